@@ -1,0 +1,13 @@
+"""Every stated limit on the size of an input. docs/limits.md lists them for users."""
+
+PRODUCT_FILE_BYTES = 1_000_000
+STATEMENTS = 2_000
+NESTING = 100
+LET_CHAIN = 100
+EXPRESSION_NODES = 20_000
+INCLUDED_FILES = 10
+LIVES = 6
+STATES = 64
+HORIZON_YEARS = 20_000
+PAYMENT_DATES = 250_000
+LOSS_OUTCOMES = 2_000_000
