@@ -1,0 +1,108 @@
+"""Turns a file's bytes into text, whichever way it was saved."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from productdsl.diagnostics import ProductError, error
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_ZERO_BYTES = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_UTF8_ACCENT = rb"\xc3[\xa1-\xbc]"
+_SAVE_AGAIN = "save it again as UTF-8 text"
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Says in plain words why the system would not read a file."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise error(f"there is no file `{path}`") from None
+    except OSError as fault:
+        cause = "it is a folder" if isinstance(fault, IsADirectoryError) else fault.strerror or fault
+        raise error(f"cannot read `{path}`: {cause}") from None
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    if "\0" in str(path):
+        raise error(f"there is no file {str(path)!r}")
+    with reading(path), path.open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise error(f"`{path}` is larger than the limit of {limit:,} bytes")
+    return data
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decode(read_bytes(path, limit), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text with no byte-order mark, "\\n" for line ends, and accents composed."""
+    encoding = marked_encoding(data) or unmarked_encoding(data, name)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as fault:
+        raise undecodable(name, data[: fault.start].count(b"\n") + 1, encoding) from None
+    if "\0" in text:
+        raise not_text(name)
+    # Old Windows programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding shown by a byte-order mark, or by the zero bytes that pad Latin letters."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    sample = start[:4096]
+    if b"\0" not in sample:
+        return None
+    if len(sample) < 4:
+        sample *= 2
+    lanes = [sample[lane::4] for lane in range(4)]
+    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_BYTES.get((first, second, third, fourth))
+
+
+def unmarked_encoding(data: bytes, name: str) -> str:
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError as fault:
+        if b"\0" in data:
+            raise not_text(name) from None
+        # Reading such a file as Windows-1252 would garble its UTF-8 words with no error.
+        if re.search(_UTF8_ACCENT, data):
+            raise mixed_encodings(name, data[: fault.start].count(b"\n") + 1) from None
+        return "cp1252"
+    return "utf-8"
+
+
+def not_text(name: str) -> ProductError:
+    return error(f"`{name}` is not a text file", help=_SAVE_AGAIN)
+
+
+def undecodable(name: str, line: int, encoding: str) -> ProductError:
+    expected = "UTF-8 or Windows-1252" if encoding == "cp1252" else encoding.upper()
+    return error(f"{name}:{line}: this line is not valid {expected} text", help=_SAVE_AGAIN)
+
+
+def mixed_encodings(name: str, line: int) -> ProductError:
+    return error(f"{name}:{line}: this file mixes UTF-8 with another encoding", help=_SAVE_AGAIN)
