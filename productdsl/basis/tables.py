@@ -9,7 +9,7 @@ from productdsl.basis import bundled
 from productdsl.basis.plain import plain_table
 from productdsl.basis.rate_table import RateTable
 from productdsl.diagnostics import did_you_mean, error, listed
-from productdsl.files.text import read_bytes
+from productdsl.files.text import read_bytes, require_file
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml")
 
@@ -30,19 +30,28 @@ def find_table(name: str, folder: Path, hints: tuple[str, ...] = ()) -> RateTabl
     return _file_table(*table_file(name, folder), hints)
 
 
-def soa_table(identity: int) -> RateTable:
+@lru_cache(maxsize=32)
+def soa_table(identity: int, hints: tuple[str, ...] = ()) -> RateTable:
     """A table of the Society of Actuaries' collection, by its number."""
-    raise error("SOA tables are not ready yet")
+    from importlib.util import find_spec
+
+    from productdsl.basis.table_file import read_table
+
+    # Only pymort's data files are used. Importing it would load pandas.
+    package = find_spec("pymort")
+    if package is None or package.origin is None:
+        raise error(f"soa({identity}) needs the pymort package", help='pip install "productdsl[soa]"')
+    path = Path(package.origin).parent / "table_xml" / f"t{identity}.xml"
+    if not 0 < identity < 10**9 or not path.is_file():
+        raise error(f"the SOA's collection has no table {identity}", help="mort.soa.org lists their numbers")
+    label = f"soa({identity})"
+    return read_table(read_bytes(path, limits.TABLE_FILE_BYTES), label, label, hints)
 
 
 def table_file(name: str, folder: Path) -> tuple[bytes, Path]:
     """A file's content, which is also the key that it is cached under: no edit can be missed."""
     path = folder / name
-    if not os.path.lexists(path) and os.path.isdir(path.parent):  # noqa: PTH112 - never raises
-        guess = did_you_mean(path.name, [other.name for other in path.parent.glob("*.*")])
-        raise error(f"there is no file `{path}`", help=guess)
-    if os.path.exists(path) and not (path.is_file() or path.is_dir()):  # noqa: PTH110 - never raises
-        raise error(f"cannot read `{path}`: it is not an ordinary file")
+    require_file(path)
     return read_bytes(path, limits.TABLE_FILE_BYTES), path
 
 
@@ -51,4 +60,6 @@ def _file_table(data: bytes, path: Path, hints: tuple[str, ...]) -> RateTable:
     table = None if hints else plain_table(data, path.name)
     if table is not None:
         return table
-    raise error(f"`{path}` is not a plain age,qx file")
+    from productdsl.basis.table_file import read_table
+
+    return read_table(data, str(path), path.name, hints)

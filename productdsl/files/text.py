@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from productdsl.diagnostics import ProductError, error
+from productdsl.diagnostics import ProductError, did_you_mean, error
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -37,6 +37,18 @@ def reading(path: Path) -> Iterator[None]:
     except OSError as fault:
         cause = "it is a folder" if isinstance(fault, IsADirectoryError) else fault.strerror or fault
         raise error(f"cannot read `{path}`: {cause}") from None
+
+
+def require_file(path: Path) -> None:
+    """For readers that cannot wait on a pipe or a device."""
+    with reading(path):
+        if not path.exists():
+            others = [other.name for other in path.parent.glob("*.*")] if path.parent.is_dir() else []
+            raise error(f"there is no file `{path}`", help=did_you_mean(path.name, others))
+        if not path.is_file():
+            raise error(
+                f"cannot read `{path}`: it is {'a folder' if path.is_dir() else 'not an ordinary file'}"
+            )
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -82,7 +94,7 @@ def marked_encoding(start: bytes) -> str | None:
     return _ZERO_BYTES.get((first, second, third, fourth))
 
 
-def unmarked_encoding(data: bytes, name: str) -> str:
+def unmarked_encoding(data: bytes, name: str, line: int = 1) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as fault:
@@ -90,7 +102,7 @@ def unmarked_encoding(data: bytes, name: str) -> str:
             raise not_text(name) from None
         # Reading such a file as Windows-1252 would garble its UTF-8 words with no error.
         if re.search(_UTF8_ACCENT, data):
-            raise mixed_encodings(name, data[: fault.start].count(b"\n") + 1) from None
+            raise mixed_encodings(name, line + data[: fault.start].count(b"\n")) from None
         return "cp1252"
     return "utf-8"
 
@@ -106,3 +118,8 @@ def undecodable(name: str, line: int, encoding: str) -> ProductError:
 
 def mixed_encodings(name: str, line: int) -> ProductError:
     return error(f"{name}:{line}: this file mixes UTF-8 with another encoding", help=_SAVE_AGAIN)
+
+
+def line_start(text: str, line: int) -> int:
+    """The offset of a line, counted from 1."""
+    return len(text) - len(text.split("\n", line - 1)[-1])

@@ -1,0 +1,107 @@
+"""Turns one column of figures into yearly rates, be they qx, per mille, px or lx."""
+
+from decimal import Decimal
+from itertools import pairwise
+
+from productdsl.basis.ages import Ages
+from productdsl.basis.figures import Figures
+from productdsl.basis.headings import kind_of, stated_scale
+from productdsl.basis.hints import add
+from productdsl.basis.scale import divided, has_unit, scale_hint
+from productdsl.basis.series import check_gaps, check_range
+from productdsl.diagnostics import ProductError
+from productdsl.files.cells import cell_text
+
+
+class Column:
+    def __init__(self, figures: Figures, index: int, ages: Ages) -> None:
+        self.figures = figures
+        self.index = index
+        self.ages = ages
+        self.name = figures.names[index]
+        read = {age: figures.number(row, index) for age, row in ages.rows.items()}
+        self.values = {age: value for age, value in read.items() if value is not None}
+        if not self.values.keys() - {ages.open_group}:
+            raise figures.grid.error(figures.rows[0], index, f"`{self.name}` has no rates by year of age")
+
+    def fault(self, age: int, message: str, help: str | None) -> ProductError:
+        return self.figures.grid.error(self.ages.rows[age], self.index, message, help)
+
+    def rates(self, scale: int | None) -> dict[int, float]:
+        kind = self._kind(scale)
+        if kind == "lx":
+            if scale is not None:
+                raise self.fault(min(self.values), f"`{scale_hint(scale)}` has no use for lx", "remove it")
+            self.figures.notes.append("It counts survivors, so q = 1 - l(x+1) / l(x).")
+            return self._from_survivors()
+        rates = self.probabilities(scale)
+        if kind == "px":
+            self.figures.notes.append("It gives chances of survival, so q = 1 - p.")
+            return {age: float(1 - Decimal(repr(rate))) for age, rate in rates.items()}
+        return rates
+
+    def probabilities(self, scale: int | None) -> dict[int, float]:
+        values = {age: value for age, value in self.values.items() if age != self.ages.open_group}
+        bare = {age for age in values if not has_unit(self.figures.text(self.ages.rows[age], self.index))}
+        if scale is None:
+            scale = self._stated_scale([values[age] for age in bare])
+        note = f"Divided the figures by {scale:,}."
+        if scale > 1 and bare and note not in self.figures.notes:
+            self.figures.notes.append(note)
+        rates = {age: divided(value, scale if age in bare else 1) for age, value in values.items()}
+        fitting = [scale_hint(size) for size in (1000, 100) if scale == 1 < max(rates.values()) <= size]
+        for age, rate in rates.items():
+            check_range(age, rate, self.fault, f"if they are scaled: {add(*fitting)}" if fitting else None)
+        return rates
+
+    def _kind(self, scale: int | None) -> str:
+        if hinted := self.figures.hints.take("as (qx|px|lx)"):
+            return hinted[1].lower()
+        kind, first = kind_of(self.name), min(self.values)
+        figures = list(self.values.values())
+        if kind == "other":
+            message = f"`{self.name}` is not a probability of dying within a year"
+            raise self.fault(first, message, f"choose the qx column; or if this is it, {add('as qx')}")
+        if kind == "lx" and "L" in self.name and "l" not in self.name and first == 0 and figures[0] % 100:
+            raise self.fault(first, f"`{self.name}` looks like years lived, not survivors", add("as lx"))
+        if kind is not None:
+            return kind
+        falling = figures[-1] < figures[0] and all(a >= b for a, b in pairwise(figures) if b)
+        if falling and figures[0] >= 1000 and scale is None:
+            return "lx"
+        if figures[-1] < figures[0] and figures[0] > 0.5 * (scale or 1) and (falling or figures[0] <= 1):
+            message = f"`{self.name}` starts high and falls, so it may hold survival and not deaths"
+            raise self.fault(first, message, add("as lx", "as px", "as qx"))
+        return "qx"
+
+    def _stated_scale(self, values: list[float]) -> int:
+        """What the heading or a note says, if the figures bear it out."""
+        grid = self.figures.grid
+        asides = (" ".join(map(cell_text, grid.rows[row])) for row in self.figures.layout.asides[:200])
+        # A title that mentions a percentage is more likely to be about interest or smoothing.
+        in_notes = (scale for scale in map(stated_scale, asides) if scale and scale > 100)
+        scale = stated_scale(self.name) or next(in_notes, None)
+        if scale is None or not values:
+            return 1
+        if max(values) <= 1:
+            # Excel keeps 0.002 in a cell that shows 0.2%, under a heading that says %.
+            message = f"the file says {scale_hint(scale)}, but no figure in `{self.name}` is above 1"
+            raise self.fault(min(self.values), message, add(scale_hint(scale), "as written"))
+        return scale
+
+    def _from_survivors(self) -> dict[int, float]:
+        alive = self.values
+        check_gaps(alive, self.fault)
+        for age, count in alive.items():
+            if count < 0:
+                raise self.fault(age, f"the number of survivors at age {age} is negative", None)
+            if count > alive.get(age - 1, count):
+                raise self.fault(age, f"the number of survivors rises at age {age}", None)
+        rates = {
+            age: (count - alive[age + 1]) / count
+            for age, count in alive.items()
+            if count and age + 1 in alive
+        }
+        if not rates:
+            raise self.fault(min(alive), "a rate needs survivors at one age and a count at the next", None)
+        return rates

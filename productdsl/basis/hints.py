@@ -1,0 +1,66 @@
+"""The words after a file's name that settle how it is read, as in `table("t.csv", "per mille")`."""
+
+import re
+from collections.abc import Iterable
+from itertools import islice
+
+from productdsl.diagnostics import did_you_mean, error, listed
+from productdsl.files.numbers import brief
+
+_PHRASES = (
+    "per mille",
+    "percent",
+    "as written",
+    "as qx",
+    "as px",
+    "as lx",
+    "keep zeros",
+    "decimal comma",
+    "decimal point",
+    "select by issue age",
+    "select by attained age",
+)
+_KEYWORD = "|".join((*_PHRASES, r"per \d+", r"(from|to) age \d+", "ages in .+"))
+_MOST_CHOICES = 60
+
+
+class Hints:
+    """Each hint is taken by the step that understands it. One that is left over is an error."""
+
+    def __init__(self, hints: Iterable[str], file: str) -> None:
+        self.left = [" ".join(hint.split()) for hint in hints]
+        self.file = file
+
+    def take(self, pattern: str) -> re.Match[str] | None:
+        matches = [match for hint in self.left if (match := re.fullmatch(pattern, hint, re.IGNORECASE))]
+        if len(matches) > 1:
+            both = listed((match.string for match in matches), "and")
+            raise error(f"{both} cannot be given together for `{self.file}`")
+        if matches:
+            self.left.remove(matches[0].string)
+        return matches[0] if matches else None
+
+    def names(self) -> list[str]:
+        """The hints that can only be names from the file."""
+        return [hint for hint in self.left if not re.fullmatch(_KEYWORD, hint, re.IGNORECASE)]
+
+    def refuse(self, hint: str, known: Iterable[str] = ()) -> None:
+        if hint not in self.names():
+            raise error(f"`{hint}` has no use in reading `{self.file}`", help="remove it")
+        known = list(known)
+        choices = f"it has {listed(known[:_MOST_CHOICES], 'and')}" if known else "remove it"
+        raise error(
+            f"`{brief(hint)}` names nothing that is left to choose in `{self.file}`",
+            help=did_you_mean(hint, [*known, *_PHRASES]) or choices,
+        )
+
+    def finish(self) -> None:
+        for hint in self.left:
+            self.refuse(hint)
+
+
+def add(*choices: str) -> str:
+    """The help line that offers hints."""
+    quoted = [f'"{choice}"' for choice in islice(choices, _MOST_CHOICES)]
+    more = f" (or one of {len(choices) - len(quoted):,} more)" if choices[len(quoted) :] else ""
+    return f"after the file's name, add {listed(quoted)}{more}"

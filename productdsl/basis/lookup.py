@@ -1,0 +1,95 @@
+"""Reads figures by a numeric key: a spot curve, or a two-way table of rates."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from productdsl.basis.figures import Figures, hinted_sheet
+from productdsl.basis.headings import stated_scale
+from productdsl.basis.hints import Hints, add
+from productdsl.basis.scale import divided, has_unit, hinted_scale, scale_hint
+from productdsl.basis.tables import table_file
+from productdsl.diagnostics import error
+from productdsl.files.formats import is_workbook
+from productdsl.files.grid import text_grid
+from productdsl.files.text import decode
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    name: str
+    keys: NDArray[np.float64]
+    """The first column, sorted, with no key twice."""
+    columns: tuple[str, ...]
+    values: NDArray[np.float64]
+    """By key and column, with NaN for a blank."""
+    notes: tuple[str, ...] = ()
+    """How the file was read, in sentences."""
+
+
+def read_lookup(name: str, folder: Path, hints: tuple[str, ...] = ()) -> Lookup:
+    return _lookup(*table_file(name, folder), hints)
+
+
+@lru_cache(maxsize=32)
+def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
+    name = str(path)
+    hints = Hints(given, name)
+    grid = hinted_sheet(data, name, hints) if is_workbook(data) else text_grid(decode(data, name), name)
+    figures = Figures(grid, hints)
+    if len(figures.columns) < 2:
+        raise error(f"`{name}` needs a column of numbers to look up, and a column of figures after it")
+    key = figures.columns[0]
+    hinted = figures.hinted_column(figures.columns[1:])
+    columns = figures.columns[1:] if hinted is None else [hinted]
+    rows = _keyed_rows(figures, key)
+    scale = hinted_scale(hints)
+    by_column = [_values(figures, column, list(rows.values()), scale) for column in columns]
+    hints.finish()
+    names = tuple(figures.names[column] for column in columns)
+    for column in columns:
+        if names.count(figures.names[column]) > 1:
+            message = f"`{name}` has more than one column headed `{figures.names[column]}`"
+            raise error(message, help=f"rename one; or to use it alone, {add(figures.hint_for(column))}")
+    keys, values = np.array(list(rows)), np.array(by_column).T
+    keys.flags.writeable = values.flags.writeable = False
+    return Lookup(path.name, keys, names, values, tuple(figures.notes))
+
+
+def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
+    grid, name = figures.grid, figures.names[column]
+    keys = []
+    for row in figures.rows:
+        key = figures.number(row, column)
+        if key is None:
+            raise grid.error(row, column, f"this row has no `{name}`")
+        keys.append((key, row))
+    figures.repeated(keys, column, f"`{name}`")
+    if figures.layout.header and not figures.layout.headings[column] and figures.names[column + 1].isalpha():
+        # pandas and R save row numbers under a blank heading, ahead of the real keys.
+        ordinals = [key - keys[0][0] for key, _ in keys] == list(range(len(keys))) and keys[0][0] in (0, 1)
+        if ordinals and len(figures.columns) > 2:
+            message = "the first column has no heading, so it may be the keys or only row numbers"
+            raise grid.error(figures.rows[0], column, message, "give it a heading, or remove it")
+    return dict(sorted(keys))
+
+
+def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -> list[float]:
+    name, values = figures.names[column], []
+    stated = stated_scale(name) if scale is None else None
+    for row in rows:
+        value = figures.number(row, column)
+        if value is not None and not has_unit(figures.text(row, column)):
+            # Unlike a probability, a figure here has no range that could bear the heading out.
+            if stated:
+                message = (
+                    f"`{name}` says {scale_hint(stated)}, so {value:g} could be {divided(value, stated):g}"
+                )
+                raise figures.grid.error(row, column, message, add(scale_hint(stated), "as written"))
+            value = divided(value, scale or 1)
+        values.append(math.nan if value is None else value)
+    return values

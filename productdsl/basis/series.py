@@ -1,0 +1,67 @@
+"""The checks that every run of yearly rates passes, whatever its file's format."""
+
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from productdsl.diagnostics import ProductError
+
+Fault = Callable[[int, str, str | None], ProductError]
+"""Makes an error, from a message and a help line, that points to where an age's figure is."""
+
+
+class Series(NamedTuple):
+    first_age: int
+    rates: NDArray[np.float64]
+    notes: list[str]
+
+
+def check_gaps(values: Mapping[int, float], fault: Fault) -> None:
+    ages = sorted(values)
+    for before, age in pairwise(ages):
+        if age != before + 1:
+            missing = f"age {before + 1}" if age == before + 2 else f"ages {before + 1} to {age - 1}"
+            raise fault(age, f"the table has no figure for {missing}", "it needs one for each year of age")
+
+
+def check_range(age: int, rate: float, fault: Fault, help: str | None = None) -> None:
+    if not 0 <= rate <= 1:
+        raise fault(age, out_of_range(age, rate), help)
+
+
+def out_of_range(age: int, rate: float) -> str:
+    return f"the rate at age {age} is {rate:.12g}, but a rate lies from 0 to 1"
+
+
+def yearly_rates(values: Mapping[int, float], fault: Fault) -> Series:
+    """The rates up to the first 1. After it there may only be padding."""
+    end = min((age for age, rate in values.items() if rate == 1), default=max(values))
+    for age, rate in sorted(values.items()):
+        check_range(age, rate, fault)
+        if age > end and rate not in (0, 1):
+            raise fault(age, f"the rate is 1 at age {end}, so nobody is left for this one at age {age}", None)
+    kept = {age: rate for age, rate in sorted(values.items()) if age <= end}
+    check_gaps(kept, fault)
+    rates = np.array(list(kept.values()), dtype=np.float64)
+    rates.flags.writeable = False
+    notes = []
+    if max(values) > end:
+        notes.append(f"The rate reaches 1 at age {end}; the rows after it are padding.")
+    if rates[0] == 0 and rates.any():
+        last_zero = min(kept) + int(np.argmax(rates > 0)) - 1
+        notes.append(f"The rates up to age {last_zero} are 0, and are taken as real rates.")
+    return Series(min(kept), rates, notes)
+
+
+def select_rates(values: Mapping[tuple[int, int], float]) -> tuple[int, NDArray[np.float64]]:
+    """The first age at issue and the array, from rates by age at issue and years since then."""
+    first = min(age for age, _ in values)
+    shape = (max(age for age, _ in values) - first + 1, max(elapsed for _, elapsed in values) + 1)
+    select = np.full(shape, np.nan)
+    for (age, elapsed), rate in values.items():
+        select[age - first, elapsed] = rate
+    select.flags.writeable = False
+    return first, select

@@ -1,0 +1,137 @@
+"""Makes a table from what the Society of Actuaries publishes, as XTbML or as CSV."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from productdsl import limits
+from productdsl.basis.hints import Hints, add
+from productdsl.basis.rate_table import RateTable
+from productdsl.basis.series import out_of_range, select_rates, yearly_rates
+from productdsl.diagnostics import ProductError, error
+from productdsl.files.numbers import brief
+
+_NOT_RATES = ("Projection Scale", "Selection Factors", "Claim Cost (in Disability)", "Life Table")
+_NOT_RATES_BY_NAME = r"\b(monthly|abridged|factors?|claim costs?|scale|improvement)\b"
+# The files of the CMI's 92 series put q[x-t]+t in row x, but are marked like any other select table.
+# AM92 has q[40]+1 = 0.000962, which table 2360 holds in row 41.
+_BY_ATTAINED_AGE = ("2360", "2361", "2362", "2363")
+# The 1975-80 tables with Manulife's extensions put the ultimate rate for age x+15 in row x.
+_ULTIMATE_SHIFT = dict.fromkeys(("3601", "3602", "3603", "3604"), 15)
+
+
+class Figure(NamedTuple):
+    value: float
+    fault: Callable[[str, str | None], ProductError]
+    """Makes an error that points to it."""
+
+
+@dataclass(eq=False)
+class Block:
+    """One of a file's tables."""
+
+    description: str = ""
+    scaling: str = "0"
+    axes: list[str] = field(default_factory=list)
+    steps: list[str] = field(default_factory=list)
+    figures: dict[tuple[int, int | None], Figure] = field(default_factory=dict)
+    """By row, and by column if there is a second axis."""
+
+    def add(self, row: int, column: int | None, figure: Figure) -> None:
+        if (row, column) in self.figures:
+            raise figure.fault(f"there is more than one figure here for age {row}", None)
+        self.figures[row, column] = figure
+
+
+@dataclass
+class Publication:
+    format: str
+    name: str = ""
+    identity: str = ""
+    content: str = ""
+    blocks: list[Block] = field(default_factory=list)
+
+
+def published_table(publication: Publication, file: str, hints: Hints) -> RateTable:
+    _check_yearly_rates(publication, hints.file)
+    *select_blocks, ultimate = _chosen_blocks(publication.blocks, hints)
+    shift = _ULTIMATE_SHIFT.get(publication.identity, 0)
+    figures = {age + shift: figure for (age, _), figure in ultimate.figures.items()}
+    rates = {age: figure.value for age, figure in figures.items()}
+    series = yearly_rates(rates, lambda age, message, help: figures[age].fault(message, help))
+    name = publication.name or file
+    source = f"Society of Actuaries table {publication.identity}" if publication.identity else file
+    if publication.identity and not file.startswith("soa("):
+        source += f", from {file}"
+    notes = [f"Read as the SOA's {publication.format}: {name}.", *series.notes]
+    if shift:
+        notes.append(f"The file lists ultimate rates by age at issue, so their ages were raised by {shift}.")
+    if len(publication.blocks) > 1 and not select_blocks:
+        name = f"{name}, table {publication.blocks.index(ultimate) + 1}"
+        notes.append(f"The rates are: {ultimate.description}")
+    if not select_blocks:
+        return RateTable(name, source, series.first_age, series.rates, notes=tuple(notes))
+    by_attained_age = publication.identity in _BY_ATTAINED_AGE
+    first_age, select = select_rates(_by_issue_age(select_blocks[0], by_attained_age))
+    rows = "attained age" if by_attained_age else "age at issue"
+    notes.append(f"The select period is {select.shape[1]} years, and the file's rows are by {rows}.")
+    return RateTable(name, source, series.first_age, series.rates, select, first_age, tuple(notes))
+
+
+def _check_yearly_rates(publication: Publication, file: str) -> None:
+    def refuse(cause: str) -> ProductError:
+        title = f" ({brief(publication.name, 100)})" if publication.name else ""
+        return error(f"`{file}`{title} is not a table of yearly rates by age: {cause}")
+
+    if not publication.blocks or not all(block.figures for block in publication.blocks):
+        raise refuse("it has no figures")
+    if publication.content in _NOT_RATES:
+        raise refuse(f"its content is {publication.content}")
+    if word := re.search(_NOT_RATES_BY_NAME, publication.name, re.IGNORECASE):
+        raise refuse(f"its name says `{word[0]}`")
+    for block in publication.blocks:
+        axes = [axis.casefold() for axis in block.axes]
+        # One published file spells it Duation.
+        if axes not in (["age"], ["age", "duration"], ["age", "duation"]):
+            raise refuse(f"its figures are by {' and '.join(axes) or 'no stated axis'}")
+        if block.steps[:1] != ["1"]:
+            raise refuse(f"its ages go in steps of {''.join(block.steps[:1]) or 'no stated size'}")
+        if block.scaling not in ("0", ""):
+            raise refuse(f"it has a scaling factor of {brief(block.scaling)}")
+        for (age, duration), figure in block.figures.items():
+            if max(age, duration or 0) > limits.TABLE_AGE:
+                raise figure.fault(f"this figure is past the limit of {limits.TABLE_AGE} years", None)
+
+
+def _chosen_blocks(blocks: list[Block], hints: Hints) -> list[Block]:
+    """The ultimate rates, after the select rates if there are any."""
+    single = {block for block in blocks if len({duration for _, duration in block.figures}) == 1}
+    choices = {f"table {number}": block for number, block in enumerate(blocks, 1) if block in single}
+    if len(blocks) > 1 and (hinted := hints.take(r"table \d+")):
+        if hinted[0].lower() not in choices:
+            raise error(f"`{hints.file}` has no {hinted[0]} of ultimate rates", help=add(*choices))
+        return [choices[hinted[0].lower()]]
+    if len(blocks) == 1 == len(single):
+        return blocks
+    if len(blocks) == 2 and len(blocks[0].axes) == 2 and blocks[1] in single:
+        return blocks
+    if not choices:
+        raise error(f"`{hints.file}` has select rates but no ultimate rates to follow them")
+    described = "".join(f"\n      {hint}: {brief(block.description, 200)}" for hint, block in choices.items())
+    raise error(f"`{hints.file}` holds more than one table", help=add(*choices) + described)
+
+
+def _by_issue_age(block: Block, by_attained_age: bool) -> dict[tuple[int, int], float]:
+    # Policy years are numbered from 1 in most files, and from 0 in a few.
+    first = min(1 if duration is None else duration for _, duration in block.figures)
+    rates = {}
+    for (age, duration), figure in block.figures.items():
+        if first > 1:
+            raise figure.fault(f"the select rates start at duration {first}", None)
+        if not 0 <= figure.value <= 1:
+            raise figure.fault(out_of_range(age, figure.value), None)
+        elapsed = 0 if duration is None else duration - first
+        rates[age - elapsed if by_attained_age else age, elapsed] = figure.value
+    youngest = min(age for age, elapsed in rates if elapsed == 0) if by_attained_age else 0
+    return {key: rate for key, rate in rates.items() if key[0] >= youngest}

@@ -1,0 +1,63 @@
+"""Reads the CSV and Excel exports of the Society of Actuaries' table site."""
+
+import re
+from functools import partial
+
+from productdsl.basis.soa import Block, Figure, Publication
+from productdsl.files import numbers
+from productdsl.files.cells import cell_text
+from productdsl.files.grid import Grid
+
+
+def read_soa_csv(grid: Grid) -> Publication:
+    publication = Publication("export")
+    block = Block()
+    durations: list[int] | None = None
+    for row, cells in enumerate(grid.rows):
+        label, *rest = map(cell_text, cells)
+        given = [text for text in rest if text]
+        text = " ".join(given)
+        if label.startswith("Table #"):
+            block, durations = Block(), None
+            publication.blocks.append(block)
+        elif label == "Row\\Column":
+            durations = [_whole(grid, row, column) for column in range(1, len(given) + 1)]
+        elif durations is not None:
+            _add_figures(grid, row, block, durations)
+        match label.rpartition("->")[2].rstrip(":"):
+            case "Table Name":
+                publication.name = text
+            case "Table Identity":
+                publication.identity = text
+            case "Content Type":
+                publication.content = text
+            case "Table Description":
+                block.description = text
+            case "Scaling Factor":
+                block.scaling = text
+            case "AxisName":
+                block.axes = given
+            case "Increment":
+                block.steps = given
+    return publication
+
+
+def _whole(grid: Grid, row: int, column: int) -> int:
+    text = cell_text(grid.cell(row, column))
+    if not re.fullmatch("[0-9]{1,6}", text):
+        raise grid.error(row, column, f"`{numbers.brief(text)}` is not a whole age or duration")
+    return int(text)
+
+
+def _add_figures(grid: Grid, row: int, block: Block, durations: list[int]) -> None:
+    age = _whole(grid, row, 0)
+    for column, text in enumerate(map(cell_text, grid.rows[row][1:]), 1):
+        if not text:
+            continue
+        if column > len(durations):
+            raise grid.error(row, column, "this figure has no duration above it")
+        # A rate has no thousands, so a comma can only be a decimal mark, left by saving in Excel.
+        value = numbers.parse(text.replace(",", "."), "point")
+        if value is None:
+            raise grid.error(row, column, f"this rate {numbers.why_not(text, 'point')}")
+        block.add(age, durations[column - 1], Figure(value, partial(grid.error, row, column)))

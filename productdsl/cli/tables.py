@@ -1,0 +1,109 @@
+"""`productdsl tables`: lists the bundled tables, and shows any table as it was read."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from productdsl.basis import bundled
+from productdsl.basis.commutation import RADIX, commutation_columns, survivors
+from productdsl.basis.rate_table import RateTable
+from productdsl.basis.tables import find_table, soa_table
+from productdsl.diagnostics import error
+from productdsl.files import numbers
+
+
+@click.group(invoke_without_command=True)
+@click.pass_context
+def tables(context: click.Context) -> None:
+    """List the bundled tables, or show one."""
+    if context.invoked_subcommand is None:
+        context.invoke(list_tables)
+
+
+@tables.command("list")
+def list_tables() -> None:
+    """List the bundled tables with their ages and sources."""
+    width = max(len(entry.name) for entry in bundled.entries())
+    click.echo(f"{'Name':{width}}  Ages   Source")
+    for table in map(bundled.load, bundled.entries()):
+        click.echo(f"{table.name:{width}}  {f'{table.first_age}-{table.last_age}':5}  {table.source}")
+
+
+@tables.command()
+@click.argument("name", metavar="NAME_OR_FILE")
+@click.argument("hints", nargs=-1, metavar="[HINT]...")
+@click.option("--column", metavar="NAME", help="The column to read; the same as giving it as a hint.")
+@click.option("--rate", metavar="RATE", help="Add the commutation columns at this rate, such as 3%.")
+@click.option("--format", "form", type=click.Choice(["text", "csv"]), default="text", show_default=True)
+def show(name: str, hints: tuple[str, ...], column: str | None, rate: str | None, form: str) -> None:
+    """Show how a table is read, and its q and l by age.
+
+    NAME_OR_FILE is a bundled name, a file, or soa(NUMBER). Hints are as in table("file", "hint").
+    """
+    hints = (*hints, column) if column is not None else hints
+    soa = re.fullmatch(r"soa ?\( ?([0-9]{1,12}) ?\)", name, re.IGNORECASE)
+    table = soa_table(int(soa[1]), hints) if soa else find_table(name, Path(), hints)
+    columns = {"qx": table.rates, "lx": survivors(table)}
+    interest = None if rate is None else _interest(rate)
+    if interest is not None:
+        columns |= commutation_columns(table, interest)
+    # As CSV, standard output holds the figures alone.
+    click.echo("\n".join(_description(table, interest)) + "\n", err=form == "csv")
+    rows = _rows(table, columns, exact=form == "csv")
+    click.echo("\n".join(map(",".join, rows) if form == "csv" else _aligned(rows)))
+
+
+def _interest(text: str) -> float:
+    rate = numbers.parse(text.strip().replace(",", "."), "point")
+    if rate is None:
+        raise error(f"--rate {numbers.why_not(text, 'point')}", help="write it as 3% or 0.03")
+    if rate >= 1 and "%" not in text:
+        raise error(f"--rate {text} would be {100 * rate:g}%", help=f"write {text}% or {100 * rate:g}%")
+    return rate
+
+
+def _description(table: RateTable, interest: float | None) -> list[str]:
+    lines = [table.name, f"Source: {table.source}", *table.notes]
+    lines.append(f"Ages {table.first_age} to {table.last_age}, with l = {RADIX:,} at age {table.first_age}.")
+    if not table.is_closed:
+        lines.append(f"The table is open: closed(...) would add q = 1 at age {table.last_age + 1}.")
+    if table.select is not None:
+        lines.append("q[x]+t is for a life selected at age x, t years on. The other columns are ultimate.")
+    if interest is not None:
+        limit = "" if table.is_closed else " Nx, Sx, Mx and Rx are left out, as they need a closed table."
+        lines.append(f"Commutation columns at {100 * interest:.10g}%.{limit}")
+    return lines
+
+
+def _rows(table: RateTable, columns: dict[str, NDArray[np.float64]], exact: bool) -> list[list[str]]:
+    by_age = {name: dict(enumerate(values.tolist(), table.first_age)) for name, values in columns.items()}
+    for elapsed, rates in enumerate(() if table.select is None else table.select.T):
+        name = f"q[x]+{elapsed}" if elapsed else "q[x]"
+        by_age[name] = dict(enumerate(rates.tolist(), table.select_first_age))
+    rows = [["age", *by_age]]
+    for age in sorted(set().union(*by_age.values())):
+        figures = (_figure(name, values.get(age, math.nan), exact) for name, values in by_age.items())
+        rows.append([str(age), *figures])
+    return rows
+
+
+def _figure(column: str, value: float, exact: bool) -> str:
+    if math.isnan(value):
+        return ""
+    if exact or column.startswith("q"):
+        return np.format_float_positional(value, None if exact else 12, trim="-")
+    return f"{value:.4f}" if value >= 0.01 else f"{value:.3e}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Rates line up on the left, where their decimal points are, and the rest on the right."""
+    sides = ["<" if name.startswith("q") else ">" for name in rows[0]]
+    shapes = [
+        f"{side}{max(map(len, cells))}" for side, cells in zip(sides, zip(*rows, strict=True), strict=True)
+    ]
+    return ["  ".join(map(format, row, shapes)).rstrip() for row in rows]

@@ -1,0 +1,76 @@
+"""What the reader of each format hands to `records.py`."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from productdsl.diagnostics import error
+from productdsl.files.cells import cell_text, unnamed
+from productdsl.files.names import fold
+
+BATCH_ROWS = 1 << 16
+Lines = NDArray[np.int64]
+
+
+class BadRow(NamedTuple):
+    line: int
+    """Its line in a text file, or its row in a sheet or a Parquet file, from 1."""
+    cause: str
+
+
+class Notes:
+    """What was passed over. Past the first hundred, lines are only counted, so memory stays flat."""
+
+    def __init__(self, unit: str) -> None:
+        self.unit = unit
+        self.listed: list[tuple[int, str]] = []
+        self.unlisted = 0
+        self.empty_rows = 0
+
+    def add(self, line: int, note: str) -> None:
+        if len(self.listed) < 100:
+            self.listed.append((line, note))
+        else:
+            self.unlisted += 1
+
+    def sentences(self) -> list[str]:
+        notes = [f"{self.unit} {line}: {note}" for line, note in sorted(self.listed)]
+        if self.unlisted:
+            notes.append(f"and {self.unlisted:,} more such {self.unit}s")
+        if self.empty_rows:
+            notes.append(f"skipped {self.empty_rows:,} empty {self.unit}{'s' * (self.empty_rows > 1)}")
+        return notes
+
+
+@dataclass
+class Batch:
+    columns: list[pa.Array]
+    lines: Lines
+    progress: float
+    rejected: list[BadRow] = field(default_factory=list)
+    stored_numbers: dict[int, pa.Array] = field(default_factory=dict)
+    """For a sheet's columns that mix numbers with text: the numbers, which no decimal mark affects."""
+
+
+class Reader(NamedTuple):
+    headers: tuple[str, ...]
+    unit: str
+    batches: Callable[[Notes], Iterator[Batch]]
+    """Reads from the start, each time that it is called."""
+    delimiter: str | None = None
+
+
+def column_names(cells: Sequence[object], wanted: Collection[str], place: str) -> tuple[str, ...]:
+    names = [" ".join(cell_text(cell).split()) or unnamed(column) for column, cell in enumerate(cells)]
+    inputs = set(map(fold, wanted))
+    seen: dict[str, int] = {}
+    for column, name in enumerate(names):
+        first = seen.setdefault(fold(name) if fold(name) in inputs else name, column)
+        if first != column:
+            message = f"{place}: columns {first + 1} and {column + 1} are both headed `{name}`"
+            raise error(message, help="rename one of them")
+    return tuple(names)

@@ -1,0 +1,85 @@
+"""Numbers as spreadsheets write them. The patterns suit both `re` and Arrow's RE2."""
+
+import math
+import re
+from functools import cache
+from typing import Literal
+
+Mark = Literal["point", "comma"]
+MARKS: tuple[Mark, ...] = ("point", "comma")
+SYMBOL = {"point": ".", "comma": ","}
+SPACES = " \u00a0\u202f\u2009"
+SEPARATORS = {"point": f",'’{SPACES}", "comma": f".'’{SPACES}"}
+"""What may stand between thousands."""
+DRESSING = f"RUS$€£%‰()+-−{SPACES}"
+"""What may stand around the digits."""
+NEGATIVE = "^[^0-9]*[-−(]"
+UNITS = {"%": "e-2", "‰": "e-3"}
+"""As exponents, since 1.1e-2 is exactly 0.011 and 1.1 / 100 is not."""
+
+
+@cache
+def pattern(mark: Mark) -> str:
+    point, gap = f"[{SYMBOL[mark]}]", f"[{SPACES}]*"
+    plain = f"(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+)"
+    grouped = f"[1-9][0-9]{{0,2}}(?:[{SEPARATORS[mark]}][0-9]{{3}})+(?:{point}[0-9]*)?"
+    amount = f"(?:{plain}[eE][-+]?[0-9]+|(?:{plain}|{grouped})(?:{gap}[%‰€])?)"
+    money, sign = f"(?:(?:R[$]|US[$]|[$€£]){gap})?", "[-+−]?"
+    return f"^(?:{sign}{money}{amount}|{money}{sign}{amount}|{money}[(]{money}{amount}[)])$"
+
+
+@cache
+def _compiled(mark: Mark) -> re.Pattern[str]:
+    return re.compile(pattern(mark))
+
+
+def parse(text: str, mark: Mark) -> float | None:
+    if not _compiled(mark).match(text):
+        return None
+    digits = text.strip(DRESSING)
+    for separator in SEPARATORS[mark]:
+        digits = digits.replace(separator, "")
+    exponent = "".join(shift for unit, shift in UNITS.items() if unit in text)
+    value = float(digits.replace(",", ".") + exponent)
+    if not math.isfinite(value):
+        return None
+    return -value if re.match(NEGATIVE, text) else value
+
+
+def is_number(cell: object) -> bool:
+    """Under either decimal mark."""
+    if isinstance(cell, str):
+        return any(_compiled(mark).match(cell) for mark in MARKS)
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def shown_mark(text: str) -> Mark | None:
+    """The decimal mark, if the text is a number under only one."""
+    fits = [mark for mark in MARKS if _compiled(mark).match(text)]
+    return fits[0] if len(fits) == 1 else None
+
+
+def is_ambiguous(text: str) -> bool:
+    """Like `1.234`, which is a number under both marks, but not the same number."""
+    return ("." in text or "," in text) and all(_compiled(mark).match(text) for mark in MARKS)
+
+
+def ambiguity(text: str) -> str:
+    small, large = sorted((parse(text, mark) or 0.0 for mark in MARKS), key=abs)
+    return f"`{text}` could be {small:.12g} or {large:.12g}, and nothing shows which decimal mark is in use"
+
+
+def why_not(text: str, mark: Mark) -> str:
+    """Why `parse` gave nothing."""
+    if not text:
+        return "is empty"
+    other = shown_mark(text)
+    if other and other != mark:
+        return f"is `{brief(text)}`, which does not fit the file's decimal {mark}"
+    return f"is `{brief(text)}`, which is {'too large' if is_number(text) else 'not a number'}"
+
+
+def brief(text: str, width: int = 60) -> str:
+    """A cell or line cut down for a message."""
+    shown = "".join(character if character.isprintable() else " " for character in text[:width])
+    return shown + "…" * (len(text) > width)

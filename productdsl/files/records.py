@@ -1,0 +1,194 @@
+"""Reads a list of policies from CSV, Excel or Parquet, in chunks, and loses no row unseen.
+
+    records = open_records(path, wanted=["age", "term"])
+    header = records.find("age")                 # "Age", or None
+    for chunk in records:
+        ages, bad = chunk.numbers(header)        # NaN in each bad row
+        for row in chunk.rejected + bad:
+            print(records.place(row.line), row.cause)
+    print(records.notes)                         # titles, totals and footnotes that were skipped
+
+Each line of a file ends up in a chunk's rows, in a chunk's `rejected`, or in `notes`.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from productdsl.diagnostics import error
+from productdsl.files import numbers
+from productdsl.files.arrays import as_floats, from_mask
+from productdsl.files.batch import BadRow, Batch, Notes, Reader
+from productdsl.files.formats import is_parquet, is_workbook
+from productdsl.files.names import fold
+from productdsl.files.number_columns import as_text, has_marks, mark_evidence, parse_column
+from productdsl.files.text import reading, require_file
+
+__all__ = ["BadRow", "Chunk", "Records", "fold", "open_records"]
+
+# A column that nobody reads as numbers may hold codes like `1.2`, so it needs the separator's support.
+_USUAL_MARK = {";": "comma", ",": "point"}
+
+
+def open_records(
+    path: Path, wanted: Collection[str] = (), *, sheet: str | None = None, decimal: numbers.Mark | None = None
+) -> "Records":
+    """`wanted` are names that the header may have. Their columns also show the decimal mark."""
+    require_file(path)
+    with reading(path), path.open("rb") as file:
+        start = file.read(4)
+    if is_workbook(start):
+        from productdsl.files.sheet_records import sheet_reader
+
+        reader = sheet_reader(path, wanted, sheet)
+    elif sheet is not None:
+        raise error(f"`{path}` is not a workbook, so it has no sheet `{sheet}`")
+    elif is_parquet(start):
+        from productdsl.files.parquet_records import parquet_reader
+
+        reader = parquet_reader(path, wanted)
+    else:
+        from productdsl.files.text_records import text_reader
+
+        reader = text_reader(path, wanted)
+    return Records(path, reader, wanted, decimal)
+
+
+class Records:
+    """Iterate for the chunks. Each iteration reads the file from its start."""
+
+    def __init__(
+        self, path: Path, reader: Reader, wanted: Collection[str], decimal: numbers.Mark | None
+    ) -> None:
+        self.path = path
+        self.headers = reader.headers
+        self.decimal = decimal
+        """None until a number has depended on it."""
+        self._reader = reader
+        self._wanted = {header for name in wanted if (header := self.find(name))}
+        self._notes = Notes(reader.unit)
+
+    def __iter__(self) -> Iterator["Chunk"]:
+        self._notes = Notes(self._reader.unit)
+        return (Chunk(self, batch) for batch in self._reader.batches(self._notes))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped. It is complete once the last chunk has been read."""
+        return self._notes.sentences()
+
+    def find(self, name: str) -> str | None:
+        """The header that is `name`, or is but for case, accents, spaces and punctuation."""
+        if name in self.headers:
+            return name
+        matches = [header for header in self.headers if fold(header) == fold(name) != ""]
+        if len(matches) > 1:
+            raise error(
+                f"`{name}` could be `{matches[0]}` or `{matches[1]}` in `{self.path}`", help="rename one"
+            )
+        return matches[0] if matches else None
+
+    def place(self, line: int) -> str:
+        return f"{self.path}:{line}" if self._reader.unit == "line" else f"{self.path}, row {line}"
+
+    def _mark_for(self, header: str, texts: pa.Array, lines: NDArray[np.int64]) -> numbers.Mark:
+        if self.decimal is None and has_marks(texts):
+            shown, ambiguous = mark_evidence(texts)
+            if shown or ambiguous.any():
+                self.decimal = self._find_mark(header)
+            if self.decimal is None and ambiguous.any():
+                row = int(ambiguous.argmax())
+                raise error(
+                    f"{self.place(lines[row])}: in `{header}`, {numbers.ambiguity(texts[row].as_py())}",
+                    help="add `--decimal comma` or `--decimal point`",
+                )
+        return self.decimal or "point"
+
+    def _find_mark(self, header: str) -> numbers.Mark | None:
+        """The mark that most cells show, in the first batch from the file's start where any does."""
+        usual = _USUAL_MARK.get(self._reader.delimiter or "")
+        fallback = None
+        for batch in self._reader.batches(Notes("")):
+            shown: Counter[numbers.Mark] = Counter()
+            for index, name in enumerate(self.headers):
+                is_read = name == header or name in self._wanted
+                texts = _written_cells(batch, index)
+                if texts is None or not (is_read or (usual and not fallback)) or not has_marks(texts):
+                    continue
+                evidence, _ = mark_evidence(texts)
+                if is_read:
+                    shown += evidence
+                elif list(evidence) == [usual]:
+                    fallback = next(iter(evidence))
+            if shown:
+                return shown.most_common(1)[0][0]
+        return fallback
+
+
+class Chunk:
+    def __init__(self, records: Records, batch: Batch) -> None:
+        self.cells = pa.RecordBatch.from_arrays(batch.columns, names=list(records.headers))
+        """As written: text from a CSV file, less outer blanks; their own types from Excel and Parquet."""
+        self.lines = batch.lines
+        """Each row's line or row number in the file."""
+        self.rejected = batch.rejected
+        """Lines in this stretch of the file that could not be made rows, and so are not in `cells`."""
+        self.progress = batch.progress
+        """The share of the file read so far."""
+        self._records = records
+        self._batch = batch
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def numbers(self, header: str) -> tuple[NDArray[np.float64], list[BadRow]]:
+        """A column as finite numbers, with NaN and a BadRow for each cell that is blank or is not one.
+
+        Raises only if a cell like `1.234` needs a decimal mark that nothing in the file shows.
+        """
+        index = self._records.headers.index(header)
+        column, texts = self._batch.columns[index], _written_cells(self._batch, index)
+        mark = "point" if texts is None else self._records._mark_for(header, texts, self.lines)
+        values = _stored_values(column) if texts is None else parse_column(texts, mark)
+        if (stored := self._batch.stored_numbers.get(index)) is not None:
+            values = np.where(np.isnan(values), as_floats(stored), values)
+        bad = ~np.isfinite(values)
+        if not bad.any():
+            return values, []
+        values[bad] = np.nan
+        cells = _shown(column.filter(from_mask(bad)))
+        causes = {cell: f"`{header}` {numbers.why_not(cell, mark)}" for cell in set(cells)}
+        return values, [
+            BadRow(line, causes[cell]) for line, cell in zip(self.lines[bad].tolist(), cells, strict=True)
+        ]
+
+
+def _written_cells(batch: Batch, index: int) -> pa.Array | None:
+    """The cells of a column that were saved as text, with null for a sheet's true numbers."""
+    texts = as_text(batch.columns[index])
+    if texts is not None and index in batch.stored_numbers:
+        return pc.if_else(batch.stored_numbers[index].is_null(), texts, pa.nulls(len(texts), pa.string()))
+    return None if texts is None else pc.utf8_trim_whitespace(texts)
+
+
+def _stored_values(column: pa.Array) -> NDArray[np.float64]:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_decimal(column.type) or column.type == pa.float32():
+        # By way of their digits, so that 0.05 stays 0.05.
+        return as_floats(column.cast(pa.string()))
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return as_floats(column)
+    return np.full(len(column), np.nan)
+
+
+def _shown(column: pa.Array) -> list[str]:
+    try:
+        return [(cell or "").strip() for cell in column.cast(pa.string()).to_pylist()]
+    except pa.ArrowException:
+        return [str(column.type)] * len(column)

@@ -1,0 +1,151 @@
+"""Tells a list's records from the empty rows, repeated headers, totals and footnotes among them."""
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from productdsl.files.arrays import as_mask, from_mask
+from productdsl.files.batch import BadRow, Lines, Notes
+from productdsl.files.cells import row_text
+from productdsl.files.numbers import is_number
+
+_TOTAL = r"(?:(?:sub-? ?|grand )?tota(?:l|is|ls)(?: geral)?|soma|sum|m[ée]dia|average)"
+_NOTE = r"(?:fontes?|sources?|notas?|notes?|obs|p[áa]gina|page|gerado|generated|exportado|exported)"
+_LABEL = rf"(?i)^(?:{_TOTAL}|{_NOTE})(?:$|[ :.])|^[*#] "
+_BARE_TOTAL = rf"(?i)^{_TOTAL} ?:?$"
+
+Verdict = Literal["record", "header", "title", "summary", "doubtful", "prose"]
+_NAMES = {"header": "a repeated header", "title": "a repeated title", "summary": "a total or note"}
+
+
+class Misfit(NamedTuple):
+    """A line that does not split into the header's columns."""
+
+    line: int
+    cells: list[str]
+    cause: str
+
+
+class Pattern:
+    """What the first rows show about the file's records."""
+
+    def __init__(
+        self, titles: Sequence[Sequence[str]], header: Sequence[str], rows: Sequence[Sequence[str]]
+    ) -> None:
+        self.titles = {_words(title) for title in titles}
+        self.header = list(header)
+        rows = [row for row in rows if len(row) >= len(header) and _words(row) != _words(header)]
+        records = [row for row in rows if any(map(is_number, row)) and not re.match(_LABEL, _first(row))]
+        records = records or rows
+        self.usual = [
+            column
+            for column in range(len(header))
+            if 10 * sum(row[column] != "" for row in records) >= 9 * len(records) > 0
+        ] or [0]
+        """The columns that nearly every record fills."""
+        self.has_numbers = any(is_number(cell) for row in records for cell in row)
+        firsts = [row[0] for row in records]
+        self.starts_with_code = all(any(map(str.isdigit, cell)) for cell in firsts)
+        self.starts_with_category = len(set(firsts)) < len(firsts)
+
+    def judge(self, cells: Sequence[str], fits: bool) -> Verdict:
+        words, first = _words(cells), _first(cells)
+        if words == _words(self.header):
+            return "header"
+        if words in self.titles:
+            return "title"
+        if fits and all(cells[column] for column in self.usual):
+            if not re.match(_BARE_TOTAL if cells[1:] else _LABEL, first):
+                return "record"
+            # `Total` may also be a kind of cover.
+            return (
+                "summary" if self.starts_with_code else "record" if self.starts_with_category else "doubtful"
+            )
+        numbers = sum(map(is_number, cells))
+        if re.match(_LABEL, first) and (len(words) == 1 + numbers or not numbers or not fits):
+            is_category = self.starts_with_category and not self.starts_with_code and fits and numbers
+            return "doubtful" if is_category else "summary"
+        return "prose" if self.has_numbers and not numbers and " " in first else "record"
+
+
+class Screen:
+    """One pass over a file. Lines of prose are footnotes only if no record follows them."""
+
+    def __init__(self, pattern: Pattern, notes: Notes) -> None:
+        self.pattern = pattern
+        self.notes = notes
+        self.prose: list[tuple[int, str]] = []
+
+    def sift(
+        self, columns: list[pa.Array], lines: Lines, misfits: list[Misfit]
+    ) -> tuple[NDArray[np.bool_], list[BadRow]]:
+        """Which rows of these text columns are records, and which lines are neither those nor harmless."""
+        empty, suspect = self._unusual(columns)
+        self.notes.empty_rows += int(empty.sum())
+        keep = ~empty
+        rejected: list[BadRow] = []
+        if suspect.any():
+            cells = zip(*(column.filter(from_mask(suspect)).to_pylist() for column in columns), strict=True)
+            for row, found in zip(np.flatnonzero(suspect), cells, strict=True):
+                keep[row] = self._is_record(int(lines[row]), found, True, rejected)
+        for misfit in misfits:
+            if self._is_record(misfit.line, misfit.cells, False, rejected):
+                rejected.append(BadRow(misfit.line, misfit.cause))
+        last = max([int(lines[keep].max(initial=0)), *(row.line for row in rejected)])
+        # A long run of prose is no footnote, and must not pile up in memory.
+        last = max(self.prose)[0] + 1 if len(self.prose) > 100 else last
+        cause = "stands among the records, but has no figures"
+        rejected += [BadRow(line, f"`{text}` {cause}") for line, text in self.prose if line < last]
+        self.prose = [(line, text) for line, text in self.prose if line > last]
+        return keep, sorted(rejected)
+
+    def finish(self) -> None:
+        for line, text in self.prose:
+            self.notes.add(line, f"skipped a footnote: `{text}`")
+
+    def _is_record(self, line: int, cells: Sequence[str], fits: bool, rejected: list[BadRow]) -> bool:
+        verdict = self.pattern.judge(cells, fits)
+        if verdict in _NAMES:
+            self.notes.add(line, f"skipped {_NAMES[verdict]}: `{row_text(cells)}`")
+        elif verdict == "doubtful":
+            cause = f"`{row_text(cells)}` may be a total or a record; remove it, or change its first cell"
+            rejected.append(BadRow(line, cause))
+        elif verdict == "prose":
+            self.prose.append((line, row_text(cells)))
+        return verdict == "record"
+
+    def _unusual(self, columns: list[pa.Array]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The empty rows, and the few that are worth judging one by one."""
+        pattern = self.pattern
+        header = re.sub(r"([^\w ])", lambda match: f"\\x{{{ord(match[1]):x}}}", pattern.header[0])
+        suspect = as_mask(pc.match_substring_regex(columns[0], f"{_LABEL}|^{header}$" if header else _LABEL))
+        sparse = reduce(np.logical_or, (_is_blank(columns[column]) for column in pattern.usual))
+        if not sparse.any():
+            return sparse, suspect
+        empty = reduce(np.logical_and, map(_is_blank, columns))
+        sparse = sparse & ~empty
+        few = [column.filter(from_mask(sparse)) for column in columns]
+
+        def anywhere(regex: str) -> NDArray[np.bool_]:
+            return reduce(np.logical_or, (as_mask(pc.match_substring_regex(cells, regex)) for cells in few))
+
+        suspect[sparse] |= anywhere(_LABEL) | ~anywhere("^[0-9][0-9.,]*$")
+        return empty, suspect & ~empty
+
+
+def _is_blank(column: pa.Array) -> NDArray[np.bool_]:
+    return ~as_mask(pc.binary_length(column).cast(pa.bool_()))
+
+
+def _first(cells: Sequence[str]) -> str:
+    return next(filter(None, cells), "")
+
+
+def _words(cells: Sequence[str]) -> tuple[str, ...]:
+    return tuple(cell.casefold() for cell in cells if cell)
