@@ -23,6 +23,8 @@ class Column:
         self.values = {age: value for age, value in read.items() if value is not None}
         if not self.values.keys() - {ages.open_group}:
             raise figures.grid.error(figures.rows[0], index, f"`{self.name}` has no rates by year of age")
+        if min(self.values) > min(read):
+            figures.notes.append(f"`{self.name}` has no figure before age {min(self.values)}.")
 
     def fault(self, age: int, message: str, help: str | None) -> ProductError:
         return self.figures.grid.error(self.ages.rows[age], self.index, message, help)
@@ -64,12 +66,13 @@ class Column:
             raise self.fault(first, message, f"choose the qx column; or if this is it, {add('as qx')}")
         if kind == "lx" and "L" in self.name and "l" not in self.name and first == 0 and figures[0] % 100:
             raise self.fault(first, f"`{self.name}` looks like years lived, not survivors", add("as lx"))
-        if kind is not None:
+        if kind in ("lx", "px"):
             return kind
-        falling = figures[-1] < figures[0] and all(a >= b for a, b in pairwise(figures) if b)
-        if falling and figures[0] >= 1000 and scale is None:
+        falls = figures[-1] < figures[0]
+        steadily = falls and kind is None and all(a >= b for a, b in pairwise(figures) if b)
+        if steadily and figures[0] >= 1000 and scale is None:
             return "lx"
-        if figures[-1] < figures[0] and figures[0] > 0.5 * (scale or 1) and (falling or figures[0] <= 1):
+        if falls and figures[0] > 0.5 * (scale or 1) and (steadily or figures[0] <= (scale or 1)):
             message = f"`{self.name}` starts high and falls, so it may hold survival and not deaths"
             raise self.fault(first, message, add("as lx", "as px", "as qx"))
         return "qx"
@@ -78,8 +81,8 @@ class Column:
         """What the heading or a note says, if the figures bear it out."""
         grid = self.figures.grid
         asides = (" ".join(map(cell_text, grid.rows[row])) for row in self.figures.layout.asides[:200])
-        # A title that mentions a percentage is more likely to be about interest or smoothing.
-        in_notes = (scale for scale in map(stated_scale, asides) if scale and scale > 100)
+        # In a title, a percentage is more likely to be interest, and 100,000 the number born.
+        in_notes = (scale for scale in map(stated_scale, asides) if scale == 1000)
         scale = stated_scale(self.name) or next(in_notes, None)
         if scale is None or not values:
             return 1

@@ -37,7 +37,7 @@ def kind_of(heading: str) -> Kind | None:
 def stated_scale(text: str) -> int | None:
     """1000 for `qx (por mil)` or `1000qx`, and 100 for `qx (%)`."""
     text = text[:1000].casefold().replace("_", " ")
-    for pattern in (rf"(?:\bper|\bpor|[x×*]) ?{_POWER}", rf"(?<![\d.,]){_POWER} ?[x×*.]? ?q"):
+    for pattern in (rf"(?:\bper|\bpor|[×*]|(?<![a-pr-z])x) ?{_POWER}", rf"(?<![\d.,]){_POWER} ?[x×*.]? ?q"):
         if match := re.search(pattern, text):
             return int(re.sub(r"\D", "", match[1]))
     return next((scale for pattern, scale in _SCALES if re.search(pattern, text)), None)

@@ -16,6 +16,7 @@ from productdsl.basis.tables import table_file
 from productdsl.diagnostics import error
 from productdsl.files.formats import is_workbook
 from productdsl.files.grid import text_grid
+from productdsl.files.numbers import brief, is_number
 from productdsl.files.text import decode
 
 
@@ -62,6 +63,7 @@ def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
 
 def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
     grid, name = figures.grid, figures.names[column]
+    _check_labels(figures, column)
     keys = []
     for row in figures.rows:
         key = figures.number(row, column)
@@ -76,6 +78,24 @@ def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
             message = "the first column has no heading, so it may be the keys or only row numbers"
             raise grid.error(figures.rows[0], column, message, "give it a heading, or remove it")
     return dict(sorted(keys))
+
+
+def _check_labels(figures: Figures, key: int) -> None:
+    """Words where the keys belong would otherwise be passed over, and their figures with them."""
+    grid = figures.grid
+    for column in range(key):
+        if len({figures.text(row, column).casefold() for row in figures.rows}) > 1:
+            help = f"to keep one group of rows, {add(f'{figures.hint_for(column)}=VALUE')}"
+            raise grid.error(
+                figures.rows[0], column, "the first column must hold the numbers to look up", help
+            )
+    for row in figures.layout.asides:
+        label = figures.text(row, key)
+        has_figures = all(is_number(grid.cell(row, column)) for column in figures.columns[1:])
+        if row > figures.layout.body[-1] and has_figures and ":" not in label:
+            raise grid.error(
+                row, key, f"`{brief(label)}` is not a number to look up", "change or remove this row"
+            )
 
 
 def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -> list[float]:

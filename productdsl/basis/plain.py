@@ -8,6 +8,8 @@ from productdsl.basis.rate_table import RateTable
 
 def plain_table(data: bytes, name: str) -> RateTable | None:
     """What the general reader would give, or None if it has anything to decide or report."""
+    if data.count(b"\n") > 2 * limits.TABLE_AGE:
+        return None
     header, *lines = data.strip().splitlines() or [b""]
     rows = [line.split(b",") for line in lines]
     if header != b"age,qx" or not rows or b"".join(lines).translate(None, b"0123456789.,eE-"):
@@ -19,7 +21,7 @@ def plain_table(data: bytes, name: str) -> RateTable | None:
         return None
     if ages != list(range(ages[0], ages[0] + len(ages))) or ages[0] < 0 or ages[-1] > limits.TABLE_AGE:
         return None
-    if not (((rates[:-1] > 0) & (rates[:-1] < 1)).all() and 0 < rates[-1] <= 1):
+    if not (((rates[:-1] > 0) & (rates[:-1] < 1)).all() and 0 < rates[-1] <= 1) or rates[0] > 0.5:
         return None
     rates.flags.writeable = False
     return RateTable(name, name, ages[0], rates, notes=("The rates are column `qx`, by `age`.",))

@@ -52,6 +52,25 @@ class Publication:
     content: str = ""
     blocks: list[Block] = field(default_factory=list)
 
+    def describe(self, label: str, values: list[str]) -> None:
+        """Takes a fact about the file or its latest table. XML and CSV label them alike, but for spaces."""
+        block, text = self.blocks[-1] if self.blocks else Block(), " ".join(values)
+        match label.replace(" ", ""):
+            case "TableName":
+                self.name = text
+            case "TableIdentity":
+                self.identity = text
+            case "ContentType":
+                self.content = text
+            case "TableDescription":
+                block.description = text
+            case "ScalingFactor":
+                block.scaling = text
+            case "AxisName":
+                block.axes += values
+            case "Increment":
+                block.steps += values
+
 
 def published_table(publication: Publication, file: str, hints: Hints) -> RateTable:
     _check_yearly_rates(publication, hints.file)

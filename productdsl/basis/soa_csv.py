@@ -16,7 +16,6 @@ def read_soa_csv(grid: Grid) -> Publication:
     for row, cells in enumerate(grid.rows):
         label, *rest = map(cell_text, cells)
         given = [text for text in rest if text]
-        text = " ".join(given)
         if label.startswith("Table #"):
             block, durations = Block(), None
             publication.blocks.append(block)
@@ -24,21 +23,8 @@ def read_soa_csv(grid: Grid) -> Publication:
             durations = [_whole(grid, row, column) for column in range(1, len(given) + 1)]
         elif durations is not None:
             _add_figures(grid, row, block, durations)
-        match label.rpartition("->")[2].rstrip(":"):
-            case "Table Name":
-                publication.name = text
-            case "Table Identity":
-                publication.identity = text
-            case "Content Type":
-                publication.content = text
-            case "Table Description":
-                block.description = text
-            case "Scaling Factor":
-                block.scaling = text
-            case "AxisName":
-                block.axes = given
-            case "Increment":
-                block.steps = given
+        else:
+            publication.describe(label.rpartition("->")[2].rstrip(":"), given)
     return publication
 
 

@@ -70,25 +70,10 @@ class _Reader:
 
     def end(self, _: str) -> None:
         tag, text = self.open[-1][0], " ".join("".join(self.text).split())
-        publication = self.publication
-        block = publication.blocks[-1] if publication.blocks else Block()
-        match tag:
-            case "TableName":
-                publication.name = text
-            case "TableIdentity":
-                publication.identity = text
-            case "ContentType":
-                publication.content = text
-            case "TableDescription":
-                block.description = text
-            case "ScalingFactor":
-                block.scaling = text
-            case "AxisName":
-                block.axes.append(text)
-            case "Increment":
-                block.steps.append(text)
-            case "Y" if text:
-                self.add_figure(block, text)
+        if tag != "Y":
+            self.publication.describe(tag, [text])
+        elif text and self.publication.blocks:
+            self.add_figure(self.publication.blocks[-1], text)
         self.open.pop()
         self.text.clear()
 

@@ -62,6 +62,7 @@ class Reader(NamedTuple):
     batches: Callable[[Notes], Iterator[Batch]]
     """Reads from the start, each time that it is called."""
     delimiter: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 def column_names(cells: Sequence[object], wanted: Collection[str], place: str) -> tuple[str, ...]:

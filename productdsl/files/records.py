@@ -80,7 +80,7 @@ class Records:
     @property
     def notes(self) -> list[str]:
         """What was skipped. It is complete once the last chunk has been read."""
-        return self._notes.sentences()
+        return [*self._reader.notes, *self._notes.sentences()]
 
     def find(self, name: str) -> str | None:
         """The header that is `name`, or is but for case, accents, spaces and punctuation."""

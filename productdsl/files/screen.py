@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import reduce
+from statistics import median_high
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from productdsl.files.numbers import is_number
 _TOTAL = r"(?:(?:sub-? ?|grand )?tota(?:l|is|ls)(?: geral)?|soma|sum|m[ée]dia|average)"
 _NOTE = r"(?:fontes?|sources?|notas?|notes?|obs|p[áa]gina|page|gerado|generated|exportado|exported)"
 _LABEL = rf"(?i)^(?:{_TOTAL}|{_NOTE})(?:$|[ :.])|^[*#] "
-_BARE_TOTAL = rf"(?i)^{_TOTAL} ?:?$"
+_PLAIN_TOTAL = rf"(?i)^{_TOTAL}(?:$| ?:| (?:d[aeo]s?|of|for|geral) )"
 
 Verdict = Literal["record", "header", "title", "summary", "doubtful", "prose"]
 _NAMES = {"header": "a repeated header", "title": "a repeated title", "summary": "a total or note"}
@@ -42,7 +43,9 @@ class Pattern:
         self.header = list(header)
         rows = [row for row in rows if len(row) >= len(header) and _words(row) != _words(header)]
         records = [row for row in rows if any(map(is_number, row)) and not re.match(_LABEL, _first(row))]
-        records = records or rows
+        # Rows with under half the usual number of cells are not what a record looks like.
+        most = median_high([len(_words(row)) for row in records] or [0])
+        records = [row for row in records if 2 * len(_words(row)) > most] or rows
         self.usual = [
             column
             for column in range(len(header))
@@ -60,17 +63,23 @@ class Pattern:
             return "header"
         if words in self.titles:
             return "title"
-        if fits and all(cells[column] for column in self.usual):
-            if not re.match(_BARE_TOTAL if cells[1:] else _LABEL, first):
-                return "record"
-            # `Total` may also be a kind of cover.
-            return (
-                "summary" if self.starts_with_code else "record" if self.starts_with_category else "doubtful"
-            )
-        numbers = sum(map(is_number, cells))
-        if re.match(_LABEL, first) and (len(words) == 1 + numbers or not numbers or not fits):
+        if not fits or not all(cells[column] for column in self.usual):
+            return self._judge_sparse(cells, fits)
+        if not re.match(_LABEL, first):
+            return "record"
+        if len(cells) == 1 or (self.starts_with_code and not any(map(str.isdigit, first))):
+            return "summary"
+        # `Total` may also be a kind of cover, or begin a company's name.
+        return "doubtful" if re.match(_PLAIN_TOTAL, first) and not self.starts_with_category else "record"
+
+    def _judge_sparse(self, cells: Sequence[str], fits: bool) -> Verdict:
+        first, numbers = _first(cells), sum(map(is_number, cells))
+        words = len(_words(cells)) - numbers
+        if re.match(_LABEL, first) and (words == 1 or not numbers or not fits):
             is_category = self.starts_with_category and not self.starts_with_code and fits and numbers
             return "doubtful" if is_category else "summary"
+        if fits and not words and not cells[0] and 0 in self.usual and 2 * numbers <= len(self.usual):
+            return "doubtful"  # A total with no label.
         return "prose" if self.has_numbers and not numbers and " " in first else "record"
 
 
@@ -114,7 +123,7 @@ class Screen:
         if verdict in _NAMES:
             self.notes.add(line, f"skipped {_NAMES[verdict]}: `{row_text(cells)}`")
         elif verdict == "doubtful":
-            cause = f"`{row_text(cells)}` may be a total or a record; remove it, or change its first cell"
+            cause = f"`{row_text(cells)}` may be a total; remove it, or start it with an identifier"
             rejected.append(BadRow(line, cause))
         elif verdict == "prose":
             self.prose.append((line, row_text(cells)))
@@ -123,8 +132,11 @@ class Screen:
     def _unusual(self, columns: list[pa.Array]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """The empty rows, and the few that are worth judging one by one."""
         pattern = self.pattern
-        header = re.sub(r"([^\w ])", lambda match: f"\\x{{{ord(match[1]):x}}}", pattern.header[0])
-        suspect = as_mask(pc.match_substring_regex(columns[0], f"{_LABEL}|^{header}$" if header else _LABEL))
+        end = "" if pattern.header[0][80:] else "$"
+        header = re.sub(r"([^\w ])", lambda match: f"\\x{{{ord(match[1]):x}}}", pattern.header[0][:80])
+        suspect = as_mask(
+            pc.match_substring_regex(columns[0], f"{_LABEL}|^{header}{end}" if header else _LABEL)
+        )
         sparse = reduce(np.logical_or, (_is_blank(columns[column]) for column in pattern.usual))
         if not sparse.any():
             return sparse, suspect
@@ -136,6 +148,8 @@ class Screen:
             return reduce(np.logical_or, (as_mask(pc.match_substring_regex(cells, regex)) for cells in few))
 
         suspect[sparse] |= anywhere(_LABEL) | ~anywhere("^[0-9][0-9.,]*$")
+        if 0 in pattern.usual:
+            suspect |= _is_blank(columns[0])
         return empty, suspect & ~empty
 
 

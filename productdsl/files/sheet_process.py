@@ -7,13 +7,15 @@ request on standard input and writes pickled (kind, content) replies on standard
 
 import io
 import pickle
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 _BATCH = 10_000
+_PROSE_ROWS = 100
 
 
 def replies(data: bytes, asked: list[str], cells: int) -> Iterator[tuple[str, object]]:
@@ -23,16 +25,20 @@ def replies(data: bytes, asked: list[str], cells: int) -> Iterator[tuple[str, ob
     wanted = [name.strip().casefold() for name in asked]
     named = [sheet.name for sheet in sheets if sheet.name.strip().casefold() in wanted]
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    chosen = None
+    chosen = prose = None
     for name in named[:1] or visible:
         yield "sheet", name
         sheet = book.get_sheet_by_name(name)
         if sheet.end is None:
             continue
+        if not _has_figures(sheet):
+            prose = prose or sheet
+            continue
         if chosen is not None:
             yield "several", None
             return
         chosen = sheet
+    chosen = chosen or prose
     if chosen is None or chosen.end is None:
         yield "empty", None
         return
@@ -45,6 +51,14 @@ def replies(data: bytes, asked: list[str], cells: int) -> Iterator[tuple[str, ob
     for start in range(0, len(rows), _BATCH):
         yield "rows", rows[start : start + _BATCH]
     yield "done", None
+
+
+def _has_figures(sheet: CalamineSheet) -> bool:
+    """False for a cover or a page of notes."""
+    if sheet.height > _PROSE_ROWS or sheet.width > _PROSE_ROWS:
+        return True
+    cells = (str(cell) for row in sheet.to_python() for cell in row)
+    return any(re.fullmatch(r"[^A-Za-z]*\d[^A-Za-z]*", cell[:40].replace("R$", "")) for cell in cells)
 
 
 def main() -> None:

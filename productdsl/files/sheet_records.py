@@ -49,9 +49,10 @@ def sheet_reader(path: Path, wanted: Collection[str], asked: str | None) -> Read
         [[cell_text(cell) for cell in rows[index]] for index in first[:at]], sample[at], sample[at + 1 :]
     )
     columns = [[row[column] for row in body] for column in kept]
-    return Reader(
-        tuple(headers[at] for at in kept), "row", partial(_batches, columns, start + 2, titles, pattern)
-    )
+    others = [name for name in sheet.all_names if name != sheet.name and asked is None]
+    notes = (f"read sheet `{sheet.name}`, and not {listed(others)}",) if others else ()
+    batches = partial(_batches, columns, start + 2, titles, pattern)
+    return Reader(tuple(headers[column] for column in kept), "row", batches, notes=notes)
 
 
 def _batches(

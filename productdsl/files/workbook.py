@@ -28,13 +28,14 @@ class Sheet(NamedTuple):
 def read_sheet(
     data: bytes, file: str, asked: Sequence[str], cells: int, how_to_ask: Callable[[str], str]
 ) -> Sheet:
-    """The sheet named in `asked`, or else the only visible one with anything on it."""
+    """The sheet named in `asked`, or else the only visible one with figures on it."""
     size = _expanded_size(data, file)
-    if size > cells * limits.WORKBOOK_BYTES_PER_CELL:
-        limit = cells * limits.WORKBOOK_BYTES_PER_CELL
+    if size > (limit := cells * limits.WORKBOOK_BYTES_PER_CELL):
         raise error(f"`{file}` expands to {size:,} bytes, past the limit of {limit:,}", help=_FAR_CELL)
     found: dict[str, Any] = {"rows": []}
-    output, complaints = _run((data, list(asked), cells, limits.WORKBOOK_MEMORY_BYTES), size, file)
+    # Memory in step with the content, so that a small file with a far-away cell fails at once.
+    memory = min(limits.WORKBOOK_MEMORY_BYTES, 300_000_000 + 60 * size)
+    output, complaints = _run((data, list(asked), cells, memory), size, file)
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             kind, content = pickle.load(output)

@@ -44,6 +44,7 @@ FORMS = {
     "titles": (
         "2018\nMy table, males\nInterest,0.05\n\nage,qx\n60,.02\n61,.125\n\n62,.5\n63,1\nTotal,1.645\n",
     ),
+    "radix": ("Radix 100000\nage,qx\n60,.02\n61,.125\n62,.5\n63,1\n",),
     "year as title": ("2018\nage,qx\n60,.02\n61,.125\n62,.5\n63,1\n",),
     "no header": ("60;0,02\n61;0,125\n62;0,5\n63;1\n",),
     "one column": ("0,02\n0,125\n0,5\n1\n", "from age 60"),
@@ -106,7 +107,7 @@ def test_survivors_that_never_reach_zero_leave_the_table_open(read):
         ("age,qx\n0,0.1\n,0.2\n", "3:1", "no whole age"),
         ("age,qx\n0,0,1\n1,0,2\n", "2:5", "decimal comma needs semicolons"),
         ("age;qx\n0;0,1\n1;0.2\n2;0,3\n", "3:3", "does not fit"),
-        ("age,qx\n0,1\n1,0.2\n", "3:3", "nobody is left"),
+        ("age,qx\n0,0.1\n1,1\n2,0.2\n", "4:3", "nobody is left"),
         ("age,lx\n0,100\n1,101\n", "3:3", "rises"),
         ("age,mx\n0,0.1\n1,0.2\n", "2:3", "not a probability"),
         ("age,qx\n0+,0.1\n1,0.2\n", "2:1", "must be the oldest"),
@@ -132,6 +133,7 @@ def test_a_fault_is_named_at_its_place(read, text, place, message):
         ("age;lx\n0;2.000\n1;1.500\n2;1\n", ["decimal comma", "decimal point"]),
         ("age,qx\n0,0.1\n1,0\n", ["keep zeros", "to age 0"]),
         ("age,A\n0,0.99\n1,0.98\n", ["as lx", "as px", "as qx"]),
+        ("age,1-qx\n0,0.99\n1,0.98\n", ["as lx", "as px", "as qx"]),
         (STACKED, ["Year=2015", "Year=2016"]),
     ],
 )
@@ -194,6 +196,8 @@ def test_one_column_of_a_curve(read):
     [
         ("year,rate\n1,0.1\n1,0.2\n", "is here and on line 2"),
         ("year,rate\n1,0.1\n2,x\n", "not a number"),
+        ("year,rate\n1,0.1\n2,0.2\nlater,0.3\n", "not a number to look up"),
+        ("sex,a,b\nM,0.1,0.2\nF,0.3,0.4\n", "first column"),
         ("rate\n0.1\n", "needs a column"),
         (",year,rate\n0,1,0.1\n1,2,0.2\n", "row numbers"),
     ],

@@ -34,7 +34,7 @@ def test_sheets_are_chosen_by_hint(tmp_path):
 
 
 def test_a_lookup_with_numbers_for_headings(tmp_path):
-    save(tmp_path, Empty=[], Rates=[["Age", 0, 1], [18, 0.1, 0.2], [19, 0.3, 0.4]])
+    save(tmp_path, Empty=[], Notes=[["Made in 2024"]], Rates=[["Age", 0, 1], [18, 0.1, 0.2], [19, 0.3, 0.4]])
     lookup = read_lookup("t.xlsx", tmp_path)
     assert (lookup.columns, lookup.values.tolist()) == (("0", "1"), [[0.1, 0.2], [0.3, 0.4]])
 

@@ -85,6 +85,7 @@ def test_a_brazilian_export(saved, encoding):
         ('id,address,sum\n1,"a\nb",5\n2,c,6\n', {2: 5, 4: 6}),
         ("Valuation,2024\nid,sum\n1,5\n2,6\n", {3: 5, 4: 6}),
         ("id,sum\n1,5\n2,6\nTotal,11\n", {2: 5, 3: 6}),
+        ("id,sum\n1,5\n2,6\nTotal da carteira,11\n", {2: 5, 3: 6}),
         ("id,sum\n1,5\nFonte: sistema, 2024, junho\n", {2: 5}),
         ("cover,sum\nPartial,5\nPartial,6\nTotal,7\n", {2: 5, 3: 6, 4: 7}),
         ("name,sum\nTotal Energia,5\nNota Dez,6\n", {2: 5, 3: 6}),
@@ -93,6 +94,7 @@ def test_a_brazilian_export(saved, encoding):
         ("id;sum\n1;1.234\n2;3\n3;0.5\n", {2: 1.234, 3: 3, 4: 0.5}),
         ("id;rate;sum\n1;0,5;1.234\n", {2: 1234}),
         ("id,sum\n", {}),
+        pytest.param("x" * 99_000 + ",sum\n1,5\n", {2: 5}, id="long header"),
     ],
 )
 def test_layouts(saved, text, expected):
@@ -110,6 +112,7 @@ def test_layouts(saved, text, expected):
         ("3,40,nan", "not a number"),
         ('3,40,"1,5"', "does not fit the file's decimal point"),
         ('3,"40,5', "never closed"),
+        (",,4", "may be a total"),
         ("Maria Silva,,", "no figures"),
     ],
 )
@@ -160,7 +163,8 @@ def test_a_workbook_keeps_its_types(tmp_path):
     assert good == {3: 1.234, 5: 2000.5}
     assert bad == {6: "`sum` is `2024-02-01`, which is not a number"}
     assert cells[0] == {"id": "007", "start": day, "age": 40, "sum": "1.234"}
-    assert notes[1] == "row 7: skipped a total or note: `Total 9`"
+    assert notes[0] == "read sheet `Apolices`, and not `Sheet`"
+    assert "row 7: skipped a total or note: `Total 9`" in notes
 
 
 def test_a_sheet_is_never_guessed(tmp_path):
