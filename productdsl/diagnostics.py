@@ -1,6 +1,7 @@
 """Errors and warnings as data, and the one way they are drawn."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 EXCERPT_WIDTH = 120
@@ -11,6 +12,8 @@ class Source(NamedTuple):
 
     name: str
     text: str
+    folder: Path = Path()
+    """Where the files that the text names are looked for."""
 
     def __repr__(self) -> str:
         return f"Source({self.name!r})"

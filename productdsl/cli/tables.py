@@ -17,15 +17,15 @@ from productdsl.diagnostics import error
 from productdsl.files import numbers
 
 
-@click.group(invoke_without_command=True)
+@click.group("tables", invoke_without_command=True)
 @click.pass_context
-def tables(context: click.Context) -> None:
+def command(context: click.Context) -> None:
     """List the bundled tables, or show one."""
     if context.invoked_subcommand is None:
         context.invoke(list_tables)
 
 
-@tables.command("list")
+@command.command("list")
 def list_tables() -> None:
     """List the bundled tables with their ages and sources."""
     width = max(len(entry.name) for entry in bundled.entries())
@@ -34,7 +34,7 @@ def list_tables() -> None:
         click.echo(f"{table.name:{width}}  {f'{table.first_age}-{table.last_age}':5}  {table.source}")
 
 
-@tables.command()
+@command.command()
 @click.argument("name", metavar="NAME_OR_FILE")
 @click.argument("hints", nargs=-1, metavar="[HINT]...")
 @click.option("--column", metavar="NAME", help="The column to read; the same as giving it as a hint.")

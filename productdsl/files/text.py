@@ -74,6 +74,10 @@ def decode(data: bytes, name: str) -> str:
         raise undecodable(name, data[: fault.start].count(b"\n") + 1, encoding) from None
     if "\0" in text:
         raise not_text(name)
+    return normalised(text)
+
+
+def normalised(text: str) -> str:
     # Old Windows programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)

@@ -3,7 +3,7 @@ import csv
 import pytest
 from click.testing import CliRunner
 
-from productdsl.cli.tables import tables
+from productdsl.cli.tables import command as tables
 from productdsl.diagnostics import ProductError
 
 

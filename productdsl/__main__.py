@@ -1,0 +1,3 @@
+from productdsl.cli import main
+
+main()

@@ -1,0 +1,80 @@
+"""The public API: load a product, price it, value a portfolio."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from productdsl.checker.bases import MAIN
+from productdsl.checker.check import check_product
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import Source
+from productdsl.files.text import normalised
+from productdsl.runs.loading import load_product
+from productdsl.runs.run import Run, quote
+from productdsl.runs.settings import from_python
+
+if TYPE_CHECKING:
+    pass
+
+FilePath = str | os.PathLike[str]
+BasisFiles = FilePath | Mapping[str, FilePath] | None
+
+
+class Quote:
+    """One policy, priced. It comes from `Product.price`."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @property
+    def solved(self) -> dict[str, float]:
+        """The unknown and its value. Empty if the product has none, or if it was given a value."""
+        return dict(self._run.solved)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is valid but probably not meant, such as a negative premium."""
+        return [each.render() for each in (*self._run.product.warnings, *self._run.warnings)]
+
+    def eval(self, query: str) -> float:
+        """The value of a query such as `reserve(5)`."""
+        return self._run.number(query)
+
+    def __repr__(self) -> str:
+        solved = "".join(f", {name} = {value:.10g}" for name, value in self.solved.items())
+        return f"<Quote of {self._run.product.title!r}{solved}>"
+
+
+class Product:
+    """A product that has been read and checked. It comes from `load` or `loads`."""
+
+    def __init__(self, checked: CheckedProduct) -> None:
+        self._checked = checked
+
+    @property
+    def title(self) -> str:
+        return self._checked.title
+
+    def price(self, /, *, solve: str | None = None, **inputs: float | str) -> Quote:
+        """Prices one policy, with `inputs` in place of the defaults. `solve` names another unknown."""
+        return Quote(quote(self._checked, from_python(self._checked, inputs), solve))
+
+    def __repr__(self) -> str:
+        return f"<Product {self.title!r}>"
+
+
+def load(path: FilePath, *, basis: BasisFiles = None) -> Product:
+    """Reads a product file. `basis` is a file to price it on, or a mapping from the names of bases to files."""
+    return Product(load_product(Path(path), _basis_paths(basis)))
+
+
+def loads(text: str, *, basis: BasisFiles = None) -> Product:
+    """Reads a product from text. The files that it names are looked for from the current folder."""
+    return Product(check_product(Source("<text>", normalised(text)), _basis_paths(basis)))
+
+
+def _basis_paths(basis: BasisFiles) -> dict[str, Path]:
+    if isinstance(basis, Mapping):
+        return {name: Path(path) for name, path in basis.items()}
+    return {} if basis is None else {MAIN: Path(basis)}

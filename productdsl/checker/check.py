@@ -1,0 +1,227 @@
+"""Turns a product's text into a checked product, or raises all of its errors at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from productdsl.basis.tables import find_table
+from productdsl.checker import places
+from productdsl.checker.bases import MAIN, Assumptions, gather_bases
+from productdsl.checker.clauses import ClauseChecker, checked
+from productdsl.checker.declarations import absent, declared_names, repeated, subject
+from productdsl.checker.product import CheckedProduct, Clauses
+from productdsl.checker.resolver import Resolver
+from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, warning
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, Name, Text, names_in, walk
+from productdsl.syntax.parse import parse_statements
+
+
+def check_product(source: Source, swapped_bases: Mapping[str, Path] | None = None) -> CheckedProduct:
+    checker = _Checker(source, swapped_bases or {})
+    product = checker.product()
+    diagnostics = sorted(dict.fromkeys(checker.diagnostics), key=_file_order)
+    if any(each.severity == "error" for each in diagnostics):
+        raise ProductError(*diagnostics)
+    return replace(product, warnings=tuple(diagnostics))
+
+
+def _file_order(diagnostic: Diagnostic) -> tuple[str, int]:
+    return (diagnostic.span.source.name, diagnostic.span.start) if diagnostic.span else ("", 0)
+
+
+def _lets(statements: Sequence[s.Node]) -> dict[str, s.Definition]:
+    return {
+        each.name.name: each for each in statements if isinstance(each, s.Definition) and not each.is_input
+    }
+
+
+class _Checker:
+    def __init__(self, source: Source, swapped: Mapping[str, Path]) -> None:
+        parsed = parse_statements(source)
+        self._span = Span(source, 0, 0)
+        self._bases = gather_bases(parsed, swapped)
+        self.diagnostics = [*parsed.diagnostics, *self._bases.diagnostics]
+        self._own = list(parsed.statements)
+        self._main = self._bases.by_name.pop(MAIN, Assumptions((), from_file=False))
+        self._has_basis_file = any(isinstance(each, s.Basis) and not each.name for each in self._own)
+        if MAIN in swapped and not self._has_basis_file:
+            settled = {subject(each) for each in self._main.statements}
+            self._own = [each for each in self._own if subject(each) not in settled]
+        self._statements = [*self._main.statements, *self._own]
+        broken = [*parsed.broken, *self._bases.broken]
+        self.diagnostics += repeated(self._statements)
+        if not broken:
+            self.diagnostics += absent(self._statements, self._span)
+        self._names = declared_names(self._statements, broken)
+        self._resolver = Resolver(self._names, _lets(self._statements), self.diagnostics)
+
+    def product(self) -> CheckedProduct:
+        solves = [each for each in self._own if isinstance(each, s.Solve)]
+        for solve in solves:
+            self._names.inputs.setdefault(solve.name.name, "number")
+        on_basis = {name: self._declare_basis(name, each) for name, each in self._bases.by_name.items()}
+        inputs = self._inputs()
+        clauses = self._clauses(self._resolver, self._statements)
+        bases = {name: self._clauses(self._names.bases[name], each) for name, each in on_basis.items()}
+        titles = [each.text for each in self._own if isinstance(each, s.Title)]
+        profit_tests = [self._profit_test(each) for each in self._own if isinstance(each, s.ProfitTest)]
+        product = CheckedProduct(
+            source=self._span.source,
+            title=titles[0] if titles else Path(self._span.source.name).stem,
+            statements=tuple(self._statements),
+            basis_sources=tuple(self._bases.sources),
+            inputs=inputs,
+            solve=self._solve(solves[0]) if solves else None,
+            clauses=clauses,
+            bases=bases,
+            profit_test=profit_tests[0] if profit_tests else None,
+            tests=tuple(self._test(each) for each in self._own if isinstance(each, s.Test)),
+            snapshots=tuple(self._snapshot(each) for each in self._own if isinstance(each, s.Snapshot)),
+            warnings=(),
+            resolver=self._resolver,
+        )
+        self._check_use()
+        return product
+
+    def _declare_basis(self, name: str, basis: Assumptions) -> list[s.Node]:
+        """A file takes the place of the main basis file whole, so that nothing of the old one lingers."""
+        self.diagnostics += repeated(basis.statements)
+        under = self._own if basis.from_file and self._has_basis_file else self._statements
+        self._names.bases[name] = Resolver(
+            self._names, _lets(under), self.diagnostics, _lets(basis.statements)
+        )
+        statements = [*under, *basis.statements]
+        if under is self._own and not self._bases.broken:
+            self.diagnostics += absent(
+                statements, basis.statements[0].span if basis.statements else self._span
+            )
+        return statements
+
+    def _clauses(self, resolver: Resolver, statements: Sequence[s.Node]) -> Clauses:
+        clauses = ClauseChecker(resolver, statements, self._span).clauses()
+        for transition in clauses.transitions:
+            for node in walk(transition.rates):
+                if isinstance(node, Call) and node.function == "table":
+                    self._check_table(node)
+        return clauses
+
+    def _check_table(self, node: Call) -> None:
+        texts = [argument.value for argument in node.arguments if isinstance(argument, Text)]
+        if node.span and len(texts) == len(node.arguments):
+            try:
+                find_table(texts[0], node.span.source.folder, tuple(texts[1:]))
+            except ProductError as fault:
+                self.diagnostics += [each._replace(span=each.span or node.span) for each in fault.diagnostics]
+
+    def _inputs(self) -> dict[str, s.Definition]:
+        written = [each for each in self._own if isinstance(each, s.Definition) and each.is_input]
+        later = {each.name.name for each in written}
+        inputs = {}
+        for definition in written:
+            name = definition.name.name
+            # A resolver of its own, so that no `let` is remembered with the type of an input yet to come.
+            resolver = self._resolver.fresh(self._names, self.diagnostics)
+            default = resolver.resolve(definition.value)
+            self._resolver.used |= resolver.used
+            self.diagnostics += places.misplaced(default.expression, places.FIXED)
+            if early := sorted(names_in(default.expression) & later):
+                message = f"the default of `{name}` uses `{early[0]}`, which is not an earlier input"
+                resolver.fault(message, definition.value.span)
+            if default.type in ("number", "text"):
+                self._names.inputs[name] = default.type
+            elif default.type != "unknown":
+                help = (
+                    'use `let`; or make the input a name, as in `table(name)` with `input name = "AT-49 M"`'
+                )
+                resolver.fault("an input must be a number or text", definition.value.span, help)
+            later.discard(name)
+            inputs[name] = replace(definition, value=default.expression)
+        for name, definition in self._resolver.lets.items():
+            if name in self._names.inputs and name not in inputs:
+                self._resolver.fault(f"`{name}` is the unknown, so it cannot be a `let` too", definition.span)
+        for name, basis in self._bases.by_name.items():
+            for unknown in _lets(basis.statements).keys() & (self._names.inputs.keys() - inputs.keys()):
+                self._resolver.fault(
+                    f"the basis `{name}` cannot set the unknown", _lets(basis.statements)[unknown].span
+                )
+        return inputs
+
+    def _input_type(self, name: Name) -> str:
+        if name.name in self._resolver.lets:
+            self._resolver.fault(
+                f"`{name.name}` is a `let`, which nobody may replace", name.span, "make it an `input`"
+            )
+        elif name.name not in self._names.inputs:
+            self._resolver.missing("input named", name.name, name.span, list(self._names.inputs))
+        return self._names.inputs.get(name.name, "unknown")
+
+    def _relation(self, relation: s.Relation) -> s.Relation:
+        left, right = (
+            checked(self._resolver, side, "number", places.QUERY) for side in (relation.left, relation.right)
+        )
+        return replace(relation, left=left, right=right)
+
+    def _solve(self, solve: s.Solve) -> s.Solve:
+        resolver = self._resolver
+        if solve.name.name not in resolver.lets and self._input_type(solve.name) == "text":
+            resolver.fault(f"`{solve.name.name}` is text, so it cannot be solved for", solve.name.span)
+        between = [checked(resolver, end, "number", places.FIXED) for end in solve.between or ()]
+        return replace(
+            solve,
+            between=(between[0], between[1]) if between else None,
+            rounded_to=solve.rounded_to and checked(resolver, solve.rounded_to, "number", places.FIXED),
+            target=solve.target and self._relation(solve.target),
+        )
+
+    def _profit_test(self, test: s.ProfitTest) -> s.ProfitTest:
+        resolver = self._resolver
+        if test.basis.name not in self._names.bases:
+            resolver.missing("basis named", test.basis.name, test.basis.span, list(self._names.bases))
+        holding = test.holding and checked(resolver, test.holding, "number", places.HOLDING)
+        return replace(
+            test, discount_rate=checked(resolver, test.discount_rate, "number", places.FIXED), holding=holding
+        )
+
+    def _test(self, test: s.Test) -> s.Test:
+        resolver = self._resolver
+        self.diagnostics += repeated(test.settings)
+        if not test.expectations and "expect" not in self._names.in_doubt:
+            resolver.fault(
+                "this test expects nothing", test.span, "add an indented line such as `expect P = 0.04`"
+            )
+        if test.solving:
+            self._input_type(test.solving.name)
+        settings = [
+            replace(each, value=checked(resolver, each.value, self._input_type(each.name), places.FIXED))
+            for each in test.settings
+        ]
+        expectations = [
+            replace(
+                each,
+                relation=self._relation(each.relation),
+                tolerance=each.tolerance and checked(resolver, each.tolerance, "number", places.QUERY),
+            )
+            for each in test.expectations
+        ]
+        solving = test.solving and self._solve(test.solving)
+        return replace(test, settings=tuple(settings), solving=solving, expectations=tuple(expectations))
+
+    def _snapshot(self, snapshot: s.Snapshot) -> s.Snapshot:
+        wanted = self._input_type(snapshot.name)
+        values = [checked(self._resolver, value, wanted, places.FIXED) for value in snapshot.values]
+        return replace(snapshot, values=tuple(values))
+
+    def _check_use(self) -> None:
+        """Finds faults in a `let` that nothing uses, and assumptions of a basis that change nothing."""
+        for definition in self._resolver.lets.values():
+            self._resolver.definition(definition)
+        bases = {**self._bases.by_name, MAIN: self._main}
+        for name, basis in bases.items():
+            if basis.from_file and self._has_basis_file:
+                continue
+            resolver = self._names.bases.get(name, self._resolver)
+            used = resolver.used | names_in(*(each for line in self._own for each in s.expressions_in(line)))
+            for unused in [each for key, each in _lets(basis.statements).items() if key not in used]:
+                message = f"the product does not use `{unused.name.name}`, so this line of the basis changes nothing"
+                self.diagnostics.append(warning("unused-assumption", message, unused.span))

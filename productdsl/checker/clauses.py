@@ -1,0 +1,206 @@
+"""Checks the lives, transitions, interest and flows of a product on one basis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from productdsl.checker import places, signatures
+from productdsl.checker.product import Clauses
+from productdsl.checker.resolver import Resolver
+from productdsl.diagnostics import Span, warning
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, Number, walk
+
+
+def checked(resolver: Resolver, expression: Expression, wanted: str, place: places.Place) -> Expression:
+    resolved = resolver.expect(expression, wanted).expression
+    resolver.diagnostics += places.misplaced(resolved, place)
+    return resolved
+
+
+def is_force(mortality: Expression) -> bool:
+    """Whether it gives a force at every moment, rather than a rate for each year."""
+    match mortality:
+        case Call("scaled" | "shifted" | "closed" | "ultimate", (inner, *_)):
+            return is_force(inner)
+        case Call("if", (_, first, second)):
+            return is_force(first) and is_force(second)
+    return isinstance(mortality, Call) and mortality.function in signatures.LAWS
+
+
+class ClauseChecker:
+    def __init__(self, resolver: Resolver, statements: Sequence[s.Node], span: Span) -> None:
+        self._resolver = resolver
+        self._names = resolver.names
+        self._statements = statements
+        self._span = span
+
+    def clauses(self) -> Clauses:
+        """Where a basis repeats an assumption of the product, the later statement holds."""
+        statements = self._statements
+        lives = tuple(self._life(each) for each in statements if isinstance(each, s.Life))
+        deaths = [
+            s.Transition(
+                Name("death"),
+                life.name,
+                Name("active"),
+                Name("dead"),
+                life.mortality,
+                None,
+                None,
+                span=life.span,
+            )
+            for life in lives
+        ]
+        others = [self._transition(each) for each in statements if isinstance(each, s.Transition)]
+        methods = {each.subject: self._method(each) for each in statements if isinstance(each, s.Method)}
+        interests = [self._interest(each) for each in statements if isinstance(each, s.Interest)]
+        self._check_decrements([*deaths, *others], methods.get("decrements"))
+        return Clauses(
+            lives,
+            (*deaths, *others),
+            interests[-1] if interests else s.Interest(ZERO, "effective", span=self._span),
+            methods.get("fractional"),
+            methods.get("decrements") == "dependent",
+            tuple(self._flow(each, others) for each in statements if isinstance(each, s.Flow)),
+        )
+
+    def _status(self, status: Expression | None) -> Expression | None:
+        return None if status is None else self._resolver.expect(status, "status").expression
+
+    def _known_life(self, life: Name) -> bool:
+        if life.name not in self._names.life_states:
+            self._resolver.missing("life named", life.name, life.span, list(self._names.life_states))
+        return life.name in self._names.life_states
+
+    def _life(self, life: s.Life) -> s.Life:
+        age = checked(self._resolver, life.age, "number", places.FIXED)
+        return replace(
+            life, age=age, mortality=checked(self._resolver, life.mortality, "mortality", places.FIXED)
+        )
+
+    def _method(self, method: s.Method) -> str:
+        choices, choice = signatures.METHODS[method.subject], method.choice
+        if choice.name not in choices:
+            self._resolver.missing(f"`{method.subject}` method", choice.name, choice.span, list(choices))
+        return choice.name
+
+    def _interest(self, interest: s.Interest) -> s.Interest:
+        place = places.INTEREST if interest.kind == "spot" else places.STEPPED_INTEREST
+        return replace(interest, rate=checked(self._resolver, interest.rate, "number", place))
+
+    def _transition(self, transition: s.Transition) -> s.Transition:
+        source, target, fault = transition.source, transition.target, self._resolver.fault
+        if self._known_life(transition.life):
+            states = self._names.life_states[transition.life.name]
+            if "alive" in (source.name, target.name):
+                fault("`alive` is not one state", transition.span, "a life starts in the state `active`")
+            elif source.name not in states:
+                self._resolver.missing("transition that leads to", source.name, source.span, list(states))
+            elif source.name in ("dead", target.name):
+                fault(f"nobody can move from `{source.name}` to `{target.name}`", transition.span)
+            elif transition.name.name == "death" and target.name != "dead":
+                fault("a transition named `death` must lead to `dead`", target.span)
+        rates = checked(self._resolver, transition.rates, "mortality", places.FIXED)
+        return replace(transition, rates=rates, status=self._status(transition.status))
+
+    def _check_decrements(self, transitions: list[s.Transition], method: str | None) -> None:
+        sources = [(each.life, each.source) for each in transitions]
+        for index, transition in enumerate(transitions):
+            rivals = [each for each in transitions[: index + 1] if (each.life, each.source) == sources[index]]
+            if method is None and len(rivals) > 1 and not all(is_force(each.rates) for each in rivals):
+                self._resolver.fault(
+                    f"the yearly rates out of `{transition.source.name}` could be read in two ways",
+                    transition.span,
+                    "add `decrements independent` if each rate is what would act alone, "
+                    "or `decrements dependent` if each is the chance with the others acting too",
+                )
+                return
+            if method == "dependent":
+                self._check_dependent(transition, (transition.life, transition.target) in sources)
+
+    def _check_dependent(self, transition: s.Transition, moves_on: bool) -> None:
+        if transition.status is not None:
+            cause, help = "have a `while`", "give forces, with `decrements independent`"
+        elif transition.period is None and moves_on:
+            cause, help = f"move to `{transition.target.name}` in mid-year", "write `at end of year`"
+        elif transition.period and transition.period.amount != Number(12):
+            cause, help = "be cut into parts of a year", "write `at end of year` or `continuously`"
+        else:
+            return
+        self._resolver.fault(
+            f"dependent rates are chances for a whole year, and cannot {cause}", transition.span, help
+        )
+
+    def _time(self, time: s.Time | None) -> s.Time | None:
+        if time is None:
+            return None
+        life, lives = time.life, list(self._names.life_states)
+        if life is not None:
+            self._known_life(life)
+        elif time.unit == "age" and len(lives) == 1:
+            life = Name(lives[0])
+        elif time.unit == "age" and lives:
+            self._resolver.fault("this does not say whose age it is", time.span, f"add `of {lives[0]}`")
+        elif time.unit == "age" and "life" not in self._names.in_doubt:
+            self._resolver.fault(
+                "this is an age, but the product has no life", time.span, "write it in `years`"
+            )
+        return replace(time, amount=checked(self._resolver, time.amount, "number", places.TIME), life=life)
+
+    def _event(self, event: s.Event | None, transitions: list[s.Transition]) -> s.Event | None:
+        if event is None:
+            return None
+        lives = event.lives or tuple(map(Name, self._names.life_states))
+        if not lives and "life" not in self._names.in_doubt:
+            self._resolver.fault("this is a death, but the product has no life", event.span)
+        if len(set(lives)) < len(lives):
+            self._resolver.fault("this names the same life twice", event.span)
+        for life in filter(self._known_life, lives):
+            events = list(
+                dict.fromkeys(["death", *(each.name.name for each in transitions if each.life == life)])
+            )
+            if event.name not in events:
+                self._resolver.missing("event", event.name, event.span, events)
+        return replace(event, lives=lives)
+
+    def _flow(self, flow: s.Flow, transitions: list[s.Transition]) -> s.Flow:
+        when = flow.when
+        place = places.SINGLE_AMOUNT if when.timing == "single" else places.AMOUNT
+        amount = checked(
+            self._resolver, flow.amount, "number", places.PREMIUM if flow.kind == "premium" else place
+        )
+        when = replace(
+            when,
+            period=self._time(when.period),
+            start=self._time(when.start),
+            until=self._time(when.until),
+            lasting=self._time(when.lasting),
+            tested_at=self._time(when.tested_at),
+            status=self._status(when.status),
+            event=self._event(when.event, transitions),
+        )
+        if when.before_issue and flow.kind != "expense":
+            self._resolver.fault("only an expense can fall `before issue`", when.span, "write `at issue`")
+        if when.status is not None:
+            self._check_status(when, when.status)
+        return replace(flow, amount=amount, when=when)
+
+    def _check_status(self, when: s.When, status: Expression) -> None:
+        for node in walk(status):
+            if not isinstance(node, InState):
+                continue
+            event = when.event
+            if (
+                event
+                and not event.order
+                and event.lives[0].name == node.life
+                and node.state in ("alive", "dead")
+            ):
+                message = (
+                    f"the `if` of an event tests the other lives, not whether `{node.life}` is {node.state}"
+                )
+                self._resolver.fault(message, node.span)
+            if when.timing not in ("event", "single") and node.state in self._names.exits[node.life]:
+                message = f"nobody ever leaves `{node.state}`, not even by death"
+                help = f"add a transition from `{node.state}` to `dead`"
+                self._resolver.diagnostics.append(warning("endless-state", message, node.span, help))

@@ -1,0 +1,63 @@
+"""Which built-ins make sense where: `t` has no meaning in an age, nor `epv` in an amount."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from productdsl.checker.signatures import FORMULA_RATES, QUERIES
+from productdsl.diagnostics import Diagnostic
+from productdsl.syntax.expressions import Call, Expression, Variable
+
+
+class Place(NamedTuple):
+    words: str
+    allows: frozenset[str] = frozenset()
+
+
+FIXED = Place("a value that is fixed at issue")
+TIME = Place("a date or a duration")
+INTEREST = Place("the interest rate", frozenset({"t", "year"}))
+STEPPED_INTEREST = Place(
+    "an effective rate or force of interest, which changes only by `year`", frozenset({"year"})
+)
+FORCE = Place("a force", frozenset({"t", "year", "attained_age"}))
+YEARLY_RATE = Place("a yearly rate", frozenset({"year", "attained_age"}))
+PREMIUM = Place("a premium", frozenset({"t", "year"}))
+AMOUNT = Place("the amount of a flow", frozenset({"t", "year", "premiums_paid", "reserve"}))
+SINGLE_AMOUNT = Place("a single payment, which is itself part of that reserve", AMOUNT.allows - {"reserve"})
+QUERY = Place("a query", frozenset({"query"}))
+HOLDING = Place("the reserve held in a profit test", frozenset({"query", "t"}))
+
+_HELP = {
+    "query": "queries belong in `expect`, `so that`, `eval` and `--show`",
+    "reserve": "in a query, write `reserve(T)`; a claim or a series may use `reserve`",
+    "t": "`t` is the time of a payment",
+    "year": "the policy year belongs in amounts, rates and interest",
+}
+
+
+def built_in(node: Expression) -> str | None:
+    """Which of the restricted built-ins this node is."""
+    match node:
+        case Variable(name):
+            return name
+        case Call("by_year"):
+            return "year"
+        case Call("premiums_paid"):
+            return "premiums_paid"
+        case Call(function) if function in QUERIES:
+            return "query"
+    return None
+
+
+def misplaced(expression: Expression, place: Place) -> Iterator[Diagnostic]:
+    waiting = [(expression, place)]
+    while waiting:
+        node, here = waiting.pop()
+        used = built_in(node)
+        if used and used not in here.allows:
+            word = node.function if isinstance(node, Call) else used
+            yield Diagnostic(f"`{word}` cannot be used in {here.words}", node.span, _HELP.get(used))
+        elif isinstance(node, Call):
+            if node.function in FORMULA_RATES:
+                here = FORCE if node.function == "force" else YEARLY_RATE
+            waiting += [(argument, FIXED if used == "premiums_paid" else here) for argument in node.arguments]

@@ -1,0 +1,69 @@
+"""A product whose names and types are known to be right."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from productdsl.checker import places
+from productdsl.checker.resolver import Names, Resolver
+from productdsl.checker.signatures import Type
+from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Clauses:
+    """The contract on one basis. Its expressions name only inputs and the unknown."""
+
+    lives: tuple[s.Life, ...]
+    transitions: tuple[s.Transition, ...]
+    """Each life's own mortality comes first, as its `death` from `active`."""
+    interest: s.Interest
+    fractional: str | None
+    dependent_rates: bool
+    flows: tuple[s.Flow, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedProduct:
+    source: Source
+    title: str
+    statements: tuple[s.Node, ...]
+    """As they were written, with those of the main basis file in its place."""
+    basis_sources: tuple[Source, ...]
+    inputs: Mapping[str, s.Definition]
+    solve: s.Solve | None
+    clauses: Clauses
+    bases: Mapping[str, Clauses]
+    profit_test: s.ProfitTest | None
+    tests: tuple[s.Test, ...]
+    snapshots: tuple[s.Snapshot, ...]
+    warnings: tuple[Diagnostic, ...]
+    resolver: Resolver
+
+    @property
+    def types(self) -> Mapping[str, Type]:
+        """Of all that a caller may give: the inputs and the declared unknown."""
+        return self.resolver.names.inputs
+
+    @property
+    def span(self) -> Span:
+        return Span(self.source, 0, 0)
+
+    def resolve(
+        self,
+        expression: Expression,
+        wanted: Type = "number",
+        place: places.Place = places.QUERY,
+        columns: Mapping[str, Type] | None = None,
+    ) -> Expression:
+        """Checks an expression from outside the file, which may also name a portfolio's other `columns`."""
+        diagnostics: list[Diagnostic] = []
+        known = self.resolver.names
+        names: Names = replace(known, inputs={**(columns or {}), **known.inputs}, bases={})
+        names.bases.update({name: each.fresh(names, diagnostics) for name, each in known.bases.items()})
+        resolved = self.resolver.fresh(names, diagnostics).expect(expression, wanted).expression
+        diagnostics += places.misplaced(resolved, place)
+        if errors := [each for each in diagnostics if each.severity == "error"]:
+            raise ProductError(*errors)
+        return resolved

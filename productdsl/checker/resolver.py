@@ -1,0 +1,262 @@
+"""Resolves the names in an expression and works out its type. A `let` is replaced by what it stands for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from productdsl import limits
+from productdsl.checker import signatures
+from productdsl.checker.signatures import FUNCTIONS, TYPE_WORDS, VARIABLES, Type
+from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, listed, warning
+from productdsl.syntax.expressions import Call, Expression, InState, Name, Number, Text, Variable, call
+from productdsl.syntax.hints import decimal_comma_help
+from productdsl.syntax.statements import Definition
+
+
+class Typed(NamedTuple):
+    expression: Expression
+    type: Type
+    size: int = 1
+    depth: int = 1
+
+
+@dataclass
+class Names:
+    """What a product defines, the same on every basis."""
+
+    inputs: dict[str, Type] = field(default_factory=dict)
+    """The declared unknown is one of them."""
+    life_states: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    exits: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each life's states, other than `dead`, that nobody leaves."""
+    flows: set[str] = field(default_factory=set)
+    bases: dict[str, "Resolver"] = field(default_factory=dict)
+    has_profit_test: bool = False
+    in_doubt: set[str] = field(default_factory=set)
+    """Names that a statement which did not parse may have defined."""
+
+
+class Resolver:
+    """Adds each fault to `diagnostics` and goes on, with the type `unknown`, which fits anywhere."""
+
+    def __init__(
+        self,
+        names: Names,
+        lets: Mapping[str, Definition],
+        diagnostics: list[Diagnostic],
+        replaced: Mapping[str, Definition] | None = None,
+    ) -> None:
+        self.names = names
+        self.lets = lets
+        self.diagnostics = diagnostics
+        self.used: set[str] = set()
+        self._replaced = replaced or {}
+        self._done: dict[int, Typed] = {}
+        self._open: list[Definition] = []
+        self._level = 0
+
+    def fresh(self, names: Names, diagnostics: list[Diagnostic]) -> "Resolver":
+        return Resolver(names, self.lets, diagnostics, self._replaced)
+
+    def fault(self, message: str, span: Span | None, help: str | None = None) -> Typed:
+        self.diagnostics.append(Diagnostic(message, span, help))
+        return Typed(Number(0.0, span=span), "unknown")
+
+    def missing(self, kind: str, name: str, span: Span | None, choices: list[str]) -> Typed:
+        if name in self.names.in_doubt:
+            return Typed(Number(0.0, span=span), "unknown")
+        others = f"the choices are {listed(choices[:12], 'and')}" if choices else None
+        return self.fault(f"there is no {kind} `{name}`", span, did_you_mean(name, choices) or others)
+
+    def expect(self, expression: Expression, wanted: str) -> Typed:
+        return self._fit(self.resolve(expression), wanted, expression.span)
+
+    def resolve(self, expression: Expression) -> Typed:
+        self._level += 1
+        try:
+            if self._level > limits.NESTING:
+                raise _too_large(expression, f"is nested more than {limits.NESTING} deep")
+            match expression:
+                case Name():
+                    return self._name(expression)
+                case InState():
+                    return self._state(expression)
+                case Call():
+                    return self._call(expression)
+            return Typed(expression, "text" if isinstance(expression, Text) else "number")
+        finally:
+            self._level -= 1
+
+    def definition(self, definition: Definition) -> Typed:
+        if any(definition is each for each in self._open):
+            chain = " → ".join(each.name.name for each in [*self._open, definition])
+            return self.fault(
+                f"`{definition.name.name}` is defined in a circle: {chain}", definition.name.span
+            )
+        if len(self._open) >= limits.LET_CHAIN:
+            raise _too_large(definition.name, f"rests on a chain of more than {limits.LET_CHAIN} names")
+        if id(definition) not in self._done:
+            self._open.append(definition)
+            self._done[id(definition)] = self.resolve(definition.value)
+            self._open.pop()
+        return self._done[id(definition)]
+
+    def _fit(self, typed: Typed, wanted: str, span: Span | None) -> Typed:
+        if typed.type in (wanted, "unknown") or wanted == "unknown":
+            return typed
+        if (typed.type, wanted) == ("number", "mortality"):
+            return _combined(call("yearly_rate", span=span), [typed], "mortality")
+        helps = {
+            ("text", "mortality"): "put it inside `table(…)`",
+            ("mortality", "number"): "change a table with `scaled`, `shifted` or `blended`",
+            ("status", "condition"): "write one flow for each status, with `while`",
+            (
+                "condition",
+                "status",
+            ): "put a condition on time or inputs in the amount, with `if … then … else 0`",
+        }
+        help = helps.get((typed.type, wanted))
+        return self.fault(f"this is {TYPE_WORDS[typed.type]}, but {TYPE_WORDS[wanted]} is needed", span, help)
+
+    def _name(self, node: Name) -> Typed:
+        name = node.name
+        self.used.add(name)
+        if name in VARIABLES and (name in self.lets or name in self.names.inputs):
+            message = f"`{name}` here is the file's own, which hides the built-in `{name}`"
+            self.diagnostics.append(
+                warning("hidden-name", message, node.span, "rename it if both are needed")
+            )
+        # Inside a basis's own `let rate = rate + 1%`, the name still means the product's.
+        replacement = self._replaced.get(name)
+        if replacement and not (self._open and self._open[-1] is replacement):
+            return self.definition(replacement)
+        if name in self.lets:
+            return self.definition(self.lets[name])
+        if name in self.names.inputs:
+            return Typed(node, self.names.inputs[name])
+        if name in VARIABLES:
+            return Typed(Variable(name, span=node.span), "number")
+        if name in FUNCTIONS and signatures.needs_no_arguments(name):
+            return self._call(call(name, span=node.span))
+        return self._unknown_name(node)
+
+    def _unknown_name(self, node: Name) -> Typed:
+        name, span = node.name, node.span
+        if name in self.names.in_doubt:
+            return Typed(node, "unknown")
+        if name in self.names.flows or name in signatures.FLOW_GROUPS:
+            return self.fault(f"`{name}` names payments, not a number", span, f"their value is `epv({name})`")
+        if name in self.names.life_states:
+            return self.fault(f"`{name}` is a life, not a value", span, f"write `{name} is alive`")
+        if name in FUNCTIONS:
+            return self.fault(f"`{name}` needs arguments", span, f"write `{FUNCTIONS[name].usage}`")
+        known = [
+            *VARIABLES,
+            *filter(signatures.needs_no_arguments, FUNCTIONS),
+            *self.lets,
+            *self.names.inputs,
+        ]
+        declare = f"declare it with `input {name} = …`, or with `solve {name}` if it is the unknown"
+        return self.fault(f"`{name}` is not defined", span, did_you_mean(name, known) or declare)
+
+    def _state(self, node: InState) -> Typed:
+        states = self.names.life_states.get(node.life)
+        if states is None:
+            return self.missing("life named", node.life, node.span, list(self.names.life_states))
+        if node.state not in ("alive", *states):
+            return self.missing("state", node.state, node.span, ["alive", *states])
+        if node.state == "alive" and (exits := self.names.exits[node.life]):
+            return self.fault(
+                f"the model cannot tell whether `{node.life}` is alive once `{exits[0]}`",
+                node.span,
+                f"write `{node.life} is active`, or add a transition from `{exits[0]}` to `dead`",
+            )
+        return Typed(node, "status")
+
+    def _call(self, node: Call) -> Typed:
+        if node.function in FUNCTIONS:
+            return self._function(node)
+        if node.function.isidentifier() and node.function not in ("if", "and", "or", "not", "negative"):
+            help = did_you_mean(node.function, FUNCTIONS) or "to multiply, write `*`"
+            return self.fault(f"there is no function `{node.function}`", node.span, help)
+        parts = [self.resolve(argument) for argument in node.arguments]
+        wanted, result = _operator_types(node.function, [part.type for part in parts])
+        fitted = [
+            self._fit(*each) for each in zip(parts, wanted, [a.span for a in node.arguments], strict=True)
+        ]
+        return _combined(node, fitted, result)
+
+    def _function(self, node: Call) -> Typed:
+        signature = FUNCTIONS[node.function]
+        takes = signature.takes.split()
+        if node.function in signatures.PROFIT_QUERIES and not self.names.has_profit_test:
+            help = "add `profit test on realistic discounted at 10%`, and a `basis realistic`"
+            return self.fault(f"`{node.function}` needs a profit test", node.span, help)
+        if node.function == "under" and len(node.arguments) == 2:
+            return self._under(node)
+        parts = []
+        for position, argument in enumerate(node.arguments):
+            part = (
+                self._flows(argument) if (node.function, position) == ("epv", 0) else self.resolve(argument)
+            )
+            while len(takes) > 1 and takes[0][-1] == "?" and part.type == takes[1].rstrip("?*") == "text":
+                takes.pop(0)
+            if not takes or (takes[0] == "status?" and part.type == "number"):
+                return self._misused(node, "too many numbers" if takes else "too many arguments")
+            kind = takes[0] if takes[0][-1] == "*" else takes.pop(0)
+            parts.append(self._fit(part, kind.rstrip("?*"), argument.span))
+        if takes and takes[0][-1] not in "?*":
+            return self._misused(node, "too few arguments")
+        return _combined(node, parts, "mortality" if node.function in signatures.MORTALITY else "number")
+
+    def _misused(self, node: Call, cause: str) -> Typed:
+        help = decimal_comma_help(node.span) or f"write `{FUNCTIONS[node.function].usage}`"
+        return self.fault(f"`{node.function}` is given {cause}", node.span, help)
+
+    def _flows(self, node: Expression) -> Typed:
+        if not isinstance(node, Name):
+            return self.fault("`epv` takes the name of a flow", node.span, "for example `epv(benefits)`")
+        choices = [*sorted(self.names.flows), *signatures.FLOW_GROUPS]
+        if node.name not in choices:
+            return self.missing("flow named", node.name, node.span, choices)
+        return Typed(Text(node.name, span=node.span), "text")
+
+    def _under(self, node: Call) -> Typed:
+        basis, query = node.arguments
+        if not isinstance(basis, Name):
+            return self.fault("`under` takes the name of a basis first", basis.span)
+        if basis.name not in self.names.bases:
+            return self.missing("basis named", basis.name, basis.span, list(self.names.bases))
+        inner = self.names.bases[basis.name].expect(query, "number")
+        return _combined(node, [Typed(Text(basis.name, span=basis.span), "text"), inner], "number")
+
+
+def _operator_types(operator: str, given: list[Type]) -> tuple[list[Type], Type]:
+    """The types that an operator needs of its operands, and the type of its result."""
+    if operator == "if":
+        branch: Type = "mortality" if "mortality" in given[1:] else given[1]
+        branch = "number" if branch == "status" else branch
+        return ["condition", branch, branch], branch
+    if operator in ("and", "or", "not"):
+        kind: Type = "status" if "status" in given else "unknown" if "unknown" in given else "condition"
+        return [kind] * len(given), kind
+    if operator in ("==", "!="):
+        compared: Type = given[0] if given[0] in ("text", "unknown") else "number"
+        return [compared, compared], "condition"
+    return ["number"] * len(given), "condition" if operator in ("<", "<=", ">", ">=") else "number"
+
+
+def _combined(node: Call, parts: list[Typed], result: Type) -> Typed:
+    size = 1 + sum(part.size for part in parts)
+    depth = 1 + max((part.depth for part in parts), default=0)
+    if size > limits.EXPRESSION_NODES:
+        raise _too_large(node, f"has more than {limits.EXPRESSION_NODES:,} parts")
+    if depth > limits.NESTING:
+        raise _too_large(node, f"is nested more than {limits.NESTING} deep")
+    return Typed(
+        call(node.function, *(part.expression for part in parts), span=node.span), result, size, depth
+    )
+
+
+def _too_large(node: Expression, cause: str) -> Exception:
+    return error(f"with each `let` written out, this expression {cause}", node.span)

@@ -1,0 +1,75 @@
+"""The command line. Each command is a module here, loaded only when it is run."""
+
+import io
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from productdsl.diagnostics import ProductError
+from productdsl.version import __version__
+
+COMMANDS = (
+    "price",
+    "eval",
+    "report",
+    "check",
+    "test",
+    "value",
+    "grid",
+    "diff",
+    "verify",
+    "mutate",
+    "fmt",
+    "tables",
+    "new",
+    "lsp",
+)
+FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED, PIPE_CLOSED = 1, 2, 70, 130, 141
+
+
+class Commands(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        return import_module(f"{__name__}.{name}").command if name in COMMANDS else None
+
+    def invoke(self, context: click.Context) -> None:
+        try:
+            super().invoke(context)
+            sys.stdout.flush()
+        except ProductError as fault:
+            click.echo(fault, err=True)
+            context.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("\ninterrupted", err=True)
+            context.exit(INTERRUPTED)
+        except BrokenPipeError:
+            # Python would otherwise complain again when it flushes on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            context.exit(PIPE_CLOSED)
+
+
+@click.group(cls=Commands)
+@click.version_option(__version__, prog_name="productdsl")
+def cli() -> None:
+    """Price, report on and test life insurance and annuity products."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        cli(prog_name="productdsl")
+    except (OSError, MemoryError) as fault:
+        click.echo(f"error: {fault or 'there is not enough memory'}", err=True)
+        sys.exit(BAD_INPUT)
+    except Exception as fault:
+        if os.environ.get("PRODUCTDSL_DEBUG"):
+            raise
+        click.echo(f"error: productdsl itself failed ({type(fault).__name__}: {fault})", err=True)
+        click.echo("  = help: please report it, with the output under PRODUCTDSL_DEBUG=1", err=True)
+        sys.exit(OUR_FAULT)

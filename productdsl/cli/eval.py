@@ -1,0 +1,26 @@
+"""`productdsl eval`: answers queries, one number a line."""
+
+from typing import Any
+
+import click
+
+from productdsl.cli.options import product_options, quoted
+from productdsl.diagnostics import Diagnostic, ProductError
+
+
+@click.command("eval")
+@product_options
+@click.argument("queries", nargs=-1, required=True, metavar="QUERY...")
+def command(queries: tuple[str, ...], **options: Any) -> None:
+    """Print the value of each QUERY, such as "reserve(5)", in full precision."""
+    run = quoted(**options)
+    values = []
+    faults: list[Diagnostic] = []
+    for query in queries:
+        try:
+            values.append(run.number(query))
+        except ProductError as fault:
+            faults.extend(fault.diagnostics)
+    if faults:
+        raise ProductError(*faults)
+    click.echo("\n".join(map(repr, values)))

@@ -1,0 +1,58 @@
+"""Options and steps that several commands share."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from productdsl.checker.bases import MAIN
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import Diagnostic, error
+from productdsl.runs.loading import load_product
+from productdsl.runs.run import Run, quote
+from productdsl.runs.settings import from_command_line
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds FILE, `--set`, `--solve` and `--basis`, as the arguments `file`, `assignments`, `solve` and `bases`."""
+    basis_help = "Price on this basis file; with NAME=, replace or add that named basis."
+    for option in (
+        click.option("--basis", "bases", multiple=True, metavar="[NAME=]FILE", help=basis_help),
+        click.option("--solve", metavar="NAME", help="Make this input the unknown."),
+        click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Replace an input."),
+        click.argument("file", type=PATH),
+    ):
+        command = option(command)
+    return command
+
+
+def say(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        click.echo(diagnostic.render() + "\n", err=True)
+
+
+def basis_files(bases: Iterable[str]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for basis in bases:
+        name, equals, path = basis.partition("=")
+        name, path = (name, path) if equals and name.isidentifier() else (MAIN, basis)
+        if name in files:
+            raise error(f"--basis gives {f'`{name}`' if name else 'the pricing basis'} twice")
+        files[name] = Path(path)
+    return files
+
+
+def loaded(file: Path, bases: Iterable[str] = ()) -> CheckedProduct:
+    product = load_product(file, basis_files(bases))
+    say(product.warnings)
+    return product
+
+
+def quoted(file: Path, assignments: Iterable[str], solve: str | None, bases: Iterable[str]) -> Run:
+    product = loaded(file, bases)
+    run = quote(product, from_command_line(product, assignments), solve)
+    say(run.warnings)
+    return run

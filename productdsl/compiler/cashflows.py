@@ -1,0 +1,126 @@
+"""Compiles when a flow falls due: its window in years, and the states or moves that it is paid on."""
+
+from dataclasses import dataclass, replace
+
+from productdsl.checker.product import Clauses
+from productdsl.compiler.algebra import add
+from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, StatusTest
+from productdsl.diagnostics import error
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ZERO, Expression, Number, call
+
+
+@dataclass(frozen=True, eq=False)
+class Cashflow:
+    statement: s.Flow
+    label: str
+    """Its name, or its kind and number when it has none."""
+    start: Expression
+    end: Expression | None
+    period: Expression | None
+    test: int | None
+    """Which of the model's status tests it waits for."""
+    states: States
+    """Where it is paid; for an event, where its moves start."""
+    moves: tuple[Move, ...]
+    lives: frozenset[int]
+    """Those whose rates its value needs."""
+
+    @property
+    def when(self) -> s.When:
+        return self.statement.when
+
+    @property
+    def sign(self) -> int:
+        """1 for outgo and -1 for income, as in the loss and the reserve."""
+        return -1 if self.statement.kind == "premium" else 1
+
+
+def in_years(time: s.Time, clauses: Clauses) -> Expression:
+    if time.unit == "age":
+        age = next(life.age for life in clauses.lives if life.name == time.life)
+        return call("-", time.amount, age, span=time.span)
+    if time.unit == "months":
+        return call("/", time.amount, Number(12.0), span=time.span)
+    return replace(time.amount, span=time.amount.span or time.span)
+
+
+def window(when: s.When, clauses: Clauses) -> tuple[Expression, Expression | None]:
+    start = in_years(when.start, clauses) if when.start else ZERO
+    if when.timing == "single":
+        return start, start
+    if when.lasting:
+        return start, replace(add(start, in_years(when.lasting, clauses)), span=when.lasting.span)
+    return start, in_years(when.until, clauses) if when.until else None
+
+
+def _test_of(when: s.When, clauses: Clauses) -> StatusTest | None:
+    return (
+        StatusTest(when.status, in_years(when.tested_at, clauses)) if when.status and when.tested_at else None
+    )
+
+
+def state_model(clauses: Clauses) -> StateModel:
+    tests = dict.fromkeys(_test_of(flow.when, clauses) for flow in clauses.flows)
+    return StateModel(clauses.lives, clauses.transitions, tuple(test for test in tests if test))
+
+
+def cashflows(clauses: Clauses, model: StateModel) -> tuple[Cashflow, ...]:
+    return tuple(
+        _cashflow(flow, _label(index, clauses), clauses, model) for index, flow in enumerate(clauses.flows)
+    )
+
+
+def _label(index: int, clauses: Clauses) -> str:
+    flow = clauses.flows[index]
+    if flow.name:
+        return flow.name.name
+    kinds = [each.kind for each in clauses.flows]
+    return flow.kind if kinds.count(flow.kind) == 1 else f"{flow.kind} {kinds[: index + 1].count(flow.kind)}"
+
+
+def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> Cashflow:
+    when = flow.when
+    start, end = window(when, clauses)
+    status_test = _test_of(when, clauses)
+    test = model.tests.index(status_test) if status_test else None
+    lives = model.lives_in(when.status)
+    moves: tuple[Move, ...] = ()
+    if when.event:
+        moves = model.moves_of(when.event, when.status)
+        states = frozenset(move.source for move in moves)
+        lives |= {model.lives.index(life.name) for life in when.event.lives}
+    elif test is not None:
+        states = frozenset(state for state in model.all if model.has_flag(state, test))
+    elif when.timing == "single" and start == ZERO and when.status is None:
+        states = frozenset(state for state in model.all if state % model.life_state_count == AT_ISSUE)
+    else:
+        states = model.where(when.status)
+    if lives and model.linked:
+        lives = frozenset(range(len(model.lives)))
+    period = in_years(when.period, clauses) if when.period else None
+    return Cashflow(flow, label, start, end, period, test, states, moves, lives)
+
+
+def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Expression) -> list[int] | None:
+    """What it takes to know how much of `premium` was paid by the time that `flow` is.
+
+    None if it can never have been paid. Otherwise it was paid on every date, provided that
+    those dates end by each of the status tests listed. If it depends on the path, that is an error.
+    """
+    paying = model.where(premium.when.status)
+    history = model.before(flow.states) & model.after([AT_ISSUE])
+    if not history & (premium.states if premium.when.event else paying):
+        return None
+    unpaid = history - paying
+    if not premium.when.event:
+        if not unpaid:
+            return []
+        for test in range(len(model.tests)):
+            if all(model.has_flag(state, test) for state in unpaid):
+                return [test]
+    raise error(
+        f"`premiums_paid` is not one amount here: it depends on when `{premium.label}` stopped being paid",
+        use.span,
+        "pay the refund on the event that stops the premiums, or write its amount as a formula",
+    )

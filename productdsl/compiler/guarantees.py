@@ -1,0 +1,88 @@
+"""What a cash value buys when the premiums stop: a paid-up policy, or extended term cover."""
+
+from dataclasses import replace
+
+from productdsl.checker.places import built_in
+from productdsl.checker.product import Clauses
+from productdsl.compiler.algebra import add, choose, divide, require, subtract
+from productdsl.compiler.amounts import uses_reserve
+from productdsl.compiler.cashflows import window
+from productdsl.compiler.contract import compile_contract
+from productdsl.compiler.nodes import TIME, YEARS, Binding, Root
+from productdsl.compiler.values import Values
+from productdsl.diagnostics import error
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ZERO, Expression, call, walk
+
+
+def _kept_benefits(values: Values) -> Clauses:
+    """The benefits alone. As in the textbooks there are no lapses: exits that pay only from the reserve."""
+    clauses = values.contract.clauses
+    benefits = [flow for flow in clauses.flows if flow.kind == "benefit"]
+    insured = {flow.when.event.name for flow in benefits if flow.when.event and not uses_reserve(flow.amount)}
+    left = {(each.life, each.source) for each in clauses.transitions}
+    lapses = {
+        each.name.name
+        for each in clauses.transitions
+        if each.target.name != "dead"
+        and (each.life, each.target) not in left
+        and each.name.name not in insured
+    }
+    kept = [flow for flow in benefits if not (flow.when.event and flow.when.event.name in lapses)]
+    for flow in kept:
+        if any(built_in(node) == "premiums_paid" for node in walk(flow.amount)):
+            help = "write the value as a formula, with `epv(FLOW, T)`"
+            raise error(
+                "a paid-up form is not defined for a benefit that returns premiums", values.span, help
+            )
+    no_rate = call("exponential", ZERO)
+    transitions = [
+        replace(each, rates=no_rate) if each.name.name in lapses else each for each in clauses.transitions
+    ]
+    return replace(clauses, flows=tuple(kept), transitions=tuple(transitions))
+
+
+def _value(values: Values, clauses: Clauses, flows: list[s.Flow] | None = None) -> Values:
+    chosen = clauses if flows is None else replace(clauses, flows=tuple(flows))
+    return replace(values, contract=compile_contract(chosen))
+
+
+def _share_bought(cash: Expression, price: Expression, values: Values) -> Expression:
+    share = require(
+        call(">", price, ZERO), "no benefit is left to buy then", divide(cash, price), values.span
+    )
+    return choose(call(">", cash, ZERO), share, ZERO)
+
+
+def paid_up(values: Values, cash: Expression) -> Expression:
+    return _share_bought(cash, _value(values, _kept_benefits(values)).outgo(), values)
+
+
+def extended_endowment(values: Values, cash: Expression) -> Expression:
+    clauses = _kept_benefits(values)
+    cover = _value(values, clauses, [flow for flow in clauses.flows if flow.when.event]).outgo()
+    survival = _value(values, clauses, [flow for flow in clauses.flows if not flow.when.event]).outgo()
+    return ZERO if survival == ZERO else _share_bought(subtract(cash, cover, "balance"), survival, values)
+
+
+def extended_term(values: Values, cash: Expression) -> Expression:
+    clauses = _kept_benefits(values)
+    covers = [flow for flow in clauses.flows if flow.when.event]
+    if not covers:
+        raise error("this product has no cover to extend", values.span)
+    whole = _value(values, clauses, covers)
+    cut = _value(values.at(TIME), clauses, [_cut_short(flow, clauses) for flow in covers])
+    left = call("max", subtract(whole.at_issue.measure("horizon"), values.time), ZERO)
+    ends = [window(flow.when, clauses)[1] for flow in covers]
+    if known := [end for end in ends if end is not None] if None not in ends else None:
+        left = call("min", left, call("max", subtract(call("max", ZERO, *known), values.time), ZERO))
+    years = Root(YEARS.name, "the extended term", cut.outgo(), cash, between=(ZERO, left), span=values.span)
+    bought = choose(call(">=", cash, whole.outgo()), left, Binding(TIME.name, values.time, years))
+    return choose(call(">", cash, ZERO), bought, ZERO)
+
+
+def _cut_short(flow: s.Flow, clauses: Clauses) -> s.Flow:
+    start, end = window(flow.when, clauses)
+    cut = add(TIME, YEARS) if end is None else call("min", end, add(TIME, YEARS))
+    until = s.Time(call("max", start, cut), "years", span=flow.when.span)
+    return replace(flow, when=replace(flow.when, until=until, lasting=None))

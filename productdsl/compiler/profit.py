@@ -1,0 +1,91 @@
+"""The profit test: each year's cashflows on a realistic basis, less the growth of the reserves held."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from productdsl.compiler.algebra import add, balance, choose, divide, multiply, negative, require, subtract
+from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.contract import compile_contract
+from productdsl.compiler.net import whole_year
+from productdsl.compiler.nodes import RATE, YEARS, Binding, Root
+from productdsl.compiler.values import Values
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ONE, ZERO, Expression, Number, call
+
+LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
+
+
+@dataclass(frozen=True)
+class ProfitTest:
+    realistic: Values
+    discount_rate: Expression
+    holding: Callable[[Values], Expression]
+    """The reserve held at the time and in the state of its argument."""
+
+    @property
+    def last_year(self) -> Expression:
+        return self.realistic.at_issue.measure("horizon")
+
+    def _held(self, then: Values) -> Expression:
+        # What falls due on the last day, such as a maturity, is a cost of the last year.
+        return choose(call(">=", then.time, self.last_year), then.reserve(), self.holding(then))
+
+    def _surplus(self, start: Values) -> Expression:
+        """The reserve held at a year's start, less the value then of the year's net outgo."""
+
+        def in_year(flow: Cashflow) -> bool:
+            return flow.sign > 0 and not flow.when.before_issue
+
+        return balance(add(self._held(start), start.named("premiums", "year")), start.of(in_year, "year"))
+
+    def _expected(
+        self, value: Callable[[Values], Expression], time: Expression, origin: Values
+    ) -> Expression:
+        weighted = []
+        for state in sorted(self.realistic.contract.live):
+            chance = replace(
+                origin.at(time).measure("chance", argument=origin.time), status=frozenset([state])
+            )
+            there = replace(self.realistic, time=time, state=state, knows_flags=True)
+            weighted.append(choose(call(">", chance, ZERO), multiply(chance, value(there)), ZERO))
+        return add(*weighted)
+
+    def _of_year(self, year: Expression, origin: Values) -> Expression:
+        issue, start = self.realistic.at_issue, subtract(year, ONE)
+        growth = divide(issue.discount(start), issue.discount(year))
+        opening = multiply(self._expected(self._surplus, start, origin), growth)
+        later = balance(opening, self._expected(self._held, year, origin))
+        at_issue = negative(add(issue.of(lambda flow: flow.when.before_issue), self._held(issue)))
+        return choose(call("==", year, ZERO), at_issue, later)
+
+    def profit(self, year: Expression, status: Expression | None) -> Expression:
+        origin = self.realistic.at(subtract(year, ONE), status)
+        return whole_year(year, 0, self._of_year(year, origin), self.realistic)
+
+    def signature(self, year: Expression) -> Expression:
+        return whole_year(year, 0, self._of_year(year, self.realistic.at_issue), self.realistic)
+
+    def npv(self, rate: Expression | None = None) -> Expression:
+        rate, span = rate or self.discount_rate, self.realistic.span
+        factor = call("^", add(ONE, RATE), negative(YEARS), span=span)
+        yearly = multiply(self._of_year(YEARS, self.realistic.at_issue), factor)
+        total = Binding(RATE.name, rate, Binding(YEARS.name, self.last_year, yearly, summed=True))
+        return require(
+            call(">", rate, Number(-1.0)), "the discount rate must be above -100%", total, rate.span or span
+        )
+
+    def irr(self) -> Expression:
+        """Sought above 0 when the profits add up to a gain, since late losses can add a root near -100%."""
+
+        def root(low: Expression, high: Expression) -> Root:
+            words = "the internal rate of return"
+            return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
+
+        return choose(call(">=", self.npv(ZERO), ZERO), root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
+
+    def premiums(self) -> Expression:
+        """Their value at the risk discount rate."""
+        clauses = self.realistic.contract.clauses
+        interest = s.Interest(self.discount_rate, "effective", span=clauses.interest.span)
+        flows = tuple(flow for flow in clauses.flows if flow.kind == "premium")
+        return Values(compile_contract(replace(clauses, interest=interest, flows=flows))).named("premiums")

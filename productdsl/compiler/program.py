@@ -1,0 +1,99 @@
+"""A checked product compiled for one choice of unknown: its contracts, its equation and its queries."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+
+from productdsl.checker.product import CheckedProduct, Clauses
+from productdsl.compiler.algebra import multiply, with_isolated_unknown
+from productdsl.compiler.amounts import uses_reserve
+from productdsl.compiler.contract import Contract, compile_contract
+from productdsl.compiler.nodes import TIME, GuaranteedReserve, Root, depends_on
+from productdsl.compiler.queries import Lowering
+from productdsl.compiler.values import Values
+from productdsl.diagnostics import error
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ZERO, Call, Expression, Name, call, names_in, rewrite
+
+
+class Program:
+    def __init__(self, product: CheckedProduct, solve: s.Solve | None, given: Collection[str]) -> None:
+        """`given` names the inputs whose defaults the caller replaces."""
+        self.product = product
+        self.unknown = solve.name.name if solve else None
+        self._contracts: dict[tuple[str, bool], Contract] = {}
+        # An input whose default rests on the unknown must move with it.
+        self._followers: dict[str, Expression] = {}
+        for name, definition in product.inputs.items():
+            default = self._following(definition.value)
+            if name not in given and name != self.unknown and self.unknown in names_in(default):
+                self._followers[name] = default
+        self.solve: s.Solve | None = s.with_expressions(solve, self._following)
+        self.profit_test: s.ProfitTest | None = s.with_expressions(product.profit_test, self._following)
+
+    def _following(self, expression: Expression) -> Expression:
+        if not self._followers:
+            return expression
+        return rewrite(
+            expression, lambda node: self._followers.get(node.name) if isinstance(node, Name) else None
+        )
+
+    def _clauses(self, basis: str) -> Clauses:
+        clauses = self.product.bases[basis] if basis else self.product.clauses
+        parts = ("lives", "transitions", "interest", "flows")
+        return replace(
+            clauses, **{part: s.with_expressions(getattr(clauses, part), self._following) for part in parts}
+        )
+
+    def contract(self, basis: str = "", whole: bool = False) -> Contract:
+        if (basis, whole) not in self._contracts:
+            clauses = self._clauses(basis)
+            guaranteed = None
+            if basis and any(uses_reserve(flow.amount) for flow in clauses.flows):
+                main = self.contract()
+                states = range(main.model.life_state_count)
+                guaranteed = GuaranteedReserve(tuple(Values(main, TIME, state).reserve() for state in states))
+            self._contracts[basis, whole] = compile_contract(clauses, whole, guaranteed)
+        return self._contracts[basis, whole]
+
+    def lower(self, query: Expression) -> Expression:
+        """`query` is a checked expression."""
+        return Lowering(self)(self._following(query))
+
+    @cached_property
+    def equation(self) -> Root | None:
+        solve = self.solve
+        if solve is None:
+            return None
+        name = solve.name.name
+        left, operator, right = self._sides(solve.target)
+        if name not in depends_on(left, right):
+            help = "use it in an amount, a date or the basis"
+            raise error(
+                f"nothing in the equation depends on `{name}`, so it cannot be solved for", solve.span, help
+            )
+        if name in depends_on(*(solve.between or ()), solve.rounded_to):
+            raise error(f"the range and rounding of `{name}` cannot depend on `{name}`", solve.span)
+        root = Root(name, f"`{name}`", left, right, operator, solve.between or (), span=solve.span)
+        return with_isolated_unknown(root)
+
+    def _sides(self, target: s.Relation | None) -> tuple[Expression, str, Expression]:
+        if target is None:
+            values = Values(self.contract())
+            return values.named("premiums"), "=", values.outgo()
+        left, right = target.left, target.right
+        if right == call("irr"):
+            return self._sides(replace(target, left=right, right=left, operator=_MIRRORED[target.operator]))
+        if left == call("irr"):
+            # The same boundary, without a search for the rate at each trial value.
+            return self.lower(call("npv", right, span=left.span)), target.operator, ZERO
+        left, right = self.lower(left), self.lower(right)
+        if isinstance(left, Call) and left.function == "/" and target.operator == "=":
+            top, bottom = left.arguments
+            cleared = Root(self.unknown or "", "", top, multiply(right, bottom))
+            if with_isolated_unknown(cleared).isolated:
+                return cleared.left, "=", cleared.right
+        return left, target.operator, right
+
+
+_MIRRORED = {"=": "=", "<=": ">=", ">=": "<="}

@@ -1,0 +1,173 @@
+"""The states that a contract can be in, and the moves between them.
+
+A state is a number. Its low digits hold the state of each life. Above them is one bit for each
+`if STATUS at TIME`, which remembers how that test came out.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from math import prod
+from typing import NamedTuple
+
+from productdsl import limits
+from productdsl.diagnostics import error
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, Expression, InState, walk
+
+AT_ISSUE = 0
+States = frozenset[int]
+
+
+class Move(NamedTuple):
+    source: int
+    target: int
+    transition: int
+
+
+class StatusTest(NamedTuple):
+    status: Expression
+    time: Expression
+
+
+class StateModel:
+    def __init__(
+        self, lives: tuple[s.Life, ...], transitions: tuple[s.Transition, ...], tests: tuple[StatusTest, ...]
+    ) -> None:
+        self.lives = tuple(life.name.name for life in lives)
+        self.transitions = transitions
+        self.tests = tests
+        self.life_of = tuple(self.lives.index(each.life.name) for each in transitions)
+        self.state_names = tuple(
+            tuple(
+                dict.fromkeys(
+                    ["active", "dead", *(t.target.name for t in transitions if t.life == life.name)]
+                )
+            )
+            for life in lives
+        )
+        self._strides = [prod(map(len, self.state_names[:life])) for life in range(len(lives) + 1)]
+        self.life_state_count = self._strides[-1]
+        self.size = self.life_state_count << len(tests)
+        if self.size > limits.STATES:
+            span = tests[-1].status.span if tests else transitions[-1].span
+            help = "the lives' states multiply, and each `if … at …` doubles them"
+            raise error(
+                f"this contract has {self.size:,} states, and the limit is {limits.STATES}", span, help
+            )
+        self.all = frozenset(range(self.size))
+        self.moves = tuple(move for index in range(len(transitions)) for move in self._moves(index))
+
+    def _moves(self, index: int) -> Iterable[Move]:
+        transition, life = self.transitions[index], self.life_of[index]
+        for state in sorted(self.where(transition.status)):
+            if self.state_name(state, life) == transition.source.name:
+                yield Move(state, self.changed(state, life, transition.target.name), index)
+
+    def digit(self, state: int, life: int) -> int:
+        """The part of a state that is one life's."""
+        return state % self._strides[life + 1] - state % self._strides[life]
+
+    def state_name(self, state: int, life: int) -> str:
+        return self.state_names[life][self.digit(state, life) // self._strides[life]]
+
+    def changed(self, state: int, life: int, name: str) -> int:
+        return state - self.digit(state, life) + self.state_names[life].index(name) * self._strides[life]
+
+    def flag(self, test: int) -> int:
+        return self.life_state_count << test
+
+    def has_flag(self, state: int, test: int) -> bool:
+        return bool(state // self.flag(test) % 2)
+
+    def words(self, state: int) -> str:
+        return " and ".join(
+            f"{name} is {self.state_word(state, life)}" for life, name in enumerate(self.lives)
+        )
+
+    def state_word(self, state: int, life: int) -> str:
+        """`active` reads as `alive` for a life that has no other way to be alive."""
+        name = self.state_name(state, life)
+        return "alive" if name == "active" and len(self.state_names[life]) == 2 else name
+
+    def where(self, status: Expression | None) -> States:
+        match status:
+            case InState(life, "alive"):
+                return self.all - self.where(InState(life, "dead"))
+            case InState(life, name):
+                index = self.lives.index(life)
+                return frozenset(state for state in self.all if self.state_name(state, index) == name)
+            case Call("not", (operand,)):
+                return self.all - self.where(operand)
+            case Call("and", (left, right)):
+                return self.where(left) & self.where(right)
+            case Call("or", (left, right)):
+                return self.where(left) | self.where(right)
+        return self.all
+
+    def lives_in(self, status: Expression | None) -> frozenset[int]:
+        nodes = walk(status) if status is not None else ()
+        return frozenset(self.lives.index(node.life) for node in nodes if isinstance(node, InState))
+
+    def moves_of(self, event: s.Event, status: Expression | None) -> tuple[Move, ...]:
+        lives = {self.lives.index(life.name) for life in event.lives}
+        allowed = self.where(status)
+
+        def matches(move: Move) -> bool:
+            transition, life = self.transitions[move.transition], self.life_of[move.transition]
+            named = (
+                transition.target.name == "dead"
+                if event.name == "death"
+                else transition.name.name == event.name
+            )
+            others_dead = [self.state_name(move.source, other) == "dead" for other in lives - {life}]
+            in_order = all(others_dead) if event.order == "last" else not any(others_dead)
+            return life in lives and named and in_order and move.source in allowed
+
+        return tuple(filter(matches, self.moves))
+
+    @cached_property
+    def movers(self) -> tuple[frozenset[int], ...]:
+        """For each state, the lives that can still move."""
+        left = {(life, each.source.name) for life, each in zip(self.life_of, self.transitions, strict=True)}
+        lives = range(len(self.lives))
+        return tuple(
+            frozenset(life for life in lives if (life, self.state_name(state, life)) in left)
+            for state in range(self.size)
+        )
+
+    @cached_property
+    def linked(self) -> bool:
+        """Whether some life's transitions depend on another life."""
+        return any(
+            self.lives_in(each.status) - {life}
+            for life, each in zip(self.life_of, self.transitions, strict=True)
+        )
+
+    @cached_property
+    def _edges(self) -> set[tuple[int, int]]:
+        edges = {(move.source, move.target) for move in self.moves}
+        for index, test in enumerate(self.tests):
+            passing = (state for state in self.where(test.status) if not self.has_flag(state, index))
+            edges.update((state, state + self.flag(index)) for state in passing)
+        return edges
+
+    def after(self, states: Iterable[int]) -> States:
+        """These states, and all that they can lead to."""
+        return _closure(states, self._edges)
+
+    def before(self, states: Iterable[int]) -> States:
+        """These states, and all that can lead to them."""
+        return _closure(states, {(target, source) for source, target in self._edges})
+
+    def entered_by(self, moves: tuple[Move, ...]) -> States | None:
+        """The states that `moves` lead into for good, if they are the only ways in."""
+        entered = self.after(move.target for move in moves)
+        ways_in = {move for move in self.moves if move.target in entered and move.source not in entered}
+        return entered if ways_in == set(moves) else None
+
+
+def _closure(states: Iterable[int], edges: set[tuple[int, int]]) -> States:
+    reached = set(states)
+    while new := {target for source, target in edges if source in reached} - reached:
+        reached |= new
+    return frozenset(reached)

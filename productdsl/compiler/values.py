@@ -1,0 +1,89 @@
+"""Builds the expressions for the values of a contract's flows: present values and reserves."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from productdsl.checker.signatures import FLOW_GROUPS
+from productdsl.compiler.algebra import balance, negative, weighted_sum
+from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.nodes import Measure, MeasureKind
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.diagnostics import Span, error
+from productdsl.syntax.expressions import ZERO, Expression
+
+
+@dataclass(frozen=True)
+class Values:
+    """A contract, seen at one time and in one state."""
+
+    contract: Contract
+    time: Expression = ZERO
+    state: int = AT_ISSUE
+    knows_flags: bool = False
+    span: Span | None = None
+
+    def at(self, time: Expression, status: Expression | None = None) -> "Values":
+        if status is None:
+            return replace(self, time=time)
+        return replace(self, time=time, state=self._state_of(status), knows_flags=False)
+
+    @property
+    def at_issue(self) -> "Values":
+        return Values(self.contract, span=self.span)
+
+    def _state_of(self, status: Expression) -> int:
+        """A life that the status does not mention is as it was at issue."""
+        model = self.contract.model
+        others = set(range(len(model.lives))) - model.lives_in(status)
+        states = [
+            state
+            for state in sorted(model.where(status))
+            if state < model.life_state_count and not any(model.digit(state, life) for life in others)
+        ]
+        if not states:
+            raise error("this status can never hold", status.span)
+        if len(states) > 1:
+            help = f"name one, such as `{model.words(states[0])}`"
+            raise error(
+                f"this status covers {len(states)} states, each with its own value", status.span, help
+            )
+        return states[0]
+
+    def measure(self, kind: MeasureKind, term: int = 0, argument: Expression = ZERO) -> Measure:
+        return Measure(
+            self.contract,
+            kind,
+            self.time,
+            term,
+            self.state,
+            self.knows_flags,
+            argument=argument,
+            span=self.span,
+        )
+
+    def of(self, chosen: Callable[[Cashflow], bool], kind: MeasureKind = "future") -> Expression:
+        flows, terms = self.contract.flows, self.contract.terms
+        return weighted_sum(
+            (term.scale, self.measure(kind, index))
+            for index, term in enumerate(terms)
+            if chosen(flows[term.flow])
+        )
+
+    def named(self, name: str, kind: MeasureKind = "future") -> Expression:
+        """The value of the flow of that name, or of `premiums`, `benefits` or `expenses`."""
+        if name in FLOW_GROUPS:
+            return self.of(lambda flow: flow.statement.kind == FLOW_GROUPS[name], kind)
+        return self.of(lambda flow: flow.statement.name is not None and flow.label == name, kind)
+
+    def outgo(self, kind: MeasureKind = "future") -> Expression:
+        return self.of(lambda flow: flow.sign > 0, kind)
+
+    def reserve(self) -> Expression:
+        return balance(self.outgo(), self.named("premiums"))
+
+    def retrospective(self) -> Expression:
+        return negative(balance(self.outgo("past"), self.named("premiums", "past")))
+
+    def discount(self, time: Expression) -> Expression:
+        return self.at_issue.at(time).measure("discount")

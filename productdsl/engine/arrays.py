@@ -1,0 +1,33 @@
+"""The engine's arrays. The last axis is always the policies; the one before it, if any, is time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Whole = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Value = Any
+"""A number, text or truth that all the policies share, or an array of them."""
+
+
+def spread(value: Value, size: int) -> NDArray[Any]:
+    """A read-only array with one item for each policy."""
+    return np.broadcast_to(value, (size,))
+
+
+def pick(value: Value, rows: Value) -> Value:
+    """Some policies' part of a value, which may be shared by all."""
+    if np.ndim(value) == 0 or value.shape[-1] == 1:
+        return value if np.ndim(value) != 1 else value[0]
+    return np.take(value, rows, axis=-1)
+
+
+def item(value: Value, row: int) -> Any:
+    return value if np.ndim(value) == 0 else value[row if len(value) > 1 else 0]
+
+
+def first_true(mask: Mask, otherwise: int) -> Whole:
+    """For each policy, where along the first axis the mask first holds."""
+    return np.where(mask.any(axis=0), mask.argmax(axis=0), otherwise)

@@ -1,0 +1,77 @@
+"""Errors that concern some policies of a batch, and requests to cut a batch up."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from productdsl.diagnostics import Diagnostic, Span
+from productdsl.engine.arrays import Mask, Value, Whole
+
+
+class Fault(Exception):
+    """`bad` marks the policies that cannot be valued, and `explain` gives the cause for one of them."""
+
+    def __init__(self, bad: Mask, explain: Callable[[int], Diagnostic]) -> None:
+        super().__init__()
+        self.bad = bad
+        self.explain = explain
+
+    @property
+    def first(self) -> Diagnostic:
+        return self.explain(int(self.bad.argmax()))
+
+    def through(self, index: Whole) -> "Fault":
+        """The fault of a batch whose policy i was valued as this batch's `index[i]`."""
+        return Fault(self.bad[index], lambda row: self.explain(int(index[row])))
+
+    def within(self, rows: Whole, size: int) -> "Fault":
+        """The fault of a batch of `size`, whose policy `rows[i]` was this batch's i."""
+        places = np.flatnonzero(self.bad)[::-1]
+        origin = np.full(size, -1)
+        origin[rows[places]] = places
+        return Fault(origin >= 0, lambda row: self.explain(int(origin[row])))
+
+
+def joined(faults: Sequence[Fault]) -> Fault:
+    bad = np.logical_or.reduce([fault.bad for fault in faults])
+    return Fault(bad, lambda row: next(fault for fault in faults if fault.bad[row]).explain(row))
+
+
+def refuse(
+    bad: Value, size: int, message: str | Callable[[int], str], span: Span | None, help: str | None = None
+) -> None:
+    """Raises a fault for each policy of which `bad` holds anywhere."""
+    if not np.any(bad):
+        return
+    by_policy = np.any(bad, axis=tuple(range(np.ndim(bad) - 1))) if np.ndim(bad) > 1 else bad
+
+    def explain(row: int) -> Diagnostic:
+        with np.errstate(all="ignore"):
+            return Diagnostic(message if isinstance(message, str) else message(row), span, help)
+
+    raise Fault(np.broadcast_to(by_policy, (size,)), explain)
+
+
+def offending(value: Value, bad: Value, row: int) -> Value:
+    """One policy's `value` at the first place where `bad` holds for it."""
+    values, marks = (np.atleast_1d(each) for each in np.broadcast_arrays(value, bad))
+    row = row if marks.shape[-1] > 1 else 0
+    return values[..., row].T[marks[..., row].T].flat[0]
+
+
+class Split(Exception):
+    """The batch must be valued in parts, one for each distinct label: its tables differ, or it is too big."""
+
+    def __init__(self, labels: Value) -> None:
+        super().__init__()
+        self.labels = labels
+
+
+def split_to_fit(costs: Value, size: int, budget: int) -> None:
+    """Asks for batches of like cost, each within the budget, unless this one is."""
+    largest = np.max(costs)
+    if size > 1 and largest * size > budget:
+        order = np.argsort(np.broadcast_to(costs, (size,)), kind="stable")
+        labels = np.empty(size, np.int64)
+        labels[order] = np.arange(size) // max(1, int(budget // largest))
+        raise Split(labels)

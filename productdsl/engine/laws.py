@@ -1,0 +1,134 @@
+"""Mortality given by a formula: the classical laws, and the author's own force or yearly rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from productdsl.checker.places import built_in
+from productdsl.engine import quadrature
+from productdsl.engine.arrays import Floats, Value, item
+from productdsl.engine.clock import YEAR
+from productdsl.engine.faults import Fault
+from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.mortality import Mortality
+from productdsl.syntax.expressions import Expression, walk
+
+CERTAIN_HAZARD = 50.0
+"""Beyond this a yearly rate is 1 to the last digit."""
+
+
+class Law(Mortality):
+    has_force = True
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        return -np.expm1(-self.hazard(np.floor(age), piece, 1.0))
+
+
+@dataclass
+class Makeham(Law):
+    """Gompertz's law has no constant, and the exponential nothing else."""
+
+    constant: Value
+    scale: Value = 0.0
+    growth: Value = 1.0
+
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        return self.constant + self.scale * self.growth ** (age + time)
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        exponent = np.log(self.growth) * length
+        mean_growth = np.where(exponent == 0, 1.0, np.expm1(exponent) / exponent)
+        return length * (self.constant + self.scale * self.growth ** (age + time) * mean_growth)
+
+
+@dataclass
+class Weibull(Law):
+    scale: Value
+    power: Value
+
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        return self.scale * (age + time) ** self.power
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        start, power = age + time, self.power + 1
+        rise = np.where(start > 0, start**power * np.expm1(power * np.log1p(length / start)), length**power)
+        return np.where(start < 0, np.nan, self.scale * rise / power)
+
+
+@dataclass
+class Uniform(Law):
+    omega: Value
+
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        return 1 / (self.omega - age - time)
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        left = self.omega - age - time
+        return np.where((left - length) * YEAR < 1, np.inf, -np.log1p(-length / left))
+
+    def last_age(self) -> Value:
+        return self.omega
+
+
+class Formula(Mortality):
+    """A yearly rate in `year` and `attained_age`, which is the age at the start of the policy year."""
+
+    lowest, highest, words = 0.0, 1.0, "a yearly rate must lie between 0 and 1"
+
+    def __init__(self, formula: Expression, inputs: Inputs) -> None:
+        self._formula, self._inputs = formula, inputs
+        self.clock = "policy" if any(map(built_in, walk(formula))) else "any"
+
+    def _value(
+        self, age: Value, time: Value, active: Value = False, watched: list[Value] | None = None
+    ) -> Value:
+        variables = {"t": time, "year": np.floor(time) + 1, "attained_age": age + time}
+        value = Moment(self._inputs, variables, watched=watched).value(self._formula, active)
+        return value + np.zeros(np.shape(variables["attained_age"]))
+
+    def _valid(self, value: Value) -> Value:
+        # 10% - 2% * 5 may come out a hair below 0.
+        near = (value >= self.lowest - 1e-15) & (value <= self.highest + 1e-15)
+        return np.where(near, np.clip(value, self.lowest, self.highest), np.nan)
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        return np.where(np.less(piece, 0), np.nan, self._valid(self._value(age, piece)))
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        times = piece + (quadrature.rule().nodes[:, None] if self.has_force else np.zeros((1, 1)))
+        try:
+            values = self._value(age, times, np.arange(self._inputs.size) == row)
+        except Fault as fault:
+            return fault.first.message
+        values = values[:, row if values.shape[1] > 1 else 0]
+        value = values[np.isnan(self._valid(values)).argmax()]
+        return f"{self.words}, and this is {value:.6g} in policy year {item(piece, row) + 1}"
+
+
+class ImprovementFormula(Formula):
+    lowest, words = -1.0, "a yearly improvement must lie between -1 and 1"
+
+
+class ForceFormula(Formula):
+    has_force = True
+    highest, words = np.inf, "a force cannot be negative"
+
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        return self._valid(self._value(age, time, watched=watched))
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        depth = max(np.ndim(each) for each in (age, time, length))
+        nodes = quadrature.rule().nodes.reshape(-1, *[1] * depth)
+        return length * quadrature.total(self.force(age, time + nodes * length))
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        from scipy.integrate import quad_vec
+
+        def weighted(part: float) -> Floats:
+            return np.asarray(wanted * np.minimum(np.nan_to_num(self.force(age, piece + part)), 1e6))
+
+        rough = self.hazard(age, piece, 1.0)
+        # Only the years that anyone survives need the digits, and the others would spoil the tolerance.
+        wanted = (rough < CERTAIN_HAZARD) / np.fmax(rough, 1e-3)
+        refined = quad_vec(weighted, 0, 1, epsabs=1e-13, epsrel=0, norm="max", limit=400)[0]
+        return np.where(np.less(piece, 0), np.nan, -np.expm1(-np.where(wanted > 0, refined / wanted, rough)))

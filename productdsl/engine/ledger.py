@@ -1,0 +1,100 @@
+"""A contract's sums, written out for a batch of policies: every amount and chance, but no discount yet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.diagnostics import Span
+from productdsl.engine import matrices
+from productdsl.engine.arrays import Floats, Value, Whole, item, pick
+from productdsl.engine.chain import Chain
+from productdsl.engine.clock import YEAR
+from productdsl.engine.dates import Dates
+from productdsl.engine.faults import refuse
+from productdsl.engine.lives import Lives
+from productdsl.engine.payments import Entry, Payment
+from productdsl.engine.steps import Steps
+from productdsl.syntax.printer import expression_text
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    contract: Contract
+    size: int
+    lives: Lives
+    dates: Sequence[Dates]
+    test_times: Sequence[Whole]
+    horizon: Whole
+    """The last knot that counts."""
+    term: Whole
+    """When the last window closes or its lives have gone, which may be after the last payment."""
+    chain: Chain
+    payments: Sequence[Payment]
+    entries: Sequence[Entry]
+
+    @property
+    def steps(self) -> Steps:
+        return self.chain.steps
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.steps), self.size
+
+    @cached_property
+    def live(self) -> list[int]:
+        """The states that have a value. Woolhouse's formula may give one to any state that a life can leave."""
+        return sorted(self.contract.live.union(*(entry.chance for entry in self.entries)))
+
+    @cached_property
+    def moves(self) -> Floats:
+        """Each step's chances among the live states."""
+        return matrices.dense(self.chain.total, self.live, self.shape)
+
+    @cached_property
+    def expected(self) -> list[dict[int, Value]]:
+        """Each entry's amount × chance."""
+        return [
+            {state: matrices.times(each.amount, chance) for state, chance in each.chance.items()}
+            for each in self.entries
+        ]
+
+    @cached_property
+    def reach(self) -> Value:
+        """The end of the last window, whoever lives."""
+        return reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
+
+    def state_at(self, state: int, time: Value, column: Value, size: int, span: Span | None) -> Value:
+        """The lives' `state` with the outcomes of the status tests up to `time`, which must follow from it."""
+        model = self.contract.model
+        history = {each % model.life_state_count for each in model.before([state])} & model.after([0])
+        result: Value = state
+        for index, test in enumerate(model.tests):
+            tested, passing = pick(self.test_times[index], column), model.where(test.status)
+            outcomes = {each in passing for each in history | {state}}
+            if len(outcomes) > 1:
+                ends = reduce(np.maximum, (each.end for each in self.dates if each.flow.test == index))
+                refuse(
+                    (time > tested) & (tested > 0) & (time < pick(ends, column)),
+                    size,
+                    f"when {model.words(state)}, the value depends on whether "
+                    f"`{expression_text(test.status)}` held when it was tested",
+                    span,
+                )
+            passed = np.where(tested == 0, 0 in passing, state in passing)
+            result = result + model.flag(index) * ((time >= tested) & passed)
+        return result
+
+    def check_possible(self, state: int, time: Value, column: Value, size: int, span: Span | None) -> None:
+        """There is no reserve for a life that the table has ended, unless the contract has ended too."""
+        for life in self.contract.model.movers[state]:
+            closing = self.lives.closing[life]
+            if np.any(closing < self.reach):
+                gone = (time >= pick(closing, column)) & (time < pick(self.reach, column))
+                _refuse_age(gone, (pick(self.lives.ages[life], column) + time) / YEAR, size, span)
+
+
+def _refuse_age(gone: Value, age: Value, size: int, span: Span | None) -> None:
+    refuse(gone, size, lambda row: f"nobody on this mortality is alive at age {item(age, row):g}", span)

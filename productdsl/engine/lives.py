@@ -1,0 +1,135 @@
+"""The lives of a batch: their ages, their rates, and when each is sure to have left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.engine.arrays import Value, Whole, first_true, item
+from productdsl.engine.clock import MONTH, NEVER, YEAR, to_ticks
+from productdsl.engine.faults import refuse
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.mortality import Mortality
+from productdsl.engine.rates import mortality_of
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Number
+
+LONGEST_TABLE = 200
+
+
+@dataclass(frozen=True)
+class Decrement:
+    """One transition's rates."""
+
+    statement: s.Transition
+    life: int
+    age_ticks: Whole
+    mortality: Mortality
+    method: str
+    """How a year's rate is spread over it: `exact`, `udd`, `constant_force`, or `jump` at each period's end."""
+    is_final: bool
+    """Whether it leads to a state that nobody leaves."""
+
+    @property
+    def age(self) -> Value:
+        return self.age_ticks / YEAR
+
+    @property
+    def source(self) -> tuple[int, str]:
+        return self.life, self.statement.source.name
+
+    @property
+    def offset(self) -> Value:
+        """How far into its first year of rates each policy starts."""
+        return self.age_ticks % YEAR if self.mortality.clock == "age" and self.method != "exact" else 0
+
+    @property
+    def period(self) -> int:
+        """The ticks between its jumps."""
+        period = self.statement.period
+        assert period is not None and isinstance(period.amount, Number)
+        return int(period.amount.value) * MONTH
+
+    def rate(self, piece: Value) -> Value:
+        return self.mortality.rate(self.age, piece)
+
+    def closing(self, years: int) -> Value:
+        """When it has removed everyone, if that is within `years`."""
+        if self.method == "exact":
+            left = np.minimum((self.mortality.last_age() - self.age) * YEAR, NEVER)
+            return np.rint(left).astype(np.int64)
+        piece = first_true(self.rate(np.arange(years)[:, None]) == 1, -1)
+        # Under a constant force, a rate of 1 takes everyone in the year's first tick.
+        end = piece * YEAR + (1 if self.method == "constant_force" else YEAR) - self.offset
+        return np.where(piece < 0, NEVER, end)
+
+
+class Lives:
+    def __init__(self, contract: Contract, inputs: Inputs, reach: int) -> None:
+        """`reach` is the latest time that anything asks about."""
+        self._contract, self._inputs = contract, inputs
+        self.ages = [self._age(life) for life in contract.clauses.lives]
+        self.decrements = [self._decrement(index) for index in range(len(contract.model.transitions))]
+        years = min(reach // YEAR + 2, LONGEST_TABLE)
+        self.own_closing = [each.closing(years) for each in self.decrements]
+        self.state_closing: dict[tuple[int, str], Value] = {each.source: NEVER for each in self.decrements}
+        for each, closing in zip(self.decrements, self.own_closing, strict=True):
+            if each.is_final and each.statement.status is None:
+                self.state_closing[each.source] = np.minimum(self.state_closing[each.source], closing)
+        self.closing = [self._closing(life) for life in range(len(self.ages))]
+
+    def _age(self, life: s.Life) -> Whole:
+        age = self._inputs.number(life.age)
+        self._inputs.check(
+            (age < 0) | (age > 1000), True, life.age, f"`{life.name.name}` cannot be aged {{}}", age
+        )
+        return to_ticks(age, self._inputs.size, life.age.span)
+
+    def _decrement(self, index: int) -> Decrement:
+        model, clauses = self._contract.model, self._contract.clauses
+        statement, life = model.transitions[index], model.life_of[index]
+        mortality = mortality_of(statement.rates, self._inputs)
+        if statement.period is not None:
+            method = "jump"
+        elif clauses.fractional in ("udd", "constant_force"):
+            method = clauses.fractional
+        else:
+            method = "exact" if mortality.has_force and not clauses.dependent_rates else "udd"
+        by_age = mortality.clock == "age"
+        if mortality.clock == "both" or (by_age and (method == "jump" or clauses.dependent_rates)):
+            refuse(
+                self.ages[life] % YEAR != 0,
+                self._inputs.size,
+                lambda row: (
+                    "these rates go by both age and policy year, so they need a whole age at issue, "
+                    f"and `{model.lives[life]}` is {item(self.ages[life], row) / YEAR:g}"
+                ),
+                statement.rates.span,
+            )
+        is_final = all(
+            (each.life, each.source) != (statement.life, statement.target) for each in model.transitions
+        )
+        return Decrement(statement, life, self.ages[life], mortality, method, is_final)
+
+    def _closing(self, life: int) -> Value:
+        own = self.decrements[life]
+        ended = self.own_closing[life] <= 0
+        if own.method != "exact" and own.mortality.clock == "age":
+            ended = ended | (own.rate(-1) == 1)
+        refuse(
+            ended,
+            self._inputs.size,
+            lambda row: f"nobody on this mortality lives to age {item(own.age, row):g}{_last_age(own)}",
+            self._contract.clauses.lives[life].span,
+        )
+        closings = [closing for (owner, _), closing in self.state_closing.items() if owner == life]
+        if len(closings) == 1:
+            return closings[0]
+        # Whoever changes state on the last day needs one more year to leave that one.
+        return np.minimum(np.max(np.broadcast_arrays(*closings), axis=0) + 2 * YEAR, NEVER)
+
+
+def _last_age(decrement: Decrement) -> str:
+    return "".join(
+        f"; `{table.name}` ends at age {table.last_age}" for table in decrement.mortality.tables()[:1]
+    )

@@ -1,0 +1,202 @@
+"""Yearly rates of death or of any other transition: tables, lists, and changes made to them.
+
+`age` is each policy's age at issue. `piece` counts years from 0: years of age for a table,
+policy years for a list. A rate that does not exist is NaN, and `explain` says why.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from productdsl.basis.rate_table import RateTable
+from productdsl.engine.arrays import Value, item
+
+Clock = Literal["age", "policy", "both", "any"]
+"""When the rate changes. `both` needs a whole age at issue, so that birthdays are anniversaries."""
+CLOSE_IT = "; `closed(…)` around it ends every life there"
+
+
+class Mortality:
+    clock: Clock = "age"
+    has_force = False
+    """Whether survival is known at every moment, and not only from year to year."""
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        raise NotImplementedError
+
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        raise NotImplementedError
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        """The integral of the force from `time`, over `length` years."""
+        raise NotImplementedError
+
+    def last_age(self) -> Value:
+        """Where a law ends all life."""
+        return np.inf
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        return "the force is negative or too large to calculate"
+
+    def tables(self) -> tuple[RateTable, ...]:
+        return ()
+
+
+def _listed(rates: Value, index: Value, after: float) -> Value:
+    padded = np.concatenate([[np.nan], rates, [after]])
+    return padded.take(index + 1, mode="clip")
+
+
+def _years_of_age(age: Value, piece: Value) -> Value:
+    return np.floor(age).astype(np.int64) + piece
+
+
+@dataclass
+class Table(Mortality):
+    table: RateTable
+
+    def __post_init__(self) -> None:
+        self.clock = "age" if self.table.select is None else "both"
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        table = self.table
+        attained = _years_of_age(age, piece)
+        ultimate = _listed(table.rates, attained - table.first_age, 1.0 if table.is_closed else np.nan)
+        if table.select is None:
+            return ultimate
+        ages, years = table.select.shape
+        row = _years_of_age(age, 0) - table.select_first_age
+        select = table.select[np.clip(row, 0, ages - 1), np.clip(piece, 0, years - 1)]
+        rates = np.where((piece < years) & ~(np.isnan(select) & (ultimate == 1)), select, ultimate)
+        return np.where((row < 0) | (row >= ages) | (piece < 0), np.nan, rates)
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        table, at_issue = self.table, int(item(age, row))
+        attained = at_issue + item(piece, row)
+        if table.select is not None and item(piece, row) < table.select.shape[1]:
+            return (
+                f"`{table.name}` has no select rate for age {at_issue} at issue in year {item(piece, row) + 1}"
+                "; `ultimate(…)` around it uses its ultimate rates alone"
+            )
+        close = CLOSE_IT if at_issue <= table.last_age < attained else ""
+        ages = f"from {table.first_age} to {table.last_age}"
+        return f"the rate at age {attained} is needed, but `{table.name}` runs {ages}{close}"
+
+    def tables(self) -> tuple[RateTable, ...]:
+        return (self.table,)
+
+
+@dataclass
+class RateList(Mortality):
+    rates: Value
+    """By year and policy."""
+    first_age: Value = None
+    """None for rates by policy year."""
+
+    def __post_init__(self) -> None:
+        self.clock = "policy" if self.first_age is None else "age"
+
+    def _index(self, age: Value, piece: Value) -> Value:
+        return piece if self.first_age is None else _years_of_age(age - self.first_age, piece)
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        index, count = self._index(age, piece), len(self.rates)
+        after = np.where(self.rates[-1] == 1, 1.0, np.nan)
+        rates = self.rates[np.clip(index, 0, count - 1), np.arange(self.rates.shape[1])]
+        return np.where(index < 0, np.nan, np.where(index >= count, after, rates))
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        index, count = item(self._index(age, piece), row), len(self.rates)
+        if self.first_age is None:
+            return (
+                f"the rate for policy year {index + 1} is needed, but the list ends at year {count}{CLOSE_IT}"
+            )
+        first = int(item(self.first_age, row))
+        return f"the rate at age {first + index} is needed, but the list runs from {first} to {first + count - 1}"
+
+
+class Derived(Mortality):
+    """Made from others, whose clocks, tables and gaps are its own."""
+
+    def __init__(self, *parts: Mortality) -> None:
+        self.parts = parts
+        clocks = {part.clock for part in parts} - {"any"}
+        self.clock = "both" if len(clocks) > 1 else next(iter(clocks), "any")
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        gaps = [part for part in self.parts if np.isnan(item(part.rate(age, piece), row))]
+        return (gaps or self.parts)[-1].explain(age, piece, row)
+
+    def tables(self) -> tuple[RateTable, ...]:
+        return tuple(table for part in self.parts for table in part.tables())
+
+
+class Closed(Derived):
+    def rate(self, age: Value, piece: Value) -> Value:
+        inner = self.parts[0]
+        rates = inner.rate(age, piece)
+        begun = ~np.isnan(inner.rate(age, 0)) | ~np.isnan(inner.rate(age, -1))
+        return np.where(np.isnan(rates) & begun & (piece >= 0), 1.0, rates)
+
+
+class Selected(Derived):
+    def rate(self, age: Value, piece: Value) -> Value:
+        early, ultimate = self.parts
+        rates = early.rate(age, piece)
+        return np.where(np.isnan(rates) & ~np.isnan(early.rate(age, 0)), ultimate.rate(age, piece), rates)
+
+
+class Blended(Derived):
+    def __init__(self, first: Mortality, second: Mortality, share: Value) -> None:
+        super().__init__(first, second)
+        self._share = share
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        first, second = (part.rate(age, piece) for part in self.parts)
+        return np.where(self._share == 1, first, second + self._share * (first - second))
+
+
+def _multiplied(rates: Value, factor: Value) -> Value:
+    """A rate of 1 ends the table whatever the factor."""
+    return np.where(rates == 1, 1.0, np.minimum(rates * factor, 1.0))
+
+
+class Improved(Derived):
+    def __init__(self, base: Mortality, scale: Mortality, years_at_issue: Value) -> None:
+        super().__init__(base, scale)
+        self._years = years_at_issue
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        base, scale = (part.rate(age, piece) for part in self.parts)
+        return _multiplied(base, np.where(np.isnan(scale), np.nan, (1 - scale) ** (self._years + piece)))
+
+
+class Adjusted(Derived):
+    """Scaled and shifted: the factor multiplies a table's rates, and a law's force."""
+
+    def __init__(self, inner: Mortality, factor: Value = 1.0, shift: Value = 0.0) -> None:
+        super().__init__(inner)
+        self.has_force = inner.has_force
+        self._inner, self._factor, self._shift = inner, factor, shift
+
+    def rate(self, age: Value, piece: Value) -> Value:
+        if self.has_force and self.clock == "age":
+            return -np.expm1(-self.hazard(np.floor(age), piece, 1.0))
+        rates = self._inner.rate(age + self._shift, piece)
+        return (
+            -np.expm1(self._factor * np.log1p(-rates)) if self.has_force else _multiplied(rates, self._factor)
+        )
+
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        return self._factor * self._inner.force(age + self._shift, time, watched)
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        hazard = self._inner.hazard(age + self._shift, time, length)
+        return np.where(np.isinf(hazard), hazard, self._factor * hazard)
+
+    def last_age(self) -> Value:
+        return self._inner.last_age() - self._shift
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        return self._inner.explain(age + self._shift, piece, row)

@@ -1,0 +1,215 @@
+"""What each term pays in each step, and the chance that it does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.states import Move, States
+from productdsl.engine import matrices, quadrature
+from productdsl.engine.arrays import Value
+from productdsl.engine.chain import Chain
+from productdsl.engine.clock import YEAR, round_up
+from productdsl.engine.dates import Dates
+from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.matrices import Vector, add_to
+from productdsl.syntax.expressions import Expression, walk
+
+Stage = Literal["start", "inside", "across", "jump", "end"]
+"""When in its step a payment is earned: `inside` is at each node, and `across` anywhere before the jumps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Payment:
+    term: int
+    stage: Stage
+    amount: Value
+    """0 where nothing is due. A yearly rate, for a continuous flow."""
+    time: Value
+    """Of the payment, in years since issue."""
+    states: States = frozenset()
+    moves: tuple[Move, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One column of a term's sum: amount × chance, to be discounted from `time`."""
+
+    term: int
+    stage: Stage
+    amount: Value
+    time: Value
+    chance: Vector
+    """By the state at the step's start. At the nodes it includes their weights."""
+
+
+ReserveAt = Callable[[Expression, int, Value, Value], Value]
+"""The reserve that a node stands for, from a state at each step's start, at the payment times, where due."""
+
+
+def varies_inside(contract: Contract, index: int) -> bool:
+    """Whether a flow's value in a step is an integral."""
+    flow, model = contract.flows[index], contract.model
+    if flow.when.timing != "event":
+        return flow.when.timing == "continuous"
+    if all(model.transitions[move.transition].period for move in flow.moves):
+        return False
+    nodes = [node for term in contract.terms if term.flow == index for node in walk(term.profile)]
+    if any(
+        isinstance(node, Paid) and contract.flows[node.flow].when.timing == "continuous" for node in nodes
+    ):
+        return True
+    by_state = (
+        any(isinstance(node, OwnReserve | GuaranteedReserve) for node in nodes) and len(flow.states) > 1
+    )
+    return flow.period is None or by_state or model.entered_by(flow.moves) is None
+
+
+class Schedule:
+    def __init__(
+        self,
+        contract: Contract,
+        inputs: Inputs,
+        chain: Chain,
+        dates: list[Dates],
+        stops: list[Value],
+        nodes: bool,
+    ) -> None:
+        """`stops` are the last times that count. With `nodes`, every event is placed within its step."""
+        self._contract, self._inputs, self._chain, self._steps = contract, inputs, chain, chain.steps
+        self._dates, self._stops, self._nodes = dates, stops, nodes
+        self.watched: list[Value] = []
+
+    def payments(self, term: int, reserve_at: ReserveAt | None) -> list[Payment]:
+        index, _, profile = self._contract.terms[term]
+        flow = self._contract.flows[index]
+        by_state = any(isinstance(node, OwnReserve | GuaranteedReserve) for node in walk(profile))
+        groups = [frozenset([state]) for state in sorted(flow.states)] if by_state else [flow.states]
+        payments = []
+        for stage, moves in self._stages(index):
+            for states in groups:
+                own = tuple(move for move in moves if move.source in states)
+                if own or not flow.when.event:
+                    amount, time = self._amount(index, profile, stage, min(states, default=0), reserve_at)
+                    payments.append(Payment(term, stage, amount, time, frozenset() if own else states, own))
+        return payments
+
+    def _stages(self, index: int) -> list[tuple[Stage, tuple[Move, ...]]]:
+        flow, transitions = self._contract.flows[index], self._contract.model.transitions
+        if not flow.when.event:
+            stages: dict[str, Stage] = {"arrears": "end", "continuous": "inside"}
+            return [(stages.get(flow.when.timing, "start"), ())]
+        jumps = tuple(move for move in flow.moves if transitions[move.transition].period)
+        others = tuple(move for move in flow.moves if move not in jumps)
+        return [
+            ("inside" if self._nodes or varies_inside(self._contract, index) else "across", others),
+            ("jump", jumps),
+        ]
+
+    def _timing(self, index: int, stage: Stage) -> tuple[Value, Value, Value]:
+        """Whether it is due in each step, the time of payment, and the policy year."""
+        steps, dates, stop = self._steps, self._dates[index], self._stops[index]
+        when = dates.flow.when
+        if when.timing == "single":
+            return (
+                steps.opens & (steps.start == dates.start),
+                steps.start_time,
+                np.maximum(np.ceil(steps.start_time), 1),
+            )
+        if when.timing == "advance":
+            due = (
+                steps.opens
+                & (steps.start >= dates.start)
+                & dates.falls_on(steps.start)
+                & (steps.start <= stop)
+            )
+            return due, steps.start_time, steps.year
+        due = steps.has_length & (steps.start >= dates.start) & (steps.end <= stop)
+        if when.timing == "arrears":
+            began = dates.date(np.rint((steps.end - dates.start) / dates.period) - 1)
+            return due & dates.falls_on(steps.end), steps.end_time, np.maximum(began, 0) // YEAR + 1
+        if when.period is None:
+            return due, steps.node_time if stage == "inside" else steps.end_time, steps.year
+        period = int(dates.period[0])
+        paid = steps.start // period * period if when.paid_at_start else round_up(steps.end, period)
+        for time in (steps.start_time, steps.end_time):
+            # The very array tells the recursion that no discount of its own is needed.
+            if np.all((paid / YEAR == time) | ~steps.has_length):
+                return due, time, steps.year
+        return due, paid / YEAR, steps.year
+
+    def _amount(
+        self,
+        index: int,
+        profile: Expression,
+        stage: Stage,
+        state: int = 0,
+        reserve_at: ReserveAt | None = None,
+    ) -> tuple[Value, Value]:
+        due, time, year = self._timing(index, stage)
+
+        def accumulated(node: Expression, active: Value) -> Value:
+            if isinstance(node, Paid):
+                return self._paid(node, stage, time)
+            assert reserve_at is not None
+            return reserve_at(node, state, time, active)
+
+        moment = Moment(self._inputs, {"t": time, "year": year}, accumulated, self.watched)
+        return np.where(due, moment.number(profile, due), 0.0), time
+
+    def _paid(self, node: Paid, stage: Stage, time: Value) -> Value:
+        rate = self._inputs.number(node.rate)
+        self._inputs.check(
+            rate <= -1, True, node, "interest must be above -100%, and this is {}%", rate * 100
+        )
+        force = np.log1p(rate)
+        own_stage = self._stages(node.flow)[0][0]
+        amount, date = self._amount(node.flow, node.profile, own_stage)
+        at_issue = amount * np.exp(-force * date)
+        in_step = quadrature.total(at_issue) * self._steps.length if own_stage == "inside" else at_issue
+        through = np.cumsum(in_step, axis=0)
+        before = np.concatenate([np.zeros_like(through[:1]), through[:-1]])
+        if stage == "start" or (own_stage == "end" and stage != "end"):
+            paid = before
+        elif own_stage == stage == "inside":
+            paid = before + quadrature.partial(at_issue) * self._steps.length
+        else:
+            paid = through
+        return paid * np.exp(force * time)
+
+    def entry(self, payment: Payment) -> Entry:
+        return Entry(payment.term, payment.stage, payment.amount, payment.time, self._chance(payment))
+
+    def _chance(self, payment: Payment) -> Vector:
+        chain, model = self._chain, self._contract.model
+        paid = dict.fromkeys(payment.states, 1.0)
+        match payment.stage:
+            case "start":
+                return paid
+            case "end":
+                return matrices.apply(chain.total, paid)
+            case "across":
+                entered = model.entered_by(
+                    self._contract.flows[self._contract.terms[payment.term].flow].moves
+                )
+                assert entered is not None
+                outside = {key: chance for key, chance in chain.across.items() if key[0] not in entered}
+                return matrices.apply(outside, dict.fromkeys(entered, 1.0))
+            case "inside":
+                for move in payment.moves:
+                    add_to(paid, move.source, chain.forces[move.transition])
+                return {
+                    state: each * self._steps.node_weight
+                    for state, each in matrices.apply(chain.inside, paid).items()
+                }
+        chances: Vector = {}
+        for jump, before in zip(chain.jumps, chain.before_jump, strict=False):
+            moving: Vector = {}
+            for move in filter(jump.chances.__contains__, payment.moves):
+                add_to(moving, move.source, jump.chances[move])
+            for state, chance in matrices.apply(before, moving).items():
+                add_to(chances, state, chance)
+        return chances

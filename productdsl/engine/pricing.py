@@ -1,0 +1,75 @@
+"""Prices a batch: solves for the unknown, and then answers queries at that value."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.compiler.nodes import Root
+from productdsl.compiler.program import Program
+from productdsl.diagnostics import Diagnostic, warning
+from productdsl.engine.arrays import Value, item
+from productdsl.engine.calculator import rounded
+from productdsl.engine.evaluator import Evaluator
+from productdsl.engine.inputs import Inputs, Moment
+from productdsl.syntax.expressions import Expression, call, names_in
+
+
+def default_values(product: CheckedProduct) -> dict[str, Expression]:
+    return {name: each.value for name, each in product.inputs.items()}
+
+
+def evaluator_for(program: Program, size: int, columns: Mapping[str, Value]) -> Evaluator:
+    return Evaluator(Inputs(size, columns, default_values(program.product)))
+
+
+def solved(program: Program, evaluator: Evaluator, queries: Iterable[Expression] = ()) -> Evaluator:
+    """The evaluator with the unknown set. The lowered `queries` to come share the work where they can."""
+    root = program.equation
+    if root is None:
+        evaluator.prepare(queries)
+        return evaluator
+    evaluator.prepare([root.left, root.right, *queries], without=root.name)
+    return evaluator.bound(root.name, rounded_solution(program, root, evaluator, evaluator.value(root)))
+
+
+def rounded_solution(program: Program, root: Root, evaluator: Evaluator, value: Value) -> Value:
+    if program.solve is None or program.solve.rounded_to is None:
+        return value
+    node = program.solve.rounded_to
+    unit = evaluator.number(node)
+    evaluator.check(unit <= 0, True, node, "the unit of rounding must be above 0, and this is {}", unit)
+    per_one = 1 / unit
+    units = rounded(value * per_one)
+    if root.operator != "=":
+        # The nearest multiple may fall on the wrong side of the boundary.
+        meets = evaluator.bound(root.name, units / per_one).required(
+            call(root.operator, root.left, root.right), True
+        )
+        units = np.where(meets, units, units + np.sign(value * per_one - units))
+    return np.where(unit < 1, units / per_one, units * unit)
+
+
+def doubts(program: Program, evaluator: Evaluator) -> Sequence[Diagnostic]:
+    """Warnings about values that are valid but probably not meant, for an evaluator whose unknown is set."""
+    found = []
+    contract = program.contract()
+    interest = contract.clauses.interest
+    first_rate = Moment(evaluator.inputs, {"t": 1.0, "year": 1.0}).value(interest.rate, False)
+    if np.any(high := first_rate >= 1):
+        rate = item(first_rate, int(np.argmax(high)))
+        message = f"interest of {rate:g} means {rate * 100:g}% a year"
+        found.append(
+            warning("high-interest", message, interest.rate.span, f"for {rate:g} percent, write `{rate:g}%`")
+        )
+    if program.unknown and program.solve:
+        value = evaluator.inputs.column(program.unknown)
+        pays = [flow for flow in contract.flows if program.unknown in names_in(flow.statement.amount)]
+        if pays and np.any(negative := value < 0):
+            kind = "premium" if any(flow.sign < 0 for flow in pays) else pays[0].statement.kind
+            message = (
+                f"the {kind} is negative: `{program.unknown}` = {item(value, int(np.argmax(negative))):.10g}"
+            )
+            help = "no positive value meets the equation; check the amounts and their signs"
+            found.append(warning("negative-solution", message, program.solve.span, help))
+    return found

@@ -1,0 +1,185 @@
+"""Reads each kind of measure off a ledger."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.compiler.nodes import Measure
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.diagnostics import error
+from productdsl.engine.arrays import Floats, Value, item, pick
+from productdsl.engine.clock import YEAR, round_up
+from productdsl.engine.faults import Fault, refuse
+from productdsl.engine.recursion import Discounted, forward
+
+LEAST_SURVIVAL = 1e-10
+"""Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
+
+
+class Request(NamedTuple):
+    measure: Measure
+    time: Value
+    """In ticks, for each policy or for all."""
+
+
+class Readings:
+    def __init__(self, discounted: Discounted, argument: Value = 0) -> None:
+        """`argument` is that of the measures, by the ledger's columns."""
+        self.discounted, self.ledger, self._argument = discounted, discounted.ledger, argument
+        self._places: dict[tuple[int, int, bool], tuple[Value, ...]] = {}
+
+    @cached_property
+    def future(self) -> Floats:
+        return self.discounted.future()
+
+    @cached_property
+    def year(self) -> Floats:
+        return self.discounted.backward(self.discounted.rewards(), yearly=True)
+
+    @cached_property
+    def variance(self) -> Floats:
+        from productdsl.engine.outgo import Outgo
+
+        return Outgo(self.discounted).variance()
+
+    @cached_property
+    def start(self) -> Value:
+        return self.ledger.state_at(AT_ISSUE, 0, np.arange(self.ledger.size), self.ledger.size, None)
+
+    @cached_property
+    def chances(self) -> Floats:
+        return forward(self.ledger, self.start)
+
+    def read(self, requests: list[Request], shape: Value, column: Value) -> list[Value]:
+        """Each policy has its `shape` among the ledger's columns, and its `column` among the discounted ones."""
+        try:
+            return [self._read(request, shape, column) for request in requests]
+        finally:
+            self._places = {}
+
+    def _read(self, request: Request, shape: Value, column: Value) -> Value:
+        measure, ledger = request.measure, self.ledger
+        match measure.kind:
+            case "future" | "year" | "variance":
+                state, flat = self._place(request, shape, column)
+                return self._at(getattr(self, measure.kind)[measure.term], state, flat)
+            case "past":
+                return self._past(request, shape)
+            case "horizon":
+                return pick(round_up(ledger.term) // YEAR, shape) * 1.0
+            case "chance" | "force":
+                return self._status(request, shape)
+        from productdsl.engine.distribution import distribution
+        from productdsl.engine.outgo import Outgo
+
+        try:
+            loss = distribution(Outgo(self.discounted), self.start, measure.span)
+        except Fault as fault:
+            raise fault.through(shape) from None
+        return getattr(loss, measure.kind)(self._argument)[shape]
+
+    def _place(self, request: Request, shape: Value, column: Value) -> tuple[Value, ...]:
+        """Each policy's state, and its place in a flattened array of knots and columns."""
+        measure, time = request
+        key = id(time), measure.state, measure.knows_flags
+        if key not in self._places:
+            ledger, size, state = self.ledger, len(column), measure.state
+            ledger.check_possible(state, time, shape, size, measure.span)
+            if not measure.knows_flags:
+                state = ledger.state_at(state, time, shape, size, measure.span)
+            flat = column
+            if np.ndim(time) or time:
+                flat = ledger.steps.position(time, shape)
+                if self.discounted.count < len(ledger.steps):
+                    flat = np.minimum(flat, self.discounted.count)
+                flat = flat * self.discounted.size + column
+            self._places[key] = state, flat
+        return self._places[key]
+
+    def _at(self, values: Floats, state: Value, flat: Value) -> Value:
+        live = self.ledger.live
+        if np.ndim(state) == 0:
+            return values[live.index(state)].take(flat) if state in live else np.zeros(len(flat))
+        return sum(
+            (values[index].take(flat) * (state == each) for index, each in enumerate(live)),
+            np.zeros(len(flat)),
+        )
+
+    def _past(self, request: Request, shape: Value) -> Value:
+        """What was paid so far, and what is held for those now in other states, shared among those in this one."""
+        state, flat = self._place(request, shape, shape)
+        term, live = request.measure.term, self.ledger.live
+        weights = self.chances * self.discounted.discount()
+        paid = (weights[live] * self.discounted.rewards()[term]).sum(axis=0)
+        cost = np.concatenate([np.zeros_like(paid[:1]), np.cumsum(paid[:-1], axis=0)]).take(flat)
+        for index, other in enumerate(live):
+            cost = cost + (weights[other] * self.future[term, index]).take(flat) * (state != other)
+        share = weights.reshape(len(weights), -1)[state, flat]
+        refuse(
+            ~(share > LEAST_SURVIVAL),
+            len(shape),
+            lambda row: (
+                f"so few policies last {item(request.time, row) / YEAR:g} years "
+                "that a retrospective reserve would be all rounding"
+            ),
+            request.measure.span,
+            "`reserve(T)` is accurate at any age",
+        )
+        return cost / share
+
+    def _status(self, request: Request, shape: Value) -> Value:
+        measure, ledger = request.measure, self.ledger
+        columns = np.arange(ledger.size)
+        if measure.kind == "force" or (measure.state == AT_ISSUE and not np.any(self._argument)):
+            chances = self.chances
+        else:
+            origin = pick(self._argument, shape)
+            ledger.check_possible(measure.state, origin, shape, len(shape), measure.span)
+            state = np.zeros(ledger.size, np.int64)
+            state[shape] = ledger.state_at(measure.state, origin, shape, len(shape), measure.span)
+            chances = forward(ledger, state, ledger.steps.position(self._argument, columns))
+        now = chances[:, ledger.steps.position(request.time, shape), shape]
+        holding = now[sorted(measure.status)].sum(axis=0)
+        if measure.kind == "chance":
+            return holding
+        refuse(
+            holding == 0,
+            len(shape),
+            "this status cannot hold then, so it has no force of failure",
+            measure.span,
+        )
+        failing = np.zeros(len(shape))
+        for source, target, transition in ledger.contract.model.moves:
+            if source in measure.status and target not in measure.status:
+                force = self._force(transition, measure)[shape]
+                failing += np.where(now[source] > 0, now[source] * force, 0.0)
+        refuse(
+            ~np.isfinite(failing),
+            len(shape),
+            "the force is infinite then, or its table has ended",
+            measure.span,
+        )
+        return failing / holding
+
+    def _force(self, transition: int, measure: Measure) -> Value:
+        """Just after the time asked for, which each column has as its argument."""
+        ledger, time = self.ledger, self._argument
+        each, rivals = ledger.lives.decrements[transition], ledger.lives.decrements
+        if each.method == "jump":
+            raise error(
+                f"`{each.statement.name.name}` happens on fixed dates, so it has no force", measure.span
+            )
+        if each.method == "exact":
+            return each.mortality.force(each.age, time / YEAR) + np.zeros(ledger.size)
+        piece, elapsed = np.divmod(time + each.offset, YEAR)
+        rate = total = each.rate(piece) + np.zeros(ledger.size)
+        if ledger.contract.clauses.dependent_rates:
+            total = sum(
+                other.rate(piece)
+                for other in rivals
+                if other.source == each.source and other.method != "jump"
+            )
+        if each.method == "constant_force":
+            return np.where(rate == 0, 0.0, -np.log1p(-total) * rate / total)
+        return rate / (1 - elapsed / YEAR * total)

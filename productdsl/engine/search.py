@@ -1,0 +1,212 @@
+"""Searches for every solution of an equation that is not linear in its unknown, and insists on exactly one."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from productdsl.compiler.nodes import Measure, Root
+from productdsl.diagnostics import Diagnostic
+from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
+from productdsl.engine.faults import Fault
+from productdsl.syntax.expressions import call, walk
+
+if TYPE_CHECKING:
+    from productdsl.engine.evaluator import Evaluator
+
+_POWERS = 10.0 ** np.arange(-9, 13)
+COARSE = np.concatenate([-_POWERS[::-3], [0], _POWERS])
+_SIZES = 10.0 ** (np.arange(-24, 49) / 4)
+FINE = np.unique(
+    np.concatenate(
+        [COARSE, -_SIZES, _SIZES, np.arange(-99, 100, 3) / 100, np.arange(1, 30) / 100, np.arange(1, 126)]
+    )
+)
+"""Trial values: close together where rates and ages lie, and four to a power of ten elsewhere."""
+MOST_TRIALS = 2**18
+Gap = Callable[[Floats, Whole], Floats]
+"""Left less right at trial values, each for a policy. NaN where the contract has no value."""
+
+
+class Search:
+    def __init__(self, root: Root, evaluator: "Evaluator", ends: list[Value], gap: Gap | None = None) -> None:
+        """`gap` replaces the equation's own, for one solution that the whole batch shares."""
+        self._root, self._evaluator, self._ends = root, evaluator, ends
+        self._size = 1 if gap else evaluator.size
+        self._gap = gap or self._own_gap
+        self._difference = call("balance", root.left, root.right)
+        self._last_fault: Diagnostic | None = None
+        evaluator.prepare([self._difference], without=root.name)
+
+    def _own_gap(self, trials: Floats, rows: Whole) -> Floats:
+        gaps, valid = np.full(len(trials), np.nan), np.arange(len(trials))
+        while len(valid):
+            try:
+                gaps[valid] = (
+                    self._evaluator.take(rows[valid])
+                    .bound(self._root.name, trials[valid])
+                    .evaluate(self._difference)
+                )
+                break
+            except Fault as fault:
+                faulty = np.flatnonzero(fault.bad)
+                self._last_fault = fault.explain(int(faulty[np.abs(trials[valid][faulty] - 1).argmin()]))
+                valid = valid[~fault.bad]
+        return gaps
+
+    def solutions(self) -> Floats:
+        costly = any(
+            isinstance(node, Measure) and node.kind in ("exceeding", "quantile")
+            for node in walk(self._difference)
+        )
+        trials = COARSE if costly else FINE
+        solutions = np.empty(self._size)
+        causes: dict[int, Diagnostic] = {}
+        stride = MOST_TRIALS // len(trials)
+        for start in range(0, self._size, stride):
+            rows = np.arange(start, min(start + stride, self._size))
+            causes |= self._solve(rows, self._trials(trials, rows), solutions)
+        if causes:
+            bad = np.zeros(self._size, bool)
+            bad[list(causes)] = True
+            raise Fault(bad, causes.__getitem__)
+        return solutions
+
+    def _trials(self, usual: Floats, rows: Whole) -> Floats:
+        """By policy and trial, rising."""
+        if not self._ends:
+            return np.tile(usual, (len(rows), 1))
+        low, high = (spread(pick(end, rows), len(rows))[:, None] for end in self._ends)
+        inside = usual[(usual > low.min()) & (usual < high.max())][::3]
+        trials = np.sort(
+            np.concatenate([np.clip(inside, low, high), low + (high - low) * np.linspace(0, 1, 33)], axis=1),
+            axis=1,
+        )
+        trials[:, 1:][np.diff(trials, axis=1) <= 1e-9 * np.abs(trials[:, 1:])] = np.nan
+        return np.sort(trials, axis=1)
+
+    def _solve(self, rows: Whole, trials: Floats, solutions: Floats) -> dict[int, Diagnostic]:
+        gaps, tried = np.full(trials.shape, np.nan), ~np.isnan(trials)
+        gaps[tried] = self._gap(trials[tried], rows[np.nonzero(tried)[0]])
+        # Far out, both sides may vanish together without being a solution.
+        vanished = (
+            (gaps == 0) & (np.abs(trials) > 1e3) & (np.roll(gaps == 0, 1, 1) | np.roll(gaps == 0, -1, 1))
+        )
+        gaps[vanished] = np.nan
+        find = self._roots if self._root.operator == "=" else self._boundaries
+        owner, value, is_solution = find(rows, trials, gaps)
+        solutions[rows[owner[is_solution]]] = value[is_solution]
+        counts = np.bincount(owner[is_solution], minlength=len(rows))
+        return {
+            int(rows[index]): self._explain(
+                value[(owner == index) & is_solution], value[owner == index], trials[index], gaps[index]
+            )
+            for index in np.flatnonzero(counts != 1)
+        }
+
+    def _roots(self, rows: Whole, trials: Floats, gaps: Floats) -> tuple[Whole, Floats, Value]:
+        from scipy.optimize.elementwise import find_minimum, find_root
+
+        signs, sizes = np.sign(gaps), np.abs(gaps)
+        owner, place = np.nonzero(signs[:, :-1] * signs[:, 1:] < 0)
+        low, high = trials[owner, place], trials[owner, place + 1]
+        scale = np.maximum(sizes[owner, place], sizes[owner, place + 1])
+        exact_owner, place = np.nonzero(gaps == 0)
+        exact = trials[exact_owner, place]
+        # Two solutions close together show only as a dip between trials.
+        same = (signs[:, :-2] == signs[:, 1:-1]) & (signs[:, 2:] == signs[:, 1:-1])
+        around = np.stack([sizes[:, :-2], sizes[:, 2:]])
+        dip, place = np.nonzero(
+            same & (sizes[:, 1:-1] <= around.min(axis=0)) & (sizes[:, 1:-1] < 0.9 * around.max(axis=0))
+        )
+        if len(dip):
+            size_of: Value = lambda trial, row, sign: sign * self._flat(trial, row)  # noqa: E731
+            left, middle, right = (trials[dip, place + offset] for offset in range(3))
+            deepest = find_minimum(
+                size_of,
+                (left, middle, right),
+                args=(rows[dip], signs[dip, place]),
+                maxiter=40,
+            )
+            through, touches = deepest.f_x < 0, deepest.f_x == 0
+            owner, scale = (
+                np.concatenate([a, b[through], b[through]])
+                for a, b in ((owner, dip), (scale, around.max(axis=0)[dip, place]))
+            )
+            low = np.concatenate([low, left[through], deepest.x[through]])
+            high = np.concatenate([high, deepest.x[through], right[through]])
+            exact_owner, exact = (
+                np.concatenate([exact_owner, dip[touches]]),
+                np.concatenate([exact, deepest.x[touches]]),
+            )
+        found, is_root = np.zeros(0), np.zeros(0, bool)
+        if len(owner):
+            result = find_root(
+                self._flat, (low, high), args=(rows[owner],), tolerances={"xatol": 1e-18}, maxiter=120
+            )
+            found, is_root = result.x, np.abs(result.f_x) <= 1e-9 * scale
+        return (
+            np.concatenate([owner, exact_owner]),
+            np.concatenate([found, exact]),
+            np.concatenate([is_root, np.ones(len(exact), bool)]),
+        )
+
+    def _flat(self, trials: Value, rows: Value) -> Floats:
+        trials, rows = np.broadcast_arrays(trials, rows)
+        return self._gap(trials.ravel(), rows.ravel().astype(np.int64)).reshape(trials.shape)
+
+    def _meets(self, gaps: Floats) -> Value:
+        return gaps <= 0 if self._root.operator == "<=" else gaps >= 0
+
+    def _boundaries(self, rows: Whole, trials: Floats, gaps: Floats) -> tuple[Whole, Floats, Value]:
+        """Narrows each change between meeting the target and missing it, and keeps the side that meets it."""
+        meets, known = self._meets(gaps), ~np.isnan(gaps)
+        owner, place = np.nonzero((meets[:, :-1] != meets[:, 1:]) & known[:, :-1] & known[:, 1:])
+        good, bad = (trials[owner, place + (meets[owner, place] == side)] for side in (False, True))
+        parts = 16 if len(owner) < 64 else 2
+        shares, each = np.linspace(0, 1, parts + 1), np.arange(len(owner))
+        for _ in range(int(52 / np.log2(parts)) if len(owner) else 0):
+            points = good[:, None] + (bad - good)[:, None] * shares
+            met = self._meets(self._flat(points[:, 1:-1], rows[owner, None]))
+            last = np.logical_and.accumulate(met, axis=1).sum(axis=1)
+            good, bad = points[each, last], points[each, last + 1]
+        # A boundary at a round number, such as a whole term, is that number.
+        neat = np.array([float(f"{value:.10g}") for value in good]) * (np.abs(good) > 1e-20)
+        if len(owner):
+            good = np.where(
+                (np.abs(neat - good) <= 2e-10)
+                & (neat == np.round(neat, 6))
+                & self._meets(self._flat(neat, rows[owner])),
+                neat,
+                good,
+            )
+        return owner, good, np.ones(len(owner), bool)
+
+    def _explain(self, solutions: Floats, crossings: Floats, trials: Floats, gaps: Floats) -> Diagnostic:
+        root, tried = self._root, trials[~np.isnan(gaps)]
+        if len(solutions) > 1:
+            listed = ", ".join(f"{value:.8g}" for value in np.sort(solutions)[:5]) + (
+                ", …" if len(solutions) > 5 else ""
+            )
+            help = (
+                None
+                if root.name.startswith(".")
+                else f"choose one with a range: `solve {root.name} between LOW and HIGH`"
+            )
+            return Diagnostic(f"there are several solutions for {root.words}: {listed}", root.span, help)
+        if len(crossings):
+            message = f"there is no solution: the equation jumps past its target when {root.words} is {crossings[0]:.8g}"
+            return Diagnostic(
+                message, root.span, "a target with `<=` or `>=` gives the boundary value that meets it"
+            )
+        if not len(tried) and self._last_fault:
+            return self._last_fault
+        searched = f" from {tried[0]:g} to {tried[-1]:g}" if len(tried) else ""
+        if root.operator != "=" and np.any(self._meets(gaps)):
+            return Diagnostic(
+                f"there is no boundary to solve for: every value of {root.words}{searched} meets the target",
+                root.span,
+            )
+        return Diagnostic(
+            f"there is no solution: no value of {root.words}{searched} meets the equation", root.span
+        )

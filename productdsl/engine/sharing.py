@@ -1,0 +1,80 @@
+"""Finds the policies of a batch that are alike in some columns, so that their sums are worked out once."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from productdsl.engine.arrays import Value, Whole
+
+SMALL = 2_000
+
+
+def _coded(column: Value) -> tuple[Value, Value]:
+    """Codes from 0, and the value of each code."""
+    if column.dtype.kind == "f" and np.all(column[:64] % 1 == 0):
+        whole = column.astype(np.int64)
+        column = whole if np.array_equal(whole, column) else column
+    if column.dtype.kind in "iu":
+        low, high = int(column.min()), int(column.max())
+        if high - low <= max(len(column), 1000):
+            return np.subtract(column, low, dtype=np.int64), np.arange(low, high + 1)
+    if len(column) < SMALL:
+        values, codes = np.unique(column, return_inverse=True)
+        return codes, values
+    import pandas as pd
+
+    return pd.factorize(column, use_na_sentinel=False)
+
+
+def _compact(keys: Whole, count: int) -> tuple[Whole, Whole]:
+    """The same as `_coded`, for keys below `count`, with no code unused."""
+    if count > max(4 * len(keys), 1 << 16):
+        codes, values = _coded(keys)
+        codes, used = _compact(codes, len(values))
+        return codes, values[used]
+    present = np.zeros(count, bool)
+    present[keys] = True
+    used = np.flatnonzero(present)
+    return (keys if len(used) == count else (np.cumsum(present) - 1).take(keys)), used
+
+
+def distinct(columns: Sequence[Value], size: int) -> tuple[Whole, int, list[Value]]:
+    """Each policy's group, the number of groups, and each column's value in each group."""
+    index, count = np.zeros(size, np.int64), 1
+    varying = {id(column): column for column in columns if np.ndim(column) and len(column) > 1}
+    by_group: dict[int, Value] = {}
+    waiting: list[tuple[int, Value]] = []
+    span = 1
+    for position, (identity, column) in enumerate(varying.items()):
+        codes, values = _coded(column)
+        if position:
+            index *= len(values)
+            index += codes
+        else:
+            index = codes.astype(np.int64, copy=False)
+        waiting.append((identity, values))
+        span *= len(values)
+        if position == len(varying) - 1 or span > 1 << 16:
+            index, keys = _compact(index, span)
+            count = span = len(keys)
+            decoded = {}
+            for key, values in reversed(waiting):
+                keys, code = np.divmod(keys, len(values))
+                decoded[key] = values[code]
+            by_group = {key: values[keys] for key, values in by_group.items()} | decoded
+            waiting = []
+    return index, count, [by_group.get(id(column), column) for column in columns]
+
+
+def partition(labels: Whole, count: int) -> Iterator[Whole]:
+    """The positions that have each label from 0 to `count`."""
+    order = np.argsort(labels.astype(np.int16) if count < 2**15 else labels, kind="stable")
+    ends = np.cumsum(np.bincount(labels, minlength=count))
+    for start, end in zip([0, *ends[:-1]], ends, strict=True):
+        yield order[start:end]
+
+
+def is_mostly_distinct(column: Value) -> bool:
+    """A guess from a sample. It decides only how the work is arranged, never a result."""
+    sample = column[:: max(1, len(column) // 512)]
+    return len(sample) > 16 and len(np.unique(sample)) > len(sample) // 4

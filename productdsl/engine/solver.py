@@ -1,0 +1,48 @@
+"""Solves an equation for each policy: by algebra when it is linear, and otherwise by a search."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from productdsl.compiler.nodes import Root
+from productdsl.engine.arrays import Value, item
+from productdsl.engine.faults import refuse
+
+if TYPE_CHECKING:
+    from productdsl.engine.evaluator import Evaluator
+
+
+def solve(root: Root, evaluator: "Evaluator") -> Value:
+    size, span = evaluator.size, root.span
+    ends = [evaluator.evaluate(end) for end in root.between]
+    if ends:
+        refuse(ends[0] > ends[1], size, "this range ends before it starts", span)
+    if root.isolated is None:
+        from productdsl.engine.search import Search
+
+        return Search(root, evaluator, ends).solutions()
+    evaluator.prepare(root.isolated)
+    top, bottom = map(evaluator.value, root.isolated)
+    return quotient(root, top, bottom, ends, size)
+
+
+def quotient(root: Root, top: Value, bottom: Value, ends: list[Value], size: int) -> Value:
+    value = top / bottom
+    if not np.all(np.isfinite(value)):
+        cause = f"{root.words} makes no difference to the equation"
+        refuse(
+            (bottom == 0) & (top == 0),
+            size,
+            f"there are several solutions: {cause}, and any value meets it",
+            root.span,
+        )
+        refuse(bottom == 0, size, f"there is no solution: {cause}, and its two sides differ", root.span)
+        refuse(~np.isfinite(value), size, "the values in this equation are too large to calculate", root.span)
+    if ends:
+        refuse(
+            (value < ends[0]) | (value > ends[1]),
+            size,
+            lambda row: f"there is no solution in this range: the only one is {item(value, row):.10g}",
+            root.span,
+        )
+    return value

@@ -1,0 +1,182 @@
+"""Values measures of one contract for a batch: once for each distinct shape, then gathered to the policies."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.engine import sharing
+from productdsl.engine.arrays import Value, Whole, pick
+from productdsl.engine.build import Guarantee, LedgerBuilder, Needs
+from productdsl.engine.faults import Fault, Split, joined
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.interest import Interest
+from productdsl.engine.readings import Readings, Request
+from productdsl.engine.recursion import Discounted
+from productdsl.syntax.expressions import ZERO
+
+MOST_SHAPES = 8192
+DISCOUNT_BUDGET = 2**16
+"""Steps times policies in one pass of the recursion, for policies that each have their own interest."""
+KEPT_READINGS = 6
+_ARGUMENT, _LATEST = ".argument", ".latest"
+Reader = Callable[[Readings, Whole | None, Whole], None]
+
+
+@dataclass
+class Valuation:
+    contract: Contract
+    inputs: Inputs
+    guarantee: Guarantee
+    marks: tuple[Value, ...] = ()
+    latest: Value = 0
+    argument: Value = 0
+    forward: bool = False
+    risk: bool = False
+    kept: dict[Any, Readings] = field(default_factory=dict)
+    """Recent work, for the next query on the same policies."""
+
+    def values(self, requests: list[Request]) -> list[Value]:
+        inputs = self.inputs
+        own_interest = not (self.contract.interest_shapes or self.forward or self.risk) and any(
+            np.ndim(column) and sharing.is_mostly_distinct(column)
+            for column in map(inputs.column, self.contract.interest_names - self.contract.shape_names)
+        )
+        results: list[Value] = [None] * len(requests)
+
+        def store(rows: Whole | None, values: list[Value]) -> None:
+            for index, value in enumerate(values):
+                if rows is None:
+                    results[index] = value
+                else:
+                    results[index] = np.empty(inputs.size) if results[index] is None else results[index]
+                    results[index][rows] = value
+
+        def read(readings: Readings, rows: Whole | None, shape: Whole) -> None:
+            if not own_interest:
+                store(rows, readings.read(_taken(requests, rows), shape, shape))
+                return
+            faults = []
+            for part in _by_length(readings, shape):
+                own = part if rows is None else rows[part]
+                try:
+                    rates = Inputs(len(own), {name: pick(inputs.column(name), own) for name in names}, {})
+                    discounted = Discounted(
+                        readings.ledger, Interest(self.contract.clauses.interest, rates), shape[part]
+                    )
+                    store(
+                        own,
+                        Readings(discounted).read(_taken(requests, own), shape[part], np.arange(len(own))),
+                    )
+                except Fault as fault:
+                    faults.append(fault.within(part, len(shape)))
+            if faults:
+                raise joined(faults)
+
+        names = self.contract.interest_names
+        self.each_batch(read, own_interest)
+        return results
+
+    def each_batch(self, read: Reader, own_interest: bool = False) -> None:
+        """Calls `read` for each batch of shapes, with its policies (None for all) and the shape of each."""
+        contract, inputs = self.contract, self.inputs
+        names = sorted(
+            contract.shape_names if own_interest else contract.shape_names | contract.interest_names
+        )
+        keys = [*map(inputs.column, names), self.argument, *self.marks]
+        index, count, values = sharing.distinct(keys, inputs.size)
+        columns = dict(
+            zip([*names, _ARGUMENT, *(f".mark{n}" for n in range(len(self.marks)))], values, strict=True)
+        )
+        columns[_LATEST] = np.zeros(count, np.int64)
+        if self.forward or contract.has_tail or contract.interest_shapes:
+            np.maximum.at(columns[_LATEST], index, self.latest)
+        faults: list[Fault] = []
+        self._batch(Inputs(count, columns, {}), None, index, read, own_interest, faults)
+        if faults:
+            raise joined(faults)
+
+    def _batch(
+        self, shapes: Inputs, rows: Whole | None, index: Whole, read: Reader, bare: bool, faults: list[Fault]
+    ) -> None:
+        try:
+            if shapes.size > MOST_SHAPES:
+                raise Split(np.arange(shapes.size) // MOST_SHAPES)
+            try:
+                readings = self._readings(shapes, bare)
+            except Fault as fault:
+                raise fault.through(index) from None
+            read(readings, rows, index)
+        except Split as split:
+            labels, count, _ = sharing.distinct([split.labels], shapes.size)
+            local = np.empty(shapes.size, np.int64)
+            for members, own in zip(
+                sharing.partition(labels, count), sharing.partition(labels[index], count), strict=True
+            ):
+                local[members] = np.arange(len(members))
+                self._batch(
+                    shapes.take(members),
+                    own if rows is None else rows[own],
+                    local[index[own]],
+                    read,
+                    bare,
+                    faults,
+                )
+        except Fault as fault:
+            faults.append(fault if rows is None else fault.within(rows, self.inputs.size))
+
+    def _readings(self, shapes: Inputs, bare: bool) -> Readings:
+        columns = shapes.columns
+        key = (
+            self.contract,
+            self.forward,
+            self.risk,
+            bare,
+            *((name, _frozen(each)) for name, each in columns.items()),
+        )
+        if key not in self.kept:
+            marks = tuple(columns[f".mark{n}"] for n in range(len(self.marks)))
+            needs = Needs(marks, columns[_LATEST], self.forward, self.risk)
+            ledger = LedgerBuilder(self.contract, shapes, needs, self.guarantee).ledger()
+            # Policies with rates of their own take only the ledger.
+            written = self.contract.clauses.interest
+            interest = Interest(replace(written, rate=ZERO) if bare else written, shapes)
+            while len(self.kept) >= KEPT_READINGS:
+                self.kept.pop(next(iter(self.kept)))
+            discounted = Discounted(ledger, interest)
+            if not interest.is_flat:
+                # A curve that ends too soon is a fault of the shape, so it is met here.
+                discounted.rewards()
+            self.kept[key] = Readings(discounted, columns[_ARGUMENT])
+        return self.kept[key]
+
+
+def _frozen(column: Value) -> Any:
+    if np.ndim(column) == 0:
+        return column
+    return tuple(column) if column.dtype == object else (column.dtype.char, column.tobytes())
+
+
+def _taken(requests: list[Request], rows: Whole | None) -> list[Request]:
+    if rows is None:
+        return requests
+    times = {
+        id(each.time): pick(each.time, rows) for each in {id(each.time): each for each in requests}.values()
+    }
+    return [Request(each.measure, times[id(each.time)]) for each in requests]
+
+
+def _by_length(readings: Readings, shape: Whole) -> Iterator[Whole]:
+    """Small groups of policies of like length, so that a short one does not pay for the longest."""
+    ledger = readings.ledger
+    lengths = ledger.steps.position(ledger.horizon, np.arange(ledger.size)) + np.ones(ledger.size, np.int64)
+    own = lengths.astype(np.int16 if len(ledger.steps) < 2**15 - 1 else np.int64).take(shape)
+    order = np.argsort(own, kind="stable")
+    width = max(1, len(ledger.live)) ** 2
+    end = len(order)
+    while end > 0:
+        start = max(0, end - max(64, DISCOUNT_BUDGET // (int(own[order[end - 1]]) * width)))
+        yield order[start:end]
+        end = start

@@ -1,0 +1,146 @@
+"""Woolhouse's formula, as a rule for v^t·tp between anniversaries.
+
+Two terms take it as a straight line, and three as the cubic with the right slopes at both ends. So each
+payment becomes shares of payments at the anniversaries around it, which add up to the textbook formula.
+"""
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.engine import matrices
+from productdsl.engine.arrays import Value
+from productdsl.engine.chain import Chain
+from productdsl.engine.clock import YEAR
+from productdsl.engine.dates import Dates
+from productdsl.engine.interest import Interest
+from productdsl.engine.lives import Decrement, Lives
+from productdsl.engine.matrices import Vector, add_to
+from productdsl.engine.payments import Entry, Payment, Stage
+
+
+def applies(contract: Contract, dates: Dates) -> bool:
+    when = dates.flow.when
+    if not (contract.clauses.fractional or "").startswith("woolhouse"):
+        return False
+    if when.timing in ("single", "event") or when.status is None or when.tested_at:
+        return False
+    return dates.period is None or bool(np.any(dates.period % YEAR) or np.any(dates.start % YEAR))
+
+
+class Woolhouse:
+    def __init__(
+        self,
+        contract: Contract,
+        lives: Lives,
+        chain: Chain,
+        size: int,
+        interest: Interest | None,
+        local: bool,
+    ) -> None:
+        """`interest` is given for three terms. With `local`, values inside the year are wanted too."""
+        self._model, self._lives, self._chain, self._steps = contract.model, lives, chain, chain.steps
+        self._interest, self._local = interest, local
+        self._shape = (len(chain.steps), size)
+
+    def entries(self, payment: Payment) -> list[Entry]:
+        model, steps = self._model, self._steps
+        all_dead = sum(model.changed(0, life, "dead") for life in range(len(model.lives)))
+        # What is paid whoever lives is an annuity certain, and exact.
+        certain = all_dead in payment.states
+        paid = (
+            dict.fromkeys(model.all - payment.states, -1.0) if certain else dict.fromkeys(payment.states, 1.0)
+        )
+        amount = payment.amount * steps.node_weight if payment.stage == "inside" else payment.amount
+        entries = [
+            Entry(payment.term, payment.stage, amount, payment.time, dict.fromkeys(model.all, 1.0))
+        ] * certain
+        part = payment.time - (steps.year - 1)
+        if self._interest is None:
+            shares = [(False, 1 - part, paid), (True, part, paid)]
+        else:
+            rise = part**2 * (3 - 2 * part)
+            shares = [
+                (False, 1 - rise, paid),
+                (True, rise, paid),
+                (False, part * (1 - part) ** 2, self._slope(paid, late=False)),
+                (True, -(part**2) * (1 - part), self._slope(paid, late=True)),
+            ]
+        for late, share, vector in shares:
+            weighted = (amount * share).sum(axis=0) if payment.stage == "inside" else amount * share
+            place = self._in_own_step if self._local else self._at_anniversary
+            entries += place(payment, np.broadcast_to(weighted, self._shape), vector, late)
+        return entries
+
+    def _slope(self, paid: Vector, late: bool) -> Vector:
+        """The rate of change of v^t·tp at an anniversary, by the state then."""
+        assert self._interest is not None
+        year = self._steps.year
+        slope = {state: -self._interest.force_in_year(year) * value for state, value in paid.items()}
+        forces = [_force_at(each, year - 1 + late) for each in self._lives.decrements]
+        for source, target, transition in self._chain.moves:
+            if change := paid.get(target, 0.0) - paid.get(source, 0.0):
+                add_to(slope, source, change * forces[transition])
+        return {state: np.nan_to_num(value) for state, value in slope.items()}
+
+    def _at_anniversary(
+        self, payment: Payment, amount: Value, vector: Vector, late: bool, moved: Value = True
+    ) -> list[Entry]:
+        steps, columns = self._steps, np.arange(self._shape[1])
+        home = (
+            steps.position(steps.year * YEAR, columns) - 1
+            if late
+            else steps.position((steps.year - 1) * YEAR, columns)
+        )
+        total = np.zeros(self._shape)
+        np.add.at(total, (np.broadcast_to(home, self._shape), columns), amount * moved)
+        if late:
+            return [
+                Entry(payment.term, "end", total, steps.end_time, matrices.apply(self._chain.total, vector))
+            ]
+        return [Entry(payment.term, "start", total, steps.start_time, vector)]
+
+    def _in_own_step(self, payment: Payment, amount: Value, vector: Vector, late: bool) -> list[Entry]:
+        """The same value at each anniversary, but each share stays with its payment, for reserves in between."""
+        steps, states = self._steps, sorted(self._model.all)
+        moves = np.moveaxis(matrices.dense(self._chain.total, states, self._shape), (0, 1), (2, 3))
+        worth = np.stack([np.broadcast_to(vector.get(state, 0.0), self._shape) for state in states], axis=-1)[
+            ..., None
+        ]
+        turns = np.broadcast_to((steps.end if late else steps.start) % YEAR == 0, self._shape)[
+            ..., None, None
+        ]
+        lost = np.zeros(self._shape, bool)
+        if late:
+            for step in reversed(range(len(steps) - 1)):
+                worth[step] = moves[step] @ np.where(turns[step], worth[step], worth[step + 1])
+        else:
+            for step in range(1, len(steps)):
+                # Once a life has left its table, no state is left that could carry the share.
+                ended = np.any(np.diagonal(moves[step - 1], axis1=1, axis2=2) == 0, axis=1)
+                lost[step] = (lost[step - 1] | ended) & ~turns[step, :, 0, 0]
+                undone = np.linalg.solve(
+                    np.where(ended[:, None, None], np.eye(len(states)), moves[step - 1]), worth[step - 1]
+                )
+                worth[step] = np.where(turns[step], worth[step], undone)
+        chance = {state: worth[:, :, state, 0] for state in states if np.any(worth[:, :, state])}
+        stage: Stage = "end" if payment.stage == "end" else "start"
+        entry = Entry(payment.term, stage, amount * ~lost, steps.year - 1.0 + late, chance)
+        return [entry, *(self._at_anniversary(payment, amount, vector, late, lost) if lost.any() else [])]
+
+
+def _force_at(decrement: Decrement, time: Value) -> Value:
+    """A law's own force, or the textbook estimate from the two years of a table that meet there."""
+    if decrement.mortality.has_force:
+        force = decrement.mortality.force(decrement.age, time * 1.0)
+        return np.where(np.isfinite(force), force, 0.0)
+    before, after = (-np.log1p(-decrement.rate(piece)) for piece in (time - 1, time))
+    before, after = np.where(np.isfinite(before), before, after), np.where(np.isfinite(after), after, before)
+    following = -np.log1p(-decrement.rate(time + 1))
+    # Between birthdays, the line through the two nearest mid-year forces.
+    part = decrement.offset / YEAR
+    force = np.where(
+        (part > 0.5) & np.isfinite(following),
+        after + (part - 0.5) * (following - after),
+        after + (part - 0.5) * (after - before),
+    )
+    return np.where(np.isfinite(force), force, 1.0)

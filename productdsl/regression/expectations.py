@@ -1,0 +1,114 @@
+"""Runs the tests that a product file holds."""
+
+import operator
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import Diagnostic, ProductError, error
+from productdsl.runs.run import Run, quote
+from productdsl.runs.settings import from_expressions
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, Expression, Number
+
+ROUNDING = 1e-9
+
+
+class Check(NamedTuple):
+    """One `expect` line."""
+
+    expectation: s.Expectation
+    actual: float
+    expected: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        gap, relation = self.actual - self.expected, self.expectation.relation.operator
+        # Exactly half a unit off passes, however the floats fall.
+        slack = self.tolerance and self.tolerance + 4e-16 * abs(self.expected)
+        if relation == "=":
+            return abs(gap) <= slack
+        inside = operator.lt if relation in ("<", ">") else operator.le
+        return bool(inside(gap if relation[0] == "<" else -gap, slack))
+
+    @property
+    def failure(self) -> Diagnostic:
+        relation = self.expectation.relation
+        written = _literal(relation.right) and relation.right.span
+        expected = written.text if written else f"{self.expected:.12g}"
+        if relation.operator == "=":
+            help = f"the difference is {self.actual - self.expected:+.3g}, and the tolerance is {self.tolerance:.3g}"
+            return Diagnostic(f"expected {expected}, actual {self.actual:.12g}", self.expectation.span, help)
+        return Diagnostic(
+            f"expected {relation.operator} {expected}, actual {self.actual:.12g}", self.expectation.span
+        )
+
+
+class Outcome(NamedTuple):
+    test: s.Test
+    checks: tuple[Check, ...]
+    errors: tuple[Diagnostic, ...]
+    """Why some or all of its lines could not be calculated."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.errors and all(check.passed for check in self.checks)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        return [*(check.failure for check in self.checks if not check.passed), *self.errors]
+
+
+def run_of(product: CheckedProduct, test: s.Test) -> Run:
+    settings = from_expressions(product, ((each.name.name, each.value) for each in test.settings))
+    return quote(product, settings, test.solving)
+
+
+def run_test(product: CheckedProduct, test: s.Test) -> Outcome:
+    try:
+        run = run_of(product, test)
+    except ProductError as fault:
+        return Outcome(test, (), fault.diagnostics)
+    checks: list[Check] = []
+    errors: list[Diagnostic] = []
+    for expectation in test.expectations:
+        try:
+            checks.append(_check(run, expectation))
+        except ProductError as fault:
+            errors += [each._replace(span=each.span or expectation.span) for each in fault.diagnostics]
+    return Outcome(test, tuple(checks), tuple(errors))
+
+
+def _check(run: Run, expectation: s.Expectation) -> Check:
+    relation = expectation.relation
+    actual, expected = run.number(relation.left), run.number(relation.right)
+    if expectation.tolerance is None:
+        return Check(expectation, actual, expected, _default_tolerance(relation, expected))
+    tolerance = run.number(expectation.tolerance)
+    if tolerance < 0:
+        raise error("a tolerance cannot be negative", expectation.tolerance.span)
+    return Check(expectation, actual, expected, tolerance)
+
+
+def _literal(expression: Expression) -> Number | None:
+    if isinstance(expression, Call) and expression.function == "negative":
+        return _literal(expression.arguments[0])
+    return expression if isinstance(expression, Number) else None
+
+
+def _default_tolerance(relation: s.Relation, expected: float) -> float:
+    """Half a unit of the last decimal written. A bound is not a rounded figure, so it allows only for floats."""
+    tolerance = ROUNDING * max(1.0, abs(expected))
+    number = _literal(relation.right)
+    if (
+        number
+        and number.span
+        and "." in number.span.text
+        and relation.span.start <= number.span.start < relation.span.end
+    ):
+        exponent = Decimal(re.sub(r"[_ %]", "", number.span.text)).as_tuple().exponent
+        written = 0.5 * 10.0 ** (int(exponent) - 2 * number.span.text.endswith("%"))
+        tolerance = written if relation.operator == "=" else min(tolerance, written)
+    return 0.0 if relation.operator in ("<", ">") else tolerance

@@ -1,0 +1,28 @@
+"""Loads products from files, and finds the product files among some paths."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from productdsl.checker.bases import read_source
+from productdsl.checker.check import check_product
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import error
+
+
+def load_product(path: Path, bases: Mapping[str, Path] | None = None) -> CheckedProduct:
+    """`bases` are files that replace the product's own, by name; the main basis is named ""."""
+    return check_product(read_source(path), bases)
+
+
+def product_files(paths: Iterable[Path]) -> list[Path]:
+    """Each file named, and the `.product` files under each folder, once each."""
+    files: dict[Path, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise error(f"there is no file or folder `{path}`")
+        found = sorted(path.rglob("*.product")) if path.is_dir() else [path]
+        for file in found:
+            hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
+            if not hidden and not file.is_dir():
+                files.setdefault(file.resolve(), file)
+    return list(files.values())

@@ -1,0 +1,102 @@
+"""A product priced for a batch of policies, ready to answer queries. A quote is a run of one."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.checker.signatures import Type
+from productdsl.compiler.nodes import TIME
+from productdsl.compiler.program import Program
+from productdsl.diagnostics import Diagnostic, ProductError, Source
+from productdsl.engine import pricing
+from productdsl.engine.arrays import Floats, Value, item, spread
+from productdsl.engine.faults import Fault
+from productdsl.runs.errors import PolicyError, explained
+from productdsl.runs.settings import Setting, unknown_of
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ZERO, Expression, call
+from productdsl.syntax.parse import parse_expression
+
+
+def parse_query(product: CheckedProduct, text: str, columns: Mapping[str, Type] | None = None) -> Expression:
+    return product.resolve(parse_expression(Source("query", text)), columns=columns)
+
+
+def compile_for(product: CheckedProduct, given: Iterable[str], solve: s.Solve | str | None = None) -> Program:
+    names = set(given)
+    return Program(product, unknown_of(product, names, solve), names)
+
+
+class Run:
+    def __init__(
+        self, program: Program, given: Mapping[str, Value], size: int = 1, coming: Iterable[Expression] = ()
+    ) -> None:
+        """Each of `given` is one value, or an array with one for each policy.
+
+        `coming` are lowered queries that will be asked, so that they can share the work of solving.
+        """
+        self.program, self.product, self.given, self.size = program, program.product, given, size
+        with explained():
+            self.evaluator = pricing.solved(program, pricing.evaluator_for(program, size, given), coming)
+
+    @cached_property
+    def solved(self) -> dict[str, float]:
+        """Of the first policy."""
+        name = self.program.unknown
+        return {name: float(item(self.evaluator.inputs.column(name), 0))} if name else {}
+
+    @cached_property
+    def inputs(self) -> dict[str, Setting]:
+        """Of the first policy: each input's value, and the declared unknown's."""
+        with explained():
+            values = {name: item(self.evaluator.inputs.column(name), 0) for name in self.product.types}
+        return {name: value if isinstance(value, str) else float(value) for name, value in values.items()}
+
+    @cached_property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        with explained():
+            return tuple(pricing.doubts(self.program, self.evaluator))
+
+    def values(self, lowered: Expression) -> Floats:
+        with explained():
+            return spread(self.evaluator.evaluate(lowered), self.size)
+
+    def number(self, query: Expression | str) -> float:
+        """The first policy's answer to a query, as text or already checked."""
+        checked = parse_query(self.product, query) if isinstance(query, str) else query
+        return float(self.values(self.program.lower(checked))[0]) + 0.0
+
+    def over_time(self, query: Expression, times: Floats) -> Floats:
+        """The first policy's answers to a checked query in which `TIME` takes each value. NaN where there is none."""
+        lowered = self.program.lower(query)
+        values, valid = np.full(len(times), np.nan), np.arange(len(times))
+        with explained():
+            while len(valid):
+                try:
+                    at_times = self.evaluator.take(np.zeros(len(valid), np.int64)).bound(
+                        TIME.name, times[valid]
+                    )
+                    values[valid] = at_times.evaluate(lowered)
+                    break
+                except Fault as fault:
+                    valid = valid[~fault.bad]
+        return np.where(values == 0, 0.0, values)
+
+
+def quote(
+    product: CheckedProduct, settings: Mapping[str, Setting], solve: s.Solve | str | None = None
+) -> Run:
+    """One policy. Its contract is valued at once, so that a fault shows now and not at some later query."""
+    program = compile_for(product, settings, solve)
+    try:
+        run = Run(program, settings)
+        run.values(program.lower(call("reserve", ZERO)))
+    except PolicyError as first:
+        from productdsl.runs.survey import other_faults
+
+        raise ProductError(
+            *first.diagnostics, *other_faults(program, settings, first.diagnostics[0])
+        ) from None
+    return run

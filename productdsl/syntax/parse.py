@@ -1,0 +1,115 @@
+"""Reads text into statements, with the errors of every one of them."""
+
+import re
+import unicodedata
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from lark import UnexpectedCharacters, UnexpectedToken
+
+from productdsl import limits
+from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
+from productdsl.syntax.builder import Builder
+from productdsl.syntax.expressions import Expression
+from productdsl.syntax.grammar import parser
+from productdsl.syntax.hints import doubtful_numbers, syntax_error
+from productdsl.syntax.statements import Expectation, Node, Test, expressions_in
+
+_START = re.compile(r"^(?:[^\s#]|[^\S\n]+(?=expect\b))", re.MULTILINE)
+_FIRST = re.compile(r"^[^\S\n]*[^\s#]", re.MULTILINE)
+
+
+class Parsed(NamedTuple):
+    statements: tuple[Node, ...]
+    diagnostics: tuple[Diagnostic, ...]
+    broken: tuple[Span, ...]
+    """The statements that did not parse, so that the checker need not complain of what they define."""
+
+
+def parse_statements(source: Source) -> Parsed:
+    statements: list[Node] = []
+    diagnostics: list[Diagnostic] = []
+    broken: list[Span] = []
+    in_broken_test = False
+    for piece in _pieces(source):
+        is_expectation = piece.text.lstrip().startswith("expect")
+        try:
+            statement = _parse(piece, "statement")
+        except ProductError as fault:
+            diagnostics += fault.diagnostics
+            broken.append(piece)
+            in_broken_test = in_broken_test or not is_expectation
+            continue
+        for expression in expressions_in(statement):
+            diagnostics += doubtful_numbers(expression)
+        if not isinstance(statement, Expectation):
+            statements.append(statement)
+            in_broken_test = False
+        elif in_broken_test:
+            continue
+        elif statements and isinstance(test := statements[-1], Test):
+            statements[-1] = replace(test, expectations=(*test.expectations, statement))
+        else:
+            help = 'put a line `test "Title"` above it'
+            diagnostics.append(Diagnostic("this `expect` belongs to no test", statement.span, help))
+    return Parsed(tuple(statements), tuple(diagnostics), tuple(broken))
+
+
+def parse_expression(source: Source) -> Expression:
+    """One expression alone, such as a query. Nothing would show a warning, so a doubtful number is refused."""
+    _check_size(source)
+    source = source._replace(text=unicodedata.normalize("NFC", source.text))
+    expression: Expression = _parse(Span(source, 0, len(source.text)), "expression")
+    if doubts := [doubt._replace(severity="error", code=None) for doubt in doubtful_numbers(expression)]:
+        raise ProductError(*doubts)
+    return expression
+
+
+def _check_size(source: Source) -> None:
+    if len(source.text) > limits.PRODUCT_FILE_BYTES:
+        raise error(f"this text is longer than {limits.PRODUCT_FILE_BYTES:,} characters", Span(source, 0, 1))
+
+
+def _pieces(source: Source) -> list[Span]:
+    _check_size(source)
+    first = _FIRST.search(source.text)
+    if first is None:
+        return []
+    starts = sorted({first.start(), *(match.start() for match in _START.finditer(source.text))})
+    if len(starts) > limits.STATEMENTS:
+        start = starts[limits.STATEMENTS]
+        raise error(
+            f"a file may hold at most {limits.STATEMENTS:,} statements", Span(source, start, start + 1)
+        )
+    return [Span(source, *ends) for ends in zip(starts, [*starts[1:], len(source.text)], strict=True)]
+
+
+def _parse(piece: Span, rule: str) -> Any:
+    text = piece.text
+    reading: Any = parser().parse_interactive(text, start=rule)
+    fed: list[Any] = []
+    try:
+        for token in reading.lexer_thread.lex(reading.parser_state):
+            # Where no name can come, the lexer would take `year` out of `yearz`.
+            if token.type != "NAME" and token[-1].isalpha() and re.match(r"\w", text[token.end_pos :][:1]):
+                raise UnexpectedToken(token, set())  # type: ignore[no-untyped-call]
+            if len(fed) > limits.EXPRESSION_NODES:
+                raise error(f"this statement has more than {limits.EXPRESSION_NODES:,} words", piece)
+            reading.feed_token(token)
+            fed.append(token)
+        tree = reading.feed_eof(fed[-1] if fed else None)
+    except (UnexpectedCharacters, UnexpectedToken) as fault:
+        at_end = isinstance(fault, UnexpectedToken) and fault.token.type == "$END"
+        position = None if at_end else piece.start + (fault.pos_in_stream or 0)
+        end = piece.start + (fed[-1].end_pos or 0) if fed else piece.start
+        read = piece._replace(end=end)
+        raise ProductError(syntax_error(read, position, _accepted_after(fed, rule))) from None
+    return Builder(piece).build(tree)
+
+
+def _accepted_after(tokens: list[Any], rule: str) -> set[str]:
+    """Replays the good tokens, because a failed step has already reduced past some of the choices."""
+    reading: Any = parser().parse_interactive("", start=rule)
+    for token in tokens:
+        reading.feed_token(token)
+    return set(reading.accepts())

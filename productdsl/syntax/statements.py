@@ -1,0 +1,185 @@
+"""The statements of a product file: the cashflow syntax tree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal
+
+from productdsl.diagnostics import Span
+from productdsl.syntax.expressions import Expression, Name, Text
+
+Kind = Literal["premium", "benefit", "expense"]
+Timing = Literal["advance", "arrears", "continuous", "single", "event"]
+
+
+@dataclass(frozen=True)
+class Node:
+    span: Span = field(compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Time(Node):
+    """A duration in years or months, or the age of a life."""
+
+    amount: Expression
+    unit: Literal["years", "months", "age"]
+    life: Name | None = None
+
+
+@dataclass(frozen=True)
+class Event(Node):
+    name: str
+    """`death`, or the name of a transition."""
+    lives: tuple[Name, ...]
+    order: Literal["first", "last"] | None = None
+
+
+@dataclass(frozen=True)
+class When(Node):
+    """When a flow falls due. A single payment has its date as `start`."""
+
+    timing: Timing
+    period: Time | None = None
+    """Between the payments of a series, or the period at whose end a claim is paid."""
+    start: Time | None = None
+    until: Time | None = None
+    lasting: Time | None = None
+    status: Expression | None = None
+    """None when the payments are certain."""
+    tested_at: Time | None = None
+    event: Event | None = None
+    paid_at_start: bool = False
+    before_issue: bool = False
+
+
+@dataclass(frozen=True)
+class Title(Node):
+    text: str
+
+
+@dataclass(frozen=True)
+class Definition(Node):
+    """An `input`, a `let`, or one setting of a test."""
+
+    name: Name
+    value: Expression
+    is_input: bool = False
+
+
+@dataclass(frozen=True)
+class Life(Node):
+    name: Name
+    age: Expression
+    mortality: Expression
+
+
+@dataclass(frozen=True)
+class Transition(Node):
+    name: Name
+    life: Name
+    source: Name
+    target: Name
+    rates: Expression
+    period: Time | None
+    """It happens at the end of each such period, or continuously when there is none."""
+    status: Expression | None
+
+
+@dataclass(frozen=True)
+class Interest(Node):
+    rate: Expression
+    kind: Literal["effective", "force", "spot"]
+
+
+@dataclass(frozen=True)
+class Method(Node):
+    """`fractional udd` or `decrements independent`."""
+
+    subject: Literal["fractional", "decrements"]
+    choice: Name
+
+
+@dataclass(frozen=True)
+class Basis(Node):
+    name: Name | None
+    file: Text | None
+    assumptions: tuple[Node, ...] = ()
+
+
+@dataclass(frozen=True)
+class Flow(Node):
+    kind: Kind
+    name: Name | None
+    amount: Expression
+    when: When
+
+
+@dataclass(frozen=True)
+class Relation(Node):
+    left: Expression
+    operator: str
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Solve(Node):
+    name: Name
+    between: tuple[Expression, Expression] | None = None
+    rounded_to: Expression | None = None
+    target: Relation | None = None
+
+
+@dataclass(frozen=True)
+class ProfitTest(Node):
+    basis: Name
+    discount_rate: Expression
+    holding: Expression | None
+
+
+@dataclass(frozen=True)
+class Expectation(Node):
+    relation: Relation
+    tolerance: Expression | None
+
+
+@dataclass(frozen=True)
+class Test(Node):
+    title: str
+    settings: tuple[Definition, ...]
+    solving: Solve | None
+    expectations: tuple[Expectation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Snapshot(Node):
+    """One axis of the grid of inputs that a snapshot covers."""
+
+    name: Name
+    values: tuple[Expression, ...]
+
+
+_LABELS = ("span", "name", "life", "lives", "source", "target", "basis", "choice")
+
+
+def with_expressions(node: Any, change: Callable[[Expression], Expression]) -> Any:
+    """A copy of a statement, or of a tuple of them, with each of its expressions changed."""
+    if isinstance(node, Expression):
+        return change(node)
+    if isinstance(node, Node):
+        parts = {each.name: getattr(node, each.name) for each in fields(node)}
+        labels = [name for name in _LABELS if not isinstance(parts.get(name), Relation)]
+        return replace(
+            node, **{name: with_expressions(parts[name], change) for name in parts if name not in labels}
+        )
+    return tuple(with_expressions(item, change) for item in node) if isinstance(node, tuple) else node
+
+
+def expressions_in(node: Node) -> list[Expression]:
+    """The outermost expressions of a statement. The names of its life, flow or input are not among them."""
+    found: list[Expression] = []
+
+    def note(expression: Expression) -> Expression:
+        found.append(expression)
+        return expression
+
+    with_expressions(node, note)
+    return found
