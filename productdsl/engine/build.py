@@ -22,7 +22,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
 from productdsl.engine.ledger import Ledger
 from productdsl.engine.lives import Lives
-from productdsl.engine.payments import Schedule, varies_inside
+from productdsl.engine.payments import Schedule, entry_of, varies_inside
 from productdsl.engine.settlement import Reserves, settled
 from productdsl.engine.steps import Progression, Steps, timeline
 from productdsl.syntax.expressions import Call, Expression, walk
@@ -197,7 +197,9 @@ class LedgerBuilder:
             entries = []
             for payment in payments:
                 approximated = self._approximated[contract.terms[payment.term].flow]
-                entries += approximation.entries(payment) if approximated else [schedule.entry(payment)]
+                entries += (
+                    approximation.entries(payment) if approximated else [entry_of(payment, contract, chain)]
+                )
             return Ledger(
                 contract,
                 self._size,

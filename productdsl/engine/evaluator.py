@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from productdsl import limits
+from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import TIME, Binding, Measure, Root, depends_on
 from productdsl.engine.arrays import Value, Whole, pick, spread
 from productdsl.engine.calculator import Calculator
@@ -108,7 +109,7 @@ class Evaluator(Calculator):
             totals[start : start + stride] = np.add.reduceat(spread(values, len(rows)), firsts)
         return totals
 
-    def _ticks(self, node: Expression, measure: Measure) -> tuple[Value, Value]:
+    def ticks(self, node: Expression, measure: Expression) -> tuple[Value, Value]:
         """A time, and how far it is past an anniversary."""
         years = self.inputs.column(node.name, node) if isinstance(node, Name) else self.evaluate(node)
         if np.min(years) < 0:
@@ -123,7 +124,7 @@ class Evaluator(Calculator):
 
     def _measure(self, measures: list[Measure]) -> None:
         times = {
-            time: self._ticks(time, each) for time, each in {each.time: each for each in measures}.items()
+            time: self.ticks(time, each) for time, each in {each.time: each for each in measures}.items()
         }
         groups: dict[tuple[Any, ...], list[Measure]] = {}
         for each in measures:
@@ -145,7 +146,7 @@ class Evaluator(Calculator):
             elif risk:
                 argument = self.evaluate(written)
             else:
-                argument, part = self._ticks(written, group[0])
+                argument, part = self.ticks(written, group[0])
                 marks += [part] if np.any(part) else []
             latest = (
                 reduce(np.maximum, {each.time: times[each.time][0] for each in group}.values())
@@ -166,12 +167,9 @@ class Evaluator(Calculator):
             values = valuation.values([Request(each, times[each.time][0]) for each in group])
             self._known.update(zip(group, values, strict=True))
 
-    def valuation(self, measure: Measure, latest: Value = 0, marks: tuple[Value, ...] = ()) -> Valuation:
-        """For those who read the ledgers themselves."""
-        forward, risk = measure.kind in _FORWARD, measure.kind in _RISK
-        return Valuation(
-            measure.contract, self.inputs, self._guarantee, marks, latest, 0, forward, risk, self._kept
-        )
+    def valuation(self, contract: Contract, marks: tuple[Value, ...] = (), origin: Value = 0) -> Valuation:
+        """For those who read the ledgers themselves, from the time `origin` on."""
+        return Valuation(contract, self.inputs, self._guarantee, marks, origin, origin, kept=self._kept)
 
     def _guarantee(self, reserve: Expression, inputs: Inputs, time: Value, due: Value) -> Value:
         time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))

@@ -180,36 +180,35 @@ class Schedule:
             paid = through
         return paid * np.exp(force * time)
 
-    def entry(self, payment: Payment) -> Entry:
-        return Entry(payment.term, payment.stage, payment.amount, payment.time, self._chance(payment))
 
-    def _chance(self, payment: Payment) -> Vector:
-        chain, model = self._chain, self._contract.model
-        paid = dict.fromkeys(payment.states, 1.0)
-        match payment.stage:
-            case "start":
-                return paid
-            case "end":
-                return matrices.apply(chain.total, paid)
-            case "across":
-                entered = model.entered_by(
-                    self._contract.flows[self._contract.terms[payment.term].flow].moves
-                )
-                assert entered is not None
-                outside = {key: chance for key, chance in chain.across.items() if key[0] not in entered}
-                return matrices.apply(outside, dict.fromkeys(entered, 1.0))
-            case "inside":
-                for move in payment.moves:
-                    add_to(paid, move.source, chain.forces[move.transition])
-                return {
-                    state: each * self._steps.node_weight
-                    for state, each in matrices.apply(chain.inside, paid).items()
-                }
-        chances: Vector = {}
-        for jump, before in zip(chain.jumps, chain.before_jump, strict=False):
-            moving: Vector = {}
-            for move in filter(jump.chances.__contains__, payment.moves):
-                add_to(moving, move.source, jump.chances[move])
-            for state, chance in matrices.apply(before, moving).items():
-                add_to(chances, state, chance)
-        return chances
+def entry_of(payment: Payment, contract: Contract, chain: Chain) -> Entry:
+    return Entry(payment.term, payment.stage, payment.amount, payment.time, _chance(payment, contract, chain))
+
+
+def _chance(payment: Payment, contract: Contract, chain: Chain) -> Vector:
+    paid = dict.fromkeys(payment.states, 1.0)
+    match payment.stage:
+        case "start":
+            return paid
+        case "end":
+            return matrices.apply(chain.total, paid)
+        case "across":
+            entered = contract.model.entered_by(contract.flows[contract.terms[payment.term].flow].moves)
+            assert entered is not None
+            outside = {key: chance for key, chance in chain.across.items() if key[0] not in entered}
+            return matrices.apply(outside, dict.fromkeys(entered, 1.0))
+        case "inside":
+            for move in payment.moves:
+                add_to(paid, move.source, chain.forces[move.transition])
+            return {
+                state: each * chain.steps.node_weight
+                for state, each in matrices.apply(chain.inside, paid).items()
+            }
+    chances: Vector = {}
+    for jump, before in zip(chain.jumps, chain.before_jump, strict=False):
+        moving: Vector = {}
+        for move in filter(jump.chances.__contains__, payment.moves):
+            add_to(moving, move.source, jump.chances[move])
+        for state, chance in matrices.apply(before, moving).items():
+            add_to(chances, state, chance)
+    return chances

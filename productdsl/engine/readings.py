@@ -26,7 +26,7 @@ class Request(NamedTuple):
 class Readings:
     def __init__(self, discounted: Discounted, argument: Value = 0) -> None:
         """`argument` is that of the measures, by the ledger's columns."""
-        self.discounted, self.ledger, self._argument = discounted, discounted.ledger, argument
+        self.discounted, self.ledger, self.argument = discounted, discounted.ledger, argument
         self._places: dict[tuple[int, int, bool], tuple[Value, ...]] = {}
 
     @cached_property
@@ -77,7 +77,7 @@ class Readings:
             loss = distribution(Outgo(self.discounted), self.start, measure.span)
         except Fault as fault:
             raise fault.through(shape) from None
-        return getattr(loss, measure.kind)(self._argument)[shape]
+        return getattr(loss, measure.kind)(self.argument)[shape]
 
     def _place(self, request: Request, shape: Value, column: Value) -> tuple[Value, ...]:
         """Each policy's state, and its place in a flattened array of knots and columns."""
@@ -131,14 +131,14 @@ class Readings:
     def _status(self, request: Request, shape: Value) -> Value:
         measure, ledger = request.measure, self.ledger
         columns = np.arange(ledger.size)
-        if measure.kind == "force" or (measure.state == AT_ISSUE and not np.any(self._argument)):
+        if measure.kind == "force" or (measure.state == AT_ISSUE and not np.any(self.argument)):
             chances = self.chances
         else:
-            origin = pick(self._argument, shape)
+            origin = pick(self.argument, shape)
             ledger.check_possible(measure.state, origin, shape, len(shape), measure.span)
             state = np.zeros(ledger.size, np.int64)
             state[shape] = ledger.state_at(measure.state, origin, shape, len(shape), measure.span)
-            chances = forward(ledger, state, ledger.steps.position(self._argument, columns))
+            chances = forward(ledger, state, ledger.steps.position(self.argument, columns))
         now = chances[:, ledger.steps.position(request.time, shape), shape]
         holding = now[sorted(measure.status)].sum(axis=0)
         if measure.kind == "chance":
@@ -164,7 +164,7 @@ class Readings:
 
     def _force(self, transition: int, measure: Measure) -> Value:
         """Just after the time asked for, which each column has as its argument."""
-        ledger, time = self.ledger, self._argument
+        ledger, time = self.ledger, self.argument
         each, rivals = ledger.lives.decrements[transition], ledger.lives.decrements
         if each.method == "jump":
             raise error(

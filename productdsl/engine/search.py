@@ -204,7 +204,7 @@ class Search:
         searched = f" from {tried[0]:g} to {tried[-1]:g}" if len(tried) else ""
         if root.operator != "=" and np.any(self._meets(gaps)):
             return Diagnostic(
-                f"there is no boundary to solve for: every value of {root.words}{searched} meets the target",
+                f"there is no boundary: every value of {root.words}{searched} meets the target",
                 root.span,
             )
         return Diagnostic(

@@ -7,12 +7,14 @@ import numpy as np
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.checker.signatures import Type
+from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.engine import pricing
 from productdsl.engine.arrays import Floats, Value, item, spread
 from productdsl.engine.faults import Fault
+from productdsl.engine.projection import Row, rows_of_sums
 from productdsl.runs.errors import PolicyError, explained
 from productdsl.runs.settings import Setting, unknown_of
 from productdsl.syntax import statements as s
@@ -67,6 +69,11 @@ class Run:
         """The first policy's answer to a query, as text or already checked."""
         checked = parse_query(self.product, query) if isinstance(query, str) else query
         return float(self.values(self.program.lower(checked))[0]) + 0.0
+
+    def sums(self, contract: Contract) -> list[list[Row]]:
+        """For a run of one: the rows of each of a contract's terms, whose present values add up to its sum."""
+        with explained():
+            return rows_of_sums(self.evaluator, contract)
 
     def over_time(self, query: Expression, times: Floats) -> Floats:
         """The first policy's answers to a checked query in which `TIME` takes each value. NaN where there is none."""
