@@ -70,7 +70,7 @@ def expected_cashflows(
     origin, _ = evaluator.ticks(start, start)
     marks = tuple((origin + index * period) % YEAR for index in range(per_year))
     scales = [spread(evaluator.evaluate(term.scale), evaluator.size) for term in contract.terms]
-    parts: list[tuple[int, Floats]] = []
+    parts: list[tuple[int, Value]] = []
 
     def read(readings: Readings, rows: Whole | None, shape: Whole) -> None:
         ledger, begins = readings.ledger, readings.argument

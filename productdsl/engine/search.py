@@ -195,7 +195,7 @@ class Search:
             )
             return Diagnostic(f"there are several solutions for {root.words}: {listed}", root.span, help)
         if len(crossings):
-            message = f"there is no solution: the equation jumps past its target when {root.words} is {crossings[0]:.8g}"
+            message = f"there is no solution: the equation jumps past its target at {root.words} = {crossings[0]:.8g}"
             return Diagnostic(
                 message, root.span, "a target with `<=` or `>=` gives the boundary value that meets it"
             )
