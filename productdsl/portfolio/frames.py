@@ -1,0 +1,177 @@
+"""Values the policies of a DataFrame."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import Diagnostic, error
+from productdsl.engine.arrays import Whole
+from productdsl.portfolio.cashflows import Cashflows
+from productdsl.portfolio.columns import match_columns, result_headers
+from productdsl.portfolio.job import PERIODS, Job, Order, Valued
+from productdsl.portfolio.pooling import solve_pool, value_batch
+from productdsl.portfolio.rejections import MOST_NAMED, Rejection, counted, refusal
+from productdsl.portfolio.series import read_numbers, read_texts
+from productdsl.portfolio.sieve import Policies
+from productdsl.portfolio.texts import Strangers
+from productdsl.runs.settings import Setting
+
+BATCH_ROWS = 2**21
+_CALLER = 4
+"""How far up the stack the user's own line is: through this module twice, and the API once."""
+
+
+def value_frame(
+    product: CheckedProduct,
+    policies: pd.DataFrame,
+    show: Iterable[str] | str | None = None,
+    *,
+    solve: str | None = None,
+    pooled: bool = False,
+    settings: Mapping[str, Setting] | None = None,
+    skip_bad_rows: bool = False,
+) -> pd.DataFrame:
+    """The policies' own columns and one for each query. `attrs` says where each input came from."""
+    queries = (show,) if isinstance(show, str) else () if show is None else tuple(show)
+    valuation = _Valuation(product, policies, Order(queries, settings or {}, {}, solve, pooled))
+    batches = valuation.run(skip_bad_rows)
+    result = policies.copy(deep=False) if valuation.rows is None else policies.take(valuation.rows)
+    own, new = result_headers(valuation.headers, list(valuation.job.queries), valuation.columns)
+    if renamed := {old: header for old, header in zip(valuation.headers, own, strict=True) if old != header}:
+        result = result.rename(columns=renamed)
+    for header, *parts in zip(valuation.job.queries, *(batch.values for batch in batches), strict=True):
+        if header in new:
+            values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            result[header] = pd.Series(values, result.index, copy=False)
+    result.attrs = {**policies.attrs, **valuation.account}
+    return result
+
+
+def cashflow_frame(
+    product: CheckedProduct,
+    policies: pd.DataFrame,
+    *,
+    period: str = "year",
+    start: str | None = None,
+    solve: str | None = None,
+    pooled: bool = False,
+    settings: Mapping[str, Setting] | None = None,
+    skip_bad_rows: bool = False,
+) -> pd.DataFrame:
+    """The expected total of each flow, indexed by period from 1. `start` is a query, such as a column's name."""
+    if period not in PERIODS:
+        raise error(f"a period is `year` or `month`, not {period!r}")
+    valuation = _Valuation(product, policies, Order(("0",), settings or {}, {}, solve, pooled, period, start))
+    cashflows = Cashflows(valuation.job.contract)
+    for batch in valuation.run(skip_bad_rows):
+        cashflows.add(batch.cashflows)
+    result = pd.DataFrame(cashflows.columns(period)).set_index(period)
+    result.attrs = {**valuation.account}
+    return result
+
+
+class _Valuation:
+    def __init__(self, product: CheckedProduct, frame: pd.DataFrame, order: Order) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise error(f"the policies must be a pandas DataFrame, not {type(frame).__name__}")
+        if isinstance(frame.columns, pd.MultiIndex):
+            raise error("the policies' columns have several levels", help="give each column one name")
+        texts = [*order.queries, *([] if order.start is None else [order.start])]
+        if strange := [text for text in texts if not isinstance(text, str)]:
+            raise error(f'a query is text, such as "reserve(5)", not {strange[0]!r:.60}')
+        self.frame, self.headers = frame, [str(header) for header in frame.columns]
+        self.columns = match_columns(product, self.headers, texts, order.settings, order.solve)
+        for name, header in self.columns.headers.items():
+            if self.headers.count(header) > 1:
+                raise error(f"several columns are headed `{header}`", help="keep one of them")
+            if name in order.settings or name == order.solve:
+                other = "solved for" if name == order.solve else "given a value"
+                raise error(
+                    f"`{name}` is {other}, but the column `{header}` gives it too", help="drop one of them"
+                )
+        self.job = Job(product, order._replace(columns=self.columns.types))
+        self.rows: Whole | None = None
+        """The rows that were valued, unless it is all."""
+        self.account: dict[str, Any] = {"columns": self.columns.headers, "defaults": self.columns.defaults}
+        self._strangers = Strangers(product, self.columns.headers)
+        self._causes: dict[int, Diagnostic] = {}
+
+    def _column(self, header: str) -> "pd.Series[Any]":
+        return self.frame.iloc[:, self.headers.index(header)]
+
+    def _read(self, most_causes: int | None) -> Policies:
+        policies, bad = Policies(len(self.frame), {}), []
+        for name, header in self.columns.headers.items():
+            if self.columns.types[name] == "text":
+                policies.columns[name], causes, *tally = read_texts(self._column(header))
+                self._strangers.see(name, *tally)  # type: ignore[arg-type]
+            else:
+                policies.columns[name], causes = read_numbers(self._column(header))
+            for rows, cause in causes:
+                bad += [rows] * bool(len(rows))
+                for row in rows[:most_causes].tolist():
+                    before = f"{self._causes[row].message}; " if row in self._causes else ""
+                    self._causes[row] = Diagnostic(f"{before}`{header}` {cause}")
+        if not bad:
+            return policies
+        self.rows = np.delete(np.arange(policies.size), np.concatenate(bad))
+        return policies.take(self.rows)
+
+    def run(self, skip_bad_rows: bool) -> list[Valued]:
+        job, most_causes = self.job, None if skip_bad_rows else MOST_NAMED
+        for doubt in self.columns.doubts:
+            warnings.warn(f"{doubt.message}; rename or drop the column", stacklevel=_CALLER)
+        size, columns = self._read(most_causes)
+        starts = range(0, max(size, 1), BATCH_ROWS)
+        batches = [
+            Policies(
+                min(BATCH_ROWS, size - at),
+                {name: each[at : at + BATCH_ROWS] for name, each in columns.items()},
+            )
+            for at in starts
+        ]
+
+        def population(task: Callable[[Job, Policies], Any]) -> Iterable[Any]:
+            return (task(job, batch) for batch in batches)
+
+        pool = solve_pool(job, population, skip_bad_rows)
+        valued = [value_batch(job, batch, pool, most_causes) for batch in batches]
+        if any(batch.rows is not None for batch in valued):
+            read = np.arange(size) if self.rows is None else self.rows
+            kept = []
+            for at, batch in zip(starts, valued, strict=True):
+                self._causes |= {int(read[at + row]): cause for row, cause in batch.causes}
+                kept.append(at + (np.arange(batch.size) if batch.rows is None else batch.rows))
+            self.rows = read[np.concatenate(kept)]
+        doubts = {each.code: each for batch in reversed(valued) for each in batch.warnings}
+        said = [each.render() for each in (*doubts.values(), *self._strangers.warnings())]
+        if skip_bad_rows:
+            self.account["rejected"] = {row: self._causes[row].message for row in sorted(self._causes)}
+        if self.rows is not None:
+            said.append(
+                self._rejected(len(self.frame) - len(self.rows), skip_bad_rows and len(self.rows) > 0)
+            )
+        if job.order.pooled and pool.value is None:
+            raise error("there are no policies to pool")
+        if job.order.pooled:
+            self.account["pooled"] = {job.program.unknown: pool.value}
+        for text in said:
+            warnings.warn(text, stacklevel=_CALLER)
+        return valued
+
+    def _rejected(self, count: int, may_go_on: bool) -> str:
+        if may_go_on:
+            return (
+                f'left out {counted(count, "row")} of {len(self.frame):,}; attrs["rejected"] has the causes'
+            )
+        header, first = self.columns.identifier, []
+        for row in sorted(self._causes)[:MOST_NAMED]:
+            identifier = f"{header} {self._column(header).iloc[row]}" if header else ""
+            first.append(Rejection(f"row {self.frame.index[row]}", identifier, self._causes[row]))
+        raise refusal(
+            first, count, len(self.frame), "rows are named by their index; mend them or leave them out"
+        )

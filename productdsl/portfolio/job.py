@@ -1,0 +1,115 @@
+"""What is asked of every policy in a portfolio, and the answers for one batch of them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.checker.signatures import Type
+from productdsl.compiler.algebra import balance
+from productdsl.compiler.program import Program
+from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.engine import pricing
+from productdsl.engine.arrays import Floats, Value, Whole
+from productdsl.engine.projection import expected_cashflows
+from productdsl.portfolio.pooled_equation import pooled_equation
+from productdsl.portfolio.sieve import Policies, Sieve
+from productdsl.runs.run import Run, compile_for, parse_query
+from productdsl.runs.settings import Setting
+from productdsl.syntax.expressions import ZERO, Expression
+
+CROSS_SUBSIDY = "cross_subsidy"
+PERIODS = {"year": 1, "month": 12}
+
+
+class Order(NamedTuple):
+    """Plain data, so that another machine can compile the same job from it."""
+
+    queries: tuple[str, ...]
+    settings: Mapping[str, Setting]
+    columns: Mapping[str, Type]
+    solve: str | None = None
+    pooled: bool = False
+    period: str | None = None
+    """Of the expected cashflows, if they are wanted."""
+    start: str | None = None
+    """A query for the time from which they run."""
+
+
+class Valued(NamedTuple):
+    size: int
+    """How many of the batch were valued."""
+    rows: Whole | None
+    """Which ones, unless it is all."""
+    values: list[Floats]
+    causes: list[tuple[int, Diagnostic]]
+    cashflows: Floats | None = None
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+class Job:
+    def __init__(self, product: CheckedProduct, order: Order) -> None:
+        self.product, self.order = product, order
+        given = {*order.settings, *order.columns}
+        self.program = compile_for(product, given, order.solve)
+        texts = order.queries or (self.program.unknown or "reserve(0)",)
+        self.checked = self._checked(texts)
+        self.queries = {text: self.program.lower(query) for text, query in self.checked.items()}
+        self.contract = self.program.contract()
+        self.start = (
+            ZERO if order.start is None else self.program.lower(*self._checked((order.start,)).values())
+        )
+        self.equation = (
+            pooled_equation(self.program, order.columns) if order.pooled else self.program.equation
+        )
+        self._running = self.program
+        if order.pooled and self.equation:
+            self.queries[CROSS_SUBSIDY] = balance(self.equation.left, self.equation.right)
+            self._running = Program(product, None, {*given, self.equation.name})
+
+    def _checked(self, texts: tuple[str, ...]) -> dict[str, Expression]:
+        checked = {}
+        faults: list[Diagnostic] = []
+        for text in texts:
+            try:
+                checked[text] = parse_query(self.product, text, self.order.columns)
+            except ProductError as fault:
+                faults += fault.diagnostics
+        if faults:
+            raise ProductError(*faults)
+        return checked
+
+    def given(self, policies: Policies) -> dict[str, Value]:
+        return {**self.order.settings, **policies.columns}
+
+    def value(self, sieve: Sieve, most_causes: int | None, pooled: float | None = None) -> Valued:
+        """`pooled` is the unknown's value, where the whole portfolio shares one."""
+        answers = sieve.through(lambda policies: self._answers(policies, pooled))
+        values, cashflows, warnings = answers or ([np.zeros(0)] * len(self.queries), None, ())
+        return Valued(sieve.policies.size, sieve.rows, values, sieve.causes(most_causes), cashflows, warnings)
+
+    def _answers(
+        self, policies: Policies, pooled: float | None
+    ) -> tuple[list[Floats], Floats | None, tuple[Diagnostic, ...]]:
+        given = self.given(policies)
+        if self.equation and pooled is not None:
+            given[self.equation.name] = np.float64(pooled)
+        run = Run(self._running, given, policies.size, self.queries.values())
+        values: list[Floats] = []
+        for query in self.queries.values():
+            values.append(_own(run.evaluator.evaluate(query), policies.size, [*given.values(), *values]))
+        cashflows = None
+        if self.order.period:
+            cashflows = expected_cashflows(
+                run.evaluator, self.contract, PERIODS[self.order.period], self.start
+            )
+        return values, cashflows, tuple(pricing.doubts(self.program, run.evaluator))
+
+
+def _own(value: Value, size: int, others: list[Value]) -> Floats:
+    """A column that its reader may change. It is copied only if it is shared."""
+    is_column = isinstance(value, np.ndarray) and value.shape == (size,) and value.dtype == np.float64
+    if is_column and value.flags.writeable and not any(np.may_share_memory(value, each) for each in others):
+        return np.asarray(value)
+    return np.full(size, value, np.float64)

@@ -1,0 +1,100 @@
+"""The equation whose two sides can be added up over a population, where the product has one."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from productdsl.checker.signatures import QUERIES
+from productdsl.compiler.algebra import multiply, with_isolated_unknown
+from productdsl.compiler.nodes import Root
+from productdsl.compiler.program import Program
+from productdsl.diagnostics import error, listed
+from productdsl.syntax.expressions import Call, Expression, names_in, walk
+
+_AMOUNTS = frozenset(
+    {"epv", "reserve", "retrospective", "npv", "profit", "signature", "net_reserve", "zillmer_reserve"}
+    | {"preliminary_term_reserve", "net_premium", "zillmer_premium"}
+    | {"risk_premium", "savings_premium", "expense_premium"}
+)
+"""The queries whose sum over some policies is the same query for those policies together."""
+
+
+def pooled_equation(program: Program, columns: Collection[str]) -> Root:
+    root, solve, declared = program.equation, program.solve, program.product.solve
+    if root is None or solve is None:
+        if declared is None:
+            raise error(
+                "there is nothing to pool: the product has no unknown", help="name an input to solve for"
+            )
+        name = declared.name.name
+        raise error(f"there is nothing to pool: `{name}` is given a value", help=f"leave `{name}` out")
+    if varying := _resting_on(program, columns) & names_in(*root.between, solve.rounded_to):
+        message = f"a pooled {root.words} has one range and one rounding, but they depend on {listed(sorted(varying))}"
+        raise error(message, solve.span)
+    target = solve.target
+    if target is None:
+        return root
+    sides = [_within_basis(target.left), _within_basis(target.right)]
+    if all(_is_amount(side) or _is_plain(side) for side in sides) and any(map(_is_amount, sides)):
+        return root
+    for index, (side, other) in enumerate([sides, sides[::-1]]):
+        match side:
+            case Call("irr") if side is (target.left, target.right)[index] and _is_plain(other):
+                if not _resting_on(program, columns) & names_in(other):
+                    return root
+            case Call("margin") if _is_plain(other):
+                return _cleared(root, program.lower((target.left, target.right)[index]), other, index)
+            case Call("/", parts) if (
+                all(map(_is_amount, parts)) and _is_plain(other) and root.operator == "="
+            ):
+                return _cleared(root, program.lower((target.left, target.right)[index]), other, index)
+    raise error(
+        "this target has no pooled meaning, because its sides do not add up over policies",
+        target.span,
+        "a pooled target is on expected amounts such as `epv`, `reserve` and `npv`, or on `margin` or `irr`",
+    )
+
+
+def _cleared(root: Root, ratio: Expression, wanted: Expression, side: int) -> Root:
+    """A population's ratio is that of its totals, so the division is multiplied out."""
+    if not (isinstance(ratio, Call) and ratio.function == "/"):
+        raise error("this ratio cannot be pooled", root.span, "multiply both sides by its denominator")
+    top, bottom = ratio.arguments
+    operator = {"<=": ">=", ">=": "<="}.get(root.operator, "=") if side else root.operator
+    cleared = replace(root, left=top, right=multiply(wanted, bottom), operator=operator, isolated=None)
+    return with_isolated_unknown(cleared)
+
+
+def _resting_on(program: Program, columns: Collection[str]) -> set[str]:
+    """The columns, and the inputs whose defaults use them."""
+    names = set(columns)
+    for name, definition in program.product.inputs.items():
+        if names & names_in(definition.value):
+            names.add(name)
+    return names
+
+
+def _within_basis(side: Expression) -> Expression:
+    return _within_basis(side.arguments[1]) if isinstance(side, Call) and side.function == "under" else side
+
+
+def _is_plain(node: Expression) -> bool:
+    return not any(
+        isinstance(part, Call) and part.function in QUERIES.keys() - {"discount"} for part in walk(node)
+    )
+
+
+def _is_amount(node: Expression) -> bool:
+    match node:
+        case Call(function) if function in _AMOUNTS:
+            return True
+        case Call("+" | "-" | "negative", parts):
+            return any(map(_is_amount, parts)) and all(_is_amount(each) or _is_plain(each) for each in parts)
+        case Call("if", (condition, first, second)):
+            return _is_plain(condition) and _is_amount(Call("+", (first, second)))
+        case Call("*", (left, right)) if _is_plain(left):
+            return _is_amount(right)
+        case Call("*" | "/", (left, right)):
+            return _is_amount(left) and _is_plain(right)
+        case Call("under", (_, query)):
+            return _is_amount(query)
+    return False

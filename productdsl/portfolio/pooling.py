@@ -1,0 +1,160 @@
+"""Finds the one value of the unknown that balances a whole population.
+
+A population may not fit in memory, so all that is asked of it is to run a task on each of its batches.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from productdsl.compiler.algebra import balance
+from productdsl.compiler.nodes import Root
+from productdsl.engine import pricing
+from productdsl.engine.arrays import Floats, Value, Whole, spread
+from productdsl.engine.evaluator import Evaluator
+from productdsl.engine.faults import Fault
+from productdsl.engine.search import Search
+from productdsl.engine.solver import quotient
+from productdsl.portfolio.job import Job, Valued
+from productdsl.portfolio.sieve import Policies, Sieve
+from productdsl.runs.errors import explained
+from productdsl.syntax.expressions import ZERO, Name, Number
+
+Population = Callable[[Callable[[Job, Policies], Any]], Iterable[Any]]
+_PROBES = (0.05, 1.0, 0.0, 10.0, 40.0, 70.0, 1e3, 1e6)
+"""A policy that has no value at any of these, nor at points of the unknown's range, has a fault of its own."""
+
+
+class Pool(NamedTuple):
+    value: float | None = None
+    """None if no policy can be valued, or nothing is pooled."""
+    earlier: tuple[float, ...] = ()
+    """Solutions at which some policies failed. Those are out of the pool, so it was solved again."""
+
+
+def value_batch(job: Job, policies: Policies, pool: Pool, most_causes: int | None) -> Valued:
+    sieve = _members(job, policies, pool.earlier) if job.order.pooled else Sieve(policies)
+    return job.value(sieve, most_causes, pool.value)
+
+
+def solve_pool(job: Job, population: Population, may_reject: bool) -> Pool:
+    """If rows may be rejected, the solution balances exactly those that are left."""
+    pool = Pool()
+    while job.order.pooled:
+        counts, *parts = _added(population(partial(_parts, earlier=pool.earlier)), 3)
+        if not counts:
+            return Pool(None, pool.earlier)
+        with explained():
+            pool = Pool(_solution(job, population, pool.earlier, parts), pool.earlier)
+        if not may_reject or sum(population(partial(_count, pool=pool))) == counts:
+            break
+        pool = Pool(None, (*pool.earlier, pool.value or 0.0))
+    return pool
+
+
+def _added(parts: Iterable[Sequence[float]], width: int) -> list[float]:
+    return [math.fsum(column) for column in zip([0.0] * width, *parts, strict=True)]
+
+
+def _root(job: Job) -> Root:
+    assert job.equation is not None
+    return job.equation
+
+
+def _evaluator(job: Job, policies: Policies) -> Evaluator:
+    return pricing.evaluator_for(job.program, policies.size, job.given(policies))
+
+
+def _solution(job: Job, population: Population, earlier: tuple[float, ...], parts: list[float]) -> float:
+    root, shared = _root(job), _evaluator(job, Policies(1, {}))
+    ends = [shared.evaluate(end) for end in root.between]
+    shared.check(bool(ends) and ends[0] > ends[1], True, root, "this range ends before it starts")
+
+    def gap(trials: Floats, _: Whole | None = None) -> Floats:
+        return np.array(_added(population(partial(_gaps, earlier=earlier, trials=trials)), len(trials)))
+
+    if root.isolated:
+        top, bottom = map(np.float64, parts)
+        value = quotient(root, top, bottom, ends, 1)
+        slope = bottom
+    else:
+        value = Search(replace(root, left=ZERO, right=ZERO), shared, ends, gap).solutions()[0]
+        slope = np.float64(0)
+        if root.operator != "=" and job.program.solve and job.program.solve.rounded_to:
+            step = shared.number(job.program.solve.rounded_to)
+            slope = np.diff(gap(np.array([value - step, value + step])))[0]
+    # Rounding needs to know only which side of the solution meets the target.
+    rising = (Name(root.name), Number(float(value)))
+    left, right = rising[::-1] if slope < 0 else rising
+    return (
+        float(pricing.rounded_solution(job.program, replace(root, left=left, right=right), shared, value))
+        + 0.0
+    )
+
+
+def _members(job: Job, policies: Policies, earlier: tuple[float, ...]) -> Sieve:
+    sieve = Sieve(policies)
+    for value in earlier:
+        job.value(sieve, 0, value)
+    sieve.through(partial(_fraction if _root(job).isolated else _probe, job))
+    return sieve
+
+
+def _fraction(job: Job, policies: Policies) -> list[float]:
+    evaluator, parts = _evaluator(job, policies), _root(job).isolated or ()
+    evaluator.prepare(parts)
+    return [float(spread(evaluator.number(part), policies.size).sum()) for part in parts]
+
+
+def _probe(job: Job, policies: Policies) -> list[float]:
+    """Raises a fault for the policies that no value of the unknown seems to suit."""
+    root, shared = _root(job), _evaluator(job, Policies(1, {}))
+    ends = [shared.evaluate(end) for end in root.between]
+    first, doubtful = None, np.arange(policies.size)
+    for value in np.linspace(ends[0], ends[1], 9) if ends else _PROBES:
+        sieve = Sieve(policies.take(doubtful))
+        sieve.through(lambda part, value=value: _gap(root, _evaluator(job, part), value))  # type: ignore[misc]
+        if sieve.rows is None:
+            return []
+        first = first or dict(sieve.causes())
+        doubtful = np.delete(doubtful, sieve.rows)
+    if len(doubtful) and first:
+        raise Fault(np.isin(np.arange(policies.size), doubtful), first.__getitem__)
+    return []
+
+
+def _gap(root: Root, evaluator: Evaluator, value: Value) -> float:
+    gaps = evaluator.bound(root.name, np.float64(value)).evaluate(balance(root.left, root.right))
+    return float(spread(gaps, evaluator.size).sum())
+
+
+def _parts(job: Job, policies: Policies, earlier: tuple[float, ...]) -> list[float]:
+    """How many policies are in the pool, and the numerator and denominator that they add."""
+    sieve = _members(job, policies, earlier)
+    fraction = sieve.through(partial(_fraction, job))
+    return [sieve.policies.size, *(fraction or (0.0, 0.0))]
+
+
+def _count(job: Job, policies: Policies, pool: Pool) -> int:
+    return value_batch(job, policies, pool, 0).size
+
+
+def _gaps(job: Job, policies: Policies, earlier: tuple[float, ...], trials: Floats) -> list[float]:
+    """NaN at a trial value that some member cannot take."""
+    root, members = _root(job), _members(job, policies, earlier).policies
+    if not members.size:
+        return [0.0] * len(trials)
+    evaluator, gaps = _evaluator(job, members), []
+    with explained():
+        evaluator.prepare([root.left, root.right], without=root.name)
+        for trial in trials:
+            try:
+                gaps.append(_gap(root, evaluator, trial))
+            except Fault:
+                gaps.append(math.nan)
+    # Sums this large would overflow when they are added.
+    return [gap if abs(gap) < 1e300 else math.nan for gap in gaps]
