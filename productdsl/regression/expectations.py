@@ -8,7 +8,7 @@ from typing import NamedTuple
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
 from productdsl.runs.run import Run, quote
-from productdsl.runs.settings import from_expressions
+from productdsl.runs.settings import Setting, from_expressions
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import Call, Expression, Number
 
@@ -61,9 +61,12 @@ class Outcome(NamedTuple):
         return [*(check.failure for check in self.checks if not check.passed), *self.errors]
 
 
+def settings_of(product: CheckedProduct, test: s.Test) -> dict[str, Setting]:
+    return from_expressions(product, ((each.name.name, each.value) for each in test.settings))
+
+
 def run_of(product: CheckedProduct, test: s.Test) -> Run:
-    settings = from_expressions(product, ((each.name.name, each.value) for each in test.settings))
-    return quote(product, settings, test.solving)
+    return quote(product, settings_of(product, test), test.solving)
 
 
 def run_test(product: CheckedProduct, test: s.Test) -> Outcome:

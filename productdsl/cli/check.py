@@ -1,0 +1,66 @@
+"""`productdsl check`: finds the errors in products, and what an actuary would question."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from productdsl.checker.bases import read_source
+from productdsl.cli import BAD_INPUT, FAILED
+from productdsl.cli.options import PATH, say
+from productdsl.diagnostics import Diagnostic, ProductError, error, listed
+from productdsl.runs.loading import product_files
+from productdsl.writing.review import review
+
+PATHS = click.argument("paths", nargs=-1, required=True, type=PATH, metavar="PATH...")
+FORMAT = click.option(
+    "--format", "form", type=click.Choice(["text", "json"]), default="text", help="How to print."
+)
+
+
+def files_among(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product",)) -> list[Path]:
+    """A folder with nothing in it to work on is a mistake, not a success."""
+    files = product_files(paths)
+    if not files:
+        raise error(f"there is no {listed(suffixes)} file in {listed(map(str, paths))}")
+    return files
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@click.command("check")
+@PATHS
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
+@FORMAT
+def command(paths: tuple[Path, ...], strict: bool, form: str) -> None:
+    """Price each product at its defaults, and list its errors and warnings."""
+    found = {file: _diagnostics(file) for file in files_among(paths, (".product", ".basis"))}
+    # A fault in a shared basis is one fault, however many products meet it.
+    distinct = list({each.render(): each for diagnostics in found.values() for each in diagnostics}.values())
+    errors = sum(each.severity == "error" for each in distinct)
+    warnings = len(distinct) - errors
+    if form == "json":
+        files = [
+            {"file": str(file), "diagnostics": [each.as_json() for each in found[file]]} for file in found
+        ]
+        click.echo(json.dumps({"errors": errors, "warnings": warnings, "files": files}, indent=2))
+    else:
+        say(distinct)
+        if code := next((each.code for each in distinct if each.code), None):
+            click.echo(
+                f"Where a warning is meant, put a comment such as `# allow: {code}` on its line.", err=True
+            )
+        click.echo(
+            f"{counted(len(found), 'file')} checked: {counted(errors, 'error')}, {counted(warnings, 'warning')}"
+        )
+    click.get_current_context().exit(BAD_INPUT if errors else FAILED if strict and warnings else 0)
+
+
+def _diagnostics(file: Path) -> list[Diagnostic]:
+    try:
+        return review(read_source(file)).diagnostics
+    except ProductError as fault:
+        return list(fault.diagnostics)

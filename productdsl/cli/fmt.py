@@ -1,0 +1,46 @@
+"""`productdsl fmt`: gives product and basis files one layout."""
+
+from pathlib import Path
+
+import click
+
+from productdsl import limits
+from productdsl.cli import BAD_INPUT, FAILED
+from productdsl.cli.check import PATHS, counted, files_among
+from productdsl.cli.options import say
+from productdsl.diagnostics import ProductError, Source
+from productdsl.files.output import write_whole
+from productdsl.files.text import decode, read_bytes
+from productdsl.writing.formatter import formatted, saved_like
+
+
+@click.command("fmt")
+@PATHS
+@click.option("--check", is_flag=True, help="Change nothing, and fail if some file would change.")
+def command(paths: tuple[Path, ...], check: bool) -> None:
+    """Lay out product and basis files, keeping their comments and their meaning."""
+    changed = kept = unreadable = 0
+    verb = "would be reformatted" if check else "reformatted"
+    for file in files_among(paths, (".product", ".basis")):
+        try:
+            if _format(file, check):
+                click.echo(f"{file} {verb}")
+                changed += 1
+            else:
+                kept += 1
+        except ProductError as fault:
+            say(fault.diagnostics)
+            unreadable += 1
+    aside = f", {unreadable} left alone because of errors" if unreadable else ""
+    click.echo(f"{counted(changed, 'file')} {verb}, {kept} already laid out{aside}")
+    click.get_current_context().exit(BAD_INPUT if unreadable else FAILED if check and changed else 0)
+
+
+def _format(file: Path, check: bool) -> bool:
+    """Whether its layout is another."""
+    data = read_bytes(file, limits.PRODUCT_FILE_BYTES)
+    source = Source(str(file), decode(data, str(file)), file.parent)
+    text = formatted(source)
+    if text != source.text and not check:
+        write_whole(file, saved_like(data, text, str(file)))
+    return text != source.text

@@ -1,0 +1,60 @@
+"""`productdsl mutate`: measures how well products are tested."""
+
+import json
+from pathlib import Path
+
+import click
+
+from productdsl.cli import BAD_INPUT, FAILED
+from productdsl.cli.check import FORMAT, PATHS, counted, files_among
+from productdsl.cli.options import say
+from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.regression.coverage import Coverage, Survivor, coverage_of
+from productdsl.runs.loading import load_product
+
+
+@click.command("mutate")
+@PATHS
+@FORMAT
+@click.option("--verbose", "-v", is_flag=True, help="Also list the changes that move no value.")
+def command(paths: tuple[Path, ...], form: str, verbose: bool) -> None:
+    """Change each clause in small ways, and list the changes that no test notices."""
+    measured: dict[Path, Coverage] = {}
+    unreadable = 0
+    for file in files_among(paths):
+        try:
+            measured[file] = coverage_of(load_product(file))
+        except ProductError as fault:
+            say(fault.diagnostics)
+            unreadable += 1
+            continue
+        if form == "text":
+            _show(file, measured[file], verbose)
+    missed = sum(len(each.missed) for each in measured.values())
+    if form == "json":
+        files = [_as_json(file, each) for file, each in measured.items()]
+        click.echo(json.dumps({"files": files}, indent=2))
+    elif len(measured) > 1:
+        noticed = sum(each.noticed for each in measured.values())
+        click.echo(f"{counted(len(measured), 'product')}: {noticed} changes noticed, {missed} missed")
+    click.get_current_context().exit(BAD_INPUT if unreadable else FAILED if missed else 0)
+
+
+def _show(file: Path, coverage: Coverage, verbose: bool) -> None:
+    noticed, missed, harmless = coverage
+    for label, survivors in (("missed", missed), ("harmless", harmless if verbose else [])):
+        for mutant, effect in survivors:
+            drawn = Diagnostic(mutant.words, mutant.span, effect).render()
+            click.echo(label + drawn.removeprefix("error").replace("= help:", "= effect:") + "\n")
+    aside = f"; {len(harmless)} more would move no value" if harmless else ""
+    click.echo(f"{file}: the tests notice {noticed} of {counted(noticed + len(missed), 'change')}{aside}")
+
+
+def _as_json(file: Path, coverage: Coverage) -> dict[str, object]:
+    def listed(survivors: list[Survivor]) -> list[dict[str, str | None]]:
+        return [
+            {"place": each.span.place, "change": each.words, "effect": effect} for each, effect in survivors
+        ]
+
+    noticed, missed, harmless = coverage
+    return {"file": str(file), "noticed": noticed, "missed": listed(missed), "harmless": listed(harmless)}

@@ -1,0 +1,100 @@
+"""The figures that stand for a priced policy: its unknown, each flow's value and its reserves."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.compiler.nodes import TIME
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.compiler.values import Values
+from productdsl.runs.run import Run
+from productdsl.syntax.expressions import Expression, InState, Text, call
+
+LAST_YEAR = 120
+RARE = 1e-6
+"""Reserves are followed for as long as some payment is likelier than this."""
+
+
+class Figures(NamedTuple):
+    """Each is keyed by the query that gives it. A flow with no name goes by its kind and number."""
+
+    solved: dict[str, float]
+    flows: dict[str, float]
+    reserves: dict[str, float]
+
+    def sized(self) -> dict[str, tuple[float, float]]:
+        """Each figure, and the size that a move in it is measured against.
+
+        A reserve is a difference of the flows' values, so its rounding errors are of their size.
+        """
+        largest = max(map(abs, self.flows.values()), default=0.0)
+        floors = ((self.solved, 1e-3), (self.flows, 1e-3 * largest), (self.reserves, largest))
+        return {
+            name: (value, max(abs(value), floor)) for part, floor in floors for name, value in part.items()
+        }
+
+
+class Move(NamedTuple):
+    figure: str
+    old: float | None
+    new: float | None
+    share: float
+    """Of the figure's size. Infinite when it exists on only one side."""
+
+
+def moves_between(old: Figures, new: Figures, tolerance: float) -> list[Move]:
+    before, after = old.sized(), new.sized()
+    moves = []
+    for name in {**before, **after}:
+        (was, old_size), (now, new_size) = before.get(name, (None, 0.0)), after.get(name, (None, 0.0))
+        if was is None or now is None:
+            moves.append(Move(name, was, now, math.inf))
+        elif abs(now - was) > tolerance * max(old_size, new_size):
+            moves.append(Move(name, was, now, abs(now - was) / max(old_size, new_size)))
+    return moves
+
+
+def figures_of(run: Run, every: int = 1) -> Figures:
+    """Reserves are taken at issue, after a year, and then `every` so many years."""
+    flows = flow_values(run)
+    if run.product.profit_test:
+        flows["npv"] = run.number("npv")
+    years = np.array([year for year in range(_last_year(run) + 1) if year < 2 or year % every == 0], float)
+    reserves = {}
+    for name, query in _reserve_queries(run):
+        values = zip(years, run.over_time(query, years), strict=True)
+        reserves |= {name.format(year): float(value) for year, value in values if np.isfinite(value)}
+    return Figures(dict(run.solved), flows, reserves)
+
+
+def flow_values(run: Run) -> dict[str, float]:
+    contract = run.program.contract()
+    return {
+        f"epv({flow.label})": float(run.values(Values(contract).of(flow.__eq__))[0]) + 0.0
+        for flow in contract.flows
+    }
+
+
+def _last_year(run: Run) -> int:
+    rows = [row for term in run.sums(run.program.contract()) for row in term if row.chance > RARE]
+    last = max((row.end if row.paid is None else row.paid for row in rows), default=0.0)
+    return min(LAST_YEAR, math.ceil(last - 1e-9))
+
+
+def _reserve_queries(run: Run) -> Iterator[tuple[str, Expression]]:
+    """In each state from which a payment can come, and on each named basis."""
+    contract, span = run.program.contract(), run.product.span
+    model, plain = contract.model, call("reserve", TIME, span=span)
+    yield "reserve({:g})", plain
+    for state in sorted((contract.live & model.after([AT_ISSUE])) - {AT_ISSUE}):
+        if state < model.life_state_count:
+            parts = [InState(name, model.state_name(state, life)) for life, name in enumerate(model.lives)]
+            status: Expression = parts[0]
+            for part in parts[1:]:
+                status = call("and", status, part)
+            yield f"reserve({{:g}}, {model.words(state)})", replace(plain, arguments=(TIME, status))
+    for basis in run.product.bases:
+        yield f"under({basis}, reserve({{:g}}))", call("under", Text(basis), plain, span=span)

@@ -1,0 +1,240 @@
+"""Small changes to a checked product, one at a time, such as a slip of the pen would make."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from productdsl.checker.product import CheckedProduct, Clauses
+from productdsl.checker.signatures import MORTALITY
+from productdsl.diagnostics import Span
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Number, call, rewrite, walk
+
+Edits = Iterator[tuple[Span | None, str, Any]]
+"""Where a change is, what it is in words, and what takes the original's place."""
+
+_COMPARISONS = {"<": "<=", "<=": "<", ">": ">=", ">=": ">"}
+_OTHER_WAY = {**_COMPARISONS, "and": "or", "or": "and"}
+_OF_AMOUNTS = {"+", "-", "*", "/", "negative", "min", "max", "abs", "by_year", "premiums_paid"}
+_OF_RATES = {"rates", "yearly_rate", "force", "exponential", "gompertz", "makeham", "scaled", "blended"}
+
+
+class Mutant(NamedTuple):
+    span: Span
+    words: str
+    product: CheckedProduct
+
+
+def mutants_of(product: CheckedProduct) -> Iterator[Mutant]:
+    """A clause that several bases share changes on all of them, as it would if its text were edited."""
+    seen = set()
+    for statement in clauses_of(product):
+        for span, words, change in _changes(product, statement):
+            if span and (span, words) not in seen:
+                seen.add((span, words))
+                yield Mutant(span, words, change())
+    yield from _method_mutants(product)
+
+
+def clauses_of(product: CheckedProduct) -> list[s.Node]:
+    """The checked statements that decide a value, on every basis."""
+    found: list[s.Node] = []
+    for clauses in (product.clauses, *product.bases.values()):
+        found += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
+    return found + [each for each in (product.solve, product.profit_test) if each]
+
+
+def _changes(product: CheckedProduct, statement: s.Node) -> Edits:
+    for index, (span, words, _) in enumerate(_edits(product, statement)):
+
+        def edited(other: Any, index: int = index) -> Any:
+            same = type(other) is type(statement) and other.span == statement.span
+            return list(_edits(product, other))[index][2] if same else other
+
+        yield span, words, lambda edited=edited: _with_statements(product, edited)
+    for span, words, new in _inner_edits(statement):
+        yield span, words, lambda span=span, new=new: _with_expression(product, span, new)
+
+
+def _with_clauses(product: CheckedProduct, change: Callable[[Clauses], Clauses]) -> CheckedProduct:
+    bases = {name: change(each) for name, each in product.bases.items()}
+    return replace(product, clauses=change(product.clauses), bases=bases)
+
+
+def _with_statements(product: CheckedProduct, change: Callable[[Any], Any]) -> CheckedProduct:
+    def changed(clauses: Clauses) -> Clauses:
+        parts: Any = {
+            part: tuple(map(change, getattr(clauses, part))) for part in ("lives", "transitions", "flows")
+        }
+        return replace(clauses, interest=change(clauses.interest), **parts)
+
+    return replace(
+        _with_clauses(product, changed), solve=change(product.solve), profit_test=change(product.profit_test)
+    )
+
+
+def _with_expression(
+    product: CheckedProduct, span: Span, new: Callable[[Any], Expression | None]
+) -> CheckedProduct:
+    """The tests change too where they use a `let` that holds it."""
+
+    def change(statement: Any) -> Any:
+        return s.with_expressions(
+            statement, lambda each: rewrite(each, lambda node: new(node) if node.span == span else None)
+        )
+
+    return replace(_with_statements(product, change), tests=change(product.tests))
+
+
+def _higher(amount: Expression) -> Expression:
+    return call("*", Number(1.01), amount, span=amount.span)
+
+
+def _heavier(rates: Expression) -> Expression:
+    return call("scaled", rates, Number(1.01), span=rates.span)
+
+
+def _plus(value: Expression, step: float) -> Expression:
+    return call("+", value, Number(step), span=value.span)
+
+
+def _later(time: s.Time) -> s.Time:
+    return replace(time, amount=_plus(time.amount, 12.0 if time.unit == "months" else 1.0))
+
+
+def _edits(product: CheckedProduct, node: s.Node) -> Edits:
+    match node:
+        case s.Life():
+            yield node.span, "a year older", replace(node, age=_plus(node.age, 1.0))
+        case s.Transition():
+            yield node.span, "rates 1% higher", replace(node, rates=_heavier(node.rates))
+            if node.status:
+                yield node.span, "without its `while`", replace(node, status=None)
+            if node.period:
+                dependent = any(each.dependent_rates for each in (product.clauses, *product.bases.values()))
+                if not dependent:
+                    yield node.period.span, "`continuously` instead", replace(node, period=None)
+        case s.Interest():
+            yield node.span, "0.1 points higher", replace(node, rate=_plus(node.rate, 0.001))
+        case s.Flow():
+            yield node.span, "the amount 1% higher", replace(node, amount=_higher(node.amount))
+            for span, words, when in _timing_edits(node.when):
+                yield span, words, replace(node, when=when)
+        case s.Solve():
+            if node.rounded_to:
+                yield node.span, "not rounded", replace(node, rounded_to=None)
+            if target := node.target:
+                yield (
+                    node.span,
+                    "the target 1% higher",
+                    replace(node, target=replace(target, right=_higher(target.right))),
+                )
+        case s.ProfitTest():
+            rate = _plus(node.discount_rate, 0.001)
+            yield node.span, "discounted at 0.1 points more", replace(node, discount_rate=rate)
+            if node.holding:
+                yield node.span, "holding 1% more", replace(node, holding=_higher(node.holding))
+
+
+def _timing_edits(when: s.When) -> Edits:
+    span, year = when.span, s.Time(ONE, "years", span=when.span)
+    if when.timing == "advance":
+        yield span, "in arrears instead of in advance", replace(when, timing="arrears")
+    if when.timing == "arrears":
+        yield span, "in advance instead of in arrears", replace(when, timing="advance")
+    if when.timing == "single":
+        if when.start and when.start.amount != ZERO:
+            yield when.start.span, "a year later", replace(when, start=_later(when.start))
+    else:
+        yield span, "starting a year later", replace(when, start=_later(when.start) if when.start else year)
+    if when.until:
+        yield when.until.span, "ending a year later", replace(when, until=_later(when.until))
+    if when.lasting:
+        yield when.lasting.span, "a year longer", replace(when, lasting=_later(when.lasting))
+    if when.tested_at:
+        yield when.tested_at.span, "tested a year later", replace(when, tested_at=_later(when.tested_at))
+    if when.status:
+        yield span, "paid whatever the status", replace(when, status=None, tested_at=None)
+    if when.event and when.period:
+        yield span, "paid immediately", replace(when, period=None, paid_at_start=False)
+    if when.event and not when.period:
+        yield span, "paid at end of year", replace(when, period=year)
+    if when.event and when.event.order:
+        event = replace(when.event, order="first" if when.event.order == "last" else "last")
+        yield event.span, f"on the {event.order} death instead", replace(when, event=event)
+
+
+def _inner_edits(statement: s.Node) -> Edits:
+    """Changes inside expressions, which reach the branches and the years that a test may never touch."""
+    for expression in s.expressions_in(statement):
+        for node in walk(expression):
+            if isinstance(node, Call) and node.function in _OTHER_WAY:
+                other = _OTHER_WAY[node.function]
+                yield (
+                    node.span,
+                    f"`{other}` instead of `{node.function}`",
+                    _with_operator(node.function, other),
+                )
+    if isinstance(statement, s.Flow):
+        yield from _figure_edits(statement.amount)
+    elif isinstance(statement, s.Transition):
+        yield from _figure_edits(statement.rates)
+    elif isinstance(statement, s.Interest):
+        yield from _figure_edits(statement.rate)
+
+
+def _with_operator(old: str, new: str) -> Callable[[Any], Expression | None]:
+    return lambda node: replace(node, function=new) if getattr(node, "function", None) == old else None
+
+
+def _figure_edits(expression: Expression) -> Edits:
+    """Each written amount or rate, but no key, age or exponent, for which 1% more would be no slip."""
+    if not isinstance(expression, Call):
+        return
+    parts = expression.arguments
+    if expression.function == "if":
+        parts = parts[1:]
+    elif expression.function in ("round", "closed", "shifted", "ultimate", "^"):
+        parts = parts[:1]
+    elif expression.function in ("select", "improved"):
+        parts = parts[:2]
+    elif expression.function not in _OF_AMOUNTS | _OF_RATES:
+        return
+    chosen = expression.function in ("if", "select", "blended")
+    for part in parts:
+        if isinstance(part, Number):
+            if part.value and expression.function != "yearly_rate":
+                yield (
+                    part.span,
+                    "this number 1% higher",
+                    lambda node: _higher(node) if isinstance(node, Number) else None,
+                )
+        elif chosen and isinstance(part, Call) and part.function in MORTALITY:
+            yield part.span, "these rates 1% higher", _heavier
+        elif expression.function == "if" and not _may_be_mortality(part):
+            yield part.span, "this branch 1% higher", _higher_number
+        yield from _figure_edits(part)
+
+
+def _may_be_mortality(node: Expression) -> bool:
+    return isinstance(node, Call) and node.function in ("if", "yearly_rate")
+
+
+def _higher_number(node: Expression) -> Expression | None:
+    """The checker gives its own wrapper of a rate the same span as the rate."""
+    return None if isinstance(node, Call) and node.function == "yearly_rate" else _higher(node)
+
+
+def _method_mutants(product: CheckedProduct) -> Iterator[Mutant]:
+    for method in (each for each in product.statements if isinstance(each, s.Method)):
+        choice = method.choice.name
+        if method.subject == "fractional":
+            other = "constant_force" if choice == "udd" else "udd"
+
+            def change(clauses: Clauses, choice: str = choice, other: str = other) -> Clauses:
+                return replace(clauses, fractional=other) if clauses.fractional == choice else clauses
+
+            yield Mutant(method.span, f"`{other}` instead", _with_clauses(product, change))
+        elif choice == "dependent":
+            changed = _with_clauses(product, lambda clauses: replace(clauses, dependent_rates=False))
+            yield Mutant(method.span, "`independent` instead", changed)

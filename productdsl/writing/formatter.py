@@ -1,0 +1,109 @@
+"""Gives a product or basis file its one layout. Only the space between words changes."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
+from productdsl.files.text import marked_encoding, unmarked_encoding
+from productdsl.syntax import statements as s
+from productdsl.syntax.grammar import parser
+from productdsl.syntax.parse import parse_statements
+from productdsl.syntax.silencing import unsilenced
+from productdsl.writing.lines import INDENT, Token, lines_of, words_of
+
+
+class _Unit(NamedTuple):
+    """What starts a line: a statement, an `expect`, or one assumption of a basis."""
+
+    node: s.Node
+    tokens: list[Token]
+    indent: str
+
+
+def formatted(source: Source) -> str:
+    parsed = parse_statements(source)
+    if any(each.severity == "error" for each in parsed.diagnostics):
+        raise ProductError(*parsed.diagnostics)
+    lines: list[str] = []
+    end, inside = 0, ""
+    for unit in (unit for statement in parsed.statements for unit in _units(statement)):
+        _add_gap(lines, source.text[end : unit.tokens[0].start], inside, unit)
+        _add_unit(lines, source.text, unit)
+        end, inside = unit.tokens[-1].end, unit.indent or INDENT
+    _add_gap(lines, source.text[end:] + "\n", inside, None)
+    text = "".join(line + "\n" for line in lines).rstrip("\n")
+    text += "\n" * bool(text)
+    again = parse_statements(source._replace(text=text))
+    if again.statements != parsed.statements or again.broken:
+        raise error("this file cannot be laid out without changing its meaning", Span(source, 0, 0))
+    _keep_doubts(parsed.diagnostics, again.diagnostics)
+    return text
+
+
+def _keep_doubts(before: tuple[Diagnostic, ...], after: tuple[Diagnostic, ...]) -> None:
+    """A space in `by_year(1,5)` would settle for the writer whether it is one number or two."""
+    kept = {each.message for each in after}
+    if lost := [each for each in unsilenced(before) if each.message not in kept]:
+        raise ProductError(*(each._replace(severity="error", code=None) for each in lost))
+
+
+def _tokens(span: Span) -> list[Token]:
+    reading: Any = parser().parse_interactive(span.text, start="statement")
+    return [
+        Token(str(token), token.type, span.start + token.start_pos, span.start + token.end_pos)
+        for token in reading.iter_parse()
+    ]
+
+
+def _units(statement: s.Node) -> Iterator[_Unit]:
+    tokens = _tokens(statement.span)
+    inner: tuple[s.Node, ...] = ()
+    if isinstance(statement, s.Test):
+        inner = statement.expectations
+    elif isinstance(statement, s.Basis) and statement.assumptions:
+        inner, tokens = statement.assumptions, tokens[:2]
+    yield _Unit(statement, tokens, "")
+    yield from (_Unit(each, _tokens(each.span), INDENT) for each in inner)
+
+
+def _add_gap(lines: list[str], gap: str, inside: str, unit: _Unit | None) -> None:
+    """Keeps the comments before a unit, and one blank line wherever the writer left any."""
+    parts = gap.split("\n")[:-1]
+    if lines and parts and (trailing := parts.pop(0).strip()):
+        lines[-1] += "  " + trailing
+    indent = unit.indent if unit else ""
+    start = len(lines)
+    for part in parts:
+        # An indented comment straight after a statement is about that statement.
+        if not (part[:1].isspace() and part.strip()):
+            inside = ""
+        if part.strip():
+            lines.append((inside or indent) + part.strip())
+        elif lines and lines[-1]:
+            lines.append("")
+        start = len(lines) if inside else start
+    if unit and isinstance(unit.node, s.Test) and start and "" not in lines[start:]:
+        lines.insert(start, "")
+
+
+def _add_unit(lines: list[str], text: str, unit: _Unit) -> None:
+    """A comment inside a statement keeps the break that follows it."""
+    tokens, later = unit.tokens, unit.indent + INDENT * (1 + isinstance(unit.node, s.Test))
+    words = words_of(tokens, unit.node.when.span.start if isinstance(unit.node, s.Flow) else None)
+    start = 0
+    for index, token in enumerate(tokens, 1):
+        gap = text[token.end : tokens[index].start] if index < len(tokens) else ""
+        if "#" in gap or index == len(tokens):
+            lines += lines_of(words[start:index], later if start else unit.indent, later)
+            trailing, *others = (part.strip() for part in gap.split("\n"))
+            lines[-1] += "  " * bool(trailing) + trailing
+            lines += [later + comment for comment in others if comment]
+            start = index
+
+
+def saved_like(original: bytes, text: str, name: str) -> bytes:
+    """The text with the encoding, byte-order mark and line ends of the original."""
+    encoding = marked_encoding(original) or unmarked_encoding(original, name)
+    old = original.decode(encoding)
+    mark = "\ufeff" * old.startswith("\ufeff")
+    return (mark + text.replace("\n", "\r\n" if "\r\n" in old else "\n")).encode(encoding)

@@ -1,0 +1,130 @@
+"""Warnings that an actuary would give about a product that is valid."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.checker.signatures import QUERIES
+from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.nodes import TIME
+from productdsl.diagnostics import Diagnostic, warning
+from productdsl.engine.projection import Row
+from productdsl.runs.run import Run
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, Name, call, walk
+from productdsl.syntax.parse import parse_statements
+
+INSTANT = 1e-9
+LAST_YEAR = 120
+Payments = dict[Cashflow, list[Row]]
+
+
+def unused_names(product: CheckedProduct) -> Iterator[Diagnostic]:
+    """A `let` that holds a query counts as used, since it is there for `eval` and `--show`."""
+    definitions = {each.name.name: each for each in product.statements if isinstance(each, s.Definition)}
+    waiting = [each for each in product.statements if not isinstance(each, s.Definition | s.Snapshot)]
+    for source in product.basis_sources:
+        waiting += [each for each in parse_statements(source).statements if each not in product.statements]
+    used = {name for name, each in definitions.items() if _holds_query(product, each)}
+    waiting += [definitions[name] for name in used]
+    while waiting:
+        for name in _mentioned(waiting.pop()) & definitions.keys() - used:
+            used.add(name)
+            waiting.append(definitions[name])
+    for name, definition in definitions.items():
+        if name not in used and definition.span.source is product.source:
+            kind = "input" if definition.is_input else "let"
+            message = f"nothing uses the {kind} `{name}`, so changing it changes no value"
+            yield warning(f"unused-{kind}", message, definition.name.span, "use it in a clause, or remove it")
+
+
+def _mentioned(statement: s.Node) -> set[str]:
+    nodes = [node for expression in s.expressions_in(statement) for node in walk(expression)]
+    # In `epv(pension)` the name is a flow's, whatever input shares it.
+    labels = {
+        id(node.arguments[0])
+        for node in nodes
+        if isinstance(node, Call) and node.function in ("epv", "under")
+    }
+    return {node.name for node in nodes if isinstance(node, Name) and id(node) not in labels}
+
+
+def _holds_query(product: CheckedProduct, definition: s.Definition) -> bool:
+    resolved = product.resolver.fresh(product.resolver.names, []).resolve(definition.value).expression
+    return any(isinstance(node, Call) and node.function in QUERIES for node in walk(resolved))
+
+
+def doubtful_contract(run: Run) -> Iterator[Diagnostic]:
+    contract = run.program.contract()
+    payments: Payments = {flow: [] for flow in contract.flows}
+    for term, rows in zip(contract.terms, run.sums(contract), strict=True):
+        payments[contract.flows[term.flow]] += rows
+    yield from _never_paid(run, payments)
+    if contract.model.lives:
+        yield from _premiums_after_death(run, payments)
+        yield from _premiums_after_cover(run, payments)
+    yield from _negative_reserves(run, payments)
+
+
+def _last_date(rows: list[Row]) -> float:
+    return max((row.end if row.paid is None else row.paid for row in rows), default=0.0)
+
+
+def _never_paid(run: Run, payments: Payments) -> Iterator[Diagnostic]:
+    """An amount that an input switches off is no fault, and the rows leave such a factor out."""
+    for flow, rows in payments.items():
+        if rows:
+            continue
+        if flow.states:
+            where, help = " at the default inputs", "check its dates, its status and its amount"
+        else:
+            where, help = "", "its status or event can never come about"
+        message = f"this {flow.statement.kind} can never be paid{where}"
+        yield warning("never-paid", message, flow.statement.span, help)
+
+
+def _premiums_after_death(run: Run, payments: Payments) -> Iterator[Diagnostic]:
+    model = run.program.contract().model
+    lives = range(len(model.lives))
+    for flow, rows in payments.items():
+        if flow.sign > 0 or flow.when.event or _last_date(rows) < INSTANT:
+            continue
+        if any(all(model.state_name(state, life) == "dead" for life in lives) for state in flow.states):
+            who = f"`{model.lives[0]}`" if len(lives) == 1 else "every life"
+            help = f"if it stops at death, write `{'if' if flow.when.timing == 'single' else 'while'} {model.words(0)}`"
+            yield warning(
+                "premium-after-death", f"this premium is still paid once {who} is dead", flow.when.span, help
+            )
+
+
+def _premiums_after_cover(run: Run, payments: Payments) -> Iterator[Diagnostic]:
+    def end_of(flow: Cashflow) -> float:
+        return math.inf if flow.end is None else float(run.values(flow.end)[0])
+
+    end = max((end_of(flow) for flow in payments if flow.statement.kind == "benefit"), default=math.inf)
+    for flow, rows in payments.items():
+        # A premium in advance on the last day pays for a period with no cover.
+        slack = -INSTANT if flow.when.timing == "advance" else INSTANT
+        if flow.sign < 0 and end_of(flow) > end + INSTANT and _last_date(rows) > max(end + slack, INSTANT):
+            message = f"this premium is still due when the benefits have ended, {end:g} years after issue"
+            help = "nobody would go on paying; end the premiums with the cover"
+            yield warning("premiums-outlast-cover", message, flow.when.span, help)
+
+
+def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
+    """Only the future premiums can make a reserve negative, so the warning goes on the first of them."""
+    premiums = [flow for flow, rows in payments.items() if flow.sign < 0 and _last_date(rows) > INSTANT]
+    if not premiums:
+        return
+    last = min(LAST_YEAR, max(_last_date(payments[flow]) for flow in premiums))
+    years = np.arange(1.0, math.floor(last + INSTANT) + 1)
+    reserves = run.over_time(call("reserve", TIME, span=run.product.span), years)
+    negative = np.flatnonzero(reserves < -1e-6 * abs(run.number("epv(premiums)")))
+    if len(negative):
+        worst = negative[np.argmin(reserves[negative])]
+        others = f", and at {len(negative) - 1} more of the anniversaries" if len(negative) > 1 else ""
+        message = f"the reserve is negative at duration {years[worst]:g} ({reserves[worst]:.6g}){others}"
+        help = "a lapse then leaves the insurer with a loss; shorter or higher early premiums avoid it"
+        yield warning("negative-reserve", message, premiums[0].statement.span, help)
