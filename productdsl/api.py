@@ -1,7 +1,7 @@
 """The public API: load a product, price it, value a portfolio."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,9 @@ from productdsl.runs.settings import from_python
 
 if TYPE_CHECKING:
     pass
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FilePath = str | os.PathLike[str]
 BasisFiles = FilePath | Mapping[str, FilePath] | None
@@ -60,12 +63,67 @@ class Product:
         """Prices one policy, with `inputs` in place of the defaults. `solve` names another unknown."""
         return Quote(quote(self._checked, from_python(self._checked, inputs), solve))
 
+    def value(
+        self,
+        /,
+        policies: "pd.DataFrame",
+        show: Sequence[str] | str | None = None,
+        *,
+        solve: str | None = None,
+        pooled: bool = False,
+        skip_bad_rows: bool = False,
+        **inputs: float | str,
+    ) -> "pd.DataFrame":
+        """The policies' own columns, and then one for each query in `show`.
+
+        Columns replace inputs of the same name. `pooled` finds one value of the unknown for all the policies.
+        """
+        from productdsl.portfolio.frames import value_frame
+
+        settings = from_python(self._checked, inputs)
+        return value_frame(
+            self._checked,
+            policies,
+            show,
+            solve=solve,
+            pooled=pooled,
+            settings=settings,
+            skip_bad_rows=skip_bad_rows,
+        )
+
+    def cashflows(
+        self,
+        /,
+        policies: "pd.DataFrame",
+        *,
+        period: str = "year",
+        start: str | None = None,
+        solve: str | None = None,
+        pooled: bool = False,
+        skip_bad_rows: bool = False,
+        **inputs: float | str,
+    ) -> "pd.DataFrame":
+        """The policies' expected cashflows by `year` or `month`, from issue or from the time that `start` names."""
+        from productdsl.portfolio.frames import cashflow_frame
+
+        settings = from_python(self._checked, inputs)
+        return cashflow_frame(
+            self._checked,
+            policies,
+            period=period,
+            start=start,
+            solve=solve,
+            pooled=pooled,
+            settings=settings,
+            skip_bad_rows=skip_bad_rows,
+        )
+
     def __repr__(self) -> str:
         return f"<Product {self.title!r}>"
 
 
 def load(path: FilePath, *, basis: BasisFiles = None) -> Product:
-    """Reads a product file. `basis` is a file to price it on, or a mapping from the names of bases to files."""
+    """Reads a product file. `basis` is a file to price it on, or a mapping from bases' names to files."""
     return Product(load_product(Path(path), _basis_paths(basis)))
 
 

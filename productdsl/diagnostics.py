@@ -69,7 +69,13 @@ class Diagnostic(NamedTuple):
 
     def as_json(self) -> dict[str, object]:
         place = self.span.place if self.span else None
-        return {"severity": self.severity, "message": self.message, "place": place, "help": self.help}
+        return {
+            "severity": self.severity,
+            "code": self.code,
+            "message": self.message,
+            "place": place,
+            "help": self.help,
+        }
 
 
 def _excerpt(span: Span) -> tuple[str, str]:

@@ -14,13 +14,17 @@ from productdsl.checker.resolver import Resolver
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, warning
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import Call, Name, Text, names_in, walk
-from productdsl.syntax.parse import parse_statements
+from productdsl.syntax.parse import Parsed, parse_statements
+from productdsl.syntax.silencing import unsilenced
 
 
-def check_product(source: Source, swapped_bases: Mapping[str, Path] | None = None) -> CheckedProduct:
-    checker = _Checker(source, swapped_bases or {})
+def check_product(
+    source: Source, swapped_bases: Mapping[str, Path] | None = None, parsed: Parsed | None = None
+) -> CheckedProduct:
+    """`parsed` gives the statements, where they are not simply those of `source`."""
+    checker = _Checker(source, swapped_bases or {}, parsed or parse_statements(source))
     product = checker.product()
-    diagnostics = sorted(dict.fromkeys(checker.diagnostics), key=_file_order)
+    diagnostics = sorted(unsilenced(dict.fromkeys(checker.diagnostics)), key=_file_order)
     if any(each.severity == "error" for each in diagnostics):
         raise ProductError(*diagnostics)
     return replace(product, warnings=tuple(diagnostics))
@@ -37,8 +41,7 @@ def _lets(statements: Sequence[s.Node]) -> dict[str, s.Definition]:
 
 
 class _Checker:
-    def __init__(self, source: Source, swapped: Mapping[str, Path]) -> None:
-        parsed = parse_statements(source)
+    def __init__(self, source: Source, swapped: Mapping[str, Path], parsed: Parsed) -> None:
         self._span = Span(source, 0, 0)
         self._bases = gather_bases(parsed, swapped)
         self.diagnostics = [*parsed.diagnostics, *self._bases.diagnostics]

@@ -85,6 +85,10 @@ class ClauseChecker:
         return choice.name
 
     def _interest(self, interest: s.Interest) -> s.Interest:
+        kind, rate = interest.kind, interest.rate.span
+        if (kind in self._names.inputs or kind in self._resolver.lets) and rate and rate.text.startswith("-"):
+            help = f"for your own `{kind}`, write `interest ({kind} - …)`; otherwise rename it"
+            self._resolver.fault(f"`interest {kind} -` could be read in two ways", interest.span, help)
         place = places.INTEREST if interest.kind == "spot" else places.STEPPED_INTEREST
         return replace(interest, rate=checked(self._resolver, interest.rate, "number", place))
 

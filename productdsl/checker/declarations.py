@@ -14,6 +14,9 @@ def declared_names(statements: Sequence[s.Node], broken: Sequence[Span]) -> Name
     names = Names()
     for piece in broken:
         names.in_doubt.update(re.findall(r"\w+", piece.text[:200])[:2])
+        names.in_doubt.update(
+            re.findall(r"^[^\S\n]+(?:input|let|life|solve) (\w+)", piece.text, re.MULTILINE)
+        )
         if piece.text.startswith("transition"):
             names.in_doubt.update(re.findall(r"\bto\s+(\w+)", piece.text))
     lives = [each for each in statements if isinstance(each, s.Life)]

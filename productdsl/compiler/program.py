@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
+from productdsl import limits
 from productdsl.checker.product import CheckedProduct, Clauses
 from productdsl.compiler.algebra import multiply, with_isolated_unknown
 from productdsl.compiler.amounts import uses_reserve
@@ -34,9 +35,11 @@ class Program:
     def _following(self, expression: Expression) -> Expression:
         if not self._followers:
             return expression
-        return rewrite(
+        followed = rewrite(
             expression, lambda node: self._followers.get(node.name) if isinstance(node, Name) else None
         )
+        _check_size(followed)
+        return followed
 
     def _clauses(self, basis: str) -> Clauses:
         clauses = self.product.bases[basis] if basis else self.product.clauses
@@ -94,6 +97,18 @@ class Program:
             if with_isolated_unknown(cleared).isolated:
                 return cleared.left, "=", cleared.right
         return left, target.operator, right
+
+
+def _check_size(expression: Expression) -> None:
+    level, count = [expression], 0
+    for _ in range(limits.NESTING + 1):
+        level = [part for node in level for part in node.parts]
+        count += len(level)
+        if count > limits.EXPRESSION_NODES:
+            break
+    if level:
+        message = "with the inputs that follow the unknown written out, this expression is too large"
+        raise error(message, expression.span)
 
 
 _MIRRORED = {"=": "=", "<=": ">=", ">=": "<="}

@@ -51,6 +51,7 @@ class Values:
         return states[0]
 
     def measure(self, kind: MeasureKind, term: int = 0, argument: Expression = ZERO) -> Measure:
+        span = self.span or self.contract.clauses.interest.span
         return Measure(
             self.contract,
             kind,
@@ -59,7 +60,7 @@ class Values:
             self.state,
             self.knows_flags,
             argument=argument,
-            span=self.span,
+            span=span,
         )
 
     def of(self, chosen: Callable[[Cashflow], bool], kind: MeasureKind = "future") -> Expression:

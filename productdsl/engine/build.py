@@ -15,7 +15,7 @@ from productdsl.engine.arrays import Mask, Value, spread
 from productdsl.engine.chain import Chain, needs_nodes
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import dates_of, test_times
-from productdsl.engine.faults import refuse, split_to_fit
+from productdsl.engine.faults import PAST_A_LIMIT, refuse, split_to_fit
 from productdsl.engine.hazards import Hazards
 from productdsl.engine.horizon import Horizon
 from productdsl.engine.inputs import Inputs
@@ -49,8 +49,11 @@ class LedgerBuilder:
     def __init__(self, contract: Contract, inputs: Inputs, needs: Needs, guarantee: Guarantee) -> None:
         self._contract, self._inputs, self._needs, self._guarantee = contract, inputs, needs, guarantee
         self._size = inputs.size
-        self._span = contract.flows[0].when.span if contract.flows else contract.clauses.lives[0].span
         self._dates = [dates_of(flow, inputs) for flow in contract.flows]
+        busiest = min(
+            self._dates, key=lambda each: np.min(each.period) if each.is_series else NEVER, default=None
+        )
+        self._span = busiest.flow.when.span if busiest else contract.clauses.interest.span
         self._tests = test_times(contract, self._dates, inputs)
         reach = reduce(np.maximum, (each.end for each in self._dates), np.zeros(1, np.int64))
         latest = needs.latest if needs.forward else np.minimum(needs.latest, reach)
@@ -130,6 +133,7 @@ class LedgerBuilder:
             self._size,
             f"this contract has more than {limits.PAYMENT_DATES:,} dates to follow",
             self._span,
+            code=PAST_A_LIMIT,
         )
         width = (model.size**2 + len(self._contract.terms) * len(self._contract.live)) / 8
         if self._nodes:
@@ -143,6 +147,7 @@ class LedgerBuilder:
             self._size,
             f"this contract has too many dates and flows for its {model.size} states",
             self._span,
+            code=PAST_A_LIMIT,
         )
         split_to_fit(count * max(width, 1), self._size, BATCH_BUDGET)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from productdsl.engine.arrays import Value
 from productdsl.engine.faults import offending, refuse
-from productdsl.syntax.expressions import Call, Expression, Number, Text, Variable
+from productdsl.syntax.expressions import Call, Expression, Number, Text, Variable, walk
 
 ROUNDING = 1e-14
 """Numbers this close, relative to their size, compare as equal: 0.1 + 0.2 is 0.3."""
@@ -76,7 +76,7 @@ class Calculator:
                 )
                 return filled + self.where(bad, row)
 
-            refuse(bad, self.size, cause, node.span)
+            refuse(bad, self.size, cause, next((each.span for each in walk(node) if each.span), None))
 
     def value(self, node: Expression, active: Value = True) -> Value:
         if isinstance(node, Number):

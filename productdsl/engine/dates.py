@@ -44,7 +44,14 @@ class Dates:
 def moment_of(node: Expression, inputs: Inputs) -> Whole:
     years = inputs.number(node)
     ticks = to_ticks(years, inputs.size, node.span)
-    refuse(ticks < 0, inputs.size, lambda row: f"this is {-item(years, row):g} years before issue", node.span)
+    help = "nothing can start or end before issue; `max(…)` can hold it at issue"
+    refuse(
+        ticks < 0,
+        inputs.size,
+        lambda row: f"this is {-item(years, row):g} years before issue",
+        node.span,
+        help,
+    )
     return ticks
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from productdsl.diagnostics import Diagnostic, Span
 from productdsl.engine.arrays import Mask, Value, Whole
 
+PAST_A_LIMIT = "limit"
+
 
 class Fault(Exception):
     """`bad` marks the policies that cannot be valued, and `explain` gives the cause for one of them."""
@@ -38,7 +40,12 @@ def joined(faults: Sequence[Fault]) -> Fault:
 
 
 def refuse(
-    bad: Value, size: int, message: str | Callable[[int], str], span: Span | None, help: str | None = None
+    bad: Value,
+    size: int,
+    message: str | Callable[[int], str],
+    span: Span | None,
+    help: str | None = None,
+    code: str | None = None,
 ) -> None:
     """Raises a fault for each policy of which `bad` holds anywhere."""
     if not np.any(bad):
@@ -47,7 +54,7 @@ def refuse(
 
     def explain(row: int) -> Diagnostic:
         with np.errstate(all="ignore"):
-            return Diagnostic(message if isinstance(message, str) else message(row), span, help)
+            return Diagnostic(message if isinstance(message, str) else message(row), span, help, code=code)
 
     raise Fault(np.broadcast_to(by_policy, (size,)), explain)
 

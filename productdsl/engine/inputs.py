@@ -8,7 +8,7 @@ from productdsl.diagnostics import error
 from productdsl.engine.arrays import Value, pick
 from productdsl.engine.calculator import Calculator
 from productdsl.engine.faults import offending
-from productdsl.syntax.expressions import Expression, Name, Variable
+from productdsl.syntax.expressions import Expression, Name, Variable, names_in
 
 
 class Inputs(Calculator):
@@ -22,10 +22,19 @@ class Inputs(Calculator):
         if name not in self.columns:
             if name not in self.defaults:
                 raise error(f"`{name}` has no value here", node.span if node else None)
-            value = self.value(self.defaults[name])
-            is_text = isinstance(value, str) or value.dtype == object
-            self.columns[name] = value if is_text else self.number(self.defaults[name])
+            for each in self._defaults_behind(name):
+                value = self.value(self.defaults[each])
+                is_text = isinstance(value, str) or value.dtype == object
+                self.columns[each] = value if is_text else self.number(self.defaults[each])
         return self.columns[name]
+
+    def _defaults_behind(self, name: str) -> list[str]:
+        """In the order that they were written, so that a long chain of them needs no recursion."""
+        needed = {name}
+        for each in reversed(list(self.defaults)):
+            if each in needed and each not in self.columns:
+                needed |= names_in(self.defaults[each])
+        return [each for each in self.defaults if each in needed and each not in self.columns]
 
     def leaf(self, node: Expression, active: Value) -> Value:
         assert isinstance(node, Name), node

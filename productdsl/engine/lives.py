@@ -53,6 +53,11 @@ class Decrement:
     def rate(self, piece: Value) -> Value:
         return self.mortality.rate(self.age, piece)
 
+    def yearly_hazard(self, years: Value) -> Value:
+        if self.method == "exact":
+            return self.mortality.hazard(self.age, years, 1.0)
+        return -np.log1p(-self.rate(years))
+
     def closing(self, years: int) -> Value:
         """When it has removed everyone, if that is within `years`."""
         if self.method == "exact":

@@ -14,13 +14,17 @@ def load_product(path: Path, bases: Mapping[str, Path] | None = None) -> Checked
     return check_product(read_source(path), bases)
 
 
-def product_files(paths: Iterable[Path]) -> list[Path]:
-    """Each file named, and the `.product` files under each folder, once each."""
+def product_files(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product",)) -> list[Path]:
+    """Each file named, and the files with these suffixes under each folder, once each."""
     files: dict[Path, Path] = {}
     for path in paths:
         if not path.exists():
             raise error(f"there is no file or folder `{path}`")
-        found = sorted(path.rglob("*.product")) if path.is_dir() else [path]
+        found = (
+            sorted(file for suffix in suffixes for file in path.rglob(f"*{suffix}"))
+            if path.is_dir()
+            else [path]
+        )
         for file in found:
             hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
             if not hidden and not file.is_dir():

@@ -20,6 +20,7 @@ from productdsl.runs.settings import Setting, unknown_of
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import ZERO, Expression, call
 from productdsl.syntax.parse import parse_expression
+from productdsl.syntax.silencing import unsilenced
 
 
 def parse_query(product: CheckedProduct, text: str, columns: Mapping[str, Type] | None = None) -> Expression:
@@ -59,7 +60,7 @@ class Run:
     @cached_property
     def warnings(self) -> tuple[Diagnostic, ...]:
         with explained():
-            return tuple(pricing.doubts(self.program, self.evaluator))
+            return tuple(unsilenced(pricing.doubts(self.program, self.evaluator)))
 
     def values(self, lowered: Expression) -> Floats:
         with explained():

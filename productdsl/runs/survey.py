@@ -11,6 +11,7 @@ from productdsl.compiler.program import Program
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine.evaluator import Evaluator
+from productdsl.engine.faults import PAST_A_LIMIT
 from productdsl.engine.interest import Interest
 from productdsl.engine.pricing import evaluator_for
 from productdsl.runs.errors import explained
@@ -20,6 +21,8 @@ MOST_FLOWS = 30
 
 
 def other_faults(program: Program, settings: Mapping[str, Setting], first: Diagnostic) -> list[Diagnostic]:
+    if first.code == PAST_A_LIMIT:
+        return []
     evaluator = evaluator_for(program, 1, settings)
     found = {first.span: first}
     for attempt in _attempts(program, evaluator):

@@ -10,6 +10,18 @@ from productdsl.syntax.grammar import parser
 
 _TOKEN_KINDS = {"NAME": "a name", "NUMBER": "a number", "TEXT": "text in double quotes"}
 _OPERATORS = {"+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "and", "or", "is", "(", "not"}
+_STATEMENTS = {
+    "product",
+    "input",
+    "let",
+    "life",
+    "interest",
+    "premium",
+    "benefit",
+    "expense",
+    "solve",
+    "test",
+}
 _LOOK_ALIKES = {
     "“": 'use plain double quotes: "',
     "”": 'use plain double quotes: "',
@@ -54,6 +66,10 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     if "product" in words:
         help = suggestion or "indent the line if it continues the statement above"
         return Diagnostic(f"no statement begins with `{word}`", span, help)
+    if word in _STATEMENTS and not source.text[:position].rpartition("\n")[2].strip():
+        return Diagnostic(
+            f"`{word}` begins a statement, but this line is indented", span, "move it to column 1"
+        )
     if "years" in words and not suggestion:
         return Diagnostic("this duration has no unit", span, f"add `years` or `months` before `{word}`")
     shown = word if word.isprintable() else f"U+{ord(word[0]):04X}"

@@ -17,6 +17,10 @@ from productdsl.syntax.statements import Expectation, Node, Test, expressions_in
 
 _START = re.compile(r"^(?:[^\s#]|[^\S\n]+(?=expect\b))", re.MULTILINE)
 _FIRST = re.compile(r"^[^\S\n]*[^\s#]", re.MULTILINE)
+_IN_DURATION = re.compile(r"\s*([-+*/^]|(years?|months?)\b)")
+_IN_RATE = re.compile(r"(?:\s|#[^\n]*+)*+([+*/^]|$)")
+_USED_AS_NAME = {"AGE": _IN_DURATION, "ISSUE": _IN_DURATION, "FORCE": _IN_RATE, "SPOT": _IN_RATE}
+"""Keywords that stand where a name could, and what shows that one is a name: `until age + 5 years`."""
 
 
 class Parsed(NamedTuple):
@@ -91,8 +95,14 @@ def _parse(piece: Span, rule: str) -> Any:
     try:
         for token in reading.lexer_thread.lex(reading.parser_state):
             # Where no name can come, the lexer would take `year` out of `yearz`.
-            if token.type != "NAME" and token[-1].isalpha() and re.match(r"\w", text[token.end_pos :][:1]):
+            if (
+                token.type != "NAME"
+                and token[-1].isalpha()
+                and re.match(r"\w", text[token.end_pos : token.end_pos + 1])
+            ):
                 raise UnexpectedToken(token, set())  # type: ignore[no-untyped-call]
+            if (follows := _USED_AS_NAME.get(token.type)) and follows.match(text, token.end_pos):
+                token = token.update(type="NAME")
             if len(fed) > limits.EXPRESSION_NODES:
                 raise error(f"this statement has more than {limits.EXPRESSION_NODES:,} words", piece)
             reading.feed_token(token)
