@@ -1,9 +1,7 @@
 """Every product of the library passes its own tests, and can be found and copied."""
 
-import re
-
 import pytest
-from library.textbook import PRODUCTS, ROOT
+from library.textbook import PRODUCTS
 
 from productdsl.regression.expectations import run_test
 from productdsl.runs.loading import load_product

@@ -48,23 +48,25 @@ def test_pension_reversible(guarantee, reversion):
     agree("pension_reversible", expected, guarantee=guarantee, reversion=reversion)
 
 
-@pytest.mark.parametrize(("age", "sex", "months"), [(45, "M", 48), (61.5, "F", 31)])
-def test_prestamista(age, sex, months):
-    instalment = 50_000 / sum(1.015**-k for k in range(1, months + 1))
+@pytest.mark.parametrize(
+    ("age", "sex", "months", "rate"), [(45, "M", 48, 0.015), (61.5, "F", 31, 0.015), (45, "M", 48, 0)]
+)
+def test_prestamista(age, sex, months, rate):
+    instalment = 50_000 / sum((1 + rate) ** -k for k in range(1, months + 1))
     balances = [50_000]
     for _ in range(months - 1):
-        balances.append(balances[-1] * 1.015 - instalment)
+        balances.append(balances[-1] * (1 + rate) - instalment)
 
     def debt_and_balances(start):
         p, v = lifetime(DEATH_COVER[sex], age + start / 12, constant_force=True), 1.03 ** (-1 / 12)
         left = list(enumerate(balances[start:]))
-        debt = sum(1.015 * owed * v ** (k + 1) * (p(k / 12) - p((k + 1) / 12)) for k, owed in left)
+        debt = sum((1 + rate) * owed * v ** (k + 1) * (p(k / 12) - p((k + 1) / 12)) for k, owed in left)
         return debt, sum(owed * v**k * p(k / 12) for k, owed in left)
 
     (debt, base), (later_debt, later_base) = debt_and_balances(0), debt_and_balances(24)
     share = debt / (0.7 * base)
     expected = {"share": share, "epv(debt)": debt, "reserve(2)": later_debt - 0.7 * share * later_base}
-    agree("prestamista", expected, age=age, sex=sex, term_months=months)
+    agree("prestamista", expected, age=age, sex=sex, term_months=months, monthly_rate=rate)
 
 
 @pytest.mark.parametrize(("age", "sex", "paying"), [(35, "M", 20), (50, "F", 10)])
