@@ -60,6 +60,11 @@ def test_term(age, term, paying):
     agree("term", expected, age=age, term=term, paying=paying)
 
 
+@pytest.mark.parametrize("age", range(40, 45))
+def test_term_to_age_45(age):
+    agree("term", level_cover(age, 45 - age, 45 - age, [1], i=0.05), age=age, term=45 - age, rate=0.05)
+
+
 def test_term_with_monthly_premiums():
     monthly = annuity(at49(40), 0.03, end=5) - 11 / 24 * (1 - pure_endowment(at49(40), 0.03, 5))
     agree("term_monthly", {"P": insurance(at49(40), 0.03, end=5) / (12 * monthly)})
