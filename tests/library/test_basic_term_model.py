@@ -56,7 +56,7 @@ def test_the_ten_thousand_policies_of_lifelib(model):
         "net_value": 14_489_630.5346,
     }
     policies = pd.read_excel(model / "model_point_table.xlsx", engine="calamine")
-    policies = policies[["age_at_entry", "policy_term", "sum_assured"]].assign(**rate_files(model))
-    values = productdsl.load(PRODUCTS / "basic_term.product").value(policies, show=list(totals))
+    product = productdsl.load(PRODUCTS / "basic_term.product")
+    values = product.value(policies, show=list(totals), **rate_files(model))
     assert len(values) == 10_000
     assert {query: values[query].sum() for query in totals} == pytest.approx(totals, abs=1e-4)
