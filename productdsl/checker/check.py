@@ -75,6 +75,9 @@ class _Checker:
             statements=tuple(self._statements),
             basis_sources=tuple(self._bases.sources),
             inputs=inputs,
+            requirements=tuple(
+                self._requirement(each) for each in self._own if isinstance(each, s.Requirement)
+            ),
             solve=self._solve(solves[0]) if solves else None,
             clauses=clauses,
             bases=bases,
@@ -158,6 +161,11 @@ class _Checker:
         elif name.name not in self._names.inputs:
             self._resolver.missing("input named", name.name, name.span, list(self._names.inputs))
         return self._names.inputs.get(name.name, "unknown")
+
+    def _requirement(self, requirement: s.Requirement) -> s.Requirement:
+        return replace(
+            requirement, condition=checked(self._resolver, requirement.condition, "condition", places.FIXED)
+        )
 
     def _relation(self, relation: s.Relation) -> s.Relation:
         left, right = (

@@ -151,6 +151,10 @@ class ClauseChecker:
             )
         return replace(time, amount=checked(self._resolver, time.amount, "number", places.TIME), life=life)
 
+    def _proviso(self, proviso: s.Proviso) -> s.Proviso:
+        status = self._resolver.expect(proviso.status, "status").expression
+        return replace(proviso, status=status, time=self._time(proviso.time) or proviso.time)
+
     def _event(self, event: s.Event | None, transitions: list[s.Transition]) -> s.Event | None:
         if event is None:
             return None
@@ -179,7 +183,7 @@ class ClauseChecker:
             start=self._time(when.start),
             until=self._time(when.until),
             lasting=self._time(when.lasting),
-            tested_at=self._time(when.tested_at),
+            proviso=when.proviso and self._proviso(when.proviso),
             status=self._status(when.status),
             event=self._event(when.event, transitions),
         )

@@ -32,6 +32,7 @@ class CheckedProduct:
     """As they were written, with those of the main basis file in its place."""
     basis_sources: tuple[Source, ...]
     inputs: Mapping[str, s.Definition]
+    requirements: tuple[s.Requirement, ...]
     solve: s.Solve | None
     clauses: Clauses
     bases: Mapping[str, Clauses]

@@ -55,9 +55,7 @@ def window(when: s.When, clauses: Clauses) -> tuple[Expression, Expression | Non
 
 
 def _test_of(when: s.When, clauses: Clauses) -> StatusTest | None:
-    return (
-        StatusTest(when.status, in_years(when.tested_at, clauses)) if when.status and when.tested_at else None
-    )
+    return when.proviso and StatusTest(when.proviso.status, in_years(when.proviso.time, clauses))
 
 
 def state_model(clauses: Clauses) -> StateModel:
@@ -84,14 +82,14 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
     start, end = window(when, clauses)
     status_test = _test_of(when, clauses)
     test = model.tests.index(status_test) if status_test else None
-    lives = model.lives_in(when.status)
+    lives = model.lives_in(when.status) | model.lives_in(when.proviso and when.proviso.status)
     moves: tuple[Move, ...] = ()
     if when.event:
         moves = model.moves_of(when.event, when.status)
         states = frozenset(move.source for move in moves)
         lives |= {model.lives.index(life.name) for life in when.event.lives}
     elif test is not None:
-        states = frozenset(state for state in model.all if model.has_flag(state, test))
+        states = frozenset(state for state in model.where(when.status) if model.has_flag(state, test))
     elif when.timing == "single" and start == ZERO and when.status is None:
         states = frozenset(state for state in model.all if state % model.life_state_count == AT_ISSUE)
     else:
@@ -108,7 +106,8 @@ def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Ex
     None if it can never have been paid. Otherwise it was paid on every date, provided that
     those dates end by each of the status tests listed. If it depends on the path, that is an error.
     """
-    paying = model.where(premium.when.status)
+    when = premium.when
+    paying = model.where(when.status) & model.where(when.proviso and when.proviso.status)
     history = model.before(flow.states) & model.after([AT_ISSUE])
     if not history & (premium.states if premium.when.event else paying):
         return None

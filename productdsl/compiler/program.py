@@ -30,6 +30,9 @@ class Program:
             if name not in given and name != self.unknown and self.unknown in names_in(default):
                 self._followers[name] = default
         self.solve: s.Solve | None = s.with_expressions(solve, self._following)
+        self.requirements: tuple[s.Requirement, ...] = s.with_expressions(
+            product.requirements, self._following
+        )
         self.profit_test: s.ProfitTest | None = s.with_expressions(product.profit_test, self._following)
 
     def _following(self, expression: Expression) -> Expression:

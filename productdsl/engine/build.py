@@ -79,7 +79,23 @@ class LedgerBuilder:
         self._check_woolhouse()
 
     def _check_woolhouse(self) -> None:
-        for flow, approximated in zip(self._contract.flows, self._approximated, strict=True):
+        for dates, approximated in zip(self._dates, self._approximated, strict=True):
+            flow = dates.flow
+            if approximated and uses_reserve(flow.statement.amount):
+                message = "Woolhouse's formula cannot value a series whose amount depends on the reserve"
+                refuse(True, self._size, message, flow.when.span, "use `fractional udd`")
+            if approximated and flow.test is not None:
+                message = (
+                    "Woolhouse's formula needs this status tested on an anniversary, before the payments"
+                )
+                tested = self._tests[flow.test]
+                refuse(
+                    (tested % YEAR != 0) | (tested > dates.start),
+                    self._size,
+                    message,
+                    flow.when.span,
+                    "use `fractional udd`",
+                )
             if approximated and (
                 self._needs.risk or (self._all_at_nodes and flow.when.timing == "continuous")
             ):
@@ -102,7 +118,8 @@ class LedgerBuilder:
             self._term = np.maximum(self._term, np.minimum(end, dates.end))
             extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
             self._horizon = np.maximum(self._horizon, extent)
-            followed = extent if dates.flow.test is None else self._tests[dates.flow.test]
+            test = dates.flow.test
+            followed = extent if test is None or dates.flow.when.status else self._tests[test]
             for life in range(len(self._needed)) if contract.settles_reserve else dates.flow.lives:
                 self._needed[life] = np.maximum(self._needed[life], followed)
         self._needed = [np.minimum(*pair) for pair in zip(self._needed, horizon.life_ends, strict=True)]

@@ -34,7 +34,11 @@ _COMPARISONS = {
 
 def difference(left: Value, right: Value, tolerance: float) -> Value:
     gap = np.subtract(left, right)
-    return gap * (np.abs(gap) > tolerance * np.abs(left))
+    if np.ndim(gap) == 0:
+        return gap if not abs(gap) <= tolerance * abs(left) or np.isinf(gap) else np.float64(0)
+    share = gap / left
+    gap[np.abs(share, out=share) <= tolerance] = 0
+    return gap
 
 
 def rounded(number: Value, decimals: Value = 0) -> Value:
@@ -121,7 +125,7 @@ class Calculator:
             return self._compare(node, first, last, active)
         match function:
             case "balance":
-                return difference(first, last, CANCELLATION) + 0.0
+                return difference(first, last, CANCELLATION)
             case "/":
                 self.check(last == 0, active, node, "this divides by zero")
                 return first / last
@@ -171,7 +175,7 @@ class Calculator:
         if not any(isinstance(side, str) or side.dtype == object for side in (left, right)):
             self.check(np.isnan(left) | np.isnan(right), active, node, "this is too large to calculate")
             self.watch(left - right)
-            return compare(np.where(np.isinf(left), left, difference(left, right, ROUNDING)), 0)
+            return compare(difference(left, right, ROUNDING), 0)
         # Text that misses only by case or spaces would take the `else` branch unnoticed.
         for side, other in ((left, right), (right, left)):
             if isinstance(other, str):

@@ -72,7 +72,7 @@ def distribution(outgo: Outgo, start: Value, span: Span | None) -> Distribution:
     settled = settled_states(ledger.contract)
     finder, discount = Paths(outgo, settled), outgo.discounted.discount()
     paths = {state: finder.out_of(state) for state in ledger.contract.model.all - settled}
-    ended: list[Outcomes] = []
+    ended: list[Outcomes] = [(np.zeros((1, size)),) * 2]
     timed: list[Outcomes] = [(np.zeros((quadrature.NODES, 0, size)),) * 2]
     open_paths: dict[int, Outcomes] = {}
     for state in np.unique(start).tolist():

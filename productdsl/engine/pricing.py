@@ -11,8 +11,10 @@ from productdsl.diagnostics import Diagnostic, warning
 from productdsl.engine.arrays import Value, item
 from productdsl.engine.calculator import rounded
 from productdsl.engine.evaluator import Evaluator
+from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.syntax.expressions import Expression, call, names_in
+from productdsl.syntax.statements import Requirement
 
 
 def default_values(product: CheckedProduct) -> dict[str, Expression]:
@@ -20,7 +22,24 @@ def default_values(product: CheckedProduct) -> dict[str, Expression]:
 
 
 def evaluator_for(program: Program, size: int, columns: Mapping[str, Value]) -> Evaluator:
-    return Evaluator(Inputs(size, columns, default_values(program.product)))
+    """The unknown is not set yet, and the requirements that do not rest on it are met."""
+    inputs = Inputs(size, columns, default_values(program.product))
+    for requirement in program.requirements:
+        if program.unknown not in names_in(requirement.condition):
+            _require(requirement, inputs)
+    return Evaluator(inputs)
+
+
+def _require(requirement: Requirement, inputs: Inputs) -> None:
+    def cause(row: int) -> str:
+        values = {name: item(inputs.column(name), row) for name in sorted(names_in(requirement.condition))}
+        shown = (
+            f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:.10g}"
+            for name, value in values.items()
+        )
+        return f"the product does not allow {' with '.join(shown) or 'any policy'}"
+
+    refuse(~inputs.value(requirement.condition), inputs.size, cause, requirement.span)
 
 
 def solved(program: Program, evaluator: Evaluator, queries: Iterable[Expression] = ()) -> Evaluator:
@@ -30,7 +49,11 @@ def solved(program: Program, evaluator: Evaluator, queries: Iterable[Expression]
         evaluator.prepare(queries)
         return evaluator
     evaluator.prepare([root.left, root.right, *queries], without=root.name)
-    return evaluator.bound(root.name, rounded_solution(program, root, evaluator, evaluator.value(root)))
+    evaluator = evaluator.bound(root.name, rounded_solution(program, root, evaluator, evaluator.value(root)))
+    for requirement in program.requirements:
+        if root.name in names_in(requirement.condition):
+            _require(requirement, evaluator.inputs)
+    return evaluator
 
 
 def rounded_solution(program: Program, root: Root, evaluator: Evaluator, value: Value) -> Value:

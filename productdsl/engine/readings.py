@@ -16,6 +16,8 @@ from productdsl.engine.recursion import Discounted, forward
 LEAST_SURVIVAL = 1e-10
 """Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
 
+Places = dict[tuple[int, int, bool], tuple[Value, ...]]
+
 
 class Request(NamedTuple):
     measure: Measure
@@ -27,7 +29,6 @@ class Readings:
     def __init__(self, discounted: Discounted, argument: Value = 0) -> None:
         """`argument` is that of the measures, by the ledger's columns."""
         self.discounted, self.ledger, self.argument = discounted, discounted.ledger, argument
-        self._places: dict[tuple[int, int, bool], tuple[Value, ...]] = {}
 
     @cached_property
     def future(self) -> Floats:
@@ -53,19 +54,17 @@ class Readings:
 
     def read(self, requests: list[Request], shape: Value, column: Value) -> list[Value]:
         """Each policy has its `shape` among the ledger's columns, and its `column` among the discounted ones."""
-        try:
-            return [self._read(request, shape, column) for request in requests]
-        finally:
-            self._places = {}
+        places: Places = {}
+        return [self._read(request, shape, column, places) for request in requests]
 
-    def _read(self, request: Request, shape: Value, column: Value) -> Value:
+    def _read(self, request: Request, shape: Value, column: Value, places: Places) -> Value:
         measure, ledger = request.measure, self.ledger
         match measure.kind:
             case "future" | "year" | "variance":
-                state, flat = self._place(request, shape, column)
+                state, flat = self._place(request, shape, column, places)
                 return self._at(getattr(self, measure.kind)[measure.term], state, flat)
             case "past":
-                return self._past(request, shape)
+                return self._past(request, shape, *self._place(request, shape, shape, places))
             case "horizon":
                 return pick(round_up(ledger.term) // YEAR, shape) * 1.0
             case "chance" | "force":
@@ -79,11 +78,11 @@ class Readings:
             raise fault.through(shape) from None
         return getattr(loss, measure.kind)(self.argument)[shape]
 
-    def _place(self, request: Request, shape: Value, column: Value) -> tuple[Value, ...]:
+    def _place(self, request: Request, shape: Value, column: Value, places: Places) -> tuple[Value, ...]:
         """Each policy's state, and its place in a flattened array of knots and columns."""
         measure, time = request
         key = id(time), measure.state, measure.knows_flags
-        if key not in self._places:
+        if key not in places:
             ledger, size, state = self.ledger, len(column), measure.state
             ledger.check_possible(state, time, shape, size, measure.span)
             if not measure.knows_flags:
@@ -93,9 +92,10 @@ class Readings:
                 flat = ledger.steps.position(time, shape)
                 if self.discounted.count < len(ledger.steps):
                     flat = np.minimum(flat, self.discounted.count)
-                flat = flat * self.discounted.size + column
-            self._places[key] = state, flat
-        return self._places[key]
+                flat = flat * self.discounted.size
+                flat = np.add(flat, column, out=flat if np.shape(flat) == column.shape else None)
+            places[key] = state, flat
+        return places[key]
 
     def _at(self, values: Floats, state: Value, flat: Value) -> Value:
         live = self.ledger.live
@@ -106,9 +106,8 @@ class Readings:
             np.zeros(len(flat)),
         )
 
-    def _past(self, request: Request, shape: Value) -> Value:
+    def _past(self, request: Request, shape: Value, state: Value, flat: Value) -> Value:
         """What was paid so far, and what is held for those now in other states, shared among those in this one."""
-        state, flat = self._place(request, shape, shape)
         term, live = request.measure.term, self.ledger.live
         weights = self.chances * self.discounted.discount()
         paid = (weights[live] * self.discounted.rewards()[term]).sum(axis=0)

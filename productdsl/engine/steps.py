@@ -87,7 +87,9 @@ class Steps:
     def position(self, time: Value, column: Value) -> Value:
         """The first knot at or after each time. Past the horizon that is the last, where nothing is left."""
         if self.spacing:
-            return np.minimum(-(-time // self.spacing), len(self))
+            knot = np.asarray(time + (self.spacing - 1))
+            knot //= self.spacing
+            return np.minimum(knot, len(self), out=knot)
         if self.knots.shape[1] == 1:
             return np.minimum(np.searchsorted(self.knots[:, 0], time), len(self))
         low = np.zeros(np.broadcast(time, column).shape, np.int64)

@@ -22,7 +22,7 @@ def applies(contract: Contract, dates: Dates) -> bool:
     when = dates.flow.when
     if not (contract.clauses.fractional or "").startswith("woolhouse"):
         return False
-    if when.timing in ("single", "event") or when.status is None or when.tested_at:
+    if when.timing in ("single", "event") or when.status is None:
         return False
     return dates.period is None or bool(np.any(dates.period % YEAR) or np.any(dates.start % YEAR))
 
@@ -39,20 +39,22 @@ class Woolhouse:
     ) -> None:
         """`interest` is given for three terms. With `local`, values inside the year are wanted too."""
         self._model, self._lives, self._chain, self._steps = contract.model, lives, chain, chain.steps
-        self._interest, self._local = interest, local
+        self._contract, self._interest, self._local = contract, interest, local
         self._shape = (len(chain.steps), size)
 
     def entries(self, payment: Payment) -> list[Entry]:
         model, steps = self._model, self._steps
-        all_dead = sum(model.changed(0, life, "dead") for life in range(len(model.lives)))
+        test = self._contract.flows[self._contract.terms[payment.term].flow].test
+        entitled = frozenset(state for state in model.all if test is None or model.has_flag(state, test))
         # What is paid whoever lives is an annuity certain, and exact.
+        all_dead = min(entitled) + sum(model.changed(0, life, "dead") for life in range(len(model.lives)))
         certain = all_dead in payment.states
         paid = (
-            dict.fromkeys(model.all - payment.states, -1.0) if certain else dict.fromkeys(payment.states, 1.0)
+            dict.fromkeys(entitled - payment.states, -1.0) if certain else dict.fromkeys(payment.states, 1.0)
         )
         amount = payment.amount * steps.node_weight if payment.stage == "inside" else payment.amount
         entries = [
-            Entry(payment.term, payment.stage, amount, payment.time, dict.fromkeys(model.all, 1.0))
+            Entry(payment.term, payment.stage, amount, payment.time, dict.fromkeys(entitled, 1.0))
         ] * certain
         part = payment.time - (steps.year - 1)
         if self._interest is None:

@@ -12,8 +12,9 @@ from productdsl.compiler.values import Values
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.faults import PAST_A_LIMIT
+from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
-from productdsl.engine.pricing import evaluator_for
+from productdsl.engine.pricing import default_values
 from productdsl.runs.errors import explained
 from productdsl.runs.settings import Setting
 
@@ -23,7 +24,7 @@ MOST_FLOWS = 30
 def other_faults(program: Program, settings: Mapping[str, Setting], first: Diagnostic) -> list[Diagnostic]:
     if first.code == PAST_A_LIMIT:
         return []
-    evaluator = evaluator_for(program, 1, settings)
+    evaluator = Evaluator(Inputs(1, settings, default_values(program.product)))
     found = {first.span: first}
     for attempt in _attempts(program, evaluator):
         try:

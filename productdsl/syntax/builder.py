@@ -110,14 +110,14 @@ class Builder:
     def certain(self, span: Span) -> Window:
         return {}
 
-    def tested(self, span: Span, status: Expression, time: s.Time | None) -> Window:
+    def tested(self, span: Span, holds: Window | None, status: Expression, time: s.Time | None) -> Window:
         if time is None:
             raise error(
                 "this `if` does not say when the status is tested",
                 span,
                 "write `while` to test it at each payment, or add `at 10 years` to test it once",
             )
-        return {"status": status, "tested_at": time}
+        return {**(holds or {}), "proviso": s.Proviso(status, time, span=span)}
 
     def series(
         self, span: Span, period: s.Time, timing: s.Timing | None, window: Window, condition: Window | None
@@ -190,6 +190,9 @@ class Builder:
         return s.Definition(name, value, span=span)
 
     setting = let
+
+    def requirement(self, span: Span, condition: Expression) -> s.Requirement:
+        return s.Requirement(condition, span=span)
 
     def life(self, span: Span, name: Name, age: Expression, mortality: Expression) -> s.Life:
         return s.Life(name, age, mortality, span=span)

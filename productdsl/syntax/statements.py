@@ -34,6 +34,14 @@ class Event(Node):
 
 
 @dataclass(frozen=True)
+class Proviso(Node):
+    """`if STATUS at TIME`: tested once, and a series is paid only if it held."""
+
+    status: Expression
+    time: Time
+
+
+@dataclass(frozen=True)
 class When(Node):
     """When a flow falls due. A single payment has its date as `start`."""
 
@@ -44,8 +52,8 @@ class When(Node):
     until: Time | None = None
     lasting: Time | None = None
     status: Expression | None = None
-    """None when the payments are certain."""
-    tested_at: Time | None = None
+    """Tested at each payment or event."""
+    proviso: Proviso | None = None
     event: Event | None = None
     paid_at_start: bool = False
     before_issue: bool = False
@@ -63,6 +71,11 @@ class Definition(Node):
     name: Name
     value: Expression
     is_input: bool = False
+
+
+@dataclass(frozen=True)
+class Requirement(Node):
+    condition: Expression
 
 
 @dataclass(frozen=True)

@@ -170,3 +170,8 @@ def test_normal_approximation_for_many_policies():
     mean, deviation = 0.25 * weight - quote.solved["P"] / 0.06, weight * math.sqrt(1 / 7 - 1 / 16)
     assert norm.cdf(10 * mean / deviation) == close(0.05, 1e-9)
     assert quote.eval("normal_loss_quantile(100, 99%)") == close(100 * mean + 10 * deviation * norm.ppf(0.99))
+
+
+def test_a_loss_with_no_outcome_of_its_own():
+    quote = price("life x aged 90 on rates(1)\ninterest force 1\nbenefit 1 on death of x paid immediately")
+    assert quote.eval("loss_quantile(75%)") == close(math.exp(-0.25), 1e-10)

@@ -151,3 +151,18 @@ def test_a_changed_table_acts_on_every_kind_of_flow(mortality, flow):
     text = "life x aged 80.5 on {}\ninterest 4%\nbenefit " + flow
     written_out = price(text.format(f"rates_from_age(80, {', '.join(map(repr, changed))})"))
     assert price(text.format(mortality)).eval("epv(benefits)") == close(written_out.eval("epv(benefits)"))
+
+
+@pytest.mark.parametrize("method", ["udd", "woolhouse"])
+def test_a_reversion_due_only_if_the_member_reached_retirement(method):
+    quote = price(
+        f"{COUPLE}fractional {method}\n"
+        "benefit 1 half-yearly in arrears from 2 years while x is dead and y is alive if x is alive at 2 years"
+    )
+
+    def worth(t):
+        if method == "woolhouse" and t % 1:
+            return (worth(t - 0.5) + worth(t + 0.5)) / 2
+        return (survival(MALE, 95.5, 2) - survival(MALE, 95.5, t)) * survival(FEMALE, 60.25, t) / 1.04**t
+
+    assert quote.eval("epv(benefits)") == close(sum(worth(k / 2) for k in range(5, 120)))

@@ -147,3 +147,10 @@ def test_text_that_nearly_matches_does_not_fall_into_the_else():
     text = 'input sex = "M"\ninterest 0\nbenefit (if sex == "F" then 1 else 2) at issue'
     assert price(text, sex="F").eval("epv(benefits)") == 1
     assert "differ only by case" in refusal(text, sex="f")
+
+
+def test_a_policy_that_the_product_does_not_allow():
+    text = GOOD + 'input sex = "M"\nrequire sex == "M" or sex == "F"\nrequire P < 0.1'
+    assert price(text, sex="F").solved["P"] < 0.1
+    assert 'does not allow sex = "W"' in refusal(text, sex="W")
+    assert "does not allow P = 0.9523809524" in refusal(text, age=109)
