@@ -1,0 +1,102 @@
+"""Each flow's value as a formula, from the very terms that the engine sums."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.values import Values
+from productdsl.notation import formula as f
+from productdsl.notation.amounts import Amounts
+from productdsl.notation.chances import Chances
+from productdsl.notation.formula import Formula, Letter, Number, Summation, Symbol, operation
+from productdsl.notation.numbers import DIGITS
+from productdsl.notation.scene import Scene
+from productdsl.notation.sums import Sums
+from productdsl.notation.symbols import Found, Symbols
+from productdsl.notation.times import years
+from productdsl.runs.run import Run
+
+
+class Part(NamedTuple):
+    """One term of the contract. It is worth `scale` × `factor` × `name`, and `name` is `explicit`."""
+
+    term: int
+    scale: Formula
+    factor: float
+    name: Formula
+    """A standard symbol, or else a label for the sum."""
+    explicit: Formula
+    value: float
+    """Of `name`."""
+    found: Found | None
+
+    @property
+    def symbolic(self) -> Formula:
+        return f.times(Number(self.factor), self.name)
+
+    @property
+    def written_out(self) -> Formula:
+        return f.times(Number(self.factor), self.explicit)
+
+    @property
+    def numeric(self) -> Formula:
+        return f.times(Number(self.factor), Number(self.value, DIGITS))
+
+
+class FlowValue(NamedTuple):
+    flow: Cashflow
+    parts: tuple[Part, ...]
+    value: float
+
+    @property
+    def symbolic(self) -> Formula:
+        return f.plus(*(f.times(part.scale, part.symbolic) for part in self.parts))
+
+    @property
+    def numeric(self) -> Formula:
+        return f.plus(*(f.times(part.scale, part.numeric) for part in self.parts))
+
+
+class Derivation:
+    def __init__(self, run: Run) -> None:
+        self.scene = Scene(run)
+        self.chances = Chances(self.scene)
+        self._sums, self._symbols = Sums(self.scene, self.chances), Symbols(self.scene, self.chances)
+        self._labels: dict[Formula, Formula] = {}
+        self.parts = [self._part(index) for index in range(len(self.scene.contract.terms))]
+
+    def _part(self, index: int) -> Part:
+        scene = self.scene
+        number, scale, profile = scene.contract.terms[index]
+        flow = scene.contract.flows[number]
+        total = scene.number(Values(scene.contract).measure("future", index))
+        found = self._symbols.of(flow, profile)
+        if found is None:
+            explicit = self._sums.of(flow, profile)
+            return Part(index, Amounts(scene)(scale), 1.0, self._label(flow, explicit), explicit, total, None)
+        # A symbol stands for 1 a year, however many payments that is.
+        count = 1 if flow.when.event else scene.windows[flow].per_year or 1
+        explicit = self._sums.of(flow, found.pattern.profile)
+        explicit = operation("*", f.over(f.ONE, years(count)), explicit) if count > 1 else explicit
+        factor = found.pattern.factor * count
+        return Part(index, Amounts(scene)(scale), factor, found.symbol, explicit, total / factor, found)
+
+    def _label(self, flow: Cashflow, explicit: Formula) -> Formula:
+        """As in the textbooks, Y is the present value of income and Z that of outgo."""
+        if not any(isinstance(node, Summation) for node in f.walk(explicit)):
+            return explicit
+        variable = Symbol(Letter("Y" if flow.sign < 0 else "Z"), Number(len(self._labels) + 1.0))
+        return self._labels.setdefault(explicit, operation("apply", f.Words("E"), variable))
+
+    @cached_property
+    def flows(self) -> list[FlowValue]:
+        scene, terms = self.scene, self.scene.contract.terms
+        flows = []
+        for index, flow in enumerate(scene.contract.flows):
+            parts = tuple(part for part in self.parts if terms[part.term].flow == index)
+            value = sum(scene.number(terms[part.term].scale) * part.factor * part.value for part in parts)
+            flows.append(FlowValue(flow, parts, value + 0.0))
+        return flows
+
+    def total(self, kind: str) -> float:
+        return sum((each.value for each in self.flows if each.flow.statement.kind == kind), 0.0)

@@ -1,0 +1,212 @@
+"""Turns operations into signs, brackets and fractions, so that each format has only shapes to draw."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from productdsl.notation import formula as f
+from productdsl.notation.formula import Formula, Letter, Sign, Unknown, Words
+from productdsl.notation.numbers import Style
+
+
+class Digits(NamedTuple):
+    text: str
+
+
+class Line(NamedTuple):
+    parts: tuple["Shape", ...]
+
+
+class Scripts(NamedTuple):
+    base: "Shape"
+    below: "Shape | None" = None
+    above: "Shape | None" = None
+    before: "Shape | None" = None
+
+
+class Mark(NamedTuple):
+    body: "Shape"
+    mark: str
+
+
+class Fraction(NamedTuple):
+    top: "Shape"
+    bottom: "Shape"
+
+
+class Fenced(NamedTuple):
+    opening: str
+    body: "Shape"
+    closing: str
+
+
+class Limits(NamedTuple):
+    sign: str
+    low: "Shape"
+    high: "Shape"
+
+
+class Cases(NamedTuple):
+    rows: tuple[tuple["Shape", "Shape"], ...]
+
+
+Shape: TypeAlias = (
+    Digits | Letter | Unknown | Words | Sign | Line | Scripts | Mark | Fraction | Fenced | Limits | Cases
+)
+
+THIN = " "
+TIMES, GAP = Sign("⁢"), Sign(THIN)
+"""A product that needs no sign, and a space that means nothing."""
+RELATIONS = {"=": "=", "==": "=", "!=": "≠", "<": "<", "<=": "≤", ">": ">", ">=": "≥", "≈": "≈"}
+_INFIX = {**RELATIONS, "and": "∧", "or": "∨"}
+_FENCES = {"floor": "⌊⌋", "ceiling": "⌈⌉", "abs": "||", "brackets": "()", "list": "[]"}
+_SUM, _OPEN, _PRODUCT, _POWER, _ATOM = 4, 5, 6, 7, 8
+_LEVELS = {"or": 0, "and": 1, "not": 2, **dict.fromkeys(RELATIONS, 3), "+": _SUM, "negative": _SUM}
+_LEVELS |= {"*": _PRODUCT, "/": _PRODUCT, "^": _POWER, "if": _SUM}
+
+
+def line(parts: Iterable[Shape]) -> Shape:
+    flat = [each for part in parts for each in (part.parts if isinstance(part, Line) else (part,))]
+    return flat[0] if len(flat) == 1 else Line(tuple(flat))
+
+
+class Layout:
+    def __init__(self, style: Style, flat: bool = False) -> None:
+        """A `flat` layout, as in a subscript or a terminal, divides with a slash."""
+        self._style, self._flat = style._replace(thousands=THIN), flat
+
+    def __call__(self, formula: Formula, level: int = 0) -> Shape:
+        shape = self._bare(formula)
+        return Fenced("(", shape, ")") if self._level(formula) < level else shape
+
+    def _small(self, formula: Formula | None) -> Shape | None:
+        return None if formula is None else Layout(self._style, flat=True)(formula)
+
+    def _level(self, formula: Formula) -> int:
+        match formula:
+            case f.Number(value):
+                return _SUM if value < 0 else _PRODUCT if "e" in self._style.number(value) else _ATOM
+            case f.Operation("*", (*_, f.Summation())) | f.Summation():
+                return _OPEN
+            case f.Operation("/") if not self._flat:
+                return _POWER
+            case f.Operation(operator):
+                return _LEVELS.get(operator, _ATOM)
+        return _ATOM
+
+    def _bare(self, formula: Formula) -> Shape:
+        match formula:
+            case f.Number():
+                return self._number(formula)
+            case f.Row(parts):
+                return line(map(self, parts))
+            case f.Marked(body, mark):
+                return Mark(self(body), mark)
+            case f.Symbol(base, below, above, before):
+                return Scripts(self(base), self._small(below), self._small(above), self._small(before))
+            case f.Summation(sign, variable, low, high, body, measure):
+                small = Layout(self._style, flat=True)
+                if sign == "∑":
+                    return line(
+                        [Limits(sign, small(f.operation("=", variable, low)), small(high)), self(body, _OPEN)]
+                    )
+                step = self(measure or variable)
+                step = Fenced("(", step, ")") if measure else step
+                return line(
+                    [Limits(sign, small(low), small(high)), self(body, _OPEN), GAP, Letter("d"), step]
+                )
+            case f.Operation(operator, operands):
+                return self._operation(operator, operands)
+        return formula
+
+    def _number(self, number: f.Number) -> Shape:
+        text = self._style.number(abs(number.value) * (100 if number.percent else 1), number.digits)
+        text = text.replace(THIN, "") if abs(number.value) < 10_000 else text
+        mantissa, _, exponent = text.partition("e")
+        parts: list[Shape] = [*[Sign("−")] * (number.value < 0), Digits(mantissa + "%" * number.percent)]
+        if exponent:
+            parts += [
+                Sign("×"),
+                Scripts(Digits("10"), above=self(f.Number(float(exponent.replace("−", "-"))))),
+            ]
+        return line(parts)
+
+    def _listed(self, operands: Iterable[Formula]) -> Shape:
+        return line([part for each in operands for part in (Sign(self._style.separator), self(each))][1:])
+
+    def _operation(self, operator: str, operands: tuple[Formula, ...]) -> Shape:
+        match operator, operands:
+            case "+", (first, *others):
+                return line([self(first, _SUM + _is_cases(first)), *map(self._signed, others)])
+            case "negative", (operand,):
+                return line([Sign("−"), self(operand, _OPEN)])
+            case "not", (operand,):
+                return line([Sign("¬"), self(operand, _ATOM)])
+            case "*", _:
+                return self._product(operands)
+            case "/", (top, bottom) if self._flat:
+                return line([self(top, _PRODUCT), Sign("/"), self(bottom, _POWER)])
+            case "/", (top, bottom):
+                return Fraction(self(top), self(bottom))
+            case "^", (base, exponent):
+                scripted = isinstance(base, f.Symbol)
+                return Scripts(self(base, _ATOM + scripted), above=self._small(exponent))
+            case "if", _:
+                return Cases(tuple(self._cases(f.Operation(operator, operands))))
+            case "indicator", (condition,):
+                return line([Words("I"), Fenced("[", self(condition), "]")])
+            case "apply", (function, *arguments):
+                return line([self(function), Fenced("(", self._listed(arguments), ")")])
+        if operator in _INFIX:
+            level = _LEVELS[operator] + 1
+            return line(
+                [part for each in operands for part in (Sign(_INFIX[operator]), self(each, level))][1:]
+            )
+        if operator in _FENCES:
+            return Fenced(_FENCES[operator][0], self._listed(operands), _FENCES[operator][1])
+        return (
+            line([Words(operator), Fenced("(", self._listed(operands), ")")]) if operands else Words(operator)
+        )
+
+    def _signed(self, term: Formula) -> Shape:
+        match term:
+            case f.Operation("negative", _):
+                return self(term)
+            case f.Number(value) if value < 0:
+                return self(term)
+        return line([Sign("+"), self(term, _OPEN)])
+
+    def _product(self, factors: tuple[Formula, ...]) -> Shape:
+        parts: list[Shape] = []
+        for index, factor in enumerate(factors, 1):
+            is_last = index == len(factors)
+            slashed = (
+                self._flat and not is_last and isinstance(factor, f.Operation) and factor.operator == "/"
+            )
+            shape = self(factor, _OPEN if is_last else _PRODUCT + slashed)
+            if parts:
+                first = shape.parts[0] if isinstance(shape, Line) else shape
+                parts.append(_product_sign(parts[-1], first))
+            parts.append(shape)
+        return line(parts)
+
+    def _cases(self, formula: Formula) -> Iterable[tuple[Shape, Shape]]:
+        while isinstance(formula, f.Operation) and formula.operator == "if":
+            condition, value, formula = formula.operands
+            yield self(value), self(condition)
+        yield self(formula), Words(self._style.otherwise)
+
+
+def _is_cases(formula: Formula) -> bool:
+    return isinstance(formula, f.Operation) and formula.operator == "if"
+
+
+def _product_sign(left: Shape, right: Shape) -> Sign:
+    """A sign wherever two factors side by side could be read as one."""
+    if isinstance(right, Digits | Fraction) or (
+        isinstance(right, Scripts) and isinstance(right.base, Digits)
+    ):
+        return Sign("×")
+    is_word = any(isinstance(each, Words | Unknown) and len(each[0]) > 1 for each in (left, right))
+    is_call = isinstance(left, Unknown) and isinstance(right, Fenced)
+    has_prefix = isinstance(left, Digits) and isinstance(right, Scripts) and right.before is not None
+    return Sign("·") if is_word or is_call or has_prefix else TIMES

@@ -1,0 +1,69 @@
+"""A formula as one line of text, for a terminal: 15E(50), ä(50:15|), v^(t+1)."""
+
+from productdsl.notation.formula import Formula, Letter, Sign
+from productdsl.notation.layout import (
+    GAP,
+    THIN,
+    TIMES,
+    Cases,
+    Digits,
+    Fenced,
+    Fraction,
+    Layout,
+    Limits,
+    Line,
+    Mark,
+    Scripts,
+    Shape,
+)
+from productdsl.notation.numbers import Style
+
+_ACCENTED = {("a", "dots"): "ä", ("a", "bar"): "ā", ("A", "bar"): "Ā", ("I", "bar"): "Ī"}
+_MARKS = {"angle": "{}|", "overline": "last({})", "1": "{}¹", "2": "{}²"}
+_SIGNS = {TIMES.text: "·", "×": "·", "−": "-"}
+_SPACED = "=≠<≤>≥≈+-·∧∨"
+
+
+def plain(formula: Formula, style: Style = Style()) -> str:  # noqa: B008
+    return _text(Layout(style, flat=True)(formula))
+
+
+def _text(shape: Shape, tight: bool = False) -> str:
+    match shape:
+        case Line(parts):
+            texts = [_text(part, tight) for part in parts]
+            for index, part in enumerate(parts):
+                if isinstance(part, Sign) and (not index or isinstance(parts[index - 1], Sign)):
+                    texts[index] = texts[index].strip()
+            return "".join(texts)
+        case Scripts(Letter("Y" | "Z" | "x" as letter), Digits(number), None, None):
+            return letter + number
+        case Scripts(base, below, above, before):
+            prefix = _script(before) if before else ""
+            if before and prefix.endswith("|)"):
+                prefix = f"({prefix[1:-2]})|"
+            raised = f"^{_script(above)}" if above else ""
+            return prefix + _text(base) + raised + (f"({_text(below, True)})" if below else "")
+        case Mark(body, mark):
+            text = _text(body, True)
+            return _ACCENTED.get((text, mark)) or _MARKS[mark].format(text)
+        case Fenced(opening, body, closing):
+            return opening + _text(body, tight) + closing
+        case Limits(sign, low, high):
+            return f"{'Σ' if sign == '∑' else sign}[{_text(low, True)}..{_text(high, True)}] "
+        case Cases(rows):
+            return "{" + "; ".join(f"{_text(condition)}: {_text(value)}" for value, condition in rows) + "}"
+        case Fraction(top, bottom):
+            return f"({_text(top)})/({_text(bottom)})"
+        case Digits(text):
+            return text.replace(THIN, "")
+        case Sign(text):
+            text = " " if shape == GAP else _SIGNS.get(text, text)
+            return text if tight else f" {text} " if text in _SPACED else text + " " * (text in ",;")
+    return shape[0]
+
+
+def _script(shape: Shape) -> str:
+    text = _text(shape, True)
+    is_bare = isinstance(shape, Fenced) or text.removesuffix("|").replace(".", "").isalnum()
+    return text if is_bare else f"({text})"

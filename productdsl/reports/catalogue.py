@@ -1,0 +1,78 @@
+"""A language's words and number style, from the message catalogues: one TOML file for each language."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from string import Formatter
+from typing import Any
+
+from productdsl.diagnostics import error, listed
+from productdsl.notation.formula import Formula
+from productdsl.notation.numbers import Style
+from productdsl.notation.plain import plain
+from productdsl.reports.model import Code, Math, Text
+
+MESSAGES = Path(__file__).parent / "messages"
+LANGUAGES = tuple(sorted(path.stem for path in MESSAGES.glob("*.toml")))
+Piece = str | Code | Text | Formula
+
+
+def text(*pieces: Piece) -> Text:
+    parts: list[str | Math | Code] = []
+    for piece in pieces:
+        if isinstance(piece, Text):
+            parts += piece.parts
+        elif piece != "":
+            parts.append(piece if isinstance(piece, str | Code) else Math(formula=piece))
+    return Text(parts=tuple(parts))
+
+
+@cache
+def messages_in(folder: Path, language: str) -> dict[str, str]:
+    """By dotted key, such as `reserves.title`."""
+
+    def flattened(table: dict[str, Any], prefix: str) -> dict[str, str]:
+        found: dict[str, str] = {}
+        for key, value in table.items():
+            found |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        return found
+
+    return flattened(tomllib.loads((folder / f"{language}.toml").read_text("utf-8")), "")
+
+
+class Catalogue:
+    def __init__(self, language: str, folder: Path = MESSAGES) -> None:
+        """The messages in `folder` add to the report's own."""
+        if language not in LANGUAGES:
+            raise error(f"there is no language `{language}`", help=f"choose {listed(LANGUAGES)}")
+        self.language = language
+        self._messages = messages_in(MESSAGES, language) | messages_in(folder, language)
+        self.style = Style(
+            *(self(f"style.{field}") for field in ("decimal", "thousands", "separator", "otherwise"))
+        )
+
+    def __call__(self, key: str, /, **values: object) -> str:
+        return self._messages[key].format(**values)
+
+    def text(self, key: str, /, **values: Piece) -> Text:
+        """A message whose blanks may hold formulas and code."""
+        pieces: list[Piece] = []
+        for literal, blank, _, _ in Formatter().parse(self._messages[key]):
+            pieces += [literal, values[blank] if blank else ""]
+        return text(*pieces)
+
+    def plain(self, rich: Text) -> str:
+        return "".join(
+            part
+            if isinstance(part, str)
+            else part.text
+            if isinstance(part, Code)
+            else plain(part.formula, self.style)
+            for part in rich.parts
+        )
+
+    def under(self, table: str) -> dict[str, str]:
+        prefix = f"{table}."
+        return {
+            key.removeprefix(prefix): value for key, value in self._messages.items() if key.startswith(prefix)
+        }

@@ -1,0 +1,260 @@
+"""A quote in brief, as text for a terminal and as data for a program."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from productdsl.compiler.contract import Contract
+from productdsl.notation import formula as f
+from productdsl.notation.amounts import is_fixed, is_percent
+from productdsl.notation.derivation import Derivation
+from productdsl.notation.equation import equation_of
+from productdsl.notation.numbers import Style, decimals_for
+from productdsl.notation.plain import plain
+from productdsl.reports.figures import Column, Figures, fractional_methods, spaced
+from productdsl.runs.run import Run
+from productdsl.syntax.expressions import Call, Expression, Name
+from productdsl.syntax.printer import ATOM, expression_text
+
+STYLE = Style(thousands="", minus="-")
+WIDTH, RESERVE_ROWS, MOST_STATES = 100, 11, 4
+_METHODS = {
+    "udd": "udd (deaths uniform over each year of age)",
+    "constant_force": "constant_force (a constant force in each year of age)",
+    "exact": "exact (the law itself)",
+    "woolhouse": "woolhouse (two terms, for annuities)",
+    "woolhouse3": "woolhouse3 (three terms, for annuities)",
+}
+
+
+def state_words(contract: Contract, state: int) -> str:
+    model = contract.model
+    passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
+    return model.words(state) + "".join(
+        f", after {expression_text(test.status)} when tested" for test in passed
+    )
+
+
+class Summary:
+    def __init__(self, run: Run) -> None:
+        self._run, self._derivation = run, Derivation(run)
+        self._scene = self._derivation.scene
+        self._contract, self._figures = self._scene.contract, Figures(self._scene)
+
+    def data(self) -> dict[str, object]:
+        run, figures = self._run, self._figures
+        methods, equation = fractional_methods(run, self._contract), equation_of(self._derivation)
+
+        def listed(column: Column, times: Sequence[float] = figures.times) -> list[dict[str, float | None]]:
+            return [
+                {"time": time, "value": _known(value)}
+                for time, value in zip(times, column.values, strict=True)
+            ]
+
+        data: dict[str, object] = {
+            "product": run.product.title,
+            "solved": run.solved,
+            "inputs": {name: value for name, value in run.inputs.items() if name not in run.solved},
+            "fractional": ", ".join(methods) or None,
+            "flows": [
+                {
+                    "name": each.flow.label,
+                    "kind": each.flow.statement.kind,
+                    "formula": plain(each.symbolic),
+                    "value": each.value,
+                }
+                for each in self._derivation.flows
+            ],
+            "epv": {f"{kind}s": self._derivation.total(kind) for kind in ("premium", "benefit", "expense")},
+            "equation": equation and plain(equation.symbolic or equation.target or equation.check),
+            "reserves": listed(figures.prospective),
+            "reserves_by_state": {
+                state_words(self._contract, state): listed(each)
+                for state, each in figures.other_states.items()
+            },
+            "reserves_by_basis": {name: listed(each) for name, each in figures.bases.items()},
+        }
+        if figures.net_share is not None:
+            reserves = listed(figures.by_duration("net_reserve"))
+            data["net"] = {"share": figures.net_share, "premium": figures.net_premium, "reserves": reserves}
+        if figures.profit_measures:
+            data["profit_test"] = {
+                **{name: _known(each.values[0]) for name, each in figures.profit_measures.items()},
+                **{
+                    name: listed(figures.by_profit_year(name), figures.profit_years)
+                    for name in ("profit", "signature")
+                },
+            }
+        data["warnings"] = [each.as_json() for each in (*run.product.warnings, *run.warnings)]
+        return data
+
+    def text(self) -> str:
+        sections = {
+            "Inputs": self._inputs(),
+            "Basis": _aligned(self._basis()),
+            "Expected present values": self._flows(),
+            "Equation": self._equation(),
+            "Solution": self._solution(),
+            "Reserves": self._reserves(),
+            "Profit test": _aligned(self._profit()),
+        }
+        blocks = [[title, *(f"  {line}" for line in lines)] for title, lines in sections.items()]
+        lines = [self._run.product.title, *(line for block in blocks if block[1:] for line in ("", *block))]
+        # A title or a text input could otherwise carry a terminal's control codes.
+        return "\n".join(
+            "".join(each if each.isprintable() else " " for each in line).rstrip() for line in lines
+        )
+
+    def _value(self, name: str) -> str:
+        value = self._run.inputs[name]
+        if isinstance(value, str):
+            return f'"{value}"'
+        return STYLE.percent(value, 10) if is_percent(Name(name), self._scene) else STYLE.number(value, 10)
+
+    def _written(self, expression: Expression) -> str:
+        return expression_text(expression, self._leaf)
+
+    def _leaf(self, node: Expression) -> str | None:
+        if isinstance(node, Name) and node.name != self._scene.unknown:
+            return self._value(node.name)
+        if isinstance(node, Call) and node.function == "if" and is_fixed(node.arguments[0], self._scene):
+            taken = node.arguments[1 if self._scene.holds(node.arguments[0]) else 2]
+            return expression_text(taken, self._leaf, ATOM)
+        return (
+            self._written(node.arguments[0])
+            if isinstance(node, Call) and node.function == "yearly_rate"
+            else None
+        )
+
+    def _inputs(self) -> list[str]:
+        settings = [
+            f"{name} = {self._value(name)}" for name in self._run.inputs if name not in self._run.solved
+        ]
+        return _filled([f"{each}," for each in settings[:-1]] + settings[-1:], "")
+
+    def _basis(self) -> Iterator[tuple[str, str]]:
+        clauses, chances = self._contract.clauses, self._derivation.chances
+        for life, age, letter in zip(clauses.lives, self._scene.ages, chances.ages, strict=True):
+            named = "" if isinstance(letter, f.Number) else f"{plain(letter)} = "
+            yield life.name.name, f"aged {named}{STYLE.number(age)} on {self._written(life.mortality)}"
+        for each in clauses.transitions[len(clauses.lives) :]:
+            timing = f"every {self._written(each.period.amount)} months" if each.period else "continuously"
+            condition = f" while {expression_text(each.status)}" if each.status else ""
+            move = f"{each.life.name} from {each.source.name} to {each.target.name}"
+            yield each.name.name, f"{move} on {self._written(each.rates)}, {timing}{condition}"
+        if len(clauses.transitions) > len(clauses.lives):
+            yield "decrements", "dependent" if clauses.dependent_rates else "independent"
+        if chances.by_state:
+            yield (
+                "states",
+                "; ".join(f"{n}: {self._contract.model.words(s)}" for n, s in enumerate(chances.states)),
+            )
+        kind = clauses.interest.kind
+        yield (
+            "interest",
+            f"{'' if kind == 'effective' else kind} {self._written(clauses.interest.rate)}".strip(),
+        )
+        methods = fractional_methods(self._run, self._contract)
+        yield "fractional", ", ".join(_METHODS[method] for method in methods) or "none (there is no life)"
+
+    def _flows(self) -> list[str]:
+        flows = self._derivation.flows
+        values = [STYLE.number(each.value) for each in flows]
+        lines = _aligned(
+            (each.flow.label, value, f"= {plain(each.symbolic)}")
+            for each, value in zip(flows, values, strict=True)
+        )
+        sums = {part.name: part for part in self._derivation.parts if not isinstance(part.name, f.Number)}
+        for index, part in enumerate(sums.values()):
+            chain = f.equal(part.name, part.explicit, f.Number(part.value, 8))
+            lines += [""] * (not index) + _chain(chain)
+        return lines
+
+    def _equation(self) -> list[str]:
+        equation = equation_of(self._derivation)
+        if equation is None:
+            return []
+        lines = [line for each in (equation.target, equation.symbolic) if each for line in _chain(each)]
+        if equation.method == "search":
+            return [*lines, f"solved numerically; at the solution, {plain(equation.check)}"]
+        return lines + _chain(equation.solution)
+
+    def _solution(self) -> list[str]:
+        lines = []
+        solve, figures = self._run.program.solve, self._figures
+        for name, value in self._run.solved.items():
+            rounding = (
+                f" (rounded to {self._written(solve.rounded_to)})" if solve and solve.rounded_to else ""
+            )
+            percent = f" ({STYLE.percent(value)})" if is_percent(Name(name), self._scene) else ""
+            lines.append(f"{name} = {STYLE.number(value)}{percent}{rounding}")
+        if not lines:
+            lines.append(
+                f"no unknown; outgo less income is worth {STYLE.number(figures.prospective.values[0])} at issue"
+            )
+        if figures.net_share is not None:
+            premium = "" if figures.net_premium is None else f" = {STYLE.number(figures.net_premium)}"
+            lines.append(f"net premium{premium} ({STYLE.percent(figures.net_share, 6)} of the gross)")
+        return lines
+
+    def _reserves(self) -> list[str]:
+        figures = self._figures
+        columns = [("reserve", figures.prospective)]
+        if figures.net_share is not None:
+            columns.append(("net", figures.by_duration("net_reserve")))
+        columns += [(f"on {name}", each) for name, each in figures.bases.items()]
+        states = list(figures.other_states.items())
+        notes = []
+        for mark, (state, each) in zip("abcdefgh"[:MOST_STATES], states, strict=False):
+            columns.append((f"({mark})", each))
+            notes.append(f"({mark}) when {state_words(self._contract, state)}")
+        if len(states) > MOST_STATES:
+            notes.append(f"{len(states) - MOST_STATES} more states are in `--format json` and in the report")
+        rows = spaced(len(figures.times), RESERVE_ROWS)
+        decimals = decimals_for(value for _, each in columns for value in each.values)
+        table = [["t", *(STYLE.number(figures.times[row], 4) for row in rows)]]
+        table += [
+            [title, *STYLE.column((each.values[row] for row in rows), decimals)] for title, each in columns
+        ]
+        gaps = (each.cause for _, each in columns if any(math.isnan(each.values[row]) for row in rows))
+        notes += [f"–: {cause}" for cause in dict.fromkeys(gaps) if cause]
+        padded = [[cell.rjust(max(map(len, each))) for cell in each] for each in table]
+        return ["   ".join(cells) for cells in zip(*padded, strict=True)] + notes
+
+    def _profit(self) -> Iterator[tuple[str, str]]:
+        if test := self._run.program.profit_test:
+            yield "basis", f"{test.basis.name}, discounted at {self._written(test.discount_rate)}"
+        for name, each in self._figures.profit_measures.items():
+            shown = STYLE.number(each.values[0]) if name == "npv" else STYLE.percent(each.values[0], 6)
+            yield name, f"none: {each.cause}" if each.cause else shown
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
+def _aligned(rows: Iterable[tuple[str, ...]]) -> list[str]:
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+
+
+def _filled(pieces: list[str], indent: str) -> list[str]:
+    lines = pieces[:1]
+    for piece in pieces[1:]:
+        if len(lines[-1]) + len(piece) < WIDTH:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(indent + piece)
+    return lines
+
+
+def _chain(formula: f.Formula) -> list[str]:
+    """One line if it fits, and otherwise broken before its equals signs."""
+    if not (isinstance(formula, f.Operation) and formula.operator == "="):
+        return [plain(formula)]
+    first, *others = map(plain, formula.operands)
+    pieces = [first, *(f"= {each}" for each in others)]
+    return _filled(
+        [" ".join(pieces[:2]), *pieces[2:]] if len(first) < 24 else pieces,
+        " " * (len(first) + 1 if len(first) < 24 else 2),
+    )
