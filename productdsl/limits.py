@@ -29,3 +29,13 @@ WORKBOOK_CELLS = 12_000_000
 # Regression testing. docs/regression.md explains them.
 SNAPSHOT_CELLS = 1_000
 SNAPSHOT_FILE_BYTES = 50_000_000
+
+# `verify`. docs/verification.md explains them.
+SIMULATED_HISTORIES = 2**26
+SIMULATED_MOVES = 400
+
+# Portfolios and rate tables. docs/portfolios.md explains them.
+GRID_CELLS = 1_000_000
+SHEET_ROWS = 1_048_576
+SHEET_COLUMNS = 16_384
+SHEET_CELL_CHARACTERS = 32_767

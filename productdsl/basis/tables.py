@@ -9,6 +9,7 @@ from productdsl.basis import bundled
 from productdsl.basis.plain import plain_table
 from productdsl.basis.rate_table import RateTable
 from productdsl.diagnostics import did_you_mean, error, listed
+from productdsl.files import shipped
 from productdsl.files.text import read_bytes, require_file
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml")
@@ -21,7 +22,9 @@ def find_table(name: str, folder: Path, hints: tuple[str, ...] = ()) -> RateTabl
         if hints:
             raise error(f"`{entry.name}` is a bundled table, so {listed(hints, 'and')} has no use here")
         return bundled.load(entry)
-    if not name.lower().endswith(_SUFFIXES) and not os.path.lexists(folder / name):
+    if not name.lower().endswith(_SUFFIXES) and not (
+        shipped.is_readable(folder / name) or os.path.lexists(folder / name)
+    ):
         guess = did_you_mean(name, [entry.name for entry in bundled.entries()])
         raise error(
             f"there is no bundled table or file called `{name}`",

@@ -39,6 +39,19 @@ def as_floats(array: pa.Array) -> NDArray[np.float64]:
     return values
 
 
+def from_numbers(values: NDArray[Number]) -> pa.Array:
+    """With null for NaN."""
+    known = values == values
+    valid = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+
+
+def as_codes(array: pa.Array) -> NDArray[np.int32]:
+    """For a dictionary array with no nulls."""
+    return _view(array.indices, np.int32)
+
+
 def from_texts(texts: Sequence[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
     ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)

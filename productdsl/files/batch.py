@@ -1,5 +1,6 @@
 """What the reader of each format hands to `records.py`."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -67,10 +68,12 @@ class Reader(NamedTuple):
 
 def column_names(cells: Sequence[object], wanted: Collection[str], place: str) -> tuple[str, ...]:
     names = [" ".join(cell_text(cell).split()) or unnamed(column) for column, cell in enumerate(cells)]
-    inputs = set(map(fold, wanted))
+    inputs = Counter(map(fold, set(wanted)))
+    # A product may have both `p` and `P`.
+    twins = {name for name in wanted if inputs[fold(name)] > 1}
     seen: dict[str, int] = {}
     for column, name in enumerate(names):
-        first = seen.setdefault(fold(name) if fold(name) in inputs else name, column)
+        first = seen.setdefault(fold(name) if fold(name) in inputs and name not in twins else name, column)
         if first != column:
             message = f"{place}: columns {first + 1} and {column + 1} are both headed `{name}`"
             raise error(message, help="rename one of them")

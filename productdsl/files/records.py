@@ -93,6 +93,10 @@ class Records:
             )
         return matches[0] if matches else None
 
+    def expect_numbers(self, headers: Collection[str]) -> None:
+        """Says which columns show the decimal mark, once the caller knows what each one is for."""
+        self._wanted = set(headers)
+
     def place(self, line: int) -> str:
         return f"{self.path}:{line}" if self._reader.unit == "line" else f"{self.path}, row {line}"
 

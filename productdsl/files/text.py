@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from productdsl.diagnostics import ProductError, did_you_mean, error
+from productdsl.files import shipped
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -41,6 +42,8 @@ def reading(path: Path) -> Iterator[None]:
 
 def require_file(path: Path) -> None:
     """For readers that cannot wait on a pipe or a device."""
+    if shipped.covers(path):
+        return
     with reading(path):
         if not path.exists():
             others = [other.name for other in path.parent.glob("*.*")] if path.parent.is_dir() else []
@@ -54,6 +57,8 @@ def require_file(path: Path) -> None:
 def read_bytes(path: Path, limit: int) -> bytes:
     if "\0" in str(path):
         raise error(f"there is no file {str(path)!r}")
+    if (sent := shipped.content(path)) is not None:
+        return sent
     with reading(path), path.open("rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:

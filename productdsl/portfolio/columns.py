@@ -109,7 +109,7 @@ def match_columns(
 
 def _doubt(product: CheckedProduct, header: str, defaults: Mapping[str, str]) -> Doubt | None:
     for name, default in defaults.items():
-        if resembles(header, name):
+        if resembles(header, name) and is_identifier(name) >= is_identifier(header):
             message = f"the column `{header}` looks like the input `{name}`, which would keep its default, {default}"
             return Doubt(header, message, name)
     for name in product.resolver.lets:

@@ -1,7 +1,7 @@
 """Values the policies of a DataFrame."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from productdsl.portfolio.sieve import Policies
 from productdsl.portfolio.texts import Strangers
 from productdsl.runs.settings import Setting
 
-BATCH_ROWS = 2**21
+BATCH_ROWS, COSTLY_ROWS = 2**21, 2**16
 _CALLER = 4
 """How far up the stack the user's own line is: through this module twice, and the API once."""
 
@@ -80,23 +80,25 @@ class _Valuation:
             raise error(f"the policies must be a pandas DataFrame, not {type(frame).__name__}")
         if isinstance(frame.columns, pd.MultiIndex):
             raise error("the policies' columns have several levels", help="give each column one name")
-        texts = [*order.queries, *([] if order.start is None else [order.start])]
-        if strange := [text for text in texts if not isinstance(text, str)]:
+        if strange := [text for text in order.texts if not isinstance(text, str)]:
             raise error(f'a query is text, such as "reserve(5)", not {strange[0]!r:.60}')
         self.frame, self.headers = frame, [str(header) for header in frame.columns]
-        self.columns = match_columns(product, self.headers, texts, order.settings, order.solve)
+        self.columns = match_columns(product, self.headers, order.texts, order.settings, order.solve)
         for name, header in self.columns.headers.items():
             if self.headers.count(header) > 1:
                 raise error(f"several columns are headed `{header}`", help="keep one of them")
-            if name in order.settings or name == order.solve:
-                other = "solved for" if name == order.solve else "given a value"
+            if name in order.settings or name == order.sought(product):
+                other = "given a value" if name in order.settings else "to be solved for"
                 raise error(
                     f"`{name}` is {other}, but the column `{header}` gives it too", help="drop one of them"
                 )
         self.job = Job(product, order._replace(columns=self.columns.types))
         self.rows: Whole | None = None
         """The rows that were valued, unless it is all."""
-        self.account: dict[str, Any] = {"columns": self.columns.headers, "defaults": self.columns.defaults}
+        self.account: dict[Hashable, Any] = {
+            "columns": self.columns.headers,
+            "defaults": self.columns.defaults,
+        }
         self._strangers = Strangers(product, self.columns.headers)
         self._causes: dict[int, Diagnostic] = {}
 
@@ -125,15 +127,10 @@ class _Valuation:
         job, most_causes = self.job, None if skip_bad_rows else MOST_NAMED
         for doubt in self.columns.doubts:
             warnings.warn(f"{doubt.message}; rename or drop the column", stacklevel=_CALLER)
-        size, columns = self._read(most_causes)
-        starts = range(0, max(size, 1), BATCH_ROWS)
-        batches = [
-            Policies(
-                min(BATCH_ROWS, size - at),
-                {name: each[at : at + BATCH_ROWS] for name, each in columns.items()},
-            )
-            for at in starts
-        ]
+        policies = self._read(most_causes)
+        stride = COSTLY_ROWS if job.is_costly else BATCH_ROWS
+        starts = range(0, max(policies.size, 1), stride)
+        batches = [policies.part(at, at + stride) for at in starts]
 
         def population(task: Callable[[Job, Policies], Any]) -> Iterable[Any]:
             return (task(job, batch) for batch in batches)
@@ -141,7 +138,7 @@ class _Valuation:
         pool = solve_pool(job, population, skip_bad_rows)
         valued = [value_batch(job, batch, pool, most_causes) for batch in batches]
         if any(batch.rows is not None for batch in valued):
-            read = np.arange(size) if self.rows is None else self.rows
+            read = np.arange(policies.size) if self.rows is None else self.rows
             kept = []
             for at, batch in zip(starts, valued, strict=True):
                 self._causes |= {int(read[at + row]): cause for row, cause in batch.causes}

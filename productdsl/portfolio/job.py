@@ -8,6 +8,7 @@ import numpy as np
 from productdsl.checker.product import CheckedProduct
 from productdsl.checker.signatures import Type
 from productdsl.compiler.algebra import balance
+from productdsl.compiler.nodes import Binding, Measure, Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine import pricing
@@ -17,9 +18,10 @@ from productdsl.portfolio.pooled_equation import pooled_equation
 from productdsl.portfolio.sieve import Policies, Sieve
 from productdsl.runs.run import Run, compile_for, parse_query
 from productdsl.runs.settings import Setting
-from productdsl.syntax.expressions import ZERO, Expression
+from productdsl.syntax.expressions import ZERO, Expression, walk
 
 CROSS_SUBSIDY = "cross_subsidy"
+_DISTRIBUTION = ("exceeding", "quantile")
 PERIODS = {"year": 1, "month": 12}
 
 
@@ -35,6 +37,14 @@ class Order(NamedTuple):
     """Of the expected cashflows, if they are wanted."""
     start: str | None = None
     """A query for the time from which they run."""
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return self.queries if self.start is None else (*self.queries, self.start)
+
+    def sought(self, product: CheckedProduct) -> str | None:
+        """The name that the caller asked to have solved for, which no column may then give."""
+        return self.solve or (product.solve.name.name if self.pooled and product.solve else None)
 
 
 class Valued(NamedTuple):
@@ -79,6 +89,17 @@ class Job:
         if faults:
             raise ProductError(*faults)
         return checked
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether each policy needs a search, a profit test or a distribution of its own."""
+        root = self.equation
+        parts = [*self.queries.values(), *(root.parts if root else ())]
+        return bool(root and not root.isolated and not self.order.pooled) or any(
+            isinstance(node, Root | Binding) or (isinstance(node, Measure) and node.kind in _DISTRIBUTION)
+            for part in parts
+            for node in walk(part)
+        )
 
     def given(self, policies: Policies) -> dict[str, Value]:
         return {**self.order.settings, **policies.columns}

@@ -29,7 +29,7 @@ def listing(first: Iterable[Rejection], count: int) -> list[str]:
     return lines + [f"  and {count - len(lines):,} more"] * (count > len(lines))
 
 
-def refusal(first: list[Rejection], count: int, total: int, help: str) -> ProductError:
+def refusal(first: list[Rejection], count: int, total: int, help: str | None) -> ProductError:
     """Each part of the product that some row failed at is also shown, once."""
     heading = f"{count:,} of {counted(total, 'row')} cannot be valued"
     by_span = {each.cause.span: each.cause for each in reversed(first[:MOST_NAMED]) if each.cause.span}

@@ -17,6 +17,10 @@ class Policies(NamedTuple):
     size: int
     columns: dict[str, Value]
 
+    def part(self, start: int, end: int) -> "Policies":
+        columns = {name: column[start:end] for name, column in self.columns.items()}
+        return Policies(min(end, self.size) - start, columns)
+
     def take(self, rows: Whole) -> "Policies":
         return Policies(len(rows), {name: column[rows] for name, column in self.columns.items()})
 

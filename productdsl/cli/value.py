@@ -1,0 +1,123 @@
+"""`productdsl value`: runs a product over a file of policies."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from productdsl.cli.options import PATH, basis_files, loaded, product_options, say
+from productdsl.diagnostics import error, warning
+from productdsl.runs.settings import from_command_line
+
+if TYPE_CHECKING:
+    from productdsl.portfolio.file_run import FileRun, Rejecter
+    from productdsl.portfolio.output import Outputs
+    from productdsl.portfolio.progress import ProgressLine
+
+
+@click.command("value")
+@product_options
+@click.argument("policies", type=PATH)
+@click.option(
+    "--show", multiple=True, metavar="QUERY", help="Add this query as a column. [default: the unknown]"
+)
+@click.option(
+    "-o", "--output", type=PATH, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
+)
+@click.option("--pooled", is_flag=True, help="Find one value of the unknown for all the policies together.")
+@click.option("--cashflows", type=PATH, metavar="OUT", help="Write the expected cashflows by period.")
+@click.option("--period", type=click.Choice(["year", "month"]), help="Of the cashflows. [default: year]")
+@click.option("--start", metavar="QUERY", help="Start the cashflows at this duration. [default: issue]")
+@click.option(
+    "--column", "chosen", multiple=True, metavar="NAME=HEADER", help="Take an input from this column."
+)
+@click.option("--ignore", multiple=True, metavar="HEADER", help="Copy this column, but do not use it.")
+@click.option("--skip-bad-rows", is_flag=True, help="List the rows that cannot be valued, and go on.")
+@click.option("--rejected", type=PATH, metavar="OUT", help="The same, with the list in this file.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook that holds the policies.")
+@click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in POLICIES.")
+@click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster.")
+def command(file: Path, policies: Path, **options: Any) -> None:
+    """Value each policy in POLICIES, a CSV, Excel or Parquet file, and print the totals.
+
+    A column replaces the input of the same name. Queries may use the other columns.
+    """
+    # Imported here, so that `productdsl --help` does not wait for Arrow.
+    from productdsl.portfolio.file_run import FileRun
+    from productdsl.portfolio.job import Job, Order
+    from productdsl.portfolio.output import STANDARD_OUTPUT, Outputs, add_columns
+    from productdsl.portfolio.policy_file import PolicyFile
+    from productdsl.portfolio.progress import ProgressLine
+    from productdsl.portfolio.summary import summary
+    from productdsl.portfolio.workers import Threads, Workers
+
+    if (options["period"] or options["start"]) and not options["cashflows"]:
+        raise error("--period and --start describe the cashflows", help="add `--cashflows FILE`")
+    product = loaded(file, options["bases"])
+    settings = from_command_line(product, options["assignments"])
+    period = (options["period"] or "year") if options["cashflows"] else None
+    order = Order(
+        options["show"], settings, {}, options["solve"], options["pooled"], period, options["start"]
+    )
+    reading = {"ignored": options["ignore"], "sheet": options["sheet"], "decimal": options["decimal"]}
+    source = PolicyFile(policies, product, order, chosen=_chosen(options["chosen"]), **reading)
+    job = Job(product, order._replace(columns=source.columns.types))
+    progress = ProgressLine()
+    with closing(progress), closing(Threads(job)) as threads, Outputs([policies], progress) as outputs:
+        output = options["output"] and outputs.open(options["output"], job.queries)
+        cashflows = options["cashflows"] and outputs.open(options["cashflows"])
+        reject = _rejecter(options["skip_bad_rows"], options["rejected"], outputs, progress)
+        workers: Workers = threads
+        if options["scheduler"] is not None:
+            from productdsl.portfolio.cluster import Cluster
+
+            cluster = Cluster(options["scheduler"], job, basis_files(options["bases"]))
+            workers = outputs.enter_context(closing(cluster))
+        run = FileRun(job, source, threads, workers, progress, output, reject)
+        run.run()
+        if period:
+            add_columns(cashflows, run.cashflows.columns(period))
+        notes = outputs.finish()
+    _warn(run, notes)
+    paths = [path for name in ("output", "cashflows", "rejected") if (path := options[name])]
+    files = ", ".join(str(path) for path in paths if path != STANDARD_OUTPUT)
+    ending = (
+        ["", f"Wrote {files}"] if files else [] if paths else ["", "Add `-o FILE` for each policy's values."]
+    )
+    click.echo("\n".join([*summary(run), *ending]), err=STANDARD_OUTPUT in paths)
+
+
+def _chosen(written: Iterable[str]) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for text in written:
+        name, _, header = (part.strip() for part in text.partition("="))
+        if not (name and header):
+            raise error(f"`--column {text}` is not NAME=HEADER", help="for example `--column age=Idade`")
+        if headers.setdefault(name, header) != header:
+            raise error(f"--column gives `{name}` twice")
+    return headers
+
+
+def _rejecter(
+    skip: bool, path: Path | None, outputs: "Outputs", progress: "ProgressLine"
+) -> "Rejecter | None":
+    from productdsl.portfolio.file_run import rejecter_to
+
+    def print_rows(rows: list[Any]) -> None:
+        if rows:
+            progress.close()
+            click.echo("\n".join(f"rejected: {rejection}" for _, _, rejection in rows), err=True)
+
+    return rejecter_to(outputs.open(path)) if path else print_rows if skip else None
+
+
+def _warn(run: "FileRun", notes: list[str]) -> None:
+    records = run.file.records
+    for note in [*(f"{records.path}: {each}" for each in records.notes), *notes]:
+        click.echo(f"note: {note}", err=True)
+    say([*run.totals.warnings.values(), *run.strangers.warnings()])
+    if not run.file.columns.headers:
+        message = f"no column of `{records.path}` is used, so every policy has the same values"
+        say([warning("no-columns", message, help="name columns after inputs, or add `--column NAME=HEADER`")])

@@ -1,0 +1,142 @@
+"""Runs batches on a Dask cluster whose workers have productdsl, but none of the client's files."""
+
+import logging
+import time
+import uuid
+import warnings
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from productdsl import limits
+from productdsl.diagnostics import ProductError, error
+from productdsl.files import shipped
+from productdsl.files.text import read_bytes, require_file
+from productdsl.portfolio.job import Job, Order
+from productdsl.portfolio.sieve import Policies
+from productdsl.portfolio.workers import Pending, Task
+from productdsl.runs.loading import load_product
+from productdsl.version import __version__
+
+CONNECT_SECONDS = 10.0
+NO_WORKER_SECONDS = 60.0
+MOST_AHEAD = 12
+"""The client holds the rows of each batch that is under way."""
+
+
+class _Parcel(NamedTuple):
+    version: str
+    identity: str
+    product: str
+    bases: dict[str, str]
+    order: Order
+    files: shipped.Files
+
+
+class Cluster:
+    """Each task carries all that it needs, so the scheduler can give a dead worker's task to another.
+
+    A table's name may come from a policy, so a worker asks for each table file when it first meets it.
+    """
+
+    def __init__(self, address: str, job: Job, bases: Mapping[str, Path]) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise error("--scheduler needs Dask", help='pip install "productdsl[cluster]"') from None
+        self._address = address
+        sources = (job.product.source, *job.product.basis_sources)
+        self._files: dict[str, bytes | ProductError] = {
+            Path(source.name).as_posix(): source.text.encode() for source in sources
+        }
+        paths = {name: path.as_posix() for name, path in bases.items()}
+        product = Path(job.product.source.name).as_posix()
+        self._parcel = _Parcel(__version__, uuid.uuid4().hex, product, paths, job.order, {})
+        # Dask logs tracebacks of the failures that are reported here in a line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL + 1)
+        try:
+            self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError, RuntimeError, TypeError) as fault:
+            help = "an address looks like tcp://HOST:8786"
+            raise error(f"cannot reach a Dask scheduler at `{address}`: {fault}", help=help) from None
+        self.ahead = min(max(2 * self._threads(), 2), MOST_AHEAD)
+
+    def _threads(self) -> int:
+        return int(sum(self._client.nthreads().values()))
+
+    def start(self, task: Task, policies: Policies) -> Pending:
+        return partial(self._result, self._submit(task, policies), task, policies)
+
+    def _submit(self, task: Task, policies: Policies) -> Any:
+        parcel = self._parcel._replace(files=dict(self._files))
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                # As one callable, so that Dask does not look inside the arguments.
+                return self._client.submit(
+                    partial(_work, parcel, task, policies), key=f"value-{uuid.uuid4().hex}"
+                )
+        except Exception as fault:
+            raise self._failure(fault) from None
+
+    def _result(self, future: Any, task: Task, policies: Policies) -> Any:
+        result = self._wait(future)
+        while isinstance(result, shipped.NotShipped):
+            self._ship(result.args[0])
+            result = self._wait(self._submit(task, policies))
+        if isinstance(result, ProductError):
+            raise result
+        return result
+
+    def _ship(self, name: str) -> None:
+        if name not in self._files:
+            try:
+                require_file(Path(name))
+                self._files[name] = read_bytes(Path(name), limits.TABLE_FILE_BYTES)
+            except ProductError as fault:
+                self._files[name] = fault
+
+    def _wait(self, future: Any) -> Any:
+        last_worker = time.monotonic()
+        try:
+            while time.monotonic() - last_worker < NO_WORKER_SECONDS:
+                try:
+                    return future.result(timeout=1)
+                except TimeoutError:
+                    if self._threads():
+                        last_worker = time.monotonic()
+        except Exception as fault:
+            raise self._failure(fault) from None
+        raise error(f"the cluster at `{self._address}` has had no workers for {NO_WORKER_SECONDS:g} seconds")
+
+    def _failure(self, fault: Exception) -> ProductError:
+        cause = f"{type(fault).__name__}: {str(fault).strip().partition(chr(10))[0]}"
+        help = f"the scheduler and its workers must keep running, and each needs productdsl {__version__}"
+        return error(f"the cluster at `{self._address}` failed ({cause})", help=help)
+
+    def close(self) -> None:
+        self._client.close()
+
+
+_compiled: dict[str, Job] = {}
+"""A worker's latest job."""
+
+
+def _work(parcel: _Parcel, task: Task, policies: Policies) -> Any:
+    """Faults come back as results, because a worker logs whatever is raised."""
+    if parcel.version != __version__:
+        return error(f"a worker has productdsl {__version__}, but this machine has {parcel.version}")
+    try:
+        with shipped.using(parcel.files):
+            job = _compiled.get(parcel.identity)
+            if job is None:
+                bases = {name: Path(path) for name, path in parcel.bases.items()}
+                job = Job(load_product(Path(parcel.product), bases), parcel.order)
+                _compiled.clear()
+                _compiled[parcel.identity] = job
+            return task(job, policies)
+    except shipped.NotShipped as wanted:
+        return shipped.NotShipped(*wanted.args)
+    except ProductError as fault:
+        return ProductError(*fault.diagnostics)

@@ -1,0 +1,110 @@
+"""The files that a run writes. Either all of them appear, whole, or none does."""
+
+import os
+import shutil
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from productdsl.diagnostics import error
+from productdsl.files.arrays import from_numbers, from_texts
+from productdsl.files.output import whole_file
+from productdsl.portfolio.csv_output import CsvOutput
+
+STANDARD_OUTPUT = Path("-")
+Progress = Callable[[str, float], None]
+"""Told what is being done, and what share of it is over."""
+
+
+class Output(Protocol):
+    def prepare(self, rows: pa.RecordBatch) -> Any:
+        """The part of the work that any thread may do, in any order."""
+
+    def add(self, prepared: Any, /) -> None: ...
+
+    def finish(self) -> list[str]:
+        """Gives any notes for the user."""
+
+
+class _ParquetOutput:
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self._path, self._stack = path, stack
+        self._writer: Any = None
+
+    def prepare(self, rows: pa.RecordBatch) -> pa.RecordBatch:
+        return rows
+
+    def add(self, rows: pa.RecordBatch) -> None:
+        from pyarrow.parquet import ParquetWriter
+
+        if self._writer is None:
+            repeating = [each.name for each in rows.schema if not pa.types.is_floating(each.type)]
+            writer = ParquetWriter(str(self._path), rows.schema, use_dictionary=repeating)
+            self._writer = self._stack.enter_context(writer)
+        self._writer.write_batch(rows)
+
+    def finish(self) -> list[str]:
+        self._writer.close()
+        return []
+
+
+class Outputs(ExitStack):
+    """Open each before the work starts, so that a bad path fails at once, and `finish` when all is well."""
+
+    def __init__(self, inputs: Iterable[Path], progress: Progress) -> None:
+        super().__init__()
+        self._taken = {os.path.realpath(path): "one of the inputs" for path in inputs}
+        self._progress = progress
+        self._outputs: dict[Path, Output] = {}
+        self._piped: Path | None = None
+
+    def open(self, path: Path, exact_headers: Collection[str] = ()) -> Output:
+        """`exact_headers` are the caller's own words, which need no guarding."""
+        if use := self._taken.get(os.path.realpath(path)):
+            raise error(f"cannot write `{path}`: it is {use}", help="choose another name")
+        self._taken[os.path.realpath(path)] = "already an output"
+        suffix, output = path.suffix.lower(), None
+        if path == STANDARD_OUTPUT:
+            self._piped = self._scratch() / "output.csv"
+            output = CsvOutput(self._piped, exact_headers)
+        elif suffix == ".csv":
+            output = CsvOutput(self.enter_context(whole_file(path)), exact_headers)
+        elif suffix not in (".xlsx", ".parquet"):
+            raise error(
+                f"cannot tell how to write `{path}`", help="end its name with .csv, .xlsx or .parquet"
+            )
+        self._outputs[path] = output or self._binary(path, self.enter_context(whole_file(path)))
+        return self._outputs[path]
+
+    def _binary(self, path: Path, temporary: Path) -> Output:
+        if path.suffix.lower() == ".parquet":
+            return _ParquetOutput(temporary, self)
+        from productdsl.portfolio.sheet_output import SheetOutput
+
+        return SheetOutput(temporary, str(path), self._scratch(), self._progress)
+
+    def _scratch(self) -> Path:
+        return Path(self.enter_context(TemporaryDirectory(prefix="productdsl-", ignore_cleanup_errors=True)))
+
+    def finish(self) -> list[str]:
+        notes = [note for output in self._outputs.values() for note in output.finish()]
+        if self._piped:
+            with self._piped.open("rb") as file:
+                shutil.copyfileobj(file, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        return notes
+
+
+def add_columns(output: Output, columns: Mapping[str, Any]) -> None:
+    """Each column is a NumPy array of numbers, or a sequence of texts."""
+    arrays = [
+        from_numbers(each) if isinstance(each, np.ndarray) and each.dtype != object else from_texts(each)
+        for each in columns.values()
+    ]
+    output.add(output.prepare(pa.RecordBatch.from_arrays(arrays, names=list(columns))))

@@ -1,0 +1,60 @@
+"""Runs a task on each batch, a few at a time, and gives the results in the batches' order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
+from typing import Any, Protocol, TypeVar
+
+from productdsl.portfolio.job import Job
+from productdsl.portfolio.sieve import Policies
+
+Item = TypeVar("Item")
+Task = Callable[[Job, Policies], Any]
+Pending = Callable[[], Any]
+"""Waits for a result."""
+MOST_THREADS = 4
+"""One thread reads the file, and cannot feed more than this. Each also holds a batch in memory."""
+
+
+class Workers(Protocol):
+    ahead: int
+    """How many batches are worth having under way."""
+
+    def start(self, task: Task, policies: Policies) -> Pending: ...
+
+
+class Threads:
+    """NumPy and Arrow let go of the interpreter's lock, so threads use several cores."""
+
+    def __init__(self, job: Job) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.ahead = min(cores or 1, MOST_THREADS)
+        self._job = job
+        # Ctrl-C must not wait for a long task, and a ThreadPool's threads are not waited for. Arrow's
+        # steps are short, and would abort the process if they were cut off.
+        self._valuers, self._writers = ThreadPool(self.ahead), ThreadPoolExecutor(self.ahead)
+
+    def start(self, task: Task, policies: Policies) -> Pending:
+        return self._valuers.apply_async(task, (self._job, policies)).get
+
+    def call(self, step: Pending) -> Pending:
+        return self._writers.submit(step).result
+
+    def close(self) -> None:
+        self._valuers.terminate()
+        self._writers.shutdown(cancel_futures=True)
+
+
+def in_order(
+    items: Iterable[Item], start: Callable[[Item], Pending], ahead: int
+) -> Iterator[tuple[Item, Any]]:
+    waiting: deque[tuple[Item, Pending]] = deque()
+    for item in items:
+        waiting.append((item, start(item)))
+        if len(waiting) > ahead:
+            first, pending = waiting.popleft()
+            yield first, pending()
+    for item, pending in waiting:
+        yield item, pending()
