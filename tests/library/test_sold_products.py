@@ -7,6 +7,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
+import productdsl
+
 DEATH_COVER = {"M": table("bremsmt_2021_m"), "F": table("bremsmt_2021_f")}
 
 
@@ -46,6 +48,32 @@ def test_pension_reversible(guarantee, reversion):
         "reserve(5, participant is dead and spouse is dead)": income * parts(never, never, left).sum(),
     }
     agree("pension_reversible", expected, guarantee=guarantee, reversion=reversion)
+
+
+def test_pension_deferred_reversible():
+    """Since death returns the reserve, the participant's mortality plays no part until retirement."""
+    men, women = table("bremssb_2021_m"), table("bremssb_2021_f")
+    his, hers, spouse = lifetime(men, 65), lifetime(women, 62), lifetime(women, 37)
+
+    def pension(p, start, end=60):
+        return 12 * 5000 * annuity(p, 0.03, start, end, parts=12, arrears=True) / 1.03**25
+
+    def contributions(start):
+        return 12 * annuity(certain, 0.03, start, 25, parts=12)
+
+    guaranteed, for_life = pension(certain, 0, 10), pension(his, 10)
+    to_spouse = 0.6 * spouse(25) * pension(lambda t: (1 - his(t)) * hers(t), 10)
+    premium, retiring = (guaranteed + for_life + to_spouse) / contributions(0), lifetime(men, 40)(25)
+    alone = guaranteed + for_life - premium * contributions(10)
+    expected = {
+        "P": premium,
+        "epv(guaranteed)": retiring * guaranteed,
+        "epv(for_life)": retiring * for_life,
+        "epv(to_spouse)": retiring * to_spouse,
+        "reserve(10)": (alone + to_spouse / spouse(10)) * 1.03**10,
+        "reserve(10, spouse is dead)": alone * 1.03**10,
+    }
+    agree("pension_deferred_reversible", expected)
 
 
 @pytest.mark.parametrize(
@@ -232,3 +260,9 @@ def test_endowment_zillmer():
         "extended_endowment(10, zillmer_reserve(10, acquisition))": (cash - cover[10]) / maturity[10],
     }
     agree("endowment_zillmer", expected)
+
+
+@pytest.mark.parametrize("name", ["prestamista", "whole_life_surrender", "term_riders"])
+def test_an_unknown_sex_is_refused_and_not_taken_as_male(name):
+    with pytest.raises(productdsl.ProductError, match="sex"):
+        agree(name, {}, sex="Feminino")
