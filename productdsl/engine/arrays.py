@@ -28,6 +28,16 @@ def item(value: Value, row: int) -> Any:
     return value if np.ndim(value) == 0 else value[row if len(value) > 1 else 0]
 
 
+def collapsed(values: Value) -> Value:
+    """One value for all, if they are the same, so that all that follows from it is worked out once."""
+    return values[0] if np.ndim(values) and (values == values[0]).all() else values
+
+
+def anywhere(mask: Value) -> bool:
+    """`np.any`, without the wrapping that costs more than the test on small arrays."""
+    return bool(mask.any() if isinstance(mask, np.ndarray) else mask)
+
+
 def first_true(mask: Mask, otherwise: int) -> Whole:
     """For each policy, where along the first axis the mask first holds."""
     return np.where(mask.any(axis=0), mask.argmax(axis=0), otherwise)

@@ -12,10 +12,11 @@ from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine import quadrature, refinement, woolhouse
 from productdsl.engine.arrays import Mask, Value, spread
+from productdsl.engine.batching import split_to_fit
 from productdsl.engine.chain import Chain, needs_nodes
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import dates_of, test_times
-from productdsl.engine.faults import PAST_A_LIMIT, refuse, split_to_fit
+from productdsl.engine.faults import PAST_A_LIMIT, refuse
 from productdsl.engine.hazards import Hazards
 from productdsl.engine.horizon import Horizon
 from productdsl.engine.inputs import Inputs

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from productdsl.engine.arrays import Value
+from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.faults import offending, refuse
 from productdsl.syntax.expressions import Call, Expression, Number, Text, Variable, walk
 
@@ -71,7 +71,7 @@ class Calculator:
 
     def check(self, bad: Value, active: Value, node: Expression, message: str, shown: Value = None) -> None:
         """`message` may hold `{}`, for the offending item of `shown`."""
-        if np.any(bad):
+        if anywhere(bad):
             bad = bad & active
 
             def cause(row: int) -> str:

@@ -4,8 +4,9 @@ Within a step the continuous transitions act first. At its end come the jumps, l
 status tests. Payments due at that moment go to the state that results.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property, reduce
+from itertools import accumulate
 from math import prod
 from typing import NamedTuple
 
@@ -53,10 +54,23 @@ class Chain:
         """From the step's start to just before its jumps."""
         self.jumps = [jump for life in lives if (jump := self._life_jump(life))]
         self.jumps += [self._test_jump(index, time) for index, time in enumerate(tests)]
-        self.before_jump = [self.across]
-        for jump in self.jumps:
-            self.before_jump.append(matrices.compose(self.before_jump[-1], jump.matrix))
-        self.total = self.before_jump[-1]
+
+    @cached_property
+    def before_jump(self) -> list[Matrix]:
+        """From the step's start to just before each jump, and then to its end."""
+        return list(accumulate((jump.matrix for jump in self.jumps), matrices.compose, initial=self.across))
+
+    @property
+    def total(self) -> Matrix:
+        return self.before_jump[-1]
+
+    def among(self, states: Collection[int]) -> Matrix:
+        """The part of `total` within some states, to which nobody returns from outside them."""
+        stages = [self.across, *(jump.matrix for jump in self.jumps)]
+        return reduce(
+            matrices.compose,
+            ({key: chance for key, chance in each.items() if key[1] in states} for each in stages),
+        )
 
     @cached_property
     def inside(self) -> Matrix:

@@ -8,8 +8,9 @@ from productdsl import limits
 from productdsl.diagnostics import Span
 from productdsl.engine import quadrature
 from productdsl.engine.arrays import Floats, Value
+from productdsl.engine.batching import split_to_fit
 from productdsl.engine.calculator import CANCELLATION
-from productdsl.engine.faults import refuse, split_to_fit
+from productdsl.engine.faults import refuse
 from productdsl.engine.outgo import Outgo
 from productdsl.engine.paths import OUT_OF_REACH, SETTLED, Paths, settled_states
 

@@ -1,11 +1,11 @@
-"""Errors that concern some policies of a batch, and requests to cut a batch up."""
+"""Errors that concern some policies of a batch."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic, Span
-from productdsl.engine.arrays import Mask, Value, Whole
+from productdsl.engine.arrays import Mask, Value, Whole, anywhere
 
 PAST_A_LIMIT = "limit"
 
@@ -48,7 +48,7 @@ def refuse(
     code: str | None = None,
 ) -> None:
     """Raises a fault for each policy of which `bad` holds anywhere."""
-    if not np.any(bad):
+    if not anywhere(bad):
         return
     by_policy = np.any(bad, axis=tuple(range(np.ndim(bad) - 1))) if np.ndim(bad) > 1 else bad
 
@@ -64,21 +64,3 @@ def offending(value: Value, bad: Value, row: int) -> Value:
     values, marks = (np.atleast_1d(each) for each in np.broadcast_arrays(value, bad))
     row = row if marks.shape[-1] > 1 else 0
     return values[..., row].T[marks[..., row].T].flat[0]
-
-
-class Split(Exception):
-    """The batch must be valued in parts, one for each distinct label: its tables differ, or it is too big."""
-
-    def __init__(self, labels: Value) -> None:
-        super().__init__()
-        self.labels = labels
-
-
-def split_to_fit(costs: Value, size: int, budget: int) -> None:
-    """Asks for batches of like cost, each within the budget, unless this one is."""
-    largest = np.max(costs)
-    if size > 1 and largest * size > budget:
-        order = np.argsort(np.broadcast_to(costs, (size,)), kind="stable")
-        labels = np.empty(size, np.int64)
-        labels[order] = np.arange(size) // max(1, int(budget // largest))
-        raise Split(labels)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from productdsl.engine.arrays import Value
+from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.clock import YEAR
 from productdsl.engine.faults import offending, refuse
 from productdsl.engine.lives import Decrement, Lives
@@ -27,10 +27,11 @@ class Hazards:
         """Each life is followed until its `needed` time, and stays as it is from then on."""
         self._lives, self._steps, self._size, self._dependent = lives, steps, size, dependent
         self._active = [steps.has_length & (steps.start < needed[each.life]) for each in lives.decrements]
-        self._rates: list[Value] = [
-            None if each.method == "exact" else self._rate(index)
+        self._yearly = {
+            index: self._by_year(index)
             for index, each in enumerate(lives.decrements)
-        ]
+            if each.method != "exact"
+        }
 
     def _known(self, index: int, values: Value, piece: Value) -> Value:
         each, active = self._lives.decrements[index], self._active[index]
@@ -46,23 +47,33 @@ class Hazards:
             active = active & ~missing
         return np.where(active, values, 0.0)
 
-    def _rate(self, index: int) -> Value:
+    def _by_year(self, index: int) -> tuple[Value, Value]:
+        """The rates of each year after a first row of 0, and the row that each step uses."""
         each = self._lives.decrements[index]
         piece = (self._steps.start + each.offset) // YEAR
-        years = np.max(piece) + 1
-        if 2 * years > len(piece):
-            return self._known(index, each.rate(piece), piece)
-        by_year = each.rate(np.arange(years)[:, None])
-        return self._known(index, by_year[piece, np.arange(by_year.shape[1])], piece)
+        rates = self._lives.yearly_rates(index, int(piece.max()) + 1)
+        rates = np.concatenate([np.zeros_like(rates[:1]), rates])
+        row = np.where(self._active[index], piece + 1, 0)
+        if anywhere(missing := np.isnan(rates)):
+            self._known(index, _by_step(rates, row), piece)
+            rates[missing] = 0.0
+        return rates, row
 
     def of(self, index: int, nodes: bool, watched: list[Value]) -> Hazard:
-        each = self._lives.decrements[index]
+        each, steps = self._lives.decrements[index], self._steps
         if each.method == "exact":
             return self._exact(index, nodes, watched)
-        rate = self._rates[index]
         if self._dependent:
             return self._share(index, nodes)
-        return self._jump(each, rate) if each.method == "jump" else self._spread(each, rate, nodes)
+        rates, row = self._yearly[index]
+        if each.method == "jump":
+            return Hazard(
+                _by_step(_in_part_of_year(rates, each.period), row * (steps.end % each.period == 0))
+            )
+        if steps.spacing and not nodes and (steps.spacing == YEAR or each.method == "constant_force"):
+            # Every step of a year is then alike.
+            return Hazard(_by_step(_in_part_of_year(rates, steps.spacing), row))
+        return self._spread(each, _by_step(rates, row), nodes)
 
     def _exact(self, index: int, nodes: bool, watched: list[Value]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
@@ -104,8 +115,6 @@ class Hazards:
         steps = self._steps
         elapsed = (steps.start + each.offset) % YEAR
         if each.method != "constant_force":
-            if not nodes and steps.spacing == YEAR and not np.any(elapsed):
-                return Hazard(rate)
             return self._uniform(rate, YEAR - elapsed * rate, nodes)
         # An infinite force is the limit of deaths spread over the first tick.
         sudden = self._uniform(1.0, np.where((elapsed == 0) & (steps.ticks == 1), 1, YEAR - elapsed), nodes)
@@ -119,22 +128,15 @@ class Hazards:
             *(None if a is None else np.where(rate == 1, a, b) for a, b in zip(sudden, steady, strict=True))
         )
 
-    def _jump(self, each: Decrement, rate: Value) -> Hazard:
-        period = each.period
-        chance = rate if period == YEAR else -np.expm1(np.log1p(-rate) * (period / YEAR))
-        return Hazard(np.where(self._steps.end % period == 0, chance, 0.0))
-
     def _share(self, index: int, nodes: bool) -> Hazard:
         """A dependent rate is the chance with all the others acting, so they are spread as one."""
         decrements = self._lives.decrements
         each = decrements[index]
         rivals = [other for other, rival in enumerate(decrements) if rival.source == each.source]
         # Where a table ends with a rate of 1, nobody is left for the other causes.
-        ending: Value = sum(self._rates[other] == 1 for other in rivals)
-        rates = {
-            other: np.where(ending, (self._rates[other] == 1) / ending, self._rates[other])
-            for other in rivals
-        }
+        given = {other: _by_step(*self._yearly[other]) for other in rivals}
+        ending: Value = sum(rate == 1 for rate in given.values())
+        rates = {other: np.where(ending, (rate == 1) / ending, rate) for other, rate in given.items()}
         total = sum(rates.values())
         refuse(
             total > 1 + 1e-12,
@@ -152,7 +154,8 @@ class Hazards:
         ]
         gone = np.minimum(sum(rates[other] for other in earlier), 1.0)
         if each.method == "jump":
-            return self._jump(each, np.where(gone < 1, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
+            due = (gone < 1) & (self._steps.end % YEAR == 0)
+            return Hazard(np.where(due, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
         if each.method == "constant_force":
             message = "dependent rates that add up to 1 have no constant force"
             refuse(
@@ -162,3 +165,13 @@ class Hazards:
         if len(earlier) == 1:
             return together
         return Hazard(1 - (1 - together.failure) ** share, together.survival**share, together.force * share)
+
+
+def _by_step(by_year: Value, row: Value) -> Value:
+    if row.shape[1] == 1:
+        return by_year.take(row[:, 0], axis=0)
+    return by_year[row, np.arange(by_year.shape[1])]
+
+
+def _in_part_of_year(rates: Value, ticks: int) -> Value:
+    return rates if ticks == YEAR else -np.expm1(np.log1p(-rates) * (ticks / YEAR))

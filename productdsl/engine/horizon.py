@@ -8,10 +8,11 @@ from productdsl import limits
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import Paid
-from productdsl.engine.arrays import Value, first_true
+from productdsl.engine.arrays import Value, collapsed, first_true
+from productdsl.engine.batching import split_to_fit
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates
-from productdsl.engine.faults import refuse, split_to_fit
+from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.interest import Interest
 from productdsl.engine.lives import Decrement, Lives
@@ -51,7 +52,7 @@ class Horizon:
         survival = self._log_survival(life, self._origin + np.arange(2 * SEARCHES[0])[:, None])
         gone = (survival[1:] < -EXTINCT_HAZARD) & ~(survival[:-1] - survival[1:] < EXTINCT_FORCE)
         year = first_true(gone, -1)
-        return np.where(year < 0, NEVER, (self._origin + year + 2) * YEAR)
+        return collapsed(np.where(year < 0, NEVER, (self._origin + year + 2) * YEAR))
 
     def lives_end(self, dates: Dates) -> Value:
         """When none of the flow's states can hold any more."""

@@ -49,8 +49,11 @@ class Interest:
         return np.where(time > 0, -earlier[index, columns] - (time - index) * forces[index, columns], 0.0)
 
     def factor(self, start: Value, end: Value, active: Value = True) -> Value:
-        """The value at `start` of 1 at `end`. It is 1 where it is not needed and may not exist."""
+        """The value at `start` of 1 at `end`. It is 1 where it does not exist and is not needed."""
         if self.is_flat:
             return np.exp(self.flat_force * (start - end))
+        exponent = self.log_discount(end, False) - self.log_discount(start, False)
+        if np.isfinite(exponent).all():
+            return np.exp(exponent)
         exponent = self.log_discount(end, active) - self.log_discount(start, active)
         return np.exp(np.where(active, exponent, 0.0))

@@ -84,15 +84,18 @@ class Formula(Mortality):
     ) -> Value:
         variables = {"t": time, "year": np.floor(time) + 1, "attained_age": age + time}
         value = Moment(self._inputs, variables, watched=watched).value(self._formula, active)
-        return value + np.zeros(np.shape(variables["attained_age"]))
+        return value + np.zeros(np.shape(time) or (1,))
 
     def _valid(self, value: Value) -> Value:
+        if value.min() >= self.lowest and value.max() <= self.highest:
+            return value
         # 10% - 2% * 5 may come out a hair below 0.
         near = (value >= self.lowest - 1e-15) & (value <= self.highest + 1e-15)
         return np.where(near, np.clip(value, self.lowest, self.highest), np.nan)
 
     def rate(self, age: Value, piece: Value) -> Value:
-        return np.where(np.less(piece, 0), np.nan, self._valid(self._value(age, piece)))
+        rates = self._valid(self._value(age, piece))
+        return np.where(np.less(piece, 0), np.nan, rates) if np.min(piece) < 0 else rates
 
     def explain(self, age: Value, piece: Value, row: int) -> str:
         times = piece + (quadrature.rule().nodes[:, None] if self.has_force else np.zeros((1, 1)))

@@ -46,12 +46,17 @@ class Ledger:
     @cached_property
     def live(self) -> list[int]:
         """The states that have a value. Woolhouse's formula may give one to any state that a life can leave."""
-        return sorted(self.contract.live.union(*(entry.chance for entry in self.entries)))
+        return sorted(
+            self.contract.model.before(self.contract.live.union(*(entry.chance for entry in self.entries)))
+        )
 
     @cached_property
     def moves(self) -> Floats:
         """Each step's chances among the live states."""
-        return matrices.dense(self.chain.total, self.live, self.shape)
+        among = self.chain.among(self.live)
+        if len(self.live) == 1:
+            return np.broadcast_to(among[self.live[0], self.live[0]], (1, 1, *self.shape))
+        return matrices.dense(among, self.live, self.shape)
 
     @cached_property
     def expected(self) -> list[dict[int, Value]]:

@@ -1,11 +1,12 @@
 """The lives of a batch: their ages, their rates, and when each is sure to have left."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
-from productdsl.engine.arrays import Value, Whole, first_true, item
+from productdsl.engine.arrays import Value, Whole, collapsed, first_true, item
 from productdsl.engine.clock import MONTH, NEVER, YEAR, to_ticks
 from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
@@ -38,10 +39,14 @@ class Decrement:
     def source(self) -> tuple[int, str]:
         return self.life, self.statement.source.name
 
-    @property
+    @cached_property
     def offset(self) -> Value:
         """How far into its first year of rates each policy starts."""
-        return self.age_ticks % YEAR if self.mortality.clock == "age" and self.method != "exact" else 0
+        return (
+            collapsed(self.age_ticks % YEAR)
+            if self.mortality.clock == "age" and self.method != "exact"
+            else 0
+        )
 
     @property
     def period(self) -> int:
@@ -58,12 +63,12 @@ class Decrement:
             return self.mortality.hazard(self.age, years, 1.0)
         return -np.log1p(-self.rate(years))
 
-    def closing(self, years: int) -> Value:
-        """When it has removed everyone, if that is within `years`."""
+    def closing(self, rates: Value) -> Value:
+        """When it has removed everyone, if that is within the years of `rates`."""
         if self.method == "exact":
             left = np.minimum((self.mortality.last_age() - self.age) * YEAR, NEVER)
             return np.rint(left).astype(np.int64)
-        piece = first_true(self.rate(np.arange(years)[:, None]) == 1, -1)
+        piece = first_true(rates == 1, -1)
         # Under a constant force, a rate of 1 takes everyone in the year's first tick.
         end = piece * YEAR + (1 if self.method == "constant_force" else YEAR) - self.offset
         return np.where(piece < 0, NEVER, end)
@@ -76,12 +81,24 @@ class Lives:
         self.ages = [self._age(life) for life in contract.clauses.lives]
         self.decrements = [self._decrement(index) for index in range(len(contract.model.transitions))]
         years = min(reach // YEAR + 2, LONGEST_TABLE)
-        self.own_closing = [each.closing(years) for each in self.decrements]
+        self._rates = [
+            None if each.method == "exact" else each.rate(np.arange(years)[:, None])
+            for each in self.decrements
+        ]
+        self.own_closing = [
+            collapsed(each.closing(rates)) for each, rates in zip(self.decrements, self._rates, strict=True)
+        ]
         self.state_closing: dict[tuple[int, str], Value] = {each.source: NEVER for each in self.decrements}
         for each, closing in zip(self.decrements, self.own_closing, strict=True):
             if each.is_final and each.statement.status is None:
                 self.state_closing[each.source] = np.minimum(self.state_closing[each.source], closing)
         self.closing = [self._closing(life) for life in range(len(self.ages))]
+
+    def yearly_rates(self, index: int, years: int) -> Value:
+        known = self._rates[index]
+        if known is not None and len(known) >= years:
+            return known[:years]
+        return self.decrements[index].rate(np.arange(years)[:, None])
 
     def _age(self, life: s.Life) -> Whole:
         age = self._inputs.number(life.age)

@@ -4,7 +4,7 @@ import numpy as np
 
 from productdsl.basis.lookup import Lookup, read_lookup
 from productdsl.diagnostics import ProductError
-from productdsl.engine.arrays import Floats, Value
+from productdsl.engine.arrays import Floats, Value, anywhere
 from productdsl.engine.calculator import Calculator
 from productdsl.syntax.expressions import Call
 
@@ -12,10 +12,16 @@ KEY_TOLERANCE = 1e-9
 
 
 def look_up(calculator: Calculator, node: Call, operands: list[Value], active: Value) -> Value:
+    for index, operand in enumerate(operands):
+        if not isinstance(operand, str) and operand.dtype == object:
+            # The file or the column differs by policy, so each is read for its own.
+            found: Value = 0.0
+            for text in dict.fromkeys(operand.ravel().tolist()):
+                own, chosen = operand == text, [*operands[:index], text, *operands[index + 1 :]]
+                found = np.where(own, look_up(calculator, node, chosen, active & own), found)
+            return found
     texts = [each for each in operands if isinstance(each, str)]
     keys = [each for each in operands if not isinstance(each, str)]
-    by_policy = any(key.dtype == object for key in keys)
-    calculator.check(by_policy, True, node, "a file's name and column must be the same for every policy")
     assert node.span is not None
     try:
         table = read_lookup(texts[0], node.span.source.folder, tuple(texts[1:]))
@@ -44,7 +50,9 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
     else:
         row, outside = _find(table.keys, keys[0])
         check(outside, "has no row for {}", keys[0])
-        found = np.where(outside | absent, np.nan, table.values[row, column])
+        found = table.values.take(row * len(table.columns) + column)
+        if anywhere(outside) or anywhere(absent):
+            found = np.where(outside | absent, np.nan, found)
     check(np.isnan(found), "is blank for {}", keys[0])
     return found
 
@@ -60,6 +68,10 @@ def _column_keys(table: Lookup) -> Floats:
 
 
 def _find(keys: Floats, wanted: Value) -> tuple[Value, Value]:
+    if keys[-1] - keys[0] == len(keys) - 1 and (np.diff(keys) == 1).all():
+        # Ages and years need no search.
+        place = np.rint(wanted - keys[0]).astype(np.int64).clip(0, len(keys) - 1)
+        return place, ~(np.abs(keys.take(place) - wanted) <= KEY_TOLERANCE)
     order = np.argsort(keys)
     place = order[np.minimum(np.searchsorted(keys[order], wanted - KEY_TOLERANCE), len(keys) - 1)]
     return place, ~(np.abs(keys[place] - wanted) <= KEY_TOLERANCE)

@@ -9,7 +9,8 @@ from productdsl.basis.tables import find_table, soa_table
 from productdsl.diagnostics import ProductError
 from productdsl.engine import laws, mortality
 from productdsl.engine.arrays import Value, spread
-from productdsl.engine.faults import Fault, Split
+from productdsl.engine.batching import Split
+from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.mortality import Mortality
 from productdsl.syntax.expressions import Call, Expression

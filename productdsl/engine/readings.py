@@ -54,8 +54,22 @@ class Readings:
 
     def read(self, requests: list[Request], shape: Value, column: Value) -> list[Value]:
         """Each policy has its `shape` among the ledger's columns, and its `column` among the discounted ones."""
+        if self._only_at_issue(requests):
+            return [self._at_issue[each.measure.term].take(column) for each in requests]
         places: Places = {}
         return [self._read(request, shape, column, places) for request in requests]
+
+    def _only_at_issue(self, requests: list[Request]) -> bool:
+        if self.ledger.live != [AT_ISSUE] or self.discounted.shares_columns:
+            return False
+        return all(
+            each.kind == "future" and each.state == AT_ISSUE and np.ndim(time) == 0 and time == 0
+            for each, time in requests
+        )
+
+    @cached_property
+    def _at_issue(self) -> Floats:
+        return self.discounted.at_issue()
 
     def _read(self, request: Request, shape: Value, column: Value, places: Places) -> Value:
         measure, ledger = request.measure, self.ledger

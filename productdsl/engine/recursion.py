@@ -15,6 +15,7 @@ class Discounted:
     def __init__(self, ledger: Ledger, interest: Interest, columns: Value = None) -> None:
         """Policies with rates of their own may share the ledger's columns, and `columns` says which."""
         self.ledger, self.interest, self._columns = ledger, interest, columns
+        self.shares_columns = columns is not None
         steps = ledger.steps
         self.count, self.size = len(steps), ledger.size
         if columns is not None:
@@ -70,6 +71,26 @@ class Discounted:
 
     def future(self) -> Floats:
         return self.backward(self.rewards())
+
+    def at_issue(self) -> Floats:
+        """With one live state, each term's value at issue is its plain sum, which is quicker than the recursion."""
+        ledger = self.ledger
+        weights = np.empty(ledger.shape)
+        weights[0] = 1.0
+        np.multiply(
+            ledger.moves[0, 0, :-1], np.broadcast_to(self.step_discount, ledger.shape)[:-1], out=weights[1:]
+        )
+        np.multiply.accumulate(weights, out=weights)
+        values = np.zeros((len(ledger.contract.terms), self.size))
+        for entry in ledger.entries:
+            for chance in entry.chance.values():
+                amount, reached = matrices.times(entry.amount, self.factor(entry.amount, entry.time)), weights
+                if amount.ndim == 3 or np.ndim(chance) == 3:
+                    amount = (amount * chance).sum(axis=0)
+                else:
+                    reached = matrices.times(weights, chance)
+                values[entry.term] += np.einsum("kc,kc->c", np.broadcast_to(amount, ledger.shape), reached)
+        return values
 
     def inside(self, future: Floats) -> Floats:
         """The values at the nodes, discounted to each step's start: by term, live state, node, step and policy."""

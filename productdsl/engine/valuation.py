@@ -8,20 +8,22 @@ import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine import sharing
-from productdsl.engine.arrays import Value, Whole, pick
+from productdsl.engine.arrays import Value, Whole, collapsed, pick
+from productdsl.engine.batching import Split, split_by_calendar
 from productdsl.engine.build import Guarantee, LedgerBuilder, Needs
-from productdsl.engine.faults import Fault, Split, joined
+from productdsl.engine.faults import Fault, joined
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
 from productdsl.engine.readings import Readings, Request
 from productdsl.engine.recursion import Discounted
 from productdsl.syntax.expressions import ZERO
 
-MOST_SHAPES = 8192
 DISCOUNT_BUDGET = 2**16
 """Steps times policies in one pass of the recursion, for policies that each have their own interest."""
 KEPT_READINGS = 6
 _ARGUMENT, _LATEST = ".argument", ".latest"
+shapes_of = sharing.distinct
+"""The benchmarks replace this to measure the engine with nothing shared."""
 Reader = Callable[[Readings, Whole | None, Whole], None]
 
 
@@ -86,12 +88,13 @@ class Valuation:
             contract.shape_names if own_interest else contract.shape_names | contract.interest_names
         )
         keys = [*map(inputs.column, names), self.argument, *self.marks]
-        index, count, values = sharing.distinct(keys, inputs.size)
+        index, count, values = shapes_of(keys, inputs.size)
         columns = dict(
             zip([*names, _ARGUMENT, *(f".mark{n}" for n in range(len(self.marks)))], values, strict=True)
         )
-        columns[_LATEST] = np.zeros(count, np.int64)
-        if self.forward or contract.has_tail or contract.interest_shapes:
+        columns[_LATEST] = self.latest
+        if np.ndim(self.latest):
+            columns[_LATEST] = np.zeros(count, np.int64)
             np.maximum.at(columns[_LATEST], index, self.latest)
         faults: list[Fault] = []
         self._batch(Inputs(count, columns, {}), None, index, read, own_interest, faults)
@@ -102,9 +105,9 @@ class Valuation:
         self, shapes: Inputs, rows: Whole | None, index: Whole, read: Reader, bare: bool, faults: list[Fault]
     ) -> None:
         try:
-            if shapes.size > MOST_SHAPES:
-                raise Split(np.arange(shapes.size) // MOST_SHAPES)
+            shapes = Inputs(shapes.size, {name: collapsed(each) for name, each in shapes.columns.items()}, {})
             try:
+                split_by_calendar(self.contract, shapes)
                 readings = self._readings(shapes, bare)
             except Fault as fault:
                 raise fault.through(index) from None
@@ -144,11 +147,12 @@ class Valuation:
             written = self.contract.clauses.interest
             interest = Interest(replace(written, rate=ZERO) if bare else written, shapes)
             while len(self.kept) >= KEPT_READINGS:
-                self.kept.pop(next(iter(self.kept)))
+                self.kept.pop(next(iter(self.kept)), None)
             discounted = Discounted(ledger, interest)
             if not interest.is_flat:
                 # A curve that ends too soon is a fault of the shape, so it is met here.
-                discounted.rewards()
+                for entry in ledger.entries:
+                    discounted.factor(entry.amount, entry.time)
             self.kept[key] = Readings(discounted, columns[_ARGUMENT])
         return self.kept[key]
 
