@@ -7,7 +7,7 @@ from typing import NamedTuple
 from productdsl.checker import signatures
 from productdsl.checker.product import CheckedProduct
 from productdsl.checker.signatures import Type
-from productdsl.diagnostics import Source, error, listed
+from productdsl.diagnostics import Source, did_you_mean, error, listed
 from productdsl.files.names import fold
 from productdsl.portfolio.likeness import INTEREST, is_identifier, resembles
 from productdsl.syntax.expressions import Call, Expression, Name, Text, names_in, walk
@@ -88,6 +88,9 @@ def match_columns(
         if alike and (rivals := [other for other, header in found.items() if header == alike[0]]):
             raise error(f"the column `{alike[0]}` could be {listed([*rivals, name])}", help="rename it")
         found |= dict.fromkeys([name] * len(alike), *alike)
+    for name in types:
+        if name not in found:
+            _require_known(product, name, headers)
     found = {name: found[name] for name in types if name in found}
     defaults = {
         name: " ".join((each.value.span or each.span).text.split())
@@ -105,6 +108,15 @@ def match_columns(
         [doubt for doubt in doubts if doubt],
         names[0] if names else None,
     )
+
+
+def _require_known(product: CheckedProduct, name: str, headers: Sequence[str]) -> None:
+    """Other misuses of a name are left to the checker, which knows what to say about them."""
+    names = product.resolver.names
+    known = [*product.types, *product.resolver.lets, *signatures.VARIABLES, *signatures.FUNCTIONS]
+    if name not in (*known, *signatures.FLOW_GROUPS, *names.flows, *names.life_states):
+        help = did_you_mean(name, [*known, *headers]) or f"the columns are {listed(headers[:20], 'and')}"
+        raise error(f"a query uses `{name}`, which is neither in the product nor a column", help=help)
 
 
 def _doubt(product: CheckedProduct, header: str, defaults: Mapping[str, str]) -> Doubt | None:

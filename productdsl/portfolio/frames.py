@@ -170,5 +170,8 @@ class _Valuation:
             identifier = f"{header} {self._column(header).iloc[row]}" if header else ""
             first.append(Rejection(f"row {self.frame.index[row]}", identifier, self._causes[row]))
         raise refusal(
-            first, count, len(self.frame), "rows are named by their index; mend them or leave them out"
+            first,
+            count,
+            len(self.frame),
+            "rows are named by their index; mend them, or pass skip_bad_rows=True",
         )
