@@ -44,6 +44,11 @@ class Quote:
         """The value of a query such as `reserve(5)`."""
         return self._run.number(query)
 
+    def _repr_html_(self) -> str:
+        from productdsl.reports.notebook import quote_html
+
+        return quote_html(self._run)
+
     def __repr__(self) -> str:
         solved = "".join(f", {name} = {value:.10g}" for name, value in self.solved.items())
         return f"<Quote of {self._run.product.title!r}{solved}>"

@@ -8,11 +8,14 @@ from productdsl.cli.options import product_options, quoted
 from productdsl.diagnostics import Diagnostic, ProductError
 
 
-@click.command("eval")
+# A query may begin with a minus sign.
+@click.command("eval", context_settings={"ignore_unknown_options": True})
 @product_options
 @click.argument("queries", nargs=-1, required=True, metavar="QUERY...")
 def command(queries: tuple[str, ...], **options: Any) -> None:
     """Print the value of each QUERY, such as "reserve(5)", in full precision."""
+    if mistyped := [query for query in queries if query.startswith("--")]:
+        raise click.NoSuchOption(mistyped[0], possibilities=["--set", "--solve", "--basis"])
     run = quoted(**options)
     values = []
     faults: list[Diagnostic] = []

@@ -55,7 +55,7 @@ def window(when: s.When, clauses: Clauses) -> tuple[Expression, Expression | Non
 
 
 def _test_of(when: s.When, clauses: Clauses) -> StatusTest | None:
-    return when.proviso and StatusTest(when.proviso.status, in_years(when.proviso.time, clauses))
+    return StatusTest(when.proviso.status, in_years(when.proviso.time, clauses)) if when.proviso else None
 
 
 def state_model(clauses: Clauses) -> StateModel:
@@ -82,7 +82,7 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
     start, end = window(when, clauses)
     status_test = _test_of(when, clauses)
     test = model.tests.index(status_test) if status_test else None
-    lives = model.lives_in(when.status) | model.lives_in(when.proviso and when.proviso.status)
+    lives = model.lives_in(when.status) | model.lives_in(when.proviso.status if when.proviso else None)
     moves: tuple[Move, ...] = ()
     if when.event:
         moves = model.moves_of(when.event, when.status)
@@ -107,7 +107,7 @@ def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Ex
     those dates end by each of the status tests listed. If it depends on the path, that is an error.
     """
     when = premium.when
-    paying = model.where(when.status) & model.where(when.proviso and when.proviso.status)
+    paying = model.where(when.status) & model.where(when.proviso.status if when.proviso else None)
     history = model.before(flow.states) & model.after([AT_ISSUE])
     if not history & (premium.states if premium.when.event else paying):
         return None

@@ -50,15 +50,25 @@ class Contract:
         return depends_on(self.clauses.interest.rate)
 
     @cached_property
+    def structure_names(self) -> frozenset[str]:
+        """The inputs that decide the dates and probabilities."""
+        return _structure_names(self.clauses, self.flows, self.model)
+
+    @cached_property
     def shape_names(self) -> frozenset[str]:
-        """The inputs that decide the dates, probabilities and profiles. Policies equal in them share those."""
-        names = _structure_names(self.clauses, self.flows, self.model)
-        names |= depends_on(*(term.profile for term in self.terms))
+        """Those, and the inputs in the profiles. Policies that are equal in them share their sums."""
+        names = self.structure_names | depends_on(*(term.profile for term in self.terms))
         return names | self.interest_names if self.interest_shapes else names
 
     @cached_property
+    def reserve_terms(self) -> list[int]:
+        """Those whose amounts depend on the contract's own reserve."""
+        uses = [any(isinstance(node, OwnReserve) for node in walk(term.profile)) for term in self.terms]
+        return [index for index, used in enumerate(uses) if used]
+
+    @property
     def settles_reserve(self) -> bool:
-        return any(isinstance(node, OwnReserve) for term in self.terms for node in walk(term.profile))
+        return bool(self.reserve_terms)
 
     @cached_property
     def has_tail(self) -> bool:

@@ -8,7 +8,7 @@ from productdsl import limits
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import Paid
-from productdsl.engine.arrays import Value, collapsed, first_true
+from productdsl.engine.arrays import Value, Whole, collapsed, first_true
 from productdsl.engine.batching import split_to_fit
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates
@@ -139,7 +139,7 @@ def _payment_in(years: Value, dates: Dates) -> tuple[Value, Value]:
     return (years + (not when.paid_at_start)) * YEAR, years + 1
 
 
-def _last_that_counts(log_sizes: Value) -> Value:
+def _last_that_counts(log_sizes: Value) -> Whole:
     """-1 if every year is worth nothing. A year that cannot be calculated ends the search.
 
     The cut falls just after that year, so a curve that stops too soon gives its own error in the sum.

@@ -9,31 +9,30 @@ import numpy as np
 from productdsl.compiler.contract import Contract
 from productdsl.diagnostics import Span
 from productdsl.engine import matrices
-from productdsl.engine.arrays import Floats, Value, Whole, item, pick
+from productdsl.engine.arrays import Floats, Value, item, pick
 from productdsl.engine.chain import Chain
 from productdsl.engine.clock import YEAR
-from productdsl.engine.dates import Dates
 from productdsl.engine.faults import refuse
-from productdsl.engine.lives import Lives
 from productdsl.engine.payments import Entry, Payment
+from productdsl.engine.plan import Plan
 from productdsl.engine.steps import Steps
 from productdsl.syntax.printer import expression_text
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    contract: Contract
-    size: int
-    lives: Lives
-    dates: Sequence[Dates]
-    test_times: Sequence[Whole]
-    horizon: Whole
-    """The last knot that counts."""
-    term: Whole
-    """When the last window closes or its lives have gone, which may be after the last payment."""
+    plan: Plan
     chain: Chain
     payments: Sequence[Payment]
     entries: Sequence[Entry]
+
+    @property
+    def contract(self) -> Contract:
+        return self.plan.contract
+
+    @property
+    def size(self) -> int:
+        return self.plan.size
 
     @property
     def steps(self) -> Steps:
@@ -66,21 +65,16 @@ class Ledger:
             for each in self.entries
         ]
 
-    @cached_property
-    def reach(self) -> Value:
-        """The end of the last window, whoever lives."""
-        return reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
-
     def state_at(self, state: int, time: Value, column: Value, size: int, span: Span | None) -> Value:
         """The lives' `state` with the outcomes of the status tests up to `time`, which must follow from it."""
         model = self.contract.model
         history = {each % model.life_state_count for each in model.before([state])} & model.after([0])
         result: Value = state
         for index, test in enumerate(model.tests):
-            tested, passing = pick(self.test_times[index], column), model.where(test.status)
+            tested, passing = pick(self.plan.test_times[index], column), model.where(test.status)
             outcomes = {each in passing for each in history | {state}}
             if len(outcomes) > 1:
-                ends = reduce(np.maximum, (each.end for each in self.dates if each.flow.test == index))
+                ends = reduce(np.maximum, (each.end for each in self.plan.dates if each.flow.test == index))
                 refuse(
                     (time > tested) & (tested > 0) & (time < pick(ends, column)),
                     size,
@@ -95,10 +89,10 @@ class Ledger:
     def check_possible(self, state: int, time: Value, column: Value, size: int, span: Span | None) -> None:
         """There is no reserve for a life that the table has ended, unless the contract has ended too."""
         for life in self.contract.model.movers[state]:
-            closing = self.lives.closing[life]
-            if np.any(closing < self.reach):
-                gone = (time >= pick(closing, column)) & (time < pick(self.reach, column))
-                _refuse_age(gone, (pick(self.lives.ages[life], column) + time) / YEAR, size, span)
+            closing = self.plan.lives.closing[life]
+            if np.any(closing < self.plan.reach):
+                gone = (time >= pick(closing, column)) & (time < pick(self.plan.reach, column))
+                _refuse_age(gone, (pick(self.plan.lives.ages[life], column) + time) / YEAR, size, span)
 
 
 def _refuse_age(gone: Value, age: Value, size: int, span: Span | None) -> None:

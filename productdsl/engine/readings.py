@@ -80,7 +80,7 @@ class Readings:
             case "past":
                 return self._past(request, shape, *self._place(request, shape, shape, places))
             case "horizon":
-                return pick(round_up(ledger.term) // YEAR, shape) * 1.0
+                return pick(round_up(ledger.plan.term) // YEAR, shape) * 1.0
             case "chance" | "force":
                 return self._status(request, shape)
         from productdsl.engine.distribution import distribution
@@ -178,7 +178,7 @@ class Readings:
     def _force(self, transition: int, measure: Measure) -> Value:
         """Just after the time asked for, which each column has as its argument."""
         ledger, time = self.ledger, self.argument
-        each, rivals = ledger.lives.decrements[transition], ledger.lives.decrements
+        each, rivals = ledger.plan.lives.decrements[transition], ledger.plan.lives.decrements
         if each.method == "jump":
             raise error(
                 f"`{each.statement.name.name}` happens on fixed dates, so it has no force", measure.span

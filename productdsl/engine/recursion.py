@@ -21,12 +21,12 @@ class Discounted:
         if columns is not None:
             self.size = len(columns)
             self.count = min(
-                len(steps), int(np.max(steps.position(pick(ledger.horizon, columns), columns))) + 1
+                len(steps), int(np.max(steps.position(pick(ledger.plan.horizon, columns), columns))) + 1
             )
         if steps.spacing and interest.is_flat:
             self.step_discount = np.exp(-interest.flat_force * (steps.spacing / YEAR)) + np.zeros((1, 1))
         else:
-            within = self._own(steps.end <= ledger.horizon)
+            within = self._own(steps.end <= ledger.plan.horizon)
             self.step_discount = interest.factor(
                 self._own(steps.start_time), self._own(steps.end_time), within
             )

@@ -9,7 +9,7 @@ from productdsl.compiler.nodes import Measure, Root
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
 from productdsl.engine.faults import Fault
-from productdsl.syntax.expressions import call, walk
+from productdsl.syntax.expressions import Expression, call, walk
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
@@ -54,12 +54,17 @@ class Search:
                 valid = valid[~fault.bad]
         return gaps
 
+    def _is_costly(self, node: Expression) -> bool:
+        """Whether each trial needs a distribution or a settled reserve, for an unknown that is only an amount."""
+        if (
+            not isinstance(node, Measure)
+            or self._root.name in node.contract.structure_names | node.contract.interest_names
+        ):
+            return False
+        return node.kind in ("exceeding", "quantile") or node.contract.settles_reserve
+
     def solutions(self) -> Floats:
-        costly = any(
-            isinstance(node, Measure) and node.kind in ("exceeding", "quantile")
-            for node in walk(self._difference)
-        )
-        trials = COARSE if costly else FINE
+        trials = COARSE if any(map(self._is_costly, walk(self._difference))) else FINE
         solutions = np.empty(self._size)
         causes: dict[int, Diagnostic] = {}
         stride = MOST_TRIALS // len(trials)

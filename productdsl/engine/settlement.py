@@ -11,7 +11,6 @@ from productdsl.engine.faults import refuse
 from productdsl.engine.interest import Interest
 from productdsl.engine.ledger import Ledger
 from productdsl.engine.recursion import Discounted
-from productdsl.syntax.expressions import Expression, walk
 
 MOST_ROUNDS = 500
 TOLERANCE = 2e-15
@@ -32,14 +31,10 @@ def settled(build: Callable[[Reserves], Ledger], interest: Interest) -> Ledger:
         previous = values
         ledger = build(_Reserves(discounted, values))
     contract = ledger.contract
-    term = next(each for each in contract.terms if any(map(_is_reserve, walk(each.profile))))
+    term = contract.terms[contract.reserve_terms[0]]
     message = "this amount depends on the reserve, and no reserve agrees with it"
     refuse(unsettled, ledger.size, message, contract.flows[term.flow].statement.amount.span)
     return ledger
-
-
-def _is_reserve(node: Expression) -> bool:
-    return isinstance(node, OwnReserve)
 
 
 class _Reserves:
@@ -52,7 +47,7 @@ class _Reserves:
         steps, model, columns = ledger.steps, ledger.contract.model, np.arange(ledger.size)
         if np.ndim(time) == 3:
             if self._inside is None:
-                within = steps.end <= ledger.horizon
+                within = steps.end <= ledger.plan.horizon
                 self._inside = self._discounted.inside(self._values) / self._discounted.interest.factor(
                     steps.start_time, time, within
                 )
@@ -60,7 +55,7 @@ class _Reserves:
         ticks = np.rint(time * YEAR).astype(np.int64)
         # Had the contract stayed in force, it would have passed or failed the tests up to the payment as it was.
         then: Value = state
-        for index, tested in enumerate(ledger.test_times):
+        for index, tested in enumerate(ledger.plan.test_times):
             if state in model.where(model.tests[index].status) and not model.has_flag(state, index):
                 then = then + model.flag(index) * ((steps.start < tested) & (tested <= ticks))
         total = np.zeros((model.size, *self._values.shape[2:]))

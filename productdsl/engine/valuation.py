@@ -10,10 +10,11 @@ from productdsl.compiler.contract import Contract
 from productdsl.engine import sharing
 from productdsl.engine.arrays import Value, Whole, collapsed, pick
 from productdsl.engine.batching import Split, split_by_calendar
-from productdsl.engine.build import Guarantee, LedgerBuilder, Needs
+from productdsl.engine.build import Guarantee, build_ledger
 from productdsl.engine.faults import Fault, joined
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
+from productdsl.engine.plan import Needs, Plan
 from productdsl.engine.readings import Readings, Request
 from productdsl.engine.recursion import Discounted
 from productdsl.syntax.expressions import ZERO
@@ -108,7 +109,7 @@ class Valuation:
             shapes = Inputs(shapes.size, {name: collapsed(each) for name, each in shapes.columns.items()}, {})
             try:
                 split_by_calendar(self.contract, shapes)
-                readings = self._readings(shapes, bare)
+                readings = (self._kept_readings if rows is None else self._readings)(shapes, bare)
             except Fault as fault:
                 raise fault.through(index) from None
             read(readings, rows, index)
@@ -130,31 +131,28 @@ class Valuation:
         except Fault as fault:
             faults.append(fault if rows is None else fault.within(rows, self.inputs.size))
 
+    def _kept_readings(self, shapes: Inputs, bare: bool) -> Readings:
+        columns = ((name, _frozen(each)) for name, each in shapes.columns.items())
+        key = (self.contract, self.forward, self.risk, bare, *columns)
+        readings = self.kept.pop(key, None) or self._readings(shapes, bare)
+        for old in list(self.kept)[: 1 - KEPT_READINGS]:
+            self.kept.pop(old, None)
+        self.kept[key] = readings
+        return readings
+
     def _readings(self, shapes: Inputs, bare: bool) -> Readings:
+        """A `bare` ledger is for policies that bring their own interest."""
         columns = shapes.columns
-        key = (
-            self.contract,
-            self.forward,
-            self.risk,
-            bare,
-            *((name, _frozen(each)) for name, each in columns.items()),
-        )
-        if key not in self.kept:
-            marks = tuple(columns[f".mark{n}"] for n in range(len(self.marks)))
-            needs = Needs(marks, columns[_LATEST], self.forward, self.risk)
-            ledger = LedgerBuilder(self.contract, shapes, needs, self.guarantee).ledger()
-            # Policies with rates of their own take only the ledger.
-            written = self.contract.clauses.interest
-            interest = Interest(replace(written, rate=ZERO) if bare else written, shapes)
-            while len(self.kept) >= KEPT_READINGS:
-                self.kept.pop(next(iter(self.kept)), None)
-            discounted = Discounted(ledger, interest)
-            if not interest.is_flat:
-                # A curve that ends too soon is a fault of the shape, so it is met here.
-                for entry in ledger.entries:
-                    discounted.factor(entry.amount, entry.time)
-            self.kept[key] = Readings(discounted, columns[_ARGUMENT])
-        return self.kept[key]
+        marks = tuple(columns[f".mark{n}"] for n in range(len(self.marks)))
+        plan = Plan(self.contract, shapes, Needs(marks, columns[_LATEST], self.forward, self.risk))
+        ledger = build_ledger(plan, self.guarantee)
+        written = self.contract.clauses.interest
+        discounted = Discounted(ledger, Interest(replace(written, rate=ZERO) if bare else written, shapes))
+        if not discounted.interest.is_flat:
+            # A curve that ends too soon is a fault of the shape, so it is met here.
+            for entry in ledger.entries:
+                discounted.factor(entry.amount, entry.time)
+        return Readings(discounted, columns[_ARGUMENT])
 
 
 def _frozen(column: Value) -> Any:
@@ -175,7 +173,9 @@ def _taken(requests: list[Request], rows: Whole | None) -> list[Request]:
 def _by_length(readings: Readings, shape: Whole) -> Iterator[Whole]:
     """Small groups of policies of like length, so that a short one does not pay for the longest."""
     ledger = readings.ledger
-    lengths = ledger.steps.position(ledger.horizon, np.arange(ledger.size)) + np.ones(ledger.size, np.int64)
+    lengths = ledger.steps.position(ledger.plan.horizon, np.arange(ledger.size)) + np.ones(
+        ledger.size, np.int64
+    )
     own = lengths.astype(np.int16 if len(ledger.steps) < 2**15 - 1 else np.int64).take(shape)
     order = np.argsort(own, kind="stable")
     width = max(1, len(ledger.live)) ** 2

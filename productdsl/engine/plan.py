@@ -1,0 +1,156 @@
+"""What must be followed for a batch, how far and how finely, before any sum is written out."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl import limits
+from productdsl.compiler.amounts import uses_reserve
+from productdsl.compiler.contract import Contract
+from productdsl.engine import quadrature, woolhouse
+from productdsl.engine.arrays import Value, anywhere
+from productdsl.engine.batching import split_to_fit
+from productdsl.engine.chain import needs_nodes
+from productdsl.engine.clock import NEVER, YEAR, round_up
+from productdsl.engine.dates import Dates, dates_of, test_times
+from productdsl.engine.faults import PAST_A_LIMIT, refuse
+from productdsl.engine.horizon import Horizon
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.lives import Lives
+from productdsl.engine.payments import varies_inside
+from productdsl.engine.steps import Progression
+from productdsl.syntax.expressions import Call, walk
+
+BATCH_BUDGET = 2**22
+"""Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
+
+
+class Needs(NamedTuple):
+    """What will be asked of a ledger."""
+
+    marks: tuple[Value, ...] = ()
+    """Ticks past each anniversary at which values are wanted."""
+    latest: Value = 0
+    forward: bool = False
+    """Whether the chances of the states up to `latest` are wanted, even where no flow needs them."""
+    risk: bool = False
+    """Whether the loss is wanted, and not only its mean."""
+
+
+class Plan:
+    def __init__(self, contract: Contract, inputs: Inputs, needs: Needs) -> None:
+        self.contract, self.inputs, self.needs, self.size = contract, inputs, needs, inputs.size
+        self.dates = [dates_of(flow, inputs) for flow in contract.flows]
+        self.test_times = test_times(contract, self.dates, inputs)
+        self.reach: Value = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
+        """The end of the last window, whoever lives."""
+        latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
+        self.lives = Lives(contract, inputs, int(np.maximum(self.reach, latest).max()))
+        self.approximated = [woolhouse.applies(contract, each) for each in self.dates]
+
+        self.stops: list[Value] = []
+        """The last time at which each flow counts."""
+        self.horizon: Value = latest * needs.forward + np.zeros(1, np.int64)
+        """The last knot that counts."""
+        self.term: Value = np.zeros(1, np.int64)
+        """When the last window closes or its lives have gone, which may be after the last payment."""
+        self.followed: list[Value] = [self.horizon] * len(contract.model.lives)
+        """How long each life's rates are needed."""
+        self._extend(Horizon(contract, inputs, self.lives, latest, 1 + needs.risk))
+
+        integrals = [flow for index, flow in enumerate(contract.flows) if varies_inside(contract, index)]
+        self.values_at_nodes = needs.risk or any(
+            flow.period is None and uses_reserve(flow.statement.amount) for flow in integrals
+        )
+        formulas = (node for each in contract.model.transitions for node in walk(each.rates))
+        self.nodes = (
+            self.values_at_nodes
+            or bool(integrals)
+            or needs_nodes(contract.model)
+            or any(isinstance(node, Call) and node.function == "force" for node in formulas)
+        )
+        for dates, approximated in zip(self.dates, self.approximated, strict=True):
+            if approximated:
+                self._check_woolhouse(dates)
+
+    def _extend(self, horizon: Horizon) -> None:
+        for index, (dates, approximated) in enumerate(zip(self.dates, self.approximated, strict=True)):
+            flow, stop, end = dates.flow, dates.start, dates.start
+            if flow.when.timing != "single":
+                end = horizon.cut(index, dates, horizon.lives_end(dates))
+                stop = dates.last_by(round_up(end) if approximated else end - dates.is_series)
+            self.stops.append(stop)
+            self.term = np.maximum(self.term, np.minimum(end, dates.end))
+            extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
+            self.horizon = np.maximum(self.horizon, extent)
+            until = extent if flow.test is None or flow.when.status else self.test_times[flow.test]
+            for life in range(len(self.followed)) if self.contract.settles_reserve else flow.lives:
+                self.followed[life] = np.maximum(self.followed[life], until)
+        self.followed = [np.minimum(*pair) for pair in zip(self.followed, horizon.life_ends, strict=True)]
+
+    def _check_woolhouse(self, dates: Dates) -> None:
+        flow = dates.flow
+
+        def cannot(bad: Value, cause: str) -> None:
+            refuse(bad, self.size, f"Woolhouse's formula {cause}", flow.when.span, "use `fractional udd`")
+
+        cannot(self.needs.risk, "gives this flow's expected value, but not the loss's distribution")
+        cannot(
+            uses_reserve(flow.statement.amount), "cannot value a series whose amount depends on the reserve"
+        )
+        continuous = self.values_at_nodes and flow.when.timing == "continuous"
+        cannot(continuous, "gives this flow's expected value, but not a reserve at every moment")
+        if flow.test is not None:
+            tested = self.test_times[flow.test]
+            cannot(
+                (tested % YEAR != 0) | (tested > dates.start),
+                "needs the status tested on an anniversary, before the payments",
+            )
+
+    def calendar(self) -> tuple[list[Progression], list[Value]]:
+        """The dates that must be knots: those that recur, and single ones."""
+        progressions = [Progression(first, YEAR, NEVER) for first in (0, *self.needs.marks)]
+        points = [*self.test_times]
+        for dates, stop in zip(self.dates, self.stops, strict=True):
+            points += [dates.start, stop]
+            if dates.is_series:
+                progressions.append(Progression(dates.start, dates.period, stop))
+            elif dates.period is not None:
+                progressions.append(Progression(0, dates.period, round_up(stop)))
+        for each, closing in zip(self.lives.decrements, self.lives.own_closing, strict=True):
+            last = self.followed[each.life]
+            points.append(np.where(closing <= last, closing, 0))
+            if each.method == "jump":
+                progressions.append(Progression(0, each.period, round_up(last)))
+            elif anywhere(each.offset):
+                progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
+        return progressions, points
+
+    def fit(self, steps: Value, slack: int = 1) -> None:
+        """Refuses a policy with too many steps, and cuts up a batch that has too many in all."""
+        contract, model = self.contract, self.contract.model
+        states = len(contract.live) ** 2 if not (self.needs.forward or self.needs.risk) else model.size**2
+        width = states + len(model.moves) + len(contract.terms) * max(len(contract.live), 1)
+        if self.nodes:
+            width += quadrature.NODES * (
+                width if self.values_at_nodes else (len(model.moves) + len(contract.terms)) // 2
+            )
+        self.refuse(
+            steps > limits.PAYMENT_DATES,
+            f"this contract has more than {limits.PAYMENT_DATES:,} dates to follow",
+        )
+        self.refuse(
+            steps * width > limits.WORK,
+            f"this contract has too many dates and flows for its {model.size} states",
+        )
+        split_to_fit(steps * max(width, 8), self.size, slack * BATCH_BUDGET)
+
+    def refuse(self, bad: Value, message: str) -> None:
+        """For being too large, which is blamed on the flow with the most dates."""
+        if anywhere(bad):
+            busiest = min(
+                self.dates, key=lambda each: each.period.min() if each.is_series else NEVER, default=None
+            )
+            span = busiest.flow.when.span if busiest else self.contract.clauses.interest.span
+            refuse(bad, self.size, message, span, code=PAST_A_LIMIT)
