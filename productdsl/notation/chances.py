@@ -1,7 +1,6 @@
 """The probabilities in a sum: in the notation of independent lives where that fits, else by numbered states."""
 
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 from productdsl.compiler.amounts import uses_reserve
@@ -25,7 +24,7 @@ from productdsl.notation.formula import (
 )
 from productdsl.notation.numbers import is_whole
 from productdsl.notation.scene import Scene
-from productdsl.notation.times import years
+from productdsl.notation.times import Linear, years
 
 P, Q, MU = Letter("p"), Letter("q"), Letter("μ")
 
@@ -133,30 +132,43 @@ class Chances:
             return row(first, operation("list", *others))
         return row(first, Sign(","), others[0]) if len(self.states) > 10 else row(first, others[0])
 
-    def holding(self, states: States, time: Formula) -> Formula:
-        """The chance of being in one of `states`."""
+    def holding(
+        self, states: States, time: Formula, since: Formula = ZERO, origin: int = AT_ISSUE
+    ) -> Formula:
+        """The chance of being in one of `states`, so long after being in `origin` at `since`."""
         status = self.status(states)
         if not states or is_number(time, 0) or status == Status(()):
-            return ONE if AT_ISSUE in states else ZERO
+            return ONE if origin in states else ZERO
         if self.by_state:
-            return Symbol(P, self.subscript(self.everyone), self.numbered(AT_ISSUE, states), time)
+            return Symbol(P, self.subscript(self.everyone, since), self.numbered(origin, states), time)
         if status:
-            return Symbol(P, self.subscript(status), before=time)
+            return Symbol(P, self.subscript(status, since), before=time)
         if failed := self.status(frozenset(self.states) - states):
-            return Symbol(Q, self.subscript(failed), before=time)
+            return Symbol(Q, self.subscript(failed, since), before=time)
         lives = self._deciding(states)
-        patterns = {tuple(self._is_alive(state, life) for life in lives) for state in states}
-        return plus(
-            *(
-                times(
-                    *(
-                        Symbol(P if alive else Q, self.age(life), before=time)
-                        for life, alive in zip(lives, each, strict=True)
-                    )
+        patterns = sorted({tuple(not self._is_alive(state, life) for life in lives) for state in states})
+
+        def chance(life: int, is_dead: bool) -> Formula:
+            return Symbol(Q if is_dead else P, self.age(life, since), before=time)
+
+        return plus(*(times(*map(chance, lives, pattern)) for pattern in patterns))
+
+    def after_test(self, passing: States, tested: float, states: States, time: Linear) -> Formula:
+        """The chance of being in `passing` when tested, and in `states` at `time`."""
+        since, elapsed = years(tested), time.shifted(-tested).formula
+        by_later_chance: dict[Formula, set[int]] = {}
+        for origin in sorted(passing):
+            if self.by_state:
+                reached = self.of_lives(self._model.after([origin]))
+                later = ONE if reached <= states else self.holding(states & reached, elapsed, since, origin)
+            else:
+                # The lives that have died stay dead, and the others go on as new lives of their ages.
+                later = self.holding(
+                    frozenset(each for each in self.states if each | origin in states), elapsed, since
                 )
-                for each in product((True, False), repeat=len(lives))
-                if each in patterns
-            )
+            by_later_chance.setdefault(later, set()).add(origin)
+        return plus(
+            *(times(self.holding(frozenset(each), since), later) for later, each in by_later_chance.items())
         )
 
     def failing(self, flow: Cashflow) -> Status | None:

@@ -1,10 +1,15 @@
 """Each flow's value as a formula, from the very terms that the engine sums."""
 
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
+from operator import is_
 from typing import NamedTuple
 
+from productdsl.compiler.amounts import Piece, pieces_of
 from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.nodes import OwnReserve
 from productdsl.compiler.values import Values
+from productdsl.diagnostics import ProductError
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import Amounts
 from productdsl.notation.chances import Chances
@@ -15,6 +20,7 @@ from productdsl.notation.sums import Sums
 from productdsl.notation.symbols import Found, Symbols
 from productdsl.notation.times import years
 from productdsl.runs.run import Run
+from productdsl.syntax.expressions import ONE, Expression, walk
 
 
 class Part(NamedTuple):
@@ -22,7 +28,7 @@ class Part(NamedTuple):
 
     term: int
     scale: Formula
-    factor: float
+    factor: Formula
     name: Formula
     """A standard symbol, or else a label for the sum."""
     explicit: Formula
@@ -32,15 +38,15 @@ class Part(NamedTuple):
 
     @property
     def symbolic(self) -> Formula:
-        return f.times(Number(self.factor), self.name)
+        return f.times(self.factor, self.name)
 
     @property
     def written_out(self) -> Formula:
-        return f.times(Number(self.factor), self.explicit)
+        return f.times(self.factor, self.explicit)
 
     @property
     def numeric(self) -> Formula:
-        return f.times(Number(self.factor), Number(self.value, DIGITS))
+        return f.times(self.factor, Number(self.value, DIGITS))
 
 
 class FlowValue(NamedTuple):
@@ -66,20 +72,34 @@ class Derivation:
         self.parts = [self._part(index) for index in range(len(self.scene.contract.terms))]
 
     def _part(self, index: int) -> Part:
-        scene = self.scene
+        scene, amounts = self.scene, Amounts(self.scene)
         number, scale, profile = scene.contract.terms[index]
         flow = scene.contract.flows[number]
-        total = scene.number(Values(scene.contract).measure("future", index))
+        outside, profile = self._factored(profile)
+        value = scene.number(Values(scene.contract).measure("future", index)) / scene.number(outside)
         found = self._symbols.of(flow, profile)
         if found is None:
             explicit = self._sums.of(flow, profile)
-            return Part(index, Amounts(scene)(scale), 1.0, self._label(flow, explicit), explicit, total, None)
+            name = self._label(flow, explicit) if amounts(scale) != f.ZERO else explicit
+            return Part(index, amounts(scale), amounts(outside), name, explicit, value, None)
         # A symbol stands for 1 a year, however many payments that is.
         count = 1 if flow.when.event else scene.windows[flow].per_year or 1
         explicit = self._sums.of(flow, found.pattern.profile)
         explicit = operation("*", f.over(f.ONE, years(count)), explicit) if count > 1 else explicit
-        factor = found.pattern.factor * count
-        return Part(index, Amounts(scene)(scale), factor, found.symbol, explicit, total / factor, found)
+        size = found.pattern.factor * count
+        factor = f.times(amounts(outside), Number(size))
+        return Part(index, amounts(scale), factor, found.symbol, explicit, value / size, found)
+
+    def _factored(self, profile: Expression) -> Piece:
+        """A contract that pays from its reserve keeps whole amounts in its sums, though most are level."""
+        if self.scene.contract.settles_reserve and not any(
+            isinstance(node, OwnReserve) for node in walk(profile)
+        ):
+            first, *others = pieces_of(profile, frozenset())
+            with suppress(ProductError):
+                if not others and self.scene.number(first.scale):
+                    return first
+        return Piece(ONE, profile)
 
     def _label(self, flow: Cashflow, explicit: Formula) -> Formula:
         """As in the textbooks, Y is the present value of income and Z that of outgo."""
@@ -91,12 +111,14 @@ class Derivation:
     @cached_property
     def flows(self) -> list[FlowValue]:
         scene, terms = self.scene, self.scene.contract.terms
-        flows = []
-        for index, flow in enumerate(scene.contract.flows):
-            parts = tuple(part for part in self.parts if terms[part.term].flow == index)
-            value = sum(scene.number(terms[part.term].scale) * part.factor * part.value for part in parts)
-            flows.append(FlowValue(flow, parts, value + 0.0))
-        return flows
+        return [
+            FlowValue(
+                flow,
+                tuple(part for part in self.parts if terms[part.term].flow == index and part.scale != f.ZERO),
+                scene.number(Values(scene.contract).of(partial(is_, flow))),
+            )
+            for index, flow in enumerate(scene.contract.flows)
+        ]
 
     def total(self, kind: str) -> float:
         return sum((each.value for each in self.flows if each.flow.statement.kind == kind), 0.0)

@@ -91,6 +91,8 @@ def _spliced(operator: str, operands: tuple[Formula, ...]) -> Iterator[Formula]:
 
 def plus(*terms: Formula) -> Formula:
     kept = [term for term in _spliced("+", terms) if not is_number(term, 0)]
+    if kept[-2:] == [ONE, Number(-1.0)]:
+        del kept[-2:]
     return Operation("+", tuple(kept)) if len(kept) > 1 else kept[0] if kept else ZERO
 
 
@@ -114,6 +116,8 @@ def times(*factors: Formula) -> Formula:
         match factor:
             case Operation("negative", (inner,)):
                 return negative(times(*kept[:index], inner, *kept[index + 1 :]))
+            case Number(value) if value < 0 and len(kept) > 1:
+                return negative(times(*kept[:index], negative(factor), *kept[index + 1 :]))
             case Operation("/", (top, Number() as bottom)) if bottom in kept:
                 kept[index] = top
                 kept.remove(bottom)

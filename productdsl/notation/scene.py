@@ -95,6 +95,6 @@ class Scene:
         when, window = flow.when, self.windows[flow]
         if not (self.contract.clauses.fractional or "").startswith("woolhouse"):
             return False
-        if when.timing in ("single", "event") or when.status is None or when.tested_at:
+        if when.timing in ("single", "event") or when.status is None:
             return False
         return window.period is None or not (is_whole(window.period) and is_whole(window.start))

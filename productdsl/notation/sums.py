@@ -35,9 +35,7 @@ class Sums:
     def _payments(self, flow: Cashflow, profile: Expression, states: States, state: int | None) -> Formula:
         window = self._scene.windows[flow]
         payment, limits = self._dates(flow, self._time if window.period in (None, 1) else self._count)
-        body = f.times(
-            self._amount(profile, flow, payment, state), self._worth(flow, states, written(payment.time))
-        )
+        body = f.times(self._amount(profile, flow, payment, state), self._worth(flow, states, payment.moment))
         return _summed(payment.moment, limits, body)
 
     def _dates(self, flow: Cashflow, variable: Letter) -> tuple[Payment, tuple[float, float | None] | None]:
@@ -55,23 +53,29 @@ class Sums:
         year = time.shifted(-period * late).rounded("floor", 1)
         return Payment(time, year, time), (round((start - origin) / period) + late, last)
 
-    def _worth(self, flow: Cashflow, states: States, time: Formula) -> Formula:
+    def _worth(self, flow: Cashflow, states: States, time: Linear) -> Formula:
         """Discount × probability."""
         scene, chances = self._scene, self._chances
-        if flow.test is not None:
+        everywhere = frozenset(chances.states)
+
+        def worth(among: States, then: Linear) -> Formula:
+            if flow.test is None:
+                return f.times(scene.discount(then.formula), chances.holding(among, then.formula))
             test = scene.model.tests[flow.test]
             passing = chances.of_lives(scene.model.where(test.status))
-            return f.times(scene.discount(time), chances.holding(passing, years(scene.number(test.time))))
-        if flow.when.status is None:
-            return scene.discount(time)
+            return f.times(
+                scene.discount(then.formula),
+                chances.after_test(passing, scene.number(test.time), among, then),
+            )
+
         if not scene.is_approximated(flow):
-            return f.times(scene.discount(time), chances.holding(states, time))
-        all_dead = sum(scene.model.changed(0, life, "dead") for life in chances.everyone.lives)
-        is_certain, inner = all_dead in states, scene.letter("s", "r")
-        followed = frozenset(chances.states) - states if is_certain else states
-        exact = f.times(scene.discount(inner), chances.holding(followed, inner))
-        between = operation("apply", Symbol(Letter("W"), operation("=", inner, time)), exact)
-        return f.minus(scene.discount(time), between) if is_certain else between
+            return worth(everywhere if flow.when.status is None and flow.test is None else states, time)
+        # What is paid whoever lives is an annuity certain, and exact.
+        is_certain = sum(scene.model.changed(0, life, "dead") for life in chances.everyone.lives) in states
+        inner = Linear(0, 1, scene.letter("s", "r"), counted=False)
+        rule = Symbol(Letter("W"), operation("=", inner.variable, time.formula))
+        between = operation("apply", rule, worth(everywhere - states if is_certain else states, inner))
+        return f.minus(worth(everywhere, time), between) if is_certain else between
 
     def _claims(self, flow: Cashflow, profile: Expression, states: States, state: int | None) -> Formula:
         scene, chances = self._scene, self._chances

@@ -100,7 +100,7 @@ class Symbols:
         if flow.when.event:
             return self._insurance(flow, certain, pattern)
         if flow.test is not None:
-            return self._guaranteed(flow.test, certain, pattern)
+            return None if flow.when.status else self._guaranteed(flow.test, certain, pattern)
         states = self._chances.of_lives(flow.states)
         if flow.when.status is None or not states:
             return None if timing == "single" or not states else Found(certain.symbol, pattern, certain)

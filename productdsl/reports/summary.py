@@ -163,7 +163,9 @@ class Summary:
             (each.flow.label, value, f"= {plain(each.symbolic)}")
             for each, value in zip(flows, values, strict=True)
         )
-        sums = {part.name: part for part in self._derivation.parts if not isinstance(part.name, f.Number)}
+        sums = {
+            part.name: part for each in flows for part in each.parts if not isinstance(part.name, f.Number)
+        }
         for index, part in enumerate(sums.values()):
             chain = f.equal(part.name, part.explicit, f.Number(part.value, 8))
             lines += [""] * (not index) + _chain(chain)
