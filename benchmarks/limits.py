@@ -28,8 +28,12 @@ def states(count: int) -> str:
 
 
 SIZES: dict[str, tuple[Callable[[int], str], int, int]] = {
-    "file size": (lambda n: BASE + lines(n // 20, "# a comment {n:7}"), 900_000, 90_000_000),
-    "statements": (lambda n: BASE + lines(n, "benefit {n} at {n} months certain"), 1_900, 20_000),
+    "file size": (lambda n: BASE + lines(n // 20, "# a comment {n:7}"), 900_000, 5_000_000),
+    "statements": (
+        lambda n: BASE + lines(n, "benefit {n} yearly in advance for 30 years certain"),
+        1_900,
+        20_000,
+    ),
     "nesting": (lambda n: f"{BASE}benefit {'abs(' * n}t{')' * n} at issue", 140, 100_000),
     "expression size": (lambda n: f"{BASE}benefit {wide(n)} at issue", 4_000, 100_000),
     "chain of lets": (lambda n: BASE + lines(n, "let a{n} = a{next}") + f"let a{n} = 1", 90, 1_900),
@@ -68,9 +72,11 @@ def refusal(text: str) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
+    # First, because a child's peak memory counts all that its parent held.
+    refusals = {name: refusal(write(past)) for name, (write, _, past) in SIZES.items()}
     for name, (write, near, past) in SIZES.items():
         small, large = seconds(write(near // 10)), seconds(write(near))
-        wait, memory = refusal(write(past))
+        wait, memory = refusals[name]
         print(
             f"{name:16}{near:>9,}: {1000 * large:7.1f} ms, {large / small:4.1f} x a tenth of it; "
             f"{past:,} refused in {wait:.2f} s and at most {memory:.0f} MB"

@@ -1,5 +1,6 @@
 """Compiles when a flow falls due: its window in years, and the states or moves that it is paid on."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from productdsl.checker.product import Clauses
@@ -64,17 +65,13 @@ def state_model(clauses: Clauses) -> StateModel:
 
 
 def cashflows(clauses: Clauses, model: StateModel) -> tuple[Cashflow, ...]:
-    return tuple(
-        _cashflow(flow, _label(index, clauses), clauses, model) for index, flow in enumerate(clauses.flows)
-    )
-
-
-def _label(index: int, clauses: Clauses) -> str:
-    flow = clauses.flows[index]
-    if flow.name:
-        return flow.name.name
-    kinds = [each.kind for each in clauses.flows]
-    return flow.kind if kinds.count(flow.kind) == 1 else f"{flow.kind} {kinds[: index + 1].count(flow.kind)}"
+    totals, seen = Counter(flow.kind for flow in clauses.flows), Counter[str]()
+    compiled = []
+    for flow in clauses.flows:
+        seen[flow.kind] += 1
+        unnamed = flow.kind if totals[flow.kind] == 1 else f"{flow.kind} {seen[flow.kind]}"
+        compiled.append(_cashflow(flow, flow.name.name if flow.name else unnamed, clauses, model))
+    return tuple(compiled)
 
 
 def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> Cashflow:
