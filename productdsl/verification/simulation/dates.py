@@ -1,0 +1,82 @@
+"""Turns a clause's words about time into years since issue."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from productdsl.checker.product import Clauses
+from productdsl.syntax import statements as s
+from productdsl.verification.simulation.formulas import Floats, Formulas
+
+_TICKS = 12e9
+
+
+def snapped(times: Any) -> Any:
+    """Makes one date the same float however it was reached, so that dates can be compared exactly."""
+    return np.rint(np.multiply(times, _TICKS)) / _TICKS
+
+
+def year_starting(times: Floats) -> Floats:
+    """The policy year of the moment just after each time."""
+    return np.floor(times) + 1
+
+
+def year_ending(times: Floats) -> Floats:
+    """The policy year of the moment just before each time, or 1 at issue."""
+    return np.maximum(np.ceil(times), 1)
+
+
+def spaced(start: float, step: float, end: float) -> Floats:
+    """From `start` to the first date at or after `end`."""
+    dates: Floats = snapped(start + step * np.arange(math.ceil((end - start) / step) + 2))
+    return dates[: np.searchsorted(dates, snapped(end)) + 1]
+
+
+class Window(NamedTuple):
+    start: float
+    end: float
+    """Infinite if there is none. A single payment's is its date."""
+
+
+class Calendar:
+    def __init__(self, clauses: Clauses, formulas: Formulas) -> None:
+        self._formulas = formulas
+        self.ages = {life.name.name: formulas.number(life.age) for life in clauses.lives}
+
+    def years(self, time: s.Time) -> float:
+        amount = self._formulas.number(time.amount)
+        if time.life is not None:
+            return amount - self.ages[time.life.name]
+        return amount / 12 if time.unit == "months" else amount
+
+    def date(self, time: s.Time) -> float:
+        return float(snapped(self.years(time)))
+
+    def window(self, when: s.When) -> Window:
+        start = self.years(when.start) if when.start else 0.0
+        end = start if when.timing == "single" else math.inf
+        if when.until:
+            end = self.years(when.until)
+        if when.lasting:
+            end = start + self.years(when.lasting)
+        return Window(float(snapped(start)), float(snapped(end)))
+
+    def payments(self, when: s.When, horizon: float) -> tuple[Floats, Floats]:
+        """The dates of a series or of a single payment, and the policy year of each."""
+        start, end = self.window(when)
+        if when.period is None:
+            return np.array([start]), year_ending(np.array([start]))
+        end = min(end, horizon)
+        edges = spaced(self.years(when.start) if when.start else 0.0, self.years(when.period), end)
+        if when.timing == "advance":
+            return edges[:-1], year_starting(edges[:-1])
+        whole = edges[1:] <= end
+        return edges[1:][whole], year_starting(edges[:-1][whole])
+
+    def claim_dates(self, when: s.When, events: Floats) -> Floats:
+        """When claims are paid. An event at the very end of a period belongs to that period."""
+        if when.period is None:
+            return events
+        edges = spaced(0, self.years(when.period), float(events.max(initial=0)))
+        return edges[np.searchsorted(edges, events) - when.paid_at_start]

@@ -1,0 +1,54 @@
+"""The random numbers behind the histories, spread evenly and stretched towards rare events.
+
+Each replicate is two scrambled Sobol sets of the same size. One gives each transition's first draw its true
+exponential distribution. The other favours very small and very large draws, which are the unlikely claims and the
+oldest ages. Weights undo the bias, and since half of the draws are true, no weight is above 2.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from productdsl.verification.simulation.formulas import Floats, Integers
+
+REPLICATES = 32
+_BATCH = 2**14
+_LOG_EDGES = np.log([1e-6, 1.0, 64.0])
+"""Half of the stretched draws fall between each two of these, evenly in the logarithm."""
+
+
+class Draws(NamedTuple):
+    first: Floats
+    """By transition and history. Later draws of the same transition are plain ones, from `later`."""
+    weights: Floats
+    replicates: Integers
+    later: np.random.Generator
+
+
+def batches(histories: int, transitions: int, seed: np.random.SeedSequence) -> Iterator[Draws]:
+    """`histories` is a power of two, and at least twice `REPLICATES`."""
+    random = np.random.default_rng(seed)
+    size = histories // REPLICATES // 2
+    step = min(size, _BATCH // 2)
+    firsts, replicates = [], []
+    for replicate in range(REPLICATES):
+        plain, stretched = (qmc.Sobol(max(transitions, 1), rng=random) for _ in range(2))
+        for _ in range(size // step):
+            true = -np.log1p(-plain.random(step) - 2.0**-31)
+            rare = np.exp(np.interp(stretched.random(step), [0, 0.5, 1], _LOG_EDGES))
+            firsts.append(np.concatenate([true, rare]).T[:transitions])
+            replicates.append(np.full(2 * step, replicate))
+            if 2 * step * len(firsts) == min(_BATCH, histories):
+                first = np.hstack(firsts)
+                yield Draws(first, _weights(first), np.concatenate(replicates), random)
+                firsts, replicates = [], []
+
+
+def _weights(first: Floats) -> Floats:
+    logs = np.log(first)
+    density = np.concatenate([[0.0], 0.5 / np.diff(_LOG_EDGES), [0.0]])[np.searchsorted(_LOG_EDGES, logs)]
+    stretched_over_true = np.exp((np.log(density) - logs + first).sum(axis=0))
+    weights: Floats = 2 / (1 + stretched_over_true)
+    return weights

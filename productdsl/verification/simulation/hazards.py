@@ -1,0 +1,112 @@
+"""When each transition happens: at the moment its accumulated force reaches a unit exponential draw."""
+
+from typing import Literal
+
+import numpy as np
+
+from productdsl.checker.product import Clauses
+from productdsl.verification.simulation.dates import Calendar, snapped, spaced
+from productdsl.verification.simulation.formulas import Floats, Formulas
+from productdsl.verification.simulation.mortality import Law, Mortality, Yearly, in_step
+
+Spread = Literal["udd", "constant_force", "at end"]
+
+_CERTAIN = 1000.0
+"""Stands for the infinite hazard of a rate of 1. A twelfth of it is more than any draw."""
+_INSTANT = 1e-10
+
+
+class Hazard:
+    def __init__(self, knots: Floats, hazards: Floats, spread: Spread, shares: Floats | float = 1.0) -> None:
+        """`hazards` are the force integrated between knots, of which this transition has `shares`.
+
+        Where there is no rate nobody moves. A contract that needs one has been refused before it gets here.
+        """
+        self.knots, self._widths, self._spread = knots, np.diff(knots), spread
+        self._hazards = np.clip(np.nan_to_num(hazards), 0, _CERTAIN)
+        self._shares = np.nan_to_num(shares) * np.ones(len(hazards))
+        self._totals = np.concatenate([[0.0], np.cumsum(self._hazards * self._shares)])
+        self._sudden = (self._hazards == _CERTAIN) & (spread == "constant_force")
+
+    def due(self, now: Floats, draws: Floats) -> Floats:
+        """When it happens to those who are exposed from just after `now`. Infinite if not by the last knot."""
+        last = len(self._hazards) - 1
+        piece = np.minimum(np.searchsorted(self.knots, now, "right") - 1, last)
+        part = (now - self.knots[piece]) / self._widths[piece]
+        if self._spread == "udd":
+            used = -np.log1p(part * np.expm1(-self._hazards[piece]))
+        else:
+            used = np.where(self._sudden[piece] | (self._spread == "at end"), 0, part * self._hazards[piece])
+        target = self._totals[piece] + self._shares[piece] * used + draws
+        piece = np.clip(np.searchsorted(self._totals, target) - 1, piece, last)
+        start, end = self.knots[piece], self.knots[piece + 1]
+        times = end
+        if self._spread != "at end":
+            rest, whole = (target - self._totals[piece]) / self._shares[piece], self._hazards[piece]
+            part = np.expm1(-rest) / np.expm1(-whole) if self._spread == "udd" else rest / whole
+            soonest = np.maximum(start, now) + _INSTANT * (1 + rest / _CERTAIN)
+            # Strictly inside, so that it comes before any move that is made at the end.
+            times = np.minimum(start + part * self._widths[piece], end - _INSTANT)
+            times = np.where(self._sudden[piece], soonest, np.maximum(times, soonest))
+        return np.where(target <= self._totals[-1], times, np.inf)
+
+
+def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float) -> list[Hazard]:
+    """One for each transition."""
+    moves = clauses.transitions
+    ages = [calendar.ages[move.life.name] for move in moves]
+    readers = [Mortality(formulas, horizon, age) for age in ages]
+    read = [reader.read(move.rates, age) for reader, move, age in zip(readers, moves, ages, strict=True)]
+    spread: Spread = "constant_force" if clauses.fractional == "constant_force" else "udd"
+    if clauses.fractional in ("udd", "constant_force"):
+        read = [reader.yearly(each) for reader, each in zip(readers, read, strict=True)]
+    hazards = []
+    for index, (move, rates) in enumerate(zip(moves, read, strict=True)):
+        rivals = [at for at, each in enumerate(moves) if (each.life, each.source) == (move.life, move.source)]
+        if clauses.dependent_rates and len(rivals) > 1:
+            yearly = {at: readers[at].yearly(read[at]) for at in rivals}
+            own, elapsed = yearly[index].rates, in_step(move.rates, *yearly.values())
+            sooner = [at for at in rivals if moves[at].period is None or (move.period and at < index)]
+            gone = np.minimum(np.nansum([yearly[at].rates for at in sooner] or [0 * own], axis=0), 1)
+            if move.period is None:
+                hazards.append(_yearly(Yearly(gone, elapsed), spread, own / gone))
+                continue
+            rates = Yearly(np.minimum(own / (1 - gone), 1), elapsed)
+        if move.period:
+            hazards.append(_at_ends(rates, spaced(0, calendar.years(move.period), horizon + 1)))
+        else:
+            hazards.append(_exact(rates, horizon) if isinstance(rates, Law) else _yearly(rates, spread))
+    return hazards
+
+
+def _yearly(table: Yearly, spread: Spread, shares: Floats | float = 1.0) -> Hazard:
+    knots = snapped(np.arange(len(table.rates) + 1) - table.elapsed)
+    return Hazard(knots, -np.log1p(-table.rates), spread, shares)
+
+
+def _between(law: Law, starts: Floats, ends: Floats) -> Floats:
+    reached = law.accumulated(ends)
+    return np.where(np.isposinf(reached), np.inf, reached - law.accumulated(starts))
+
+
+def _at_ends(rates: Yearly | Law, ends: Floats) -> Hazard:
+    if isinstance(rates, Law):
+        return Hazard(ends, _between(rates, ends[:-1], ends[1:]), "at end")
+    hazards = np.minimum(np.nan_to_num(-np.log1p(-rates.rates)), _CERTAIN)
+    totals = np.concatenate([[0.0], np.cumsum(hazards)])
+    return Hazard(ends, np.diff(np.interp(ends + rates.elapsed, np.arange(len(totals)), totals)), "at end")
+
+
+def _exact(law: Law, horizon: float) -> Hazard:
+    """Halves each month until the force is all but constant within every piece that matters."""
+    knots = spaced(0, 1 / 12, horizon + 1)
+    for _ in range(20):
+        middles = (knots[:-1] + knots[1:]) / 2
+        first, second = _between(law, knots[:-1], middles), _between(law, middles, knots[1:])
+        surviving = np.exp(-_between(law, np.zeros(1), knots[:-1]))
+        uneven = np.minimum(np.abs(first - second), 1) * np.diff(knots) * np.maximum(surviving, 1e-4)
+        rough = (uneven > 1e-10) & (first < 5)
+        if not rough.any() or len(knots) > 500_000:
+            break
+        knots = np.sort(np.concatenate([knots, middles[rough]]))
+    return Hazard(knots, _between(law, knots[:-1], knots[1:]), "constant_force")

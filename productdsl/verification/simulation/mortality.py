@@ -1,0 +1,174 @@
+"""Reads a mortality expression for one life: as a law, or as a rate for each year."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.basis.rate_table import RateTable
+from productdsl.basis.tables import find_table, soa_table
+from productdsl.diagnostics import error
+from productdsl.syntax.expressions import Call, Expression
+from productdsl.verification.simulation.accruals import Stream
+from productdsl.verification.simulation.dates import snapped, year_starting
+from productdsl.verification.simulation.formulas import (
+    ATTAINED_AGE,
+    YEAR,
+    Floats,
+    Formulas,
+    Known,
+    T,
+    folder_of,
+    uses,
+)
+
+
+class Yearly(NamedTuple):
+    rates: Floats
+    """From the year in which the policy is issued. NaN where there is none."""
+    elapsed: float
+    """How much of the first year has gone at issue: 0 for policy years."""
+
+
+class Law(NamedTuple):
+    accumulated: Callable[[Floats], Floats]
+    """An integral of the force over the time since issue."""
+    elapsed: float
+    """Where its years start, if it has to be read as yearly rates."""
+
+
+def in_step(node: Expression, *parts: Yearly) -> float:
+    """The part of a year that has gone at issue, which rates that are combined must share."""
+    changing = [each for each in parts if np.any(each.rates != each.rates[0])] or parts
+    if len({each.elapsed for each in changing}) > 1:
+        raise error("the simulation cannot combine rates whose years start on different dates", node.span)
+    return changing[0].elapsed
+
+
+class Mortality:
+    def __init__(self, formulas: Formulas, horizon: float, age: float) -> None:
+        self._formulas = formulas
+        # A life keeps its own birthdays, however its mortality is shifted.
+        self._elapsed = float(snapped(snapped(age) % 1))
+        self._years = np.arange(math.ceil(horizon) + 2.0)
+
+    def yearly(self, mortality: Yearly | Law) -> Yearly:
+        if isinstance(mortality, Yearly):
+            return mortality
+        starts = self._years - mortality.elapsed
+        before = mortality.accumulated(starts)
+        hazards = np.where(np.isposinf(before), np.inf, mortality.accumulated(starts + 1) - before)
+        return Yearly(-np.expm1(-hazards), mortality.elapsed)
+
+    def read(self, node: Expression, age: float, select: bool = True) -> Yearly | Law:
+        assert isinstance(node, Call)
+        number, whole_age, elapsed = self._formulas.number, math.floor(snapped(age)), self._elapsed
+
+        def rates_of(part: Expression) -> Yearly:
+            return self.yearly(self.read(part, age, select))
+
+        match node:
+            case Call("if", (condition, first, second)):
+                return self.read(first if self._formulas.value(condition, {}) else second, age, select)
+            case Call("table" | "soa"):
+                return Yearly(self._from_table(self._table(node), whole_age, select), elapsed)
+            case Call("rates", listed):
+                return Yearly(self._from_list(np.array([*map(number, listed)]), 0), 0.0)
+            case Call("rates_from_age", (first, *later)):
+                rates = np.array([*map(number, later)])
+                return Yearly(self._from_list(rates, whole_age - round(number(first))), elapsed)
+            case Call("yearly_rate", (formula,)):
+                known: Known = {YEAR: self._years + 1, ATTAINED_AGE: age + self._years}
+                return Yearly(self._formulas.along(formula, self._years, known), 0.0)
+            case Call("shifted", (inner, years)):
+                return self.read(inner, age + number(years), select)
+            case Call("ultimate", (inner,)):
+                return self.read(inner, age, select=False)
+            case Call("closed", (inner,)):
+                table = self.read(inner, age, select)
+                if isinstance(table, Law):
+                    return table
+                return table._replace(rates=np.nan_to_num(table.rates, nan=1.0))
+            case Call("scaled", (inner, factor)):
+                return _scaled(self.read(inner, age, select), number(factor))
+            case Call("blended", (first, second, share)):
+                one, other = rates_of(first), rates_of(second)
+                rates = other.rates + number(share) * (one.rates - other.rates)
+                return Yearly(rates, in_step(node, one, other))
+            case Call("select", (first, second)):
+                if not select:
+                    return self.read(second, age, select)
+                early, late = rates_of(first), rates_of(second)
+                ended = np.logical_or.accumulate(np.isnan(early.rates))
+                return Yearly(np.where(ended, late.rates, early.rates), in_step(node, early, late))
+            case Call("improved", (inner, scale, table_year, issue_year)):
+                base, falls = rates_of(inner), rates_of(scale)
+                factors = (1 - falls.rates) ** (number(issue_year) - number(table_year) + self._years)
+                return Yearly(_multiplied(base.rates, factors), base.elapsed)
+            case Call("force", (formula,)):
+                by_policy_year = uses(formula, T) or uses(formula, YEAR)
+                return self._force(formula, age, 0.0 if by_policy_year else elapsed)
+        parameters = [number(each) for each in node.arguments]
+        return Law(lambda times: _LAWS[node.function](age + times, *parameters), elapsed)
+
+    def _table(self, node: Call) -> RateTable:
+        name, *hints = (self._formulas.value(each, {}) for each in node.arguments)
+        if node.function == "soa":
+            return soa_table(round(float(name)), tuple(hints))
+        return find_table(name, folder_of(node), tuple(hints))
+
+    def _from_table(self, table: RateTable, age: int, select: bool) -> Floats:
+        rates = self._from_list(table.rates, age - table.first_age)
+        if select and table.select is not None and 0 <= age - table.select_first_age < len(table.select):
+            early = self._from_list(table.select[age - table.select_first_age], 0)
+            return np.where(np.isnan(early), rates, early)
+        return rates
+
+    def _from_list(self, rates: Floats, first: int) -> Floats:
+        """A final rate of 1 holds for ever."""
+        padded = np.concatenate([[np.nan], rates, [1.0 if rates[-1] == 1 else np.nan]])
+        return padded[np.clip(first + 1 + self._years.astype(np.int64), 0, len(padded) - 1)]
+
+    def _force(self, formula: Expression, age: float, elapsed: float) -> Law:
+        def force(times: Floats) -> Floats:
+            return self._formulas.along(
+                formula, times, {YEAR: year_starting(times), ATTAINED_AGE: age + times}
+            )
+
+        return Law(Stream(force, -elapsed, len(self._years) + 1).before, elapsed)
+
+
+def _multiplied(rates: Floats, factors: Floats | float) -> Floats:
+    return np.where(rates == 1, 1.0, np.minimum(rates * factors, 1.0))
+
+
+def _scaled(mortality: Yearly | Law, factor: float) -> Yearly | Law:
+    if isinstance(mortality, Yearly):
+        return mortality._replace(rates=_multiplied(mortality.rates, factor))
+
+    def accumulated(times: Floats) -> Floats:
+        unscaled = mortality.accumulated(times)
+        return np.where(np.isposinf(unscaled), np.inf, factor * unscaled)
+
+    return Law(accumulated, mortality.elapsed)
+
+
+def _gompertz(ages: Floats, level: float, growth: float) -> Floats:
+    if growth == 1 or level == 0:
+        return level * ages
+    return level * np.expm1(ages * math.log(growth)) / math.log(growth)
+
+
+def _weibull(ages: Floats, level: float, power: float) -> Floats:
+    return level * np.log(ages) if power == -1 else level * ages ** (power + 1) / (power + 1)
+
+
+_LAWS: dict[str, Callable[..., Floats]] = {
+    "exponential": lambda ages, force: force * ages,
+    "uniform": lambda ages, omega: -np.log(np.maximum(snapped(omega - ages), 0)),
+    "gompertz": _gompertz,
+    "makeham": lambda ages, constant, level, growth: constant * ages + _gompertz(ages, level, growth),
+    "weibull": _weibull,
+}
+"""Each law's force, integrated over age."""

@@ -1,0 +1,213 @@
+"""Pays a flow, as it is written, along each history."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from productdsl.diagnostics import error
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, walk
+from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
+from productdsl.verification.simulation.dates import year_ending, year_starting
+from productdsl.verification.simulation.discounting import Discount, at_rate
+from productdsl.verification.simulation.formulas import RESERVE, YEAR, Floats, Integers, Known, Mask, uses
+from productdsl.verification.simulation.histories import Spells
+from productdsl.verification.simulation.model import Model
+
+_MOST_PASTS = 2_000
+
+
+class Paid(NamedTuple):
+    """What a flow pays in some spells, valued at issue. NaN where its amount has no value."""
+
+    spells: Integers
+    since: Callable[[float], Floats]
+    """The part that a reserve at that time counts."""
+
+
+class Premiums(NamedTuple):
+    """For each spell, what has been paid by a time within it: `earlier`, and the accruals that are `running`."""
+
+    earlier: Floats
+    running: Mask
+    """By spell and premium."""
+
+
+class Payer:
+    def __init__(self, flow: s.Flow, model: Model, discount: Discount) -> None:
+        self.flow, self._when, self._model, self._discount = flow, flow.when, model, discount
+        self.start, end = model.calendar.window(flow.when)
+        self.end = min(end, model.horizon)
+        self._uses_reserve = uses(flow.amount, RESERVE)
+        self._refunds = [
+            Refund(node, model)
+            for node in dict.fromkeys(walk(flow.amount))
+            if isinstance(node, Call) and node.function == "premiums_paid"
+        ]
+        self._accruals: dict[bytes, Accrual] = {}
+
+    def present_values(self, spells: Spells) -> Callable[[float], Floats]:
+        """Gives, for a time, each history's payments that a reserve then counts, valued at issue."""
+        parts = self.paid(spells)
+
+        def since(time: float) -> Floats:
+            totals = np.zeros(spells.histories)
+            for part in parts:
+                totals += np.bincount(spells.history[part.spells], part.since(time), spells.histories)
+            return totals
+
+        return since
+
+    def paid(self, spells: Spells) -> list[Paid]:
+        if self._when.event:
+            moved = np.flatnonzero((spells.start > self.start) & (spells.start <= self.end))
+            left = spells.state[spells.previous[moved]]
+            claimed = self._model.states.claims(self._when.event, self._when.status)[spells.move[moved], left]
+            moved, events = moved[claimed], spells.start[moved[claimed]]
+            values = self._claims(spells, moved, events, left[claimed])
+            return [Paid(moved, lambda time: np.where(events > time, values, 0))]
+        paying = np.flatnonzero(
+            self.in_force(spells) & (spells.start <= self.end) & (spells.end > self.start)
+        )
+        return [self._accrued(spells, *group) for group in self._groups(spells, paying)]
+
+    def in_force(self, spells: Spells) -> Mask:
+        holds = self._model.states.holds(self._when.status)[spells.state]
+        if proviso := self._when.proviso:
+            then = spells.state[spells.covering(self._model.calendar.date(proviso.time))]
+            holds &= self._model.states.holds(proviso.status)[then][spells.history]
+        return holds
+
+    def is_uncertain(self, time: float, state: int) -> bool:
+        """Whether chance has a say in what it pays after that time, whether or not any history shows it."""
+        when, states = self._when, self._model.states
+        if when.proviso and self.end >= time:
+            return True
+        if self.end <= time:
+            return False
+        reached = states.reachable(state)
+        if when.event:
+            return bool((states.claims(when.event, when.status) & states.exposed & reached).any())
+        return len(set(states.holds(when.status)[reached])) > 1
+
+    def most(self, spells: Spells, time: float) -> float:
+        """About the most that it could pay after that time, valued at issue."""
+        times = np.linspace(min(max(self.start, time), self.end), self.end, 33)[1:]
+        # The history that stays longest as it was at issue has paid the most premiums.
+        mine = np.flatnonzero(spells.history == spells.end[: spells.histories].argmax())
+        during = mine[np.searchsorted(spells.start[mine], times, "right") - 1]
+        if self._when.event:
+            values = self._claims(spells, during, times, spells.state[during])
+        else:
+            accrual = self._groups(spells, during[:1])[0][1]
+            values = np.diff(accrual.before(np.concatenate([[time], times]), inclusive=True))
+        sizes = np.abs(values[np.isfinite(values)])
+        return float(sizes.max(initial=0) if self._when.event else sizes.sum())
+
+    def _claims(self, spells: Spells, entered: Integers, events: Floats, left: Integers) -> Floats:
+        dates = self._model.calendar.claim_dates(self._when, events)
+        known: Known = {YEAR: year_ending(events)}
+        for refund in self._refunds:
+            earlier, running = refund.premiums(spells)
+            known = {
+                **known,
+                refund.node: refund.at(Premiums(earlier[entered], running[entered]), events, dates),
+            }
+        return self._valued(dates, left, known)
+
+    def _valued(self, dates: Floats, states: Integers, known: Known) -> Floats:
+        if self._uses_reserve:
+            known = {**known, RESERVE: self._model.reserve(states, dates)}
+        return self._model.formulas.along(self.flow.amount, dates, known) * self._discount(dates)
+
+    def _groups(self, spells: Spells, chosen: Integers) -> list[tuple[Integers, Accrual]]:
+        """Spells in the same state and with the same premiums behind them are paid the same amounts."""
+        if not (self._refunds or self._uses_reserve):
+            return [(chosen, self.accrual())]
+        pasts = [refund.premiums(spells) for refund in self._refunds]
+        columns: list[NDArray[Any]] = [spells.state[chosen] * self._uses_reserve]
+        for earlier, running in pasts:
+            columns += [np.round(earlier[chosen] / (np.abs(earlier).max() or 1), 11), *running[chosen].T]
+        group = np.zeros(len(chosen), np.int64)
+        for column in columns:
+            values, codes = np.unique(column, return_inverse=True)
+            group = np.unique(group * len(values) + codes, return_inverse=True)[1]
+        if group.max(initial=0) > _MOST_PASTS:
+            raise error("the premiums paid differ from one history to the next", self.flow.span)
+        members = [chosen[group == number] for number in np.unique(group)]
+        return [
+            (
+                each,
+                self.accrual(
+                    spells.state[each[0]], [Premiums(*(part[each[:1]] for part in past)) for past in pasts]
+                ),
+            )
+            for each in members
+        ]
+
+    def accrual(self, state: int = 0, pasts: Sequence[Premiums] = ()) -> Accrual:
+        """The running total of the payments, as if all were made."""
+
+        def valued(dates: Floats, years: Floats) -> Floats:
+            refunds: Known = {
+                each.node: each.at(past, dates, dates)
+                for each, past in zip(self._refunds, pasts, strict=True)
+            }
+            return self._valued(dates, np.full(len(dates), state), {YEAR: years, **refunds})
+
+        key = b"".join(
+            [bytes([state % 256, state // 256]), *(part.tobytes() for past in pasts for part in past)]
+        )
+        if key not in self._accruals:
+            if self._when.timing == "continuous":
+                self._accruals[key] = Stream(
+                    lambda times: valued(times, year_starting(times)), self.start, self.end
+                )
+            else:
+                dates, years = self._model.calendar.payments(self._when, self._model.horizon)
+                self._accruals[key] = Instalments(dates, valued(dates, years))
+        return self._accruals[key]
+
+    def _accrued(self, spells: Spells, chosen: Integers, accrual: Accrual) -> Paid:
+        start, end = spells.start[chosen], spells.end[chosen]
+        opening, closing = accrual.before(start), accrual.before(end)
+        closing[np.searchsorted(accrual.gaps, start) < np.searchsorted(accrual.gaps, end)] = np.nan
+
+        def since(time: float) -> Floats:
+            past = accrual.before(np.array([time]), inclusive=self._when.timing == "arrears")
+            return np.where(end > time, closing - np.where(start > time, opening, past), 0)
+
+        return Paid(chosen, since)
+
+
+class Refund:
+    """One `premiums_paid`: the premiums that each history has really paid, with any interest."""
+
+    def __init__(self, node: Call, model: Model) -> None:
+        self.node = node
+        self._discount = at_rate(model.formulas.number(node.arguments[0]) if node.arguments else 0.0)
+        payers = [
+            Payer(flow, model, self._discount) for flow in model.clauses.flows if flow.kind == "premium"
+        ]
+        self._on_events = [payer for payer in payers if payer.flow.when.event]
+        self._scheduled = [payer for payer in payers if not payer.flow.when.event]
+
+    def premiums(self, spells: Spells) -> Premiums:
+        amounts = np.zeros(len(spells.start))
+        for payer in self._on_events + self._scheduled:
+            for part in payer.paid(spells):
+                amounts[part.spells] += part.since(0)
+        earlier = spells.earlier(amounts)
+        running = np.zeros((len(amounts), len(self._scheduled)), bool)
+        for index, payer in enumerate(self._scheduled):
+            running[:, index] = payer.in_force(spells)
+            earlier -= running[:, index] * payer.accrual().before(spells.start)
+        return Premiums(earlier, running)
+
+    def at(self, premiums: Premiums, times: Floats, paid_on: Floats) -> Floats:
+        total = premiums.earlier
+        for payer, running in zip(self._scheduled, premiums.running.T, strict=True):
+            total = total + running * payer.accrual().before(times, payer.flow.when.timing == "arrears")
+        return total / self._discount(paid_on)
