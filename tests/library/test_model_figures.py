@@ -119,6 +119,8 @@ def test_four_lives_in_all_sixteen_states():
         benefits, premiums = parts(8, dead)
         query = f"reserve(8, {' and '.join(f'{name} is dead' for name in dead)})" if dead else "reserve(8)"
         expected[query] = sum(benefits.values()) - expected["P"] * premiums
+    only_daughter, _ = parts(0, ["father", "mother", "son"])
+    expected["reserve(0, father is dead and mother is dead and son is dead)"] = sum(only_daughter.values())
     agree("four_lives", expected)
 
 
@@ -170,3 +172,11 @@ def test_adjusted_tables():
     }
     expected = {f"under({name}, epv(benefits))": annuity(lifetime(q, 65), 0.04) for name, q in tables.items()}
     agree("adjusted_tables", expected | {"epv(benefits)": annuity(lifetime(MEN, 65), 0.04)})
+
+
+def test_the_level_premium_behind_a_preliminary_term_reserve():
+    def p(t):
+        return exp(-0.00022 * t - 2.7e-6 * 1.124**40 * (1.124**t - 1) / log(1.124))
+
+    premium = 1000 * (1 / annuity(p, 0.05, end=30) - 0.05 / 1.05)
+    agree("published/faml_7_13_preliminary_term", {"P": premium})
