@@ -65,7 +65,7 @@ def equation_of(derivation: Derivation) -> Equation | None:
         )
         totals = [Number(scene.number(each), DIGITS) for each in root.isolated]
         steps = [f.over(*pair) for pair in (*forms, totals) if pair]
-    shown = solve.target and (solve.target.left, solve.target.right) or sides
+    shown = (solve.target and (solve.target.left, solve.target.right)) or sides
     left, right = (Number(scene.run.number(each), DIGITS) for each in shown)
     operator = solve.target.operator if solve.target else "="
     is_near = operator == "=" and abs(left.value - right.value) > 1e-9 * max(abs(left.value), 1e-3)

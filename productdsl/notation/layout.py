@@ -69,6 +69,16 @@ def line(parts: Iterable[Shape]) -> Shape:
     return flat[0] if len(flat) == 1 else Line(tuple(flat))
 
 
+def is_tall(shape: Shape) -> bool:
+    """Whether brackets around it must stretch."""
+    match shape:
+        case Line(parts):
+            return any(map(is_tall, parts))
+        case Fenced(_, body, _) | Scripts(body, _, _, _):
+            return is_tall(body)
+    return isinstance(shape, Fraction | Limits | Cases)
+
+
 class Layout:
     def __init__(self, style: Style, flat: bool = False) -> None:
         """A `flat` layout, as in a subscript or a terminal, divides with a slash."""

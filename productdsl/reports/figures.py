@@ -33,6 +33,10 @@ class Column(NamedTuple):
         return any(value and not math.isnan(value) for value in self.values)
 
 
+def known(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
 def cause_of(fault: ProductError) -> str:
     return fault.diagnostics[0].message
 
@@ -114,8 +118,8 @@ class Figures:
             lives = state % model.life_state_count
             if state != lives and _has_gap(columns[lives].values):
                 tests = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
-                known = max(self._scene.number(test.time) for test in tests)
-                later = [time for time in times if time >= known]
+                settled = max(self._scene.number(test.time) for test in tests)
+                later = [time for time in times if time >= settled]
                 found = column(self._run, Values(self._contract, TIME, state, True).reserve(), later)
                 columns[state] = found._replace(values=[math.nan] * (len(times) - len(later)) + found.values)
         return {state: each for state, each in columns.items() if state == AT_ISSUE or each.has_figures}
@@ -140,6 +144,10 @@ class Figures:
     @property
     def other_states(self) -> dict[int, Column]:
         return {state: self._shown(state) for state in self._reserves if state != AT_ISSUE}
+
+    @cached_property
+    def retrospective(self) -> Column:
+        return self.by_duration("retrospective")
 
     def by_duration(self, function: str, *arguments: Expression) -> Column:
         return column(self._run, call(function, TIME, *arguments), self.times)

@@ -10,7 +10,7 @@ from productdsl.notation.derivation import Derivation
 from productdsl.notation.equation import equation_of
 from productdsl.notation.numbers import Style, decimals_for
 from productdsl.notation.plain import plain
-from productdsl.reports.figures import Column, Figures, fractional_methods, spaced
+from productdsl.reports.figures import Column, Figures, fractional_methods, known, spaced
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import Call, Expression, Name
 from productdsl.syntax.printer import ATOM, expression_text
@@ -46,7 +46,7 @@ class Summary:
 
         def listed(column: Column, times: Sequence[float] = figures.times) -> list[dict[str, float | None]]:
             return [
-                {"time": time, "value": _known(value)}
+                {"time": time, "value": known(value)}
                 for time, value in zip(times, column.values, strict=True)
             ]
 
@@ -78,7 +78,7 @@ class Summary:
             data["net"] = {"share": figures.net_share, "premium": figures.net_premium, "reserves": reserves}
         if figures.profit_measures:
             data["profit_test"] = {
-                **{name: _known(each.values[0]) for name, each in figures.profit_measures.items()},
+                **{name: known(each.values[0]) for name, each in figures.profit_measures.items()},
                 **{
                     name: listed(figures.by_profit_year(name), figures.profit_years)
                     for name in ("profit", "signature")
@@ -228,10 +228,6 @@ class Summary:
         for name, each in self._figures.profit_measures.items():
             shown = STYLE.number(each.values[0]) if name == "npv" else STYLE.percent(each.values[0], 6)
             yield name, f"none: {each.cause}" if each.cause else shown
-
-
-def _known(value: float) -> float | None:
-    return None if math.isnan(value) else value
 
 
 def _aligned(rows: Iterable[tuple[str, ...]]) -> list[str]:

@@ -1,0 +1,106 @@
+"""`productdsl report`: writes a product's technical note."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from productdsl import limits
+from productdsl.cli.options import PATH, basis_files, product_options, quoted
+from productdsl.diagnostics import ProductError, Source, error
+from productdsl.files.output import write_whole
+from productdsl.files.text import read_text
+from productdsl.regression.expectations import run_test
+from productdsl.reports.build import build_report
+from productdsl.reports.catalogue import LANGUAGES
+from productdsl.reports.model import TestLine, TestResult
+from productdsl.reports.provenance import files_named
+from productdsl.reports.render import report_bytes, suffix_of
+from productdsl.reports.watching import watch
+from productdsl.runs.run import Run
+
+
+@click.command("report")
+@product_options
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="OUT",
+    help="A .html, .pdf, .md, .tex or .xlsx file.  [default: FILE's name, as .html]",
+)
+@click.option("--lang", "language", type=click.Choice(LANGUAGES), default="en", help="The report's language.")
+@click.option(
+    "--template",
+    type=PATH,
+    metavar="FILE",
+    help="Your own Jinja2 template, in OUT's format (Typst for a PDF).",
+)
+@click.option(
+    "--watch", "watching", is_flag=True, help="Write it again whenever a file that it uses changes."
+)
+def command(
+    output: Path | None, language: str, template: Path | None, watching: bool, **options: Any
+) -> None:
+    """Write the technical note of FILE: its derivation, reserves, risk and tests."""
+    target = output or Path(f"{options['file'].stem}.html")
+    suffix = suffix_of(target, template is not None)
+    read = {options["file"], *basis_files(options["bases"]).values(), *filter(None, [template])}
+
+    def write() -> None:
+        run = quoted(**options)
+        read.update(_files_of(run))
+        if any(os.path.realpath(each) == os.path.realpath(target) for each in read):
+            raise error(
+                f"the report would overwrite `{target}`, which it is made from", help="give `-o` another name"
+            )
+        source = template and Source(str(template), read_text(template, limits.TEMPLATE_FILE_BYTES))
+        report = build_report(run, language, list(_test_results(run)))
+        write_whole(target, report_bytes(run, report, suffix, source))
+        if failed := [each for each in report.tests if not each.passed]:
+            click.echo(
+                f"warning: {len(failed)} of the product's tests failed, and the report says so", err=True
+            )
+        click.echo(f"wrote {target}")
+
+    def attempt() -> set[Path]:
+        try:
+            write()
+        except ProductError as fault:
+            click.echo(f"{fault}\n", err=True)
+            # The cure may be in a file that was never reached, or that is yet to be made.
+            folder = options["file"].parent
+            named = {Path(each.span.source.name) for each in fault.diagnostics if each.span}
+            return read | named | {folder, *folder.glob("*")}
+        return set(read)
+
+    if watching:
+        click.echo("watching for changes; Ctrl-C stops", err=True)
+        watch(attempt, read)
+    write()
+
+
+def _files_of(run: Run) -> list[Path]:
+    tables = files_named(run.product, run.inputs.values(), ("table", "lookup", "interpolate"))
+    return [*(Path(each.name) for each in run.product.basis_sources), *tables.values()]
+
+
+def _test_results(run: Run) -> Iterator[TestResult]:
+    for test in run.product.tests:
+        outcome = run_test(run.product, test)
+        lines = (
+            TestLine(
+                expectation=" ".join(each.expectation.span.text.split()).removeprefix("expect "),
+                actual=each.actual,
+                passed=each.passed,
+            )
+            for each in outcome.checks
+        )
+        yield TestResult(
+            title=test.title,
+            passed=outcome.passed,
+            lines=tuple(lines),
+            errors=tuple(each.message for each in outcome.errors),
+        )

@@ -1,0 +1,132 @@
+"""LaTeX for pdflatex, with charts in TikZ."""
+
+import re
+
+from productdsl.notation.breaking import width
+from productdsl.notation.latex import escaped, latex
+from productdsl.notation.layout import Layout
+from productdsl.reports import model as m
+from productdsl.reports.drawing import GREY, GRID, INK, TONES, Box, Dot, Drawing, Label, Mark, Stroke
+from productdsl.reports.formats.writer import TEMPLATES, Writer, printable
+
+ROOM, INLINE_ROOM, CHART_WIDTH = 76, 30, 620
+LINE_LETTERS, CELL_MARGIN = 98, 2.6
+"""What a table's line holds, and what each column loses of it."""
+_ANGLE = r"\annuityangle{{{}}}"
+_ANCHORS = {"start": "base west", "middle": "base", "end": "base east"}
+
+
+class Latex(Writer):
+    template = "report.tex"
+
+    def preamble(self) -> str:
+        colours = "".join(
+            f"\\definecolor{{c{each}}}{{HTML}}{{{each}}}\n" for each in (INK, GREY, GRID, *TONES)
+        )
+        return (TEMPLATES / "preamble.tex").read_text("utf-8") + colours
+
+    def escape(self, text: str) -> str:
+        # TeX cannot break a long name by itself.
+        return r"\allowbreak{}".join(map(escaped, re.split(r"(?<=[^ ]{12}[_/.])(?=\D)|(?<=\S{40})", text)))
+
+    def code(self, text: str) -> str:
+        return rf"\texttt{{{self.escape(text)}}}"
+
+    def _pieces(self, math: m.Math, room: float, display: bool) -> str:
+        shapes = self.shapes(math, room, flat=not display)
+        style = r"\displaystyle " * display
+        written = (
+            f"\\mbox{{${style}{'{}' * (index > 0)}{latex(shape, _ANGLE)}$}}"
+            for index, shape in enumerate(shapes)
+        )
+        return "\\allowbreak\n".join(written)
+
+    def inline(self, math: m.Math) -> str:
+        return self._pieces(math, INLINE_ROOM, False)
+
+    def section(self, section: m.Section, body: str) -> str:
+        opening = "\\clearpage\\appendix\n" * (section.number == "A")
+        return f"{opening}\\section{{{self.write(section.title)}}}\n\n{body}"
+
+    def heading(self, heading: m.Heading) -> str:
+        return rf"\subsection*{{{self.write(heading.text)}}}"
+
+    def paragraph(self, paragraph: m.Paragraph) -> str:
+        text = self.write(paragraph.text)
+        return {"body": text, "note": rf"{{\small {text}\par}}", "warning": rf"\textbf{{{text}}}"}[
+            paragraph.role
+        ]
+
+    def display(self, display: m.Display) -> str:
+        return f"\\begin{{formula}}\n{self._pieces(display.math, ROOM, True)}\n\\end{{formula}}"
+
+    def _length(self, text: m.Text) -> float:
+        layout = Layout(self.words.style, flat=True)
+        return sum(
+            1.2 * width(layout(part.formula))
+            if isinstance(part, m.Math)
+            else 1.12 * len(part.text)
+            if isinstance(part, m.Code)
+            else len(part)
+            for part in text.parts
+        )
+
+    def _widths(self, table: m.Table) -> list[float]:
+        """In letters. Figures get what they need; headings and words share the rest, and wrap."""
+        needed, wanted = [], []
+        for index, how in enumerate(table.align):
+            body = 1 + 1.04 * max(self._length(row[index]) for row in (*table.rows, table.footer) if row)
+            title = self.words.plain(table.header[index]) if table.header else ""
+            word = 1.5 + 1.1 * max(map(len, title.split()), default=0)
+            needed.append(max(min(body, {"w": 20, "l": 30, "r": 26}[how]), min(word, 26)))
+            wanted.append(max(body, 1.5 + 1.1 * len(title)))
+        room = LINE_LETTERS - CELL_MARGIN * len(needed)
+        spare = min(1.0, max(0.0, room - sum(needed)) / max(sum(wanted) - sum(needed), 1e-9))
+        widths = [least + spare * (most - least) for least, most in zip(needed, wanted, strict=True)]
+        return [each * min(1.0, room / sum(widths)) for each in widths]
+
+    def table(self, table: m.Table) -> str:
+        def row(cells: tuple[m.Text, ...], form: str = "{}") -> str:
+            return " & ".join(form.format(self.write(cell)) for cell in cells) + " \\tabularnewline\n"
+
+        columns = "".join(
+            f"{'R' if how == 'r' else 'L'}{{{each / LINE_LETTERS:.3f}}}"
+            for how, each in zip(table.align, self._widths(table), strict=True)
+        )
+        bold = r"\bfseries {}"
+        head = "\\toprule\n" + (row(table.header, bold) + "\\midrule\n" if table.header else "")
+        foot = "\\midrule\n" + row(table.footer, bold) if table.footer else ""
+        caption = f"\\tablecaption{{{self.write(table.caption)}}}\n" if table.caption else ""
+        body = "".join(map(row, table.rows))
+        return f"{caption}{{\\small\\begin{{longtable}}[l]{{{columns}}}\n{head}\\endhead\n{body}{foot}\\bottomrule\n\\end{{longtable}}}}"
+
+    def chart(self, chart: m.Chart) -> str:
+        drawing = Drawing(chart, self.words.style, CHART_WIDTH)
+        frame = rf"\useasboundingbox (0,0) rectangle ({drawing.width},{drawing.height:.0f});"
+        marks = "\n".join([frame, *map(self._mark, drawing.marks)])
+        return f"\\begin{{chart}}{{{self.write(chart.caption)}}}\n{marks}\n\\end{{chart}}"
+
+    def _mark(self, mark: Mark) -> str:
+        match mark:
+            case Stroke(points, colour, thickness, dashes):
+                pattern = " ".join(
+                    f"{'off' if index % 2 else 'on'} {each * 0.7:.1f}pt" for index, each in enumerate(dashes)
+                )
+                style = f"c{colour}, line width={thickness * 0.6:.1f}pt" + f", dash pattern={pattern}" * bool(
+                    dashes
+                )
+                return rf"\draw[{style}] {' -- '.join(f'({x:.1f},{y:.1f})' for x, y in points)};"
+            case Box(left, top, right, bottom, colour):
+                return rf"\fill[c{colour}] ({left:.2f},{top:.2f}) rectangle ({right:.2f},{bottom:.2f});"
+            case Dot(x, y, radius, colour):
+                return rf"\fill[c{colour}] ({x:.1f},{y:.1f}) circle[radius={radius:.1f}];"
+            case Label(x, y, text, anchor, colour):
+                return rf"\node[anchor={_ANCHORS[anchor]}, text=c{colour}] at ({x:.1f},{y:.1f}) {{{self.write(text)}}};"
+
+    def listing(self, listing: m.Listing) -> str:
+        lines = (self.escape(printable(line)).replace(" ", "\\ ") for line in listing.lines)
+        body = "".join(f"\\sourceline{{{line}}}\n" for line in lines)
+        return f"\\tablecaption{{{self.write(listing.caption)}}}\n{body}"
+
+    def signatures(self, signatures: m.Signatures) -> str:
+        return "\\hfill\n".join(rf"\signature{{{self.write(each)}}}" for each in signatures.labels)

@@ -1,0 +1,97 @@
+"""Typst markup, compiled to PDF. Every piece of text is a string literal, so none is read as markup."""
+
+import tempfile
+from pathlib import Path
+
+from productdsl.diagnostics import error
+from productdsl.notation.typst import quoted, typst
+from productdsl.reports import model as m
+from productdsl.reports.drawing import Drawing
+from productdsl.reports.formats.svg import svg
+from productdsl.reports.formats.writer import TEMPLATES, Writer, printable
+
+ROOM, INLINE_ROOM, CHART_WIDTH = 78, 30, 620
+FONT = "New Computer Modern"
+SIDE_BY_SIDE = 22
+"""A narrow table with more rows than this is set in two halves."""
+
+
+class Pdf(Writer):
+    template = "report.typ"
+
+    def preamble(self) -> str:
+        return (TEMPLATES / "preamble.typ").read_text("utf-8")
+
+    def finish(self, written: str) -> bytes:
+        try:
+            import typst as compiler
+        except ImportError:
+            raise error("a PDF needs the typst package", help='pip install "productdsl[pdf]"') from None
+        # Typst's own fonts give the same pages everywhere, but have no Chinese or Arabic.
+        needs_fonts = any(each.isalpha() and "֏" < each < "ﬀ" and not "Ḁ" <= each < "⅐" for each in written)
+        with tempfile.TemporaryDirectory() as empty:
+            source = Path(empty) / "report.typ"
+            source.write_text(written, "utf-8")
+            try:
+                compiled = compiler.compile(source, root=Path(empty), ignore_system_fonts=not needs_fonts)
+            except RuntimeError as fault:
+                raise error(f"Typst could not make the PDF: {fault}") from None
+        assert isinstance(compiled, bytes)
+        return compiled
+
+    def escape(self, text: str) -> str:
+        return f"#{quoted(text)};"
+
+    def code(self, text: str) -> str:
+        return f"#raw({quoted(text)});"
+
+    def _pieces(self, math: m.Math, room: float, display: bool) -> str:
+        shapes = self.shapes(math, room, flat=not display)
+        written = (f"{'nothing ' * (index > 0)}{typst(shape)}" for index, shape in enumerate(shapes))
+        return "#sym.zws;".join(
+            f"#box($display({each})$);" if display else f"#box(${each}$);" for each in written
+        )
+
+    def inline(self, math: m.Math) -> str:
+        return self._pieces(math, INLINE_ROOM, False)
+
+    def section(self, section: m.Section, body: str) -> str:
+        opening = "#pagebreak(weak: true)\n" * (section.number == "A")
+        return f"{opening}= #number[{section.number}]{self.write(section.title)}\n\n{body}"
+
+    def heading(self, heading: m.Heading) -> str:
+        return f"== {self.write(heading.text)}"
+
+    def paragraph(self, paragraph: m.Paragraph) -> str:
+        text = self.write(paragraph.text)
+        if paragraph.role != "body":
+            return f"#{paragraph.role}[{text}]"
+        leads_on = self.words.plain(paragraph.text)[-1:] != "."
+        return f"#block(sticky: true)[{text}]" if leads_on else text
+
+    def display(self, display: m.Display) -> str:
+        return f"#formula[{self._pieces(display.math, ROOM, True)}]"
+
+    def table(self, table: m.Table) -> str:
+        def cells(*rows: tuple[m.Text, ...]) -> str:
+            return "(" + "\n".join("".join(f"[{self.write(cell)}], " for cell in row) for row in rows) + ")"
+
+        caption = f"[{self.write(table.caption)}]" if table.caption else "none"
+        align, header, rows = table.align, table.header, table.rows
+        if len(rows) > SIDE_BY_SIDE and set(align) == {"r"} and len(align) <= 3 and not table.footer:
+            half, blank = -(-len(rows) // 2), (m.Text(parts=()),)
+            second = (*rows[half:], blank * len(align))
+            rows = tuple(left + blank + right for left, right in zip(rows[:half], second, strict=False))
+            align, header = f"{align}l{align}", header + blank + header
+        return f"#figures({quoted(align)}, {caption}, {cells(header)}, {cells(*rows)}, {cells(table.footer)})"
+
+    def chart(self, chart: m.Chart) -> str:
+        picture = svg(Drawing(chart, self.words.style, CHART_WIDTH), chart.caption, FONT)
+        return f"#chart({quoted(picture)})[{self.write(chart.caption)}]"
+
+    def listing(self, listing: m.Listing) -> str:
+        source = quoted("\n".join(map(printable, listing.lines)))
+        return f"#listing({source})[{self.write(listing.caption)}]"
+
+    def signatures(self, signatures: m.Signatures) -> str:
+        return "#signatures" + "".join(f"[{self.write(each)}]" for each in signatures.labels)

@@ -1,0 +1,83 @@
+"""What every text format must be able to write. Users' text reaches the output only through `escape`."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import ClassVar
+
+from productdsl.notation.breaking import pieces
+from productdsl.notation.layout import Layout, Shape
+from productdsl.reports import model as m
+from productdsl.reports.catalogue import Catalogue
+
+TEMPLATES = Path(__file__).parent.parent / "templates"
+
+
+def printable(text: str) -> str:
+    """Without control codes, which no format can hold and some would obey."""
+    return "".join(each if each.isprintable() else " " if each.isspace() else "�" for each in text)
+
+
+class Writer(ABC):
+    template: ClassVar[str]
+
+    def __init__(self, words: Catalogue) -> None:
+        self.words = words
+
+    def write(self, part: object) -> str:
+        """Any part of the model, or a value from a template."""
+        match part:
+            case m.Text():
+                return "".join(map(self.write, part.parts))
+            case m.Math():
+                return self.inline(part)
+            case m.Code():
+                return self.code(printable(part.text))
+            case m.Section():
+                return self.section(part, "\n\n".join(map(self.write, part.blocks)))
+            case (
+                m.Paragraph()
+                | m.Display()
+                | m.Table()
+                | m.Chart()
+                | m.Listing()
+                | m.Heading()
+                | m.Signatures()
+            ):
+                written: str = getattr(self, part.kind)(part)
+                return written
+            case float():
+                return self.escape(self.words.style.number(part))
+        return self.escape(printable("" if part is None else str(part)))
+
+    def shapes(self, math: m.Math, room: float, flat: bool = False) -> list[Shape]:
+        return pieces(Layout(self.words.style, flat)(math.formula), room)
+
+    def preamble(self) -> str:
+        """The styles and definitions that a template must hold before it can show the model's parts."""
+        return ""
+
+    def finish(self, written: str) -> bytes:
+        return written.encode()
+
+    @abstractmethod
+    def escape(self, text: str) -> str: ...
+    @abstractmethod
+    def code(self, text: str) -> str: ...
+    @abstractmethod
+    def inline(self, math: m.Math) -> str: ...
+    @abstractmethod
+    def section(self, section: m.Section, body: str) -> str: ...
+    @abstractmethod
+    def heading(self, heading: m.Heading) -> str: ...
+    @abstractmethod
+    def paragraph(self, paragraph: m.Paragraph) -> str: ...
+    @abstractmethod
+    def display(self, display: m.Display) -> str: ...
+    @abstractmethod
+    def table(self, table: m.Table) -> str: ...
+    @abstractmethod
+    def chart(self, chart: m.Chart) -> str: ...
+    @abstractmethod
+    def listing(self, listing: m.Listing) -> str: ...
+    @abstractmethod
+    def signatures(self, signatures: m.Signatures) -> str: ...

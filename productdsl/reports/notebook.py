@@ -1,0 +1,14 @@
+"""A quote as HTML for Jupyter."""
+
+from productdsl.reports.build import build_report
+from productdsl.reports.render import own_template, report_bytes
+from productdsl.runs.run import Run
+
+SECTIONS = ("basis", "values", "equation", "reserves")
+
+
+def quote_html(run: Run) -> str:
+    """A fragment whose styles reach nothing outside it."""
+    return report_bytes(
+        run, build_report(run, only=SECTIONS), ".html", own_template("notebook.html")
+    ).decode()

@@ -1,0 +1,87 @@
+"""What a report's figures rest on, and a fingerprint of it all."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from productdsl import limits
+from productdsl.basis.rate_table import RateTable
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import ProductError
+from productdsl.files.text import read_bytes
+from productdsl.notation.scene import decrements_of
+from productdsl.runs.run import Run
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, Text, names_in, walk
+from productdsl.version import __version__
+
+SHORT = 16
+
+
+def digest(content: str | bytes) -> str:
+    return hashlib.sha256(
+        content.encode(errors="replace") if isinstance(content, str) else content
+    ).hexdigest()
+
+
+def table_digest(table: RateTable) -> str:
+    """Of the rates as they were read, whatever the layout of their file."""
+    select = None if table.select is None else [table.select_first_age, table.select.tolist()]
+    return digest(repr([table.first_age, table.rates.tolist(), select]))
+
+
+def tables_of(run: Run) -> list[RateTable]:
+    """On every basis that can be read. One that cannot says so where its figures would be."""
+    found: dict[tuple[str, str], RateTable] = {}
+    for basis in ("", *run.product.bases):
+        with suppress(ProductError):
+            for decrement in decrements_of(run, run.program.contract(basis)):
+                found |= {(each.name, table_digest(each)): each for each in decrement.mortality.tables()}
+    return list(found.values())
+
+
+def files_named(
+    product: CheckedProduct, texts: Iterable[object], functions: tuple[str, ...]
+) -> dict[str, Path]:
+    """The files that calls to `functions` may read. `texts` are the inputs' values, which may name one."""
+    nodes: list[s.Node] = [*product.inputs.values(), *filter(None, [product.solve, product.profit_test])]
+    for clauses in (product.clauses, *product.bases.values()):
+        nodes += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
+    given, files = [each for each in texts if isinstance(each, str)], {}
+    for node in (node for each in nodes for written in s.expressions_in(each) for node in walk(written)):
+        if isinstance(node, Call) and node.function in functions and node.span:
+            naming = node.arguments[0]
+            names = [part.value for part in walk(naming) if isinstance(part, Text)]
+            paths = {name: node.span.source.folder / name for name in names + given * bool(names_in(naming))}
+            files |= {name: path for name, path in paths.items() if os.path.isfile(path)}  # noqa: PTH113
+    return files
+
+
+def ingredients(run: Run) -> list[tuple[str, str, str]]:
+    """Each one's kind, name and digest. No folder is among them, so a copy elsewhere has the same."""
+    product = run.product
+    looked_up = files_named(product, run.inputs.values(), ("lookup", "interpolate"))
+    given = sorted((name, value) for name, value in run.inputs.items() if name in run.given)
+    return [
+        *(
+            ("source", Path(each.name).name, digest(each.text))
+            for each in (product.source, *product.basis_sources)
+        ),
+        *(("table", each.name, table_digest(each)) for each in tables_of(run)),
+        *(
+            (
+                "file",
+                Path(name).name,
+                digest(read_bytes(path, limits.TABLE_FILE_BYTES).replace(b"\r\n", b"\n")),
+            )
+            for name, path in looked_up.items()
+        ),
+        ("settings", ", ".join(name for name, _ in given), digest(repr([given, run.program.unknown]))),
+        ("version", f"productdsl {__version__}", digest(__version__)),
+    ]
+
+
+def fingerprint(parts: Iterable[tuple[str, str, str]]) -> str:
+    return digest("".join(own for _, _, own in parts))

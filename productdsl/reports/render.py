@@ -1,0 +1,40 @@
+"""A report as the bytes of a file, in the format that the file's suffix names."""
+
+from pathlib import Path
+
+from productdsl.diagnostics import Source, error, listed
+from productdsl.reports.catalogue import Catalogue
+from productdsl.reports.formats.html import Html
+from productdsl.reports.formats.latex import Latex
+from productdsl.reports.formats.markdown import Markdown
+from productdsl.reports.formats.pdf import Pdf
+from productdsl.reports.formats.writer import TEMPLATES, Writer
+from productdsl.reports.model import Report
+from productdsl.reports.templating import filled
+from productdsl.runs.run import Run
+
+WRITERS: dict[str, type[Writer]] = {".html": Html, ".htm": Html, ".md": Markdown, ".tex": Latex, ".pdf": Pdf}
+WORKBOOK = ".xlsx"
+
+
+def suffix_of(output: Path, templated: bool = False) -> str:
+    suffix = output.suffix.lower()
+    if suffix not in (*WRITERS, WORKBOOK):
+        choices = listed(each for each in (*WRITERS, WORKBOOK) if each != ".htm")
+        raise error(f"`{output.name}` does not name a format for a report", help=f"end it in {choices}")
+    if templated and suffix == WORKBOOK:
+        raise error("a workbook cannot be made from a template", help="leave out `--template`")
+    return suffix
+
+
+def own_template(name: str) -> Source:
+    return Source(name, (TEMPLATES / name).read_text("utf-8"))
+
+
+def report_bytes(run: Run, report: Report, suffix: str, template: Source | None = None) -> bytes:
+    if suffix == WORKBOOK:
+        from productdsl.reports.workbook.build import workbook_bytes
+
+        return workbook_bytes(run, report)
+    writer = WRITERS[suffix](Catalogue(report.language))
+    return writer.finish(filled(template or own_template(writer.template), report, writer, run.number))

@@ -1,0 +1,101 @@
+"""Expected cashflows and reserves, year by year."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from productdsl.engine.projection import expected_cashflows
+from productdsl.notation import formula as f
+from productdsl.reports.catalogue import Piece
+from productdsl.reports.figures import Column
+from productdsl.reports.model import Block, Chart, Series
+from productdsl.reports.sections.terms import TONES
+from productdsl.reports.subject import Subject
+from productdsl.runs.errors import explained
+
+MOST_SERIES = 6
+AGREEMENT = 1e-6
+
+
+def known_points(times: Iterable[float], values: Iterable[float]) -> tuple[tuple[float, float], ...]:
+    return tuple((time, value) for time, value in zip(times, values, strict=True) if not math.isnan(value))
+
+
+def cashflows(subject: Subject) -> Iterator[Block]:
+    words, flows = subject.words, subject.contract.flows
+    with explained():
+        totals = expected_cashflows(subject.run.evaluator, subject.contract, 1)
+    count = min(totals.shape[1], max(1, math.ceil(subject.figures.times[-1])))
+    if not count:
+        yield subject.say("cashflows.none")
+        return
+    totals, years = totals[:, :count], [float(year) for year in range(1, count + 1)]
+    signed = totals * np.array([[-flow.sign] for flow in flows])
+    yield subject.say("cashflows.introduction")
+    if any(map(subject.scene.is_approximated, flows)):
+        yield subject.note("cashflows.woolhouse")
+    is_few = len(flows) <= MOST_SERIES
+    groups: dict[str, list[int]] = {}
+    for index, flow in sorted(enumerate(flows), key=lambda each: TONES[each[1].statement.kind]):
+        groups.setdefault(
+            subject.wording.label(flow) if is_few else words(f"kinds.{flow.statement.kind}"), []
+        ).append(index)
+    # Blue is kept for income.
+    first = "premium" not in subject.figures.kinds
+    series = (
+        Series(label=label, tone=tone, shape="bars", points=known_points(years, signed[members].sum(axis=0)))
+        for tone, (label, members) in enumerate(groups.items(), first)
+    )
+    yield Chart(
+        caption=words("cashflows.chart"),
+        x_label=words("policy_year"),
+        y_label=words("cashflows.axis"),
+        series=tuple(series),
+    )
+    columns = [
+        (subject.wording.label(flow), Column(row.tolist())) for flow, row in zip(flows, totals, strict=True)
+    ]
+    columns.append((words("cashflows.net"), Column(signed.sum(axis=0).tolist())))
+    yield from subject.by_time(words("cashflows.table"), columns, years, words("year"))
+
+
+def reserves(subject: Subject) -> Iterator[Block]:
+    words, figures, model = subject.words, subject.figures, subject.contract.model
+    prospective, retrospective = figures.prospective, figures.retrospective
+    states = [(subject.wording.state(state), each) for state, each in figures.other_states.items()]
+    bases = [(words("basis.named", name=name), each) for name, each in figures.bases.items()]
+    yield subject.say("reserves.prospective_means", reserve=f.Symbol(f.Letter("V"), before=f.Letter("t")))
+    yield subject.say("reserves.retrospective_means" if model.lives else "reserves.retrospective_certain")
+    own = subject.wording.state(0) if states else words("reserves.prospective")
+    lines = [(label, each) for label, each in [(own, prospective), *states, *bases] if each.has_figures]
+    series = (
+        Series(label=label, tone=tone, shape="line", points=known_points(figures.times, each.values))
+        for tone, (label, each) in enumerate(lines[:MOST_SERIES])
+    )
+    if lines and len(figures.times) > 1:
+        yield Chart(
+            caption=words("reserves.chart"),
+            x_label=words("years"),
+            y_label=words("reserves.axis"),
+            series=tuple(series),
+        )
+    columns: list[tuple[Piece, Column]] = [
+        (words("reserves.prospective"), prospective),
+        (words("reserves.retrospective"), retrospective),
+    ]
+    caption = (
+        words("reserves.in_state", state=subject.wording.state(0)) if model.lives else words("reserves.table")
+    )
+    yield from subject.by_time(caption, columns + list(bases))
+    gaps = [abs(gap) for gap in np.subtract(prospective.values, retrospective.values) if not math.isnan(gap)]
+    size = max(abs(each.value) for each in subject.derivation.flows)
+    if gaps and gaps[0] > 1e-9 * size:
+        yield subject.note("reserves.differ", loss=subject.style.number(prospective.values[0]))
+    elif gaps and max(gaps) <= AGREEMENT * max(size, np.nanmax(np.abs(prospective.values))):
+        yield subject.note("reserves.agree")
+    elif gaps:
+        yield subject.note("reserves.apart", gap=subject.style.number(max(gaps), 3))
+    yield from subject.by_time(words("reserves.other_states"), states)
+    if figures.is_cut_short:
+        yield subject.note("reserves.cut_short", years=subject.style.number(figures.times[-1]))

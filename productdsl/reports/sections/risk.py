@@ -1,0 +1,119 @@
+"""The loss as a random variable: its moments, its quantiles and its distribution."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from productdsl.compiler.nodes import TIME
+from productdsl.compiler.values import Values
+from productdsl.diagnostics import ProductError
+from productdsl.engine.distribution import Distribution, distribution
+from productdsl.engine.outgo import Outgo
+from productdsl.notation import formula as f
+from productdsl.notation.equation import LOSS
+from productdsl.reports.axes import round_step
+from productdsl.reports.catalogue import Piece
+from productdsl.reports.figures import cause_of, column, figure
+from productdsl.reports.model import Block, Chart, Series
+from productdsl.reports.subject import Subject, table
+from productdsl.runs.errors import explained
+from productdsl.runs.run import Run
+from productdsl.syntax.expressions import call
+
+QUANTILES = (0.05, 0.5, 0.95, 0.99)
+BINS, TAIL = 36, 1e-5
+LOPSIDED = 30
+"""When one bar is this many times the typical one, only a logarithmic scale shows both."""
+
+
+def _distribution(run: Run) -> Distribution:
+    """Found once, where each query would follow every path again."""
+    found: list[Distribution] = []
+    valuation = replace(run.evaluator.valuation(run.program.contract(whole=True)), risk=True)
+    valuation.each_batch(
+        lambda readings, *_: found.append(distribution(Outgo(readings.discounted), readings.start, None))
+    )
+    return found[0]
+
+
+def risk(subject: Subject) -> Iterator[Block]:
+    run, words, style = subject.run, subject.words, subject.style
+    if not subject.scene.ages:
+        yield subject.say("risk.certain")
+        return
+    yield subject.say("risk.introduction", loss=LOSS)
+    variance = figure(run, call("loss_variance"))
+    if variance.cause:
+        yield subject.note("not_calculated", cause=subject.cause(variance.cause))
+        return
+    mean, deviation = subject.figures.prospective.values[0], math.sqrt(max(variance.values[0], 0))
+    rows: list[tuple[Piece, str]] = [
+        (words("risk.mean"), style.number(mean, 7)),
+        (words("risk.variance"), style.number(variance.values[0], 7)),
+        (words("risk.deviation"), style.number(deviation, 7)),
+    ]
+    try:
+        with explained():
+            loss = _distribution(run)
+            above = f.operation("Pr", f.operation(">", LOSS, f.ZERO))
+            rows.append(
+                (words.text("risk.chance", formula=above), style.percent(loss.exceeding(0.0).item(), 6))
+            )
+            rows += [
+                (
+                    words("risk.quantile", level=style.percent(each)),
+                    style.number(loss.quantile(each).item(), 7),
+                )
+                for each in QUANTILES
+            ]
+            closing: Block = _histogram(subject, loss)
+    except ProductError as fault:
+        closing = subject.note("risk.no_distribution", cause=subject.cause(cause_of(fault)))
+    yield table("wr", (), rows)
+    yield closing
+    whole, states = run.program.contract(whole=True), [0, *subject.figures.other_states]
+    columns = []
+    for state in states:
+        seen = Values(whole, TIME, state, state >= whole.model.life_state_count)
+        found = column(run, call("sqrt", call("abs", seen.measure("variance"))), subject.figures.times)
+        reserves = subject.figures.other_states.get(state, subject.figures.prospective).values
+        shown = [
+            math.nan if math.isnan(reserve) else value
+            for value, reserve in zip(found.values, reserves, strict=True)
+        ]
+        columns.append((subject.wording.state(state), found._replace(values=shown)))
+    for block in subject.by_time(words("risk.by_duration"), columns):
+        yield block.model_copy(update={"folded": True}) if block.kind == "table" else block
+
+
+def _histogram(subject: Subject, loss: Distribution) -> Chart:
+    words = subject.words
+    low, high = (loss.quantile(each).item() for each in (TAIL, 1 - TAIL))
+    width = round_step((high - low if high - low > 1e-9 * abs(high) else abs(high)) or 1.0, BINS)
+    edges = np.arange(math.ceil(low / width - 1e-9) - 1, math.ceil(high / width - 1e-9) + 1) * width
+    chances = -np.diff([loss.exceeding(edge).item() for edge in edges])
+    bars = [
+        (float(edge + width / 2), float(chance))
+        for edge, chance in zip(edges, chances, strict=False)
+        if chance > TAIL / 10
+    ]
+    is_lopsided = bool(bars) and max(chances) > LOPSIDED * np.median([chance for _, chance in bars])
+    series = (
+        Series(
+            label=words(f"risk.{key}"),
+            tone=tone,
+            shape="bars",
+            points=tuple(bar for bar in bars if (bar[0] > 0) == tone),
+        )
+        for tone, key in enumerate(("gain", "loss"))
+    )
+    return Chart(
+        caption=words("risk.chart", width=subject.style.number(width)),
+        x_label=words("risk.x_axis"),
+        y_label=words("risk.log_axis" if is_lopsided else "risk.y_axis"),
+        series=tuple(each for each in series if each.points),
+        layout="logarithmic" if is_lopsided else "plot",
+        bar_width=width,
+    )

@@ -1,0 +1,104 @@
+"""The product priced again with interest or mortality changed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from productdsl.checker.product import Clauses
+from productdsl.compiler.program import Program
+from productdsl.compiler.values import Values
+from productdsl.diagnostics import ProductError
+from productdsl.notation.formula import Unknown
+from productdsl.notation.numbers import decimals_for
+from productdsl.reports.figures import cause_of, figure
+from productdsl.reports.model import Block
+from productdsl.reports.subject import Subject, table
+from productdsl.runs.run import Run
+from productdsl.syntax.expressions import ZERO, Number, call
+
+INTEREST_SHIFTS = (-0.01, 0.01)
+MORTALITY_FACTORS = (0.8, 0.9, 1.1, 1.2)
+
+
+def with_interest_shifted(clauses: Clauses, shift: float) -> Clauses:
+    """It is the effective rate that moves, even when a force was written."""
+    interest, span = clauses.interest, clauses.interest.rate.span
+    if interest.kind == "force":
+        rate = call("ln", call("+", call("exp", interest.rate), Number(shift)), span=span)
+    else:
+        rate = call("+", interest.rate, Number(shift), span=span)
+    return replace(clauses, interest=replace(interest, rate=rate))
+
+
+def with_mortality_scaled(clauses: Clauses, factor: float) -> Clauses:
+    """Every way of dying, of every life, from every state."""
+    transitions = tuple(
+        replace(each, rates=call("scaled", each.rates, Number(factor), span=each.rates.span))
+        if each.target.name == "dead"
+        else each
+        for each in clauses.transitions
+    )
+    lives = tuple(
+        replace(life, mortality=death.rates) for life, death in zip(clauses.lives, transitions, strict=False)
+    )
+    return replace(clauses, lives=lives, transitions=transitions)
+
+
+def _outcome(run: Run, clauses: Clauses) -> tuple[list[float], str | None]:
+    """The unknown solved again; and the benefits and the loss, with the unknown as it was."""
+    product, kept = replace(run.product, clauses=clauses), {**run.given, **run.solved}
+    solution, cause = math.nan, None
+    try:
+        if run.solved:
+            (solution,) = Run(Program(product, run.program.solve, run.given), run.given).solved.values()
+    except ProductError as fault:
+        cause = cause_of(fault)
+    held = Run(Program(product, None, kept), kept)
+    benefits, loss = (
+        figure(held, Values(held.program.contract()).named("benefits")),
+        figure(held, call("reserve", ZERO)),
+    )
+    return [solution, *benefits.values, *loss.values], cause or loss.cause
+
+
+def sensitivity(subject: Subject) -> Iterator[Block]:
+    run, words, style = subject.run, subject.words, subject.style
+    clauses = run.product.clauses
+    scenarios = {
+        words(
+            "sensitivity.higher" if shift > 0 else "sensitivity.lower", points=style.number(abs(shift) * 100)
+        ): with_interest_shifted(clauses, shift)
+        for shift in INTEREST_SHIFTS
+    }
+    if clauses.lives:
+        scenarios |= {
+            words("sensitivity.mortality", factor=style.percent(factor)): with_mortality_scaled(
+                clauses, factor
+            )
+            for factor in MORTALITY_FACTORS
+        }
+    base = next(iter(run.solved.values()), math.nan)
+    outcomes = {
+        words("sensitivity.base"): (
+            [base, subject.derivation.total("benefit"), subject.figures.prospective.values[0]],
+            None,
+        )
+    } | {name: _outcome(run, each) for name, each in scenarios.items()}
+    solutions, benefits, losses = zip(*(figures for figures, _ in outcomes.values()), strict=True)
+    decimals = decimals_for([*benefits, *losses])
+    columns = [list(outcomes), style.column(benefits, decimals), style.column(losses, decimals)]
+    header = [words("sensitivity.scenario"), words("sensitivity.benefits"), words("sensitivity.loss")]
+    unknown = Unknown(run.program.unknown or "")
+    yield subject.say("sensitivity.solved" if run.solved else "sensitivity.valued", unknown=unknown)
+    if clauses.lives:
+        yield subject.note("sensitivity.scaling")
+    if run.solved:
+        changes = [(each - base) / abs(base) * 100 if base else math.nan for each in solutions]
+        shown = [
+            "+" * (each >= 0.005) + style.fixed(each, 2) + "%" * (not math.isnan(each)) for each in changes
+        ]
+        columns[1:1] = [style.column(solutions), ["", *shown[1:]]]
+    titles = [header[0], *([unknown, words("sensitivity.change")] if run.solved else []), *header[1:]]
+    yield table("l" + "r" * (len(titles) - 1), titles, zip(*columns, strict=True))
+    for name, (_, cause) in outcomes.items():
+        yield from [subject.note("gap", column=name, cause=subject.cause(cause))] if cause else []

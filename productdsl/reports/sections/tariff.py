@@ -1,0 +1,211 @@
+"""What a real tariff adds to the net premium: loadings, guaranteed values and a profit test."""
+
+import math
+from collections.abc import Iterator
+
+from productdsl.compiler.amounts import RESERVE, changes_with_time
+from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.nodes import TIME
+from productdsl.notation import formula as f
+from productdsl.reports.catalogue import Piece
+from productdsl.reports.figures import Column, column
+from productdsl.reports.model import Block, Chart, Code, Series
+from productdsl.reports.sections.reserves import known_points
+from productdsl.reports.subject import Subject, table
+from productdsl.syntax.expressions import Call, Expression, Number, Variable, call, rewrite, walk
+from productdsl.syntax.printer import expression_text
+
+
+def _premiums_end(subject: Subject) -> float:
+    """0 unless premiums recur."""
+    windows = [
+        window
+        for flow, window in subject.scene.windows.items()
+        if flow.sign < 0 and flow.when.timing != "single"
+    ]
+    return max((math.inf if window.end is None else window.end for window in windows), default=0.0)
+
+
+def premiums(subject: Subject) -> Iterator[Block]:
+    words, figures, style = subject.words, subject.figures, subject.style
+    if not subject.scene.ages or not {"premium", "benefit"} <= figures.kinds:
+        return
+    share, is_loaded = figures.net_share, figures.net_share is not None
+    if share is not None:
+        yield subject.say("premiums.net", share=style.percent(share, 6))
+    if figures.net_premium is not None:
+        yield subject.say(
+            "premiums.net_value",
+            unknown=f.Unknown(subject.scene.unknown or ""),
+            value=style.number(figures.net_premium),
+        )
+    years = [time + 1 for time in figures.times[:-1] if time < _premiums_end(subject)]
+    if years:
+        parts = ["risk", "savings", *["expense"] * is_loaded]
+        split = [
+            (words(f"premiums.{part}"), column(subject.run, call(f"{part}_premium", TIME), years))
+            for part in parts
+        ]
+        yield subject.say("premiums.split")
+        yield from subject.by_time(words("premiums.split_table"), split, years, words("year"))
+    if not is_loaded:
+        return
+    columns = [
+        (words("premiums.gross_reserve"), figures.prospective),
+        (words("premiums.net_reserve"), figures.by_duration("net_reserve")),
+    ]
+    cost = sum(
+        each.value
+        for each in subject.derivation.flows
+        if each.flow.statement.kind == "expense" and subject.scene.windows[each.flow].end == 0
+    )
+    if years and cost:
+        yield subject.say("premiums.zillmer_means", cost=style.number(cost))
+        columns.append((words("premiums.zillmer"), figures.by_duration("zillmer_reserve", Number(cost))))
+    if len(years) > 1:
+        columns.append((words("premiums.preliminary"), figures.by_duration("preliminary_term_reserve")))
+    yield from subject.by_time(words("premiums.reserves"), columns)
+
+
+def _is_surrender(subject: Subject, flow: Cashflow) -> bool:
+    """A benefit that builds up, paid to those who leave alive."""
+    model = subject.contract.model
+    moves = [(model.life_of[move.transition], move.target) for move in flow.moves]
+    leaves = all(
+        life not in model.movers[target] and model.state_name(target, life) != "dead"
+        for life, target in moves
+    )
+    return (
+        bool(moves)
+        and leaves
+        and flow.statement.kind == "benefit"
+        and changes_with_time(flow.statement.amount)
+    )
+
+
+def _at_year_end(node: Expression) -> Expression | None:
+    match node:
+        case Variable():
+            return call("reserve", TIME) if node == RESERVE else TIME
+        case Call("by_year", (*earlier, last)):
+            chosen = rewrite(last, _at_year_end)
+            for year, each in reversed(list(enumerate(earlier, 1))):
+                chosen = call("if", call("<=", TIME, Number(year)), rewrite(each, _at_year_end), chosen)
+            return chosen
+    return None
+
+
+def _surrender_values(subject: Subject, flow: Cashflow, times: list[float]) -> Column:
+    amount, (start, end, _) = flow.statement.amount, subject.scene.windows[flow]
+    if any(isinstance(node, Call) and node.function == "premiums_paid" for node in walk(amount)):
+        whole = subject.run.program.contract(whole=True)
+        paid = {row.end: row.amount for row in subject.run.sums(whole)[subject.contract.flows.index(flow)]}
+        found = Column([paid.get(time, math.nan) for time in times])
+    else:
+        found = column(subject.run, rewrite(amount, _at_year_end), times)
+    inside = (start < time <= (math.inf if end is None else end) for time in times)
+    return found._replace(
+        values=[value if due else 0.0 for value, due in zip(found.values, inside, strict=True)]
+    )
+
+
+def guarantees(subject: Subject) -> Iterator[Block]:
+    words, flows = subject.words, subject.contract.flows
+    times = [time for time in subject.figures.times[1:] if time.is_integer()]
+    surrenders: list[tuple[Piece, Column]] = [
+        (subject.wording.label(flow), _surrender_values(subject, flow, times))
+        for flow in flows
+        if times and _is_surrender(subject, flow)
+    ]
+    if surrenders:
+        yield subject.say("guarantees.surrender")
+        yield from subject.by_time(words("guarantees.surrender_table"), surrenders, times)
+    paying = [time for time in times if time < min(_premiums_end(subject), subject.figures.times[-1])]
+    if not (paying and subject.scene.ages and "benefit" in subject.figures.kinds):
+        return
+    cash = surrenders[0][1] if surrenders else column(subject.run, call("net_reserve", TIME), paying)
+    spent = [0.0 if math.isnan(value) else value for value in cash.values[: len(paying)]]
+    if max(spent) <= 0:
+        return
+    benefits = [
+        flow for flow in flows if flow.statement.kind == "benefit" and not _is_surrender(subject, flow)
+    ]
+    is_cover = [bool(flow.when.event) for flow in benefits]
+    options = [
+        "paid_up",
+        *["extended_term"] * any(is_cover),
+        *["extended_endowment"] * (any(is_cover) and not all(is_cover)),
+    ]
+    source = surrenders[0][0] if surrenders else words("premiums.net_reserve")
+    columns = [
+        (words(f"guarantees.{each}"), column(subject.run, call(each, TIME, _listed(paying, spent)), paying))
+        for each in options
+    ]
+    if not any(each.has_figures for _, each in columns):
+        yield subject.note("guarantees.none", cause=subject.cause(columns[0][1].cause or ""))
+        return
+    yield subject.say("guarantees.options" if surrenders else "guarantees.indicative", cash=source)
+    yield from subject.by_time(
+        words("guarantees.table"), [(source, Column(spent)), *columns], paying, alike=False
+    )
+
+
+def _listed(times: list[float], values: list[float]) -> Expression:
+    """An expression in `TIME` that takes each value at its time."""
+    if len(times) == 1:
+        return Number(values[0])
+    half = len(times) // 2
+    return call(
+        "if",
+        call("<", TIME, Number(times[half])),
+        _listed(times[:half], values[:half]),
+        _listed(times[half:], values[half:]),
+    )
+
+
+def profit(subject: Subject) -> Iterator[Block]:
+    test, words, figures, style = (
+        subject.run.program.profit_test,
+        subject.words,
+        subject.figures,
+        subject.style,
+    )
+    if test is None:
+        return
+    holding = Code(text=expression_text(test.holding) if test.holding else "reserve(t)")
+    yield subject.say(
+        "profit.introduction",
+        basis=test.basis.name,
+        rate=style.percent(subject.scene.number(test.discount_rate)),
+        holding=holding,
+    )
+    rows = (
+        [
+            words(f"profit.{name}"),
+            style.number(each.values[0]) if name == "npv" else style.percent(each.values[0], 6),
+        ]
+        for name, each in figures.profit_measures.items()
+    )
+    yield table("wr", (), rows)
+    for name, each in figures.profit_measures.items():
+        yield from (
+            [subject.note("gap", column=words(f"profit.{name}"), cause=subject.cause(each.cause))]
+            if each.cause
+            else []
+        )
+    vector, signature = figures.by_profit_year("profit"), figures.by_profit_year("signature")
+    if signature.has_figures:
+        series = Series(
+            label=words("profit.signature"),
+            tone=0,
+            shape="bars",
+            points=known_points(figures.profit_years, signature.values),
+        )
+        yield Chart(
+            caption=words("profit.chart"),
+            x_label=words("policy_year"),
+            y_label=words("profit.axis"),
+            series=(series,),
+        )
+    columns = [(words("profit.vector"), vector), (words("profit.signature"), signature)]
+    yield from subject.by_time(words("profit.table"), columns, figures.profit_years, words("year"))

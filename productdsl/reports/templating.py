@@ -1,0 +1,97 @@
+"""Fills a Jinja2 template, ours or a user's, in a sandbox. Each value is written in the output's own format."""
+
+import operator
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from jinja2 import StrictUndefined, TemplateSyntaxError, Undefined
+from jinja2.runtime import Context
+from jinja2.sandbox import ImmutableSandboxedEnvironment, SecurityError
+from markupsafe import Markup
+
+from productdsl import limits
+from productdsl.diagnostics import ProductError, Source, Span, error
+from productdsl.notation.numbers import NO_VALUE
+from productdsl.reports.formats.writer import Writer
+from productdsl.reports.model import Math, Model, Report
+
+
+class _Sandbox(ImmutableSandboxedEnvironment):
+    intercepted_binops = frozenset(["*", "**"])
+
+    def is_safe_attribute(self, owner: Any, name: str, value: Any) -> bool:
+        """Of the model only its fields: pydantic's own methods can read files."""
+        if isinstance(owner, Model):
+            return name in type(owner).model_fields and not isinstance(owner, Math)
+        return super().is_safe_attribute(owner, name, value)
+
+    def call_binop(self, context: Context, symbol: str, left: Any, right: Any) -> Any:
+        if symbol == "**":
+            return float(left) ** right
+        for items, count in ((left, right), (right, left)):
+            if isinstance(items, str | list | tuple) and len(items) * count > limits.REPORT_CHARACTERS:
+                raise SecurityError("this repeats something too many times")
+        return operator.mul(left, right)
+
+
+def filled(template: Source, report: Report, writer: Writer, query: Callable[[str], float]) -> str:
+    def finalize(value: object) -> Markup:
+        if isinstance(value, Undefined):
+            str(value)
+        return value if isinstance(value, Markup) else Markup(writer.write(value))
+
+    style = writer.words.style
+    sandbox = _Sandbox(
+        undefined=StrictUndefined,
+        autoescape=True,
+        finalize=finalize,
+        keep_trailing_newline=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    sandbox.filters |= {
+        "number": lambda value, decimals=None: (
+            NO_VALUE
+            if value is None
+            else style.number(value)
+            if decimals is None
+            else style.fixed(value, decimals)
+        ),
+        "percent": lambda value, decimals=2: style.fixed(value * 100, decimals) + "%",
+    }
+    context = {
+        "report": report,
+        "sections": {each.key: each for each in report.sections},
+        "words": writer.words.under("document"),
+        "query": lambda text: query(str(text)),
+        "preamble": Markup(writer.preamble()),
+    }
+    try:
+        pieces, size = [], 0
+        for piece in sandbox.from_string(template.text).generate(context):
+            pieces.append(piece)
+            size += len(piece)
+            if size > limits.REPORT_CHARACTERS:
+                raise error(f"`{template.name}` writes more than {limits.REPORT_CHARACTERS:,} characters")
+    except ProductError:
+        raise
+    except Exception as fault:
+        # A user's expression can raise whatever Python can.
+        raise _placed(fault, template) from fault
+    return "".join(pieces)
+
+
+def _placed(fault: Exception, template: Source) -> ProductError:
+    frames = [
+        each.lineno for each in traceback.extract_tb(fault.__traceback__) if each.filename == "<template>"
+    ]
+    line = fault.lineno if isinstance(fault, TemplateSyntaxError) else frames[-1] if frames else None
+    lines, span = template.text.split("\n"), None
+    if line and line <= len(lines):
+        start = sum(len(each) + 1 for each in lines[: line - 1])
+        span = Span(template, start, start + len(lines[line - 1]))
+    cause = fault.message if isinstance(fault, TemplateSyntaxError) else str(fault)
+    if "no loader" in (cause or ""):
+        cause = "a template cannot include, import or extend another file"
+    return error(f"the template failed: {cause}", span, "docs/reports.md lists what a template may use")
