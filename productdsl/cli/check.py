@@ -10,6 +10,8 @@ from productdsl.checker.bases import read_source
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.options import PATH, say
 from productdsl.diagnostics import Diagnostic, ProductError, error, listed
+from productdsl.portfolio.rejections import counted
+from productdsl.regression.grid import grid_of
 from productdsl.runs.loading import product_files
 from productdsl.writing.review import review
 
@@ -21,14 +23,10 @@ FORMAT = click.option(
 
 def files_among(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product",)) -> list[Path]:
     """A folder with nothing in it to work on is a mistake, not a success."""
-    files = product_files(paths)
+    files = product_files(paths, suffixes)
     if not files:
         raise error(f"there is no {listed(suffixes)} file in {listed(map(str, paths))}")
     return files
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @click.command("check")
@@ -60,7 +58,11 @@ def command(paths: tuple[Path, ...], strict: bool, form: str) -> None:
 
 
 def _diagnostics(file: Path) -> list[Diagnostic]:
+    found: list[Diagnostic] = []
     try:
-        return review(read_source(file)).diagnostics
+        found, product, _ = review(read_source(file))
+        if product:
+            grid_of(product)
     except ProductError as fault:
-        return list(fault.diagnostics)
+        found += fault.diagnostics
+    return found

@@ -6,11 +6,12 @@ import click
 
 from productdsl import limits
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.check import PATHS, counted, files_among
+from productdsl.cli.check import PATHS, files_among
 from productdsl.cli.options import say
 from productdsl.diagnostics import ProductError, Source
 from productdsl.files.output import write_whole
 from productdsl.files.text import decode, read_bytes
+from productdsl.portfolio.rejections import counted
 from productdsl.writing.formatter import formatted, saved_like
 
 

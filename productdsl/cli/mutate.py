@@ -6,9 +6,10 @@ from pathlib import Path
 import click
 
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.check import FORMAT, PATHS, counted, files_among
+from productdsl.cli.check import FORMAT, PATHS, files_among
 from productdsl.cli.options import say
 from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.portfolio.rejections import counted
 from productdsl.regression.coverage import Coverage, Survivor, coverage_of
 from productdsl.runs.loading import load_product
 

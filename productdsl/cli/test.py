@@ -1,36 +1,76 @@
-"""`productdsl test`: runs the tests in product files."""
+"""`productdsl test`: runs the tests in product files, and compares or records their snapshots."""
 
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.options import PATH, loaded, say
+from productdsl.cli.check import PATHS, files_among
+from productdsl.cli.options import PATH, loaded
 from productdsl.diagnostics import ProductError, error
-from productdsl.regression.expectations import run_test
-from productdsl.runs.loading import product_files
+from productdsl.files.output import write_whole
+from productdsl.portfolio.rejections import counted
+from productdsl.regression import runner
+from productdsl.regression.figures import TOLERANCE
+from productdsl.regression.runner import Result
+
+_MARKS = {"passed": "ok  ", "failed": "FAIL", "error": "FAIL", "recorded": "new "}
 
 
 @click.command("test")
-@click.argument("paths", nargs=-1, required=True, type=PATH, metavar="PATH...")
-def command(paths: tuple[Path, ...]) -> None:
-    """Run the tests in product files, or in all those under a folder."""
-    passed = failed = unreadable = 0
-    for file in product_files(paths):
-        try:
-            product = loaded(file)
-        except ProductError as fault:
-            say(fault.diagnostics)
-            unreadable += 1
-            continue
-        for test in product.tests:
-            outcome = run_test(product, test)
-            click.echo(f"{'ok  ' if outcome.passed else 'FAIL'} {file}: {test.title}")
-            say(outcome.diagnostics)
-            passed, failed = passed + outcome.passed, failed + (not outcome.passed)
-    if not (passed or failed or unreadable):
+@PATHS
+@click.option("--update", is_flag=True, help="Record each product's snapshot, in place of comparing with it.")
+@click.option(
+    "--tolerance",
+    type=float,
+    default=TOLERANCE,
+    show_default=True,
+    metavar="SHARE",
+    help="How far a snapshot's figure may drift, as a share of its size.",
+)
+@click.option("--junit", type=PATH, metavar="FILE", help="Also write the results as JUnit XML.")
+def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path | None) -> None:
+    """Run the tests in product files, or in all those under a folder, and check their snapshots."""
+    if not 0 <= tolerance < 1:
+        raise error("--tolerance must be at least 0 and below 1", help="for 0.01%, write `--tolerance 1e-4`")
+    results: dict[Path, list[Result]] = {file: [] for file in files_among(paths)}
+    for file, found in results.items():
+        for result in _results(file, update, tolerance):
+            found.append(result)
+            click.echo(f"{_MARKS[result.status]} {file}: {result.title}")
+            if result.details:
+                click.echo(result.details + "\n", err=True)
+    if junit:
+        from productdsl.regression.junit import junit_xml
+
+        write_whole(junit, junit_xml(results))
+    counts = Counter(result.status for found in results.values() for result in found)
+    if not counts:
         raise error(
             "no tests were found", help='add `test "Title"` and an indented `expect` line to a product'
         )
-    click.echo(f"{passed} passed, {failed} failed" + (f", {unreadable} unreadable" if unreadable else ""))
-    click.get_current_context().exit(BAD_INPUT if unreadable else FAILED if failed else 0)
+    untested = [file for file, found in results.items() if not found]
+    for file in untested:
+        click.echo(f"none {file}: no tests and no snapshot")
+    parts = [f"{counts['passed']} passed", f"{counts['failed']} failed"]
+    parts += [f"{counts['error']} unreadable"] * bool(counts["error"])
+    parts += [f"{counted(counts['recorded'], 'snapshot')} recorded"] * update
+    parts += [f"{counted(len(untested), 'file')} untested"] * bool(untested)
+    click.echo(", ".join(parts))
+    click.get_current_context().exit(BAD_INPUT if counts["error"] else FAILED if counts["failed"] else 0)
+
+
+def _results(file: Path, update: bool, tolerance: float) -> Iterator[Result]:
+    try:
+        product = loaded(file)
+    except ProductError as fault:
+        yield Result("load", "error", str(fault))
+        return
+    for test in product.tests:
+        yield runner.result_of_test(product, test)
+    if update:
+        yield runner.record_snapshot(product, file)
+    elif runner.has_snapshot(product, file):
+        yield runner.compare_snapshot(product, file, tolerance)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from operator import is_
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from productdsl.compiler.values import Values
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import Expression, InState, Text, call
 
+TOLERANCE = 1e-9
+"""A figure has moved when it differs by more than this share of its size."""
 LAST_YEAR = 120
 RARE = 1e-6
 """Reserves are followed for as long as some payment is likelier than this."""
@@ -63,17 +67,20 @@ def figures_of(run: Run, every: int = 1) -> Figures:
     if run.product.profit_test:
         flows["npv"] = run.number("npv")
     years = np.array([year for year in range(_last_year(run) + 1) if year < 2 or year % every == 0], float)
-    reserves = {}
+    reserves: dict[str, float] = {}
     for name, query in _reserve_queries(run):
         values = zip(years, run.over_time(query, years), strict=True)
         reserves |= {name.format(year): float(value) for year, value in values if np.isfinite(value)}
-    return Figures(dict(run.solved), flows, reserves)
+    noise = 1e-13 * max(map(abs, flows.values()), default=0.0)
+    return Figures(
+        dict(run.solved), flows, {name: each if abs(each) > noise else 0.0 for name, each in reserves.items()}
+    )
 
 
 def flow_values(run: Run) -> dict[str, float]:
     contract = run.program.contract()
     return {
-        f"epv({flow.label})": float(run.values(Values(contract).of(flow.__eq__))[0]) + 0.0
+        f"epv({flow.label})": float(run.values(Values(contract).of(partial(is_, flow)))[0]) + 0.0
         for flow in contract.flows
     }
 

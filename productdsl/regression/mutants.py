@@ -151,10 +151,15 @@ def _timing_edits(when: s.When) -> Edits:
         yield when.until.span, "ending a year later", replace(when, until=_later(when.until))
     if when.lasting:
         yield when.lasting.span, "a year longer", replace(when, lasting=_later(when.lasting))
-    if when.tested_at:
-        yield when.tested_at.span, "tested a year later", replace(when, tested_at=_later(when.tested_at))
+    if proviso := when.proviso:
+        yield (
+            proviso.time.span,
+            "tested a year later",
+            replace(when, proviso=replace(proviso, time=_later(proviso.time))),
+        )
+        yield span, "without its `if`", replace(when, proviso=None)
     if when.status:
-        yield span, "paid whatever the status", replace(when, status=None, tested_at=None)
+        yield span, "paid whatever the status", replace(when, status=None)
     if when.event and when.period:
         yield span, "paid immediately", replace(when, period=None, paid_at_start=False)
     if when.event and not when.period:

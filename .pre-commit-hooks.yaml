@@ -1,0 +1,25 @@
+- id: productdsl-fmt
+  name: productdsl fmt
+  description: Give product and basis files one layout.
+  entry: productdsl fmt
+  language: python
+  files: \.(product|basis)$
+
+# These two take the whole folder, because a change to a table or a basis moves products that were not touched.
+- id: productdsl-check
+  name: productdsl check
+  description: Find the errors and warnings in every product.
+  entry: productdsl check
+  args: [--strict, .]
+  language: python
+  pass_filenames: false
+  files: &sources (?i)\.(product|basis|snapshot\.json|csv|tsv|txt|xls[xm]?|xml)$
+
+- id: productdsl-test
+  name: productdsl test
+  description: Run every product's tests, and compare its snapshot.
+  entry: productdsl test
+  args: [.]
+  language: python
+  pass_filenames: false
+  files: *sources

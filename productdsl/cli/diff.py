@@ -1,0 +1,114 @@
+"""`productdsl diff`: says which clauses changed between two versions of a product, and what each did to its price."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import click
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.cli import FAILED
+from productdsl.cli.options import PATH, say
+from productdsl.cli.value import _chosen as chosen_columns
+from productdsl.diagnostics import ProductError, error
+from productdsl.files.output import write_whole
+from productdsl.regression.comparison import Comparison
+from productdsl.regression.difference import Difference
+from productdsl.regression.grid import cell_words
+from productdsl.regression.revisions import Revision
+from productdsl.runs.loading import load_product
+from productdsl.runs.settings import from_command_line
+
+_FORMS = {".txt": "text", ".json": "json", ".html": "html"}
+
+
+@click.command("diff")
+@click.argument("old")
+@click.argument("new", required=False)
+@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Replace an input in both.")
+@click.option("--show", metavar="QUERY", help="The figure to break down. [default: the unknown]")
+@click.option("--format", "form", type=click.Choice(list(_FORMS.values())), help="[default: text, or by OUT]")
+@click.option("-o", "--output", type=PATH, metavar="OUT", help="Write to this .txt, .json or .html file.")
+@click.option("--policies", type=PATH, metavar="FILE", help="Break down the total over these policies.")
+@click.option(
+    "--column", "chosen", multiple=True, metavar="NAME=HEADER", help="Take an input from this column."
+)
+@click.option("--ignore", multiple=True, metavar="HEADER", help="Do not use this column.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook that holds the policies.")
+@click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in the policies.")
+def command(old: str, new: str | None, form: str | None, output: Path | None, **options: Any) -> None:
+    """Compare two versions of a product, and break the change in its price down by clause.
+
+    Each is a file, or REVISION:FILE in git. OLD may be a revision alone, which means NEW as it was then.
+    One file alone is compared with HEAD.
+    """
+    if output and output.suffix.lower() not in _FORMS:
+        raise error(f"`{output}` must end in .txt, .json or .html")
+    if not options["policies"] and any(options[name] for name in ("chosen", "ignore", "sheet", "decimal")):
+        raise error(
+            "--column, --ignore, --sheet and --decimal describe a policy file", help="add `--policies FILE`"
+        )
+    old, new = ("HEAD", old) if new is None else (old, new)
+    texts = [each.partition("=")[2].strip(' "') for each in options["assignments"]]
+    with ExitStack() as stack:
+        file = Path(new if os.path.lexists(new) else new.rpartition(":")[2])
+        after = stack.enter_context(_version(new, None, texts))
+        difference = _difference(stack.enter_context(_version(old, file, texts)), after, options)
+    text = _drawn(difference, form or (_FORMS[output.suffix.lower()] if output else "text")) + "\n"
+    if output:
+        write_whole(output, text.encode())
+        click.echo(f"wrote {output}")
+    else:
+        click.echo(text.encode() if form == "html" else text, nl=False)
+    click.get_current_context().exit(FAILED if difference.found else 0)
+
+
+@contextmanager
+def _version(name: str, usual_file: Path | None, texts: Sequence[str]) -> Iterator[CheckedProduct]:
+    revision_name, colon, path = name.rpartition(":")
+    is_file = os.path.lexists(name) or Path(name).drive or (not colon and name.endswith(".product"))
+    if is_file or not (colon or usual_file):
+        yield load_product(Path(name))
+        return
+    with TemporaryDirectory() as scratch:
+        revision = Revision(
+            *((revision_name, Path(path)) if colon else (name, usual_file or Path())), Path(scratch)
+        )
+        try:
+            yield revision.load(texts)
+        except ProductError as fault:
+            raise ProductError(*(revision.unveiled(each) for each in fault.diagnostics)) from None
+
+
+def _difference(old: CheckedProduct, new: CheckedProduct, options: dict[str, Any]) -> Difference:
+    say(new.warnings)
+    settings = from_command_line(new, options["assignments"])
+    comparison = Comparison(old, new, settings)
+    say(comparison.run(new).warnings)
+    query, effects = options["show"] or comparison.usual_query, None
+    if options["policies"]:
+        from productdsl.regression.population import PolicySource, Population
+
+        reading = (chosen_columns(options["chosen"]), options["ignore"], options["sheet"], options["decimal"])
+        population = Population(
+            PolicySource(options["policies"], *reading), comparison.old, new, query, settings
+        )
+        say(dict.fromkeys(population.warnings))
+        breakdown, effects = comparison.breakdown(population.total), population.effects()
+    else:
+        breakdown = comparison.breakdown(lambda product: comparison.run(product).number(query))
+    changes = [each for each in comparison.changes if each.is_listed]
+    names = new.title, old.source.name, new.source.name
+    return Difference(*names, cell_words(settings), query, changes, breakdown, comparison.moves(), effects)
+
+
+def _drawn(difference: Difference, form: str) -> str:
+    if form == "html":
+        from productdsl.regression.difference_page import page
+
+        return page(difference)
+    return json.dumps(difference.data(), indent=2) if form == "json" else difference.text()

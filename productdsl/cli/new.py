@@ -1,0 +1,41 @@
+"""`productdsl new`: starts a file from a product of the library."""
+
+import os
+from pathlib import Path
+
+import click
+
+from productdsl.cli.options import PATH
+from productdsl.files.output import write_whole
+from productdsl.regression.runner import snapshot_path
+from productdsl.runs.loading import load_product
+from productdsl.writing.library import library, start_product, title_of
+
+
+@click.command("new")
+@click.argument("file", type=PATH, required=False)
+@click.option("--from", "name", metavar="NAME", help="The library product to copy.")
+@click.option("--list", "listing", is_flag=True, help="List the library.")
+def command(file: Path | None, name: str | None, listing: bool) -> None:
+    """Start FILE as a copy of a library product, with the tables and bases that it reads.
+
+    Without --from, it is the library product of FILE's name, or else the endowment with return of premiums.
+    """
+    products = library()
+    if listing or not (file or name):
+        width = max(map(len, products))
+        click.echo("\n".join(f"{each:{width}}  {title_of(path)}" for each, path in products.items()))
+        return
+    target = file or Path(Path(name or "").name)
+    if target.suffix != ".product":
+        target = Path(f"{target}.product")
+    name = (name or (target.stem if target.stem in products else "endowment_refund")).removesuffix(".product")
+    first, *others = start_product(name, target)
+    click.echo(f"wrote {first}, a copy of the library's `{name}`")
+    for other in others:
+        click.echo(f"wrote {other}, which it reads")
+    if load_product(first).snapshots and not os.path.lexists(snapshot_path(first)):
+        # A grid that has no snapshot fails its test.
+        write_whole(snapshot_path(first), snapshot_path(products[name]).read_bytes())
+        click.echo(f"wrote {snapshot_path(first)}, which `productdsl test --update` renews")
+    click.echo(f"next: productdsl price {first}")

@@ -1,0 +1,62 @@
+"""What is shown under the pointer: a name's value, a built-in's meaning, and a flow's formula and value."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from productdsl.checker.signatures import FUNCTIONS, VARIABLES, needs_no_arguments
+from productdsl.diagnostics import ProductError, Span
+from productdsl.editor.document import Document
+from productdsl.editor.names import Defined, meaning_of
+from productdsl.notation import formula as f
+from productdsl.notation.derivation import Derivation
+from productdsl.notation.plain import plain
+from productdsl.runs.run import Run
+from productdsl.syntax import statements as s
+
+
+def hover_text(document: Document, offset: int) -> str | None:
+    """In Markdown. Values are at the default inputs."""
+    word, run = document.word_at(offset), document.review.run
+    is_call = word is not None and document.source.text.startswith("(", word.end)
+    meant = meaning_of(document, word) if word and not is_call else None
+    parts = list(_of_name(meant, run) if meant else _of_built_in(word, is_call))
+    flows = [each for each in document.statements if isinstance(each, s.Flow)]
+    flow = next((each for each in flows if each.span.start <= offset <= each.span.end), None)
+    if run and (flow := meant.statement if meant and isinstance(meant.statement, s.Flow) else flow):
+        with suppress(ProductError):
+            parts.append(_block("\n".join(_of_flow(flow, run))))
+    return "\n\n".join(parts) or None
+
+
+def _block(text: str, language: str = "text") -> str:
+    """Its fence is longer than any run of backticks in a user's text."""
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+    return f"{fence}{language}\n{text}\n{fence}"
+
+
+def _of_name(meant: Defined, run: Run | None) -> Iterator[str]:
+    if meant.kind != "flow" or not run:
+        yield _block(meant.statement.span.text, "product")
+    if run and meant.kind == "value":
+        # A `let` may stand for a table, or for something that changes with time.
+        with suppress(ProductError):
+            yield f"`{meant.name.name}` = {run.number(meant.name.name):.10g} at the default inputs"
+
+
+def _of_built_in(word: Span | None, is_call: bool) -> Iterator[str]:
+    name = word.text if word else ""
+    if name in FUNCTIONS and (is_call or needs_no_arguments(name)):
+        yield f"`{FUNCTIONS[name].usage}`: {FUNCTIONS[name].meaning}"
+    elif (
+        word and name in VARIABLES and not re.search(r"(\bof|\d)\s+\Z", word.source.text[: word.start][-40:])
+    ):
+        yield f"`{name}`: {VARIABLES[name]}"
+
+
+def _of_flow(flow: s.Flow, run: Run) -> Iterator[str]:
+    value = next(each for each in Derivation(run).flows if each.flow.statement.span == flow.span)
+    yield f"epv({value.flow.label}) = {plain(value.symbolic)} = {value.value:.10g}"
+    for part in value.parts:
+        if not isinstance(part.name, f.Number):
+            yield plain(f.equal(part.name, part.explicit, f.Number(part.value, 8)))

@@ -1,0 +1,174 @@
+"""What `diff` found, and its forms as text and as data."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from productdsl.diagnostics import listed
+from productdsl.portfolio.rejections import counted
+from productdsl.regression.changes import Change, Clause
+from productdsl.regression.columns import aligned, percent_change
+from productdsl.regression.comparison import Breakdown, Step
+from productdsl.regression.figures import Move
+
+
+class Affected(NamedTuple):
+    row: int
+    identifier: str
+    old: float
+    new: float
+
+
+class Effects(NamedTuple):
+    """On a file of policies."""
+
+    file: str
+    size: int
+    moved: int
+    columns: list[str]
+    most: list[Affected]
+
+
+class Table(NamedTuple):
+    title: str
+    header: tuple[str, ...]
+    rows: Sequence[tuple[str, ...]]
+    note: str | None = None
+
+
+class Difference(NamedTuple):
+    title: str
+    old_name: str
+    new_name: str
+    inputs: str
+    query: str
+    changes: list[Change]
+    breakdown: Breakdown
+    moves: list[Move]
+    policies: Effects | None
+
+    @property
+    def found(self) -> bool:
+        return bool(
+            self.changes or self.breakdown.steps or self.moves or (self.policies and self.policies.moved)
+        )
+
+    def tables(self) -> Iterator[Table]:
+        yield self._breakdown()
+        if self.policies and self.policies.most:
+            rows = [
+                (f"row {row}{f' ({name})' if name else ''}", *_compared(old, new))
+                for row, name, old, new in self.policies.most
+            ]
+            note = f"{self.policies.moved:,} of {counted(self.policies.size, 'policy', 'policies')} moved."
+            yield Table("Policies most affected", ("policy", "old", "new", "change", "%"), rows, note)
+        if rows := [(move.figure, *_compared(move.old, move.new)) for move in self.moves]:
+            yield Table(
+                f"Figures that moved, at {self.inputs}", ("figure", "old", "new", "change", "%"), rows
+            )
+
+    def _breakdown(self) -> Table:
+        old, new, steps = self.breakdown
+        rows = [("old", "", "", _figure(old))]
+        rows += [
+            (
+                _step_label(step),
+                _signed(step.effect),
+                percent_change(old, old + step.effect),
+                _figure(step.after),
+            )
+            for step in steps
+        ]
+        rows.append(("total, and new", _signed(new - old), percent_change(old, new), _figure(new)))
+        title = f"Change in {self.query}, at {self.inputs}"
+        notes = ["Each effect is measured with the changes above it already made."] * (len(steps) > 1)
+        if any(len(step.changes) > 1 for step in steps):
+            notes.append("Changes share a row when no product with only some of them can be priced.")
+        if self.policies:
+            title = f"Change in the total of {self.query}, over {counted(self.policies.size, 'policy', 'policies')}"
+            notes.append(
+                f"Columns used from {self.policies.file}: {listed(self.policies.columns, 'and') or 'none'}."
+            )
+        return Table(title, ("", "effect", "%", self.query), rows, " ".join(notes) or None)
+
+    def text(self) -> str:
+        lines = [self.title, f"  old: {self.old_name}", f"  new: {self.new_name}", ""]
+        if not self.found:
+            return "\n".join([*lines, "No clause changed in meaning, and no figure moved."])
+        lines.append("Clauses that changed" if self.changes else "No clause changed in meaning.")
+        for change in self.changes:
+            lines.append(f"  {change.label}: {verdict(change)}")
+            lines += [textwrap.indent(text, f"    {sign} ") for sign, text in excerpts(change)]
+        for table in self.tables():
+            sides = "<" + ">" * (len(table.header) - 1)
+            lines += ["", table.title, *aligned([table.header, *table.rows], sides, "  ")]
+            lines += [f"  {table.note}"] * bool(table.note)
+        return "\n".join(lines)
+
+    def data(self) -> dict[str, object]:
+        old, new, steps = self.breakdown
+        policies = self.policies
+        return {
+            "old": self.old_name,
+            "new": self.new_name,
+            "different": self.found,
+            "changes": [
+                {
+                    "clause": each.label,
+                    "kind": each.kind,
+                    "old": each.old and _written(each.old),
+                    "new": each.new and _written(each.new),
+                    "note": each.note,
+                }
+                for each in self.changes
+            ],
+            "query": self.query,
+            "total": {"old": old, "new": new, "change": new - old},
+            "breakdown": [
+                {"clauses": [each.label for each in changes], "effect": effect, "after": after}
+                for changes, effect, after in steps
+            ],
+            "figures": [{"figure": each.figure, "old": each.old, "new": each.new} for each in self.moves],
+            "policies": policies
+            and {
+                "count": policies.size,
+                "moved": policies.moved,
+                "columns": policies.columns,
+                "most_affected": [each._asdict() for each in policies.most],
+            },
+        }
+
+
+def verdict(change: Change) -> str:
+    return "; ".join(each for each in (change.kind, change.note) if each and each != "table")
+
+
+def excerpts(change: Change) -> list[tuple[str, str]]:
+    """The clause's text, marked as in a patch."""
+    if change.kind == "table" and change.new:
+        return [(" ", _written(change.new))]
+    return [(sign, _written(clause)) for sign, clause in (("-", change.old), ("+", change.new)) if clause]
+
+
+def _written(clause: Clause) -> str:
+    """A basis in a file is shown with what the file says."""
+    is_file = getattr(clause.written, "file", None)
+    return f"{clause.written.span.text}\n{clause.meaning}" if is_file else clause.written.span.text
+
+
+def _step_label(step: Step) -> str:
+    return " + ".join(each.label for each in step.changes) or "the order of clauses, or a file"
+
+
+def _figure(value: float | None) -> str:
+    return "none" if value is None else f"{value:.10g}"
+
+
+def _signed(value: float) -> str:
+    return f"{value:+.7g}" if value else "0"
+
+
+def _compared(old: float | None, new: float | None) -> tuple[str, str, str, str]:
+    if old is None or new is None:
+        return _figure(old), _figure(new), "", ""
+    return _figure(old), _figure(new), _signed(new - old), percent_change(old, new)

@@ -1,0 +1,140 @@
+"""Short digests of what a product's figures rest on: its clauses, and the tables and files that they read."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.basis.lookup import read_lookup
+from productdsl.basis.tables import find_table, soa_table
+from productdsl.checker.places import built_in
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import ProductError, Span
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.pricing import default_values
+from productdsl.regression.mutants import clauses_of
+from productdsl.regression.wording import wording
+from productdsl.runs.errors import explained
+from productdsl.runs.settings import Setting
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, Expression, Name, Text, walk
+from productdsl.syntax.parse import parse_statements
+
+
+class Reading(NamedTuple):
+    """One use of a table or a look-up file."""
+
+    function: str
+    arguments: tuple[str, ...]
+    span: Span
+
+    @property
+    def name(self) -> str:
+        return f"soa({self.arguments[0]})" if self.function == "soa" else ", ".join(self.arguments)
+
+    def fingerprint(self, folder: Path) -> str | None:
+        """Of the figures as read, so that line ends and the like do not count. None if it cannot be read."""
+        name, hints = self.arguments[0], self.arguments[1:]
+        try:
+            if self.function not in ("table", "soa"):
+                lookup = read_lookup(name, folder, hints)
+                headings = lookup.columns if len(lookup.columns) > 1 else ()
+                return _digest(repr((lookup.keys.tolist(), headings, lookup.values.tolist())))
+            table = soa_table(int(name), hints) if self.function == "soa" else find_table(name, folder, hints)
+        except (ProductError, ValueError):
+            return None
+        select = None if table.select is None else (table.select_first_age, table.select.tolist())
+        return _digest(repr((table.first_age, table.rates.tolist(), select)))
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def meaningful(product: CheckedProduct) -> dict[str, s.Node]:
+    """The statements that can move a value, each by a label. Those of the main basis file stand in for its name."""
+    labelled: dict[str, s.Node] = {}
+    unnamed: Counter[str] = Counter()
+    for node in product.statements:
+        if label := _label(node):
+            unnamed[label] += 1
+            labelled[label if unnamed[label] == 1 else f"{label} ({unnamed[label]})"] = node
+    return labelled
+
+
+def _label(node: s.Node) -> str | None:
+    match node:
+        case s.Definition(name, is_input=is_input):
+            return f"{'input' if is_input else 'let'} {name.name}"
+        case s.Life(name):
+            return f"life {name.name}"
+        case s.Flow(kind, name):
+            return f"{kind} {name.name}" if name else kind
+        case s.Transition(name, life):
+            return f"transition {name.name} of {life.name}"
+        case s.Basis(Name(name)):
+            return f"basis {name}"
+        case s.Method(method):
+            return method
+        case s.ProfitTest():
+            return "profit test"
+        case s.Title() | s.Test() | s.Snapshot() | s.Basis():
+            return None
+    return wording(node).split()[0]
+
+
+def full_wording(product: CheckedProduct, node: s.Node) -> str:
+    """A named basis in a file means what the file says."""
+    if isinstance(node, s.Basis) and node.name and node.file:
+        path = str(node.span.source.folder / node.file.value)
+        source = next(each for each in product.basis_sources if each.name == path)
+        return wording(s.Basis(node.name, None, parse_statements(source).statements, span=node.span))
+    return wording(node)
+
+
+def clause_fingerprints(product: CheckedProduct) -> dict[str, str]:
+    return {label: _digest(full_wording(product, node)) for label, node in meaningful(product).items()}
+
+
+def table_fingerprints(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]]) -> dict[str, str]:
+    found = {each.name: each.fingerprint(each.span.source.folder) for each in readings_of(product, cells)}
+    return {name: digest for name, digest in sorted(found.items()) if digest}
+
+
+def readings_of(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]]) -> list[Reading]:
+    """A table's name may be an input, so each of `cells` may read another."""
+    calls = {
+        (node.span, node): None
+        for statement in (*clauses_of(product), *product.inputs.values())
+        for expression in s.expressions_in(statement)
+        for node in walk(expression)
+        if isinstance(node, Call) and node.span and node.function in ("table", "soa", "lookup", "interpolate")
+    }
+    readings: dict[Reading, None] = {}
+    for cell in cells:
+        inputs = Inputs(1, cell, default_values(product))
+        for span, node in calls:
+            naming = [each for each in node.arguments if node.function == "soa" or _is_text(product, each)]
+            if any(built_in(part) for each in naming for part in walk(each)):
+                # The name changes along the contract, so any text in it may be the file's.
+                texts = [part.value for part in walk(naming[0]) if isinstance(part, Text)]
+                readings |= dict.fromkeys(Reading(node.function, (text,), span) for text in texts)
+                continue
+            with suppress(ProductError), explained():
+                values = [np.asarray(inputs.value(each)).item() for each in naming]
+                arguments = tuple(each if isinstance(each, str) else f"{each:.0f}" for each in values)
+                readings[Reading(node.function, arguments, span)] = None
+    return list(readings)
+
+
+def _is_text(product: CheckedProduct, node: Expression) -> bool:
+    match node:
+        case Name(name):
+            return product.types[name] == "text"
+        case Call("if", (_, branch, _)):
+            return _is_text(product, branch)
+    return isinstance(node, Text)

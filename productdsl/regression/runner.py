@@ -1,0 +1,91 @@
+"""Runs all that tests one product file, for the command line and for pytest."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.regression.expectations import run_test
+from productdsl.regression.figures import TOLERANCE
+from productdsl.regression.grid import cell_words
+from productdsl.syntax import statements as s
+
+SNAPSHOT = "snapshot"
+UPDATE = "productdsl test --update"
+
+
+class Result(NamedTuple):
+    title: str
+    status: Literal["passed", "failed", "error", "recorded"]
+    """An error is a file that cannot be read, so that nothing was compared."""
+    details: str = ""
+    line: int | None = None
+
+
+def drawn(diagnostics: Iterable[Diagnostic]) -> str:
+    return "\n\n".join(each.render() for each in diagnostics)
+
+
+def result_of_test(product: CheckedProduct, test: s.Test) -> Result:
+    outcome = run_test(product, test)
+    return Result(
+        test.title, "passed" if outcome.passed else "failed", drawn(outcome.diagnostics), test.span.line
+    )
+
+
+def snapshot_path(file: Path) -> Path:
+    return file.with_name(file.name.removesuffix(".product") + ".snapshot.json")
+
+
+def has_snapshot(product: CheckedProduct, file: Path) -> bool:
+    """Or should have: a grid that was never recorded must not pass for one that holds."""
+    return bool(product.snapshots) or os.path.lexists(snapshot_path(file))
+
+
+def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOLERANCE) -> Result:
+    # pydantic is slow to import, and a product with no snapshot does not need it.
+    from productdsl.regression.snapshot_file import read_snapshot
+    from productdsl.regression.snapshots import drift_between, take_snapshot
+
+    path = snapshot_path(file)
+    if not os.path.lexists(path):
+        return Result(SNAPSHOT, "failed", f"`{path}` has not been recorded; run `{UPDATE} {file}`")
+    try:
+        old = read_snapshot(path)
+    except ProductError as fault:
+        return Result(SNAPSHOT, "error", str(fault))
+    try:
+        drift = drift_between(old, take_snapshot(product), tolerance)
+    except ProductError as fault:
+        return Result(SNAPSHOT, "failed", str(fault))
+    if drift:
+        return Result(SNAPSHOT, "failed", f"{drift.report()}\nIf this is meant, run `{UPDATE} {file}`")
+    return Result(SNAPSHOT, "passed")
+
+
+def record_snapshot(product: CheckedProduct, file: Path) -> Result:
+    from productdsl.regression.snapshot_file import NewerFormat, read_snapshot, write_snapshot
+    from productdsl.regression.snapshots import drift_between, settled, take_snapshot
+
+    path = snapshot_path(file)
+    try:
+        old = read_snapshot(path)
+    except NewerFormat as fault:
+        return Result(SNAPSHOT, "error", str(fault))
+    except ProductError:
+        old = None
+    try:
+        new = take_snapshot(product)
+        if old and (new := settled(new, old)) == old:
+            return Result(SNAPSHOT, "passed")
+        write_snapshot(path, new)
+    except ProductError as fault:
+        return Result(SNAPSHOT, "error", str(fault))
+    drift = old and drift_between(old, new, TOLERANCE)
+    notes = [drift.report()] if drift else []
+    if refused := [cell for cell in new.cells if cell.refused]:
+        first = f"{cell_words(refused[0].inputs)}: {refused[0].refused}"
+        notes.append(f"{len(refused)} of the grid's cells cannot be priced, as with {first}")
+    return Result(f"{SNAPSHOT} in {path.name}", "recorded", "\n".join(notes))

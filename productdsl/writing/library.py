@@ -1,0 +1,73 @@
+"""The bundled products, as starting points for a new file."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from productdsl.checker.bases import read_source
+from productdsl.diagnostics import did_you_mean, error
+from productdsl.files.output import write_whole
+from productdsl.resources import data_folder
+from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Text, walk
+from productdsl.syntax.parse import parse_statements
+
+
+def library() -> dict[str, Path]:
+    """By name. The solved problems in subfolders come after the products."""
+    folder = data_folder("products")
+    files = sorted(folder.rglob("*.product"), key=lambda file: (len(file.parts), file))
+    return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
+
+
+def title_of(file: Path) -> str:
+    statements = parse_statements(read_source(file)).statements
+    return next((each.text for each in statements if isinstance(each, s.Title)), "")
+
+
+def start_product(name: str, target: Path) -> list[Path]:
+    """Copies a product with the files that it reads, and gives those written. Nothing is ever overwritten."""
+    products = library()
+    original = products.get(name)
+    if original is None:
+        help = did_you_mean(name, products) or "`productdsl new --list` lists the library"
+        raise error(f"the library has no product `{name}`", help=help)
+    if os.path.lexists(target):
+        raise error(f"`{target}` already exists", help="choose another name")
+    copies = {}
+    for file in _files_read(original):
+        copy = target.parent / file.name
+        if not os.path.lexists(copy):
+            copies[copy] = _with_files_beside(file)
+        elif not copy.is_file() or copy.read_bytes() != _with_files_beside(file):
+            message = f"`{name}` needs a file `{copy}`, and there is already another of that name"
+            raise error(message, help="start the product in another folder")
+    copies[target] = _with_files_beside(original)
+    for copy, content in copies.items():
+        write_whole(copy, content)
+    return list(copies)[::-1]
+
+
+def _named_files(file: Path) -> dict[str, Path]:
+    if file.suffix not in (".product", ".basis"):
+        return {}
+    statements = parse_statements(read_source(file)).statements
+    nodes = [
+        node for each in statements for expression in s.expressions_in(each) for node in walk(expression)
+    ]
+    paths = {node.value: file.parent / node.value for node in nodes if isinstance(node, Text)}
+    return {name: path for name, path in paths.items() if path.is_file()}
+
+
+def _files_read(file: Path) -> Iterator[Path]:
+    for named in _named_files(file).values():
+        yield named
+        yield from _files_read(named)
+
+
+def _with_files_beside(file: Path) -> bytes:
+    """In the library a file may sit in another folder than the product that names it."""
+    content = file.read_bytes()
+    for name, path in _named_files(file).items():
+        content = content.replace(f'"{name}"'.encode(), f'"{path.name}"'.encode())
+    return content

@@ -1,0 +1,176 @@
+import json
+import math
+import subprocess
+from pathlib import Path
+
+import pytest
+from reference import annuity_due, close, rates
+from workbench import ENDOWMENT, WORKED_EXAMPLE, edit, premium, run, table_text, write
+
+NEW = ENDOWMENT.replace("85%", "90%").replace("AT-49 M", "AT-83 M")
+
+
+def compared(*arguments, exits=1):
+    found = json.loads(run("diff", *arguments, "--format", "json", exits=exits).stdout)
+    total = math.fsum(step["effect"] for step in found["breakdown"])
+    assert total == pytest.approx(found["total"]["change"], abs=1e-12 * abs(found["total"]["old"]))
+    return found
+
+
+def diff(new, *options, old=ENDOWMENT, exits=1):
+    return compared(write("old.product", old), write("new.product", new), *options, exits=exits)
+
+
+def effects(found):
+    return {" + ".join(step["clauses"]): step["effect"] for step in found["breakdown"]}
+
+
+def kinds(found):
+    return {change["clause"]: change["kind"] for change in found["changes"]}
+
+
+def git(*arguments):
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
+    subprocess.run(["git", *identity, *arguments], check=True, capture_output=True)
+
+
+def commit():
+    git("init")
+    git("add", ".")
+    git("commit", "-m", "A version")
+
+
+def test_the_breakdown_by_clause():
+    table, both = premium(q=rates("AT-83 M")), premium(0.9, rates("AT-83 M"))
+    assert effects(diff(NEW)) == close(
+        {"life insured": table - premium(), "benefit refund": both - table}, 1e-9
+    )
+
+
+def test_layout_order_and_tests_are_no_difference():
+    statements = ENDOWMENT.replace("\n  on", " on").replace("85% *", "(0.85)*").splitlines()
+    found = diff("\n".join(reversed(statements)) + "\n# a comment" + WORKED_EXAMPLE, exits=0)
+    assert not found["different"]
+
+
+def test_renaming_is_told_from_changing():
+    new = ENDOWMENT.replace("insured", "x").replace(" P", " G").replace("term", "n").replace("refund", "back")
+    found = diff(new.replace("5%\n", "4%\n"), "--set", "n=10")
+    renamed = dict.fromkeys(["input n", "life x", "benefit back", "solve"], "renamed")
+    assert kinds(found) == renamed | {"interest": "changed"}
+    assert effects(found)["interest"] == close(premium(rate=0.04, term=10) - premium(term=10), 1e-9)
+
+
+def test_a_life_with_a_new_name_and_a_new_table_is_one_change():
+    found = diff(NEW.replace("insured", "x"))
+    assert kinds(found) == {"life x": "changed", "benefit refund": "changed"}
+
+
+def test_clauses_added_and_removed():
+    new = ENDOWMENT.replace("benefit refund: 85% * premiums_paid\n ", "#")
+    found = diff(new + "expense fee at issue\ninput fee = 0.01\n")
+    assert kinds(found) == {"expense": "added", "input fee": "added", "benefit refund": "removed"}
+    assert effects(found)["benefit refund"] == close(premium(0) - premium(), 1e-9)
+    assert effects(found)["expense"] == close(0.01 / annuity_due(rates(), 50, 0.05, 15), 1e-9)
+
+
+def test_changes_that_cannot_stand_alone_share_a_row():
+    old = ENDOWMENT + "require age + term == 65\n"
+    found = diff(old.replace("= 50", "= 55").replace("= 15", "= 10").replace("85%", "90%"), old=old)
+    first, last = premium(0.9), premium(0.9, age=55, term=10)
+    expected = {"benefit refund": first - premium(), "input age + input term": last - first}
+    assert effects(found) == close(expected, 1e-9)
+
+
+def test_unnamed_flows_are_paired_by_what_they_say():
+    old = "interest 0\nbenefit 1 at 1 year certain\nbenefit 2 at 2 years certain\n"
+    found = diff("interest 0\nbenefit 5 at 2 years certain\nbenefit 1 at 1 year certain\n", old=old)
+    assert (found["query"], effects(found)) == ("reserve(0)", {"benefit": 3})
+
+
+def test_another_figure_and_another_unknown():
+    assert effects(diff(NEW, "--show", "epv(maturity)"))["benefit refund"] == 0
+    found = diff(ENDOWMENT.replace("solve P", "input P = 0.05"))
+    assert found["total"]["new"] == close(0.05 * annuity_due(rates(), 50, 0.05, 15))
+
+
+def test_a_revision_brings_its_own_basis_and_table():
+    write("tables/q.csv", table_text(rates()))
+    write("bases/b.basis", 'let mortality = table("../tables/q.csv")\ninterest 5%\n')
+    text = ENDOWMENT.replace('table("AT-49 M")', "mortality").replace(
+        "interest 5%", 'basis "../bases/b.basis"'
+    )
+    file = write("prêmios/a b.product", text)
+    commit()
+    compared(file, exits=0)
+    q = rates() | {55: 0.02}
+    write("tables/q.csv", table_text(q))
+    edit("bases/b.basis", "5%", "4%")
+    found = compared("HEAD", file)
+    assert kinds(found) == {"let mortality": "table", "interest": "changed"}
+    expected = {"let mortality": premium(q=q) - premium(), "interest": premium(q=q, rate=0.04) - premium(q=q)}
+    assert effects(found) == close(expected, 1e-9)
+    commit()
+    Path("tables/q.csv").unlink()
+    assert effects(compared(f"HEAD~1:{file}", f"HEAD:{file}")) == close(expected, 1e-9)
+
+
+def test_an_input_that_names_a_new_table_file():
+    write("a.csv", table_text(rates()))
+    write("a.product", ENDOWMENT.replace('"AT-49 M"', "file") + 'input file = "a.csv"\n')
+    commit()
+    Path("a.csv").unlink()
+    write("b.csv", table_text(rates("AT-83 M")))
+    edit("a.product", "a.csv", "b.csv")
+    assert effects(compared("a.product")) == close(
+        {"input file": premium(q=rates("AT-83 M")) - premium()}, 1e-9
+    )
+
+
+def test_what_git_does_not_have_is_said():
+    write("a.product", ENDOWMENT.replace("AT-49 M", "q.csv"))
+    assert "no file `b.product`" in run("diff", "b.product", write("c.product", ENDOWMENT), exits=2).stderr
+    commit()
+    write("q.csv", table_text(rates()))
+    assert "there is no file `HEAD:q.csv`" in run("diff", "a.product", exits=2).stderr
+    assert "neither a file nor a git revision" in run("diff", "v9", "a.product", exits=2).stderr
+    assert "has no file `d.product`" in run("diff", write("d.product", ENDOWMENT), exits=2).stderr
+
+
+def test_over_policies_with_those_most_affected():
+    write("p.csv", "id;Idade;term\n007;30;10\n008;55;20\n009;40;15\n")
+    found = diff(NEW, "--policies", "p.csv", "--column", "age=Idade")
+    policies = [{"age": 30, "term": 10}, {"age": 55, "term": 20}, {"age": 40, "term": 15}]
+    table = sum(premium(q=rates("AT-83 M"), **each) - premium(**each) for each in policies)
+    assert effects(found)["life insured"] == close(table, 1e-9)
+    first = found["policies"]["most_affected"][0]
+    assert (first["row"], first["identifier"]) == (3, "id 008")
+    assert first["new"] == close(premium(0.9, rates("AT-83 M"), age=55, term=20))
+
+
+def test_a_column_that_only_the_new_version_takes():
+    write("p.csv", "id,share\n1,0.85\n2,0.5\n")
+    found = diff(ENDOWMENT.replace("85%", "share") + "input share = 85%\n", "--policies", "p.csv")
+    assert found["total"]["change"] == close(premium(0.5) - premium(), 1e-9)
+    assert found["policies"]["moved"] == 1
+
+
+def test_no_policy_drops_out_unseen():
+    write("p.csv", "id,age\n1,30\n2,3\n")
+    arguments = write("old.product", ENDOWMENT), write("new.product", NEW), "--policies", "p.csv"
+    said = run("diff", *arguments, exits=2).stderr
+    assert "1 of 2 rows cannot be valued" in said
+    assert "new.product" in said
+
+
+def test_text_and_html_keep_the_writers_text_as_text():
+    write("old.product", ENDOWMENT)
+    write("new.product", NEW.replace("Endowment", "<script>").replace("_paid\n", "_paid  # </pre><img>\n"))
+    text = run("diff", "old.product", "new.product", exits=1).stdout
+    assert "- benefit refund: 85% * premiums_paid" in text
+    assert f"{premium(0.9, rates('AT-83 M')):.10g}" in text
+    run("diff", "old.product", "new.product", "-o", "out.html", exits=1)
+    page = Path("out.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;/pre&gt;&lt;img&gt;" in page
+    assert f"{premium():.10g}" in page
