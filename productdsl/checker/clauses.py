@@ -198,16 +198,12 @@ class ClauseChecker:
             if not isinstance(node, InState):
                 continue
             event = when.event
-            if (
-                event
-                and not event.order
-                and event.lives[0].name == node.life
-                and node.state in ("alive", "dead")
-            ):
+            if event and Name(node.life) in event.lives and (event.order or node.state in ("alive", "dead")):
                 message = (
                     f"the `if` of an event tests the other lives, not whether `{node.life}` is {node.state}"
                 )
-                self._resolver.fault(message, node.span)
+                help = "to pay on one order of deaths, write `on death of one if other is alive`"
+                self._resolver.fault(message, node.span, help if event.order else None)
             if when.timing not in ("event", "single") and node.state in self._names.exits[node.life]:
                 message = f"nobody ever leaves `{node.state}`, not even by death"
                 help = f"add a transition from `{node.state}` to `dead`"

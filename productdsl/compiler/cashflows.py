@@ -106,7 +106,7 @@ def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Ex
     when = premium.when
     paying = model.where(when.status) & model.where(when.proviso.status if when.proviso else None)
     history = model.before(flow.states) & model.after([AT_ISSUE])
-    if not history & (premium.states if premium.when.event else paying):
+    if not history & premium.states:
         return None
     unpaid = history - paying
     if not premium.when.event:

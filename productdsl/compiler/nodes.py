@@ -74,6 +74,8 @@ class Measure(Expression):
     """Otherwise the outcomes of earlier status tests are deduced from the lives' states."""
     status: States = frozenset()
     argument: Expression = ZERO
+    supposed: bool = False
+    """Whether the state may be one that the table rules out, as in "had the contract stayed in force"."""
 
     @property
     def parts(self) -> tuple[Expression, ...]:

@@ -58,7 +58,9 @@ class Program:
             if basis and any(uses_reserve(flow.amount) for flow in clauses.flows):
                 main = self.contract()
                 states = range(main.model.life_state_count)
-                guaranteed = GuaranteedReserve(tuple(Values(main, TIME, state).reserve() for state in states))
+                guaranteed = GuaranteedReserve(
+                    tuple(Values(main, TIME, state, supposed=True).reserve() for state in states)
+                )
             self._contracts[basis, whole] = compile_contract(clauses, whole, guaranteed)
         return self._contracts[basis, whole]
 

@@ -22,6 +22,7 @@ class Values:
     state: int = AT_ISSUE
     knows_flags: bool = False
     span: Span | None = None
+    supposed: bool = False
 
     def at(self, time: Expression, status: Expression | None = None) -> "Values":
         if status is None:
@@ -60,6 +61,7 @@ class Values:
             self.state,
             self.knows_flags,
             argument=argument,
+            supposed=self.supposed,
             span=span,
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from productdsl.checker.places import built_in
 from productdsl.engine import quadrature
-from productdsl.engine.arrays import Floats, Value, item
+from productdsl.engine.arrays import Value, item
 from productdsl.engine.clock import YEAR
 from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs, Moment
@@ -15,6 +15,7 @@ from productdsl.syntax.expressions import Expression, walk
 
 CERTAIN_HAZARD = 50.0
 """Beyond this a yearly rate is 1 to the last digit."""
+MOST_PIECES = 2_000
 
 
 class Law(Mortality):
@@ -125,13 +126,31 @@ class ForceFormula(Formula):
         return length * quadrature.total(self.force(age, time + nodes * length))
 
     def rate(self, age: Value, piece: Value) -> Value:
-        from scipy.integrate import quad_vec
+        """Integrates each year from its start, in pieces that stop at a jump and are halved while rough."""
+        shape = np.broadcast_shapes(np.shape(piece), np.shape(age), (1, self._inputs.size))
+        done, width, hazard = np.zeros(shape), np.ones(shape), np.zeros(shape)
+        for _ in range(MOST_PIECES):
+            width = np.minimum(width, 1 - done) * (hazard < CERTAIN_HAZARD)
+            if not width.any():
+                break
+            watched: list[Value] = []
+            force = self.force(age, piece + done + quadrature.rule().nodes[:, None, None] * width, watched)
+            share = _share_before_a_switch(watched, shape, width)
+            rough = quadrature.roughness(force) * width > 1e-13 * np.maximum(force.max(axis=0), 1)
+            share = np.where(rough & (width > 1e-13), np.minimum(share, 0.5), share)
+            hazard = hazard + (share == 1) * width * quadrature.total(force)
+            done = done + (share == 1) * width
+            width = np.where(share < 1, width * share, np.where(width < 1e-3, 8 * width, 1.0))
+        hazard = np.where(np.less(piece, 0) | ((done < 1) & (hazard < CERTAIN_HAZARD)), np.nan, hazard)
+        return -np.expm1(-(hazard if np.ndim(piece) > 1 else hazard[0]))
 
-        def weighted(part: float) -> Floats:
-            return np.asarray(wanted * np.minimum(np.nan_to_num(self.force(age, piece + part)), 1e6))
 
-        rough = self.hazard(age, piece, 1.0)
-        # Only the years that anyone survives need the digits, and the others would spoil the tolerance.
-        wanted = (rough < CERTAIN_HAZARD) / np.fmax(rough, 1e-3)
-        refined = quad_vec(weighted, 0, 1, epsabs=1e-13, epsrel=0, norm="max", limit=400)[0]
-        return np.where(np.less(piece, 0), np.nan, -np.expm1(-np.where(wanted > 0, refined / wanted, rough)))
+def _share_before_a_switch(watched: list[Value], shape: tuple[int, ...], width: Value) -> Value:
+    share = np.ones(shape).ravel()
+    for gap in watched:
+        cell, place, _ = quadrature.crossings(
+            np.broadcast_to(gap, (quadrature.NODES, *shape)).reshape(quadrature.NODES, -1)
+        )
+        inner = np.minimum(place, 1 - place) * width.ravel()[cell] > 1e-12
+        np.minimum.at(share, cell[inner], place[inner])
+    return share.reshape(shape)

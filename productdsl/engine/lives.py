@@ -28,6 +28,8 @@ class Decrement:
     mortality: Mortality
     method: str
     """How a year's rate is spread over it: `exact`, `udd`, `constant_force`, or `jump` at each period's end."""
+    by_age: bool
+    """Whether its years run from birthday to birthday."""
     is_final: bool
     """Whether it leads to a state that nobody leaves."""
 
@@ -42,11 +44,7 @@ class Decrement:
     @cached_property
     def offset(self) -> Value:
         """How far into its first year of rates each policy starts."""
-        return (
-            collapsed(self.age_ticks % YEAR)
-            if self.mortality.clock == "age" and self.method != "exact"
-            else 0
-        )
+        return collapsed(self.age_ticks % YEAR) if self.by_age and self.method != "exact" else 0
 
     @property
     def period(self) -> int:
@@ -79,6 +77,7 @@ class Lives:
         """`reach` is the latest time that anything asks about."""
         self._contract, self._inputs = contract, inputs
         self.ages = [self._age(life) for life in contract.clauses.lives]
+        self._mortalities = [mortality_of(each.rates, inputs) for each in contract.model.transitions]
         self.decrements = [self._decrement(index) for index in range(len(contract.model.transitions))]
         years = min(reach // YEAR + 2, LONGEST_TABLE)
         self._rates = [
@@ -110,15 +109,22 @@ class Lives:
     def _decrement(self, index: int) -> Decrement:
         model, clauses = self._contract.model, self._contract.clauses
         statement, life = model.transitions[index], model.life_of[index]
-        mortality = mortality_of(statement.rates, self._inputs)
+        mortality = self._mortalities[index]
         if statement.period is not None:
             method = "jump"
         elif clauses.fractional in ("udd", "constant_force"):
             method = clauses.fractional
         else:
             method = "exact" if mortality.has_force and not clauses.dependent_rates else "udd"
-        by_age = mortality.clock == "age"
-        if mortality.clock == "both" or (by_age and (method == "jump" or clauses.dependent_rates)):
+        # Dependent rates are spread as one, so they must all keep the same years.
+        together = (
+            [each for each, owner in enumerate(model.life_of) if owner == life]
+            if clauses.dependent_rates
+            else [index]
+        )
+        clocks = {self._mortalities[each].clock for each in together} - {"any"}
+        clocks |= {"policy" for each in together if model.transitions[each].period}
+        if "both" in clocks or len(clocks) > 1:
             refuse(
                 self.ages[life] % YEAR != 0,
                 self._inputs.size,
@@ -131,7 +137,7 @@ class Lives:
         is_final = all(
             (each.life, each.source) != (statement.life, statement.target) for each in model.transitions
         )
-        return Decrement(statement, life, self.ages[life], mortality, method, is_final)
+        return Decrement(statement, life, self.ages[life], mortality, method, clocks == {"age"}, is_final)
 
     def _closing(self, life: int) -> Value:
         own = self.decrements[life]

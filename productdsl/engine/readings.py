@@ -16,7 +16,7 @@ from productdsl.engine.recursion import Discounted, forward
 LEAST_SURVIVAL = 1e-10
 """Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
 
-Places = dict[tuple[int, int, bool], tuple[Value, ...]]
+Places = dict[tuple[int, int, bool, bool], tuple[Value, ...]]
 
 
 class Request(NamedTuple):
@@ -95,10 +95,11 @@ class Readings:
     def _place(self, request: Request, shape: Value, column: Value, places: Places) -> tuple[Value, ...]:
         """Each policy's state, and its place in a flattened array of knots and columns."""
         measure, time = request
-        key = id(time), measure.state, measure.knows_flags
+        key = id(time), measure.state, measure.knows_flags, measure.supposed
         if key not in places:
             ledger, size, state = self.ledger, len(column), measure.state
-            ledger.check_possible(state, time, shape, size, measure.span)
+            if not measure.supposed:
+                ledger.check_possible(state, time, shape, size, measure.span)
             if not measure.knows_flags:
                 state = ledger.state_at(state, time, shape, size, measure.span)
             flat = column

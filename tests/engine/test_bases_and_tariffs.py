@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from reference import annuity_due, close, insurance, price, pure_endowment, rates, refusal, survival
 
@@ -180,3 +182,25 @@ def test_a_surrender_value_stays_that_of_the_pricing_basis():
         "basis real\n  let lapses = 50%\n  interest 0"
     )
     assert quote.eval("under(real, epv(surrender))") == close(0.5 / 1.05**2 + 0.25 / 1.05)
+
+
+def test_a_guaranteed_reserve_at_the_end_of_the_table():
+    quote = price(
+        "life x aged 0 on rates(0.5, 1)\ninterest 0\nbasis other\n  interest 100%\n"
+        "benefit 1 + reserve on death of x paid at end of year"
+    )
+    assert quote.eval("under(other, epv(benefits))") == close(0.5 * 2 / 2 + 0.5 * 1 / 4)
+
+
+@pytest.mark.parametrize(
+    ("force", "hazards"),
+    [
+        ("if t < 1.003 then 0.02 else 0.15", [0.02, 0.003 * 0.02 + 0.997 * 0.15, 0.15]),
+        ("sqrt(t) / 10", [(k + 1) ** 1.5 / 15 - k**1.5 / 15 for k in range(3)]),
+        ("floor(t * 12) / 100", [0.055, 0.175, 0.295]),
+    ],
+)
+def test_a_force_read_as_yearly_rates(force, hazards):
+    quote = price(f"life x aged 40.3 on force({force})\nfractional udd\ninterest 0\nbenefit 1 at issue")
+    rate = 1 - math.exp(-hazards[2])
+    assert quote.eval("probability(x is alive, 2.5)") == close(math.exp(-sum(hazards[:2])) * (1 - rate / 2))

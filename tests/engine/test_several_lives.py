@@ -166,3 +166,9 @@ def test_a_reversion_due_only_if_the_member_reached_retirement(method):
         return (survival(MALE, 95.5, 2) - survival(MALE, 95.5, t)) * survival(FEMALE, 60.25, t) / 1.04**t
 
     assert quote.eval("epv(benefits)") == close(sum(worth(k / 2) for k in range(5, 120)))
+
+
+def test_a_first_death_cannot_test_its_own_lives():
+    assert "tests the other lives" in refusal(
+        COUPLE + "benefit 1 on first death if x is alive paid immediately"
+    )

@@ -169,3 +169,19 @@ def test_a_charge_on_the_reserve_lowers_the_interest_earned():
     assert "no reserve agrees" in refusal(
         "interest 5%\nexpense 1 + reserve yearly in advance for 3 years certain"
     )
+
+
+def test_a_level_dependent_rate_follows_the_tables_birthdays():
+    quote = price(
+        "life x aged 40.5 on rates_from_age(40, 0.1, 0.3)\ndecrements dependent\ninterest 0\n"
+        "transition lapse of x from active to lapsed on 20% continuously\nbenefit 1 at 1 year if x is active"
+    )
+    assert quote.eval("epv(benefits)") == close(0.7 / 0.85 * 0.75)
+
+
+def test_premiums_that_may_or_may_not_have_been_paid_are_not_taken_as_none():
+    text = SICKNESS + (
+        "premium 1 yearly in advance from 1 year for 5 years while x is sick if x is active at 1 year\n"
+        "benefit premiums_paid at 12 years if x is dead"
+    )
+    assert "is not one amount" in refusal(text)
