@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from productdsl.checker.bases import MAIN
 from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Source
+from productdsl.diagnostics import Source, error
 from productdsl.files.text import normalised
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
@@ -42,6 +42,8 @@ class Quote:
 
     def eval(self, query: str) -> float:
         """The value of a query such as `reserve(5)`."""
+        if not isinstance(query, str):
+            raise error(f'a query is text, such as "reserve(5)", not {query!r:.60}')
         return self._run.number(query)
 
     def _repr_html_(self) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from productdsl import limits
 from productdsl.checker.product import CheckedProduct, Clauses
@@ -12,7 +12,7 @@ from productdsl.compiler.contract import Contract, compile_contract
 from productdsl.compiler.nodes import TIME, GuaranteedReserve, Root, depends_on
 from productdsl.compiler.queries import Lowering
 from productdsl.compiler.values import Values
-from productdsl.diagnostics import error
+from productdsl.diagnostics import Span, error
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import ZERO, Call, Expression, Name, call, names_in, rewrite
 
@@ -23,6 +23,7 @@ class Program:
         self.product = product
         self.unknown = solve.name.name if solve else None
         self._contracts: dict[tuple[str, bool], Contract] = {}
+        self._lowered = lru_cache(maxsize=256)(self._lower)
         # An input whose default rests on the unknown must move with it.
         self._followers: dict[str, Expression] = {}
         for name, definition in product.inputs.items():
@@ -46,6 +47,8 @@ class Program:
 
     def _clauses(self, basis: str) -> Clauses:
         clauses = self.product.bases[basis] if basis else self.product.clauses
+        if not self._followers:
+            return clauses
         parts = ("lives", "transitions", "interest", "flows")
         return replace(
             clauses, **{part: s.with_expressions(getattr(clauses, part), self._following) for part in parts}
@@ -66,6 +69,9 @@ class Program:
 
     def lower(self, query: Expression) -> Expression:
         """`query` is a checked expression."""
+        return self._lowered(query, query.span)
+
+    def _lower(self, query: Expression, _: Span | None) -> Expression:
         return Lowering(self)(self._following(query))
 
     @cached_property

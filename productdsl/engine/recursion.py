@@ -1,5 +1,7 @@
 """Adds a ledger up: backwards for the values of what is to come, forwards for who is where."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from productdsl.engine import matrices, quadrature
@@ -80,16 +82,24 @@ class Discounted:
         np.multiply(
             ledger.moves[0, 0, :-1], np.broadcast_to(self.step_discount, ledger.shape)[:-1], out=weights[1:]
         )
-        np.multiply.accumulate(weights, out=weights)
+        if self.size < 256:
+            np.multiply.accumulate(weights, out=weights)
+        else:
+            # NumPy accumulates one column at a time, which is slow across wide rows.
+            for before, row in pairwise(weights):
+                row *= before
         values = np.zeros((len(ledger.contract.terms), self.size))
         for entry in ledger.entries:
             for chance in entry.chance.values():
-                amount, reached = matrices.times(entry.amount, self.factor(entry.amount, entry.time)), weights
+                amount = matrices.times(entry.amount, self.factor(entry.amount, entry.time))
                 if amount.ndim == 3 or np.ndim(chance) == 3:
-                    amount = (amount * chance).sum(axis=0)
-                else:
-                    reached = matrices.times(weights, chance)
-                values[entry.term] += np.einsum("kc,kc->c", np.broadcast_to(amount, ledger.shape), reached)
+                    amount, chance = (amount * chance).sum(axis=0), 1.0
+                factors = [
+                    np.broadcast_to(each, ledger.shape)
+                    for each in (weights, amount, chance)
+                    if np.ndim(each) or each != 1
+                ]
+                values[entry.term] += np.einsum(",".join(["kc"] * len(factors)) + "->c", *factors)
         return values
 
     def inside(self, future: Floats) -> Floats:

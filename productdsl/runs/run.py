@@ -1,7 +1,7 @@
 """A product priced for a batch of policies, ready to answer queries. A quote is a run of one."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from productdsl.checker.signatures import Type
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.program import Program
-from productdsl.diagnostics import Diagnostic, ProductError, Source
+from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
 from productdsl.engine import pricing
 from productdsl.engine.arrays import Floats, Value, item, spread
 from productdsl.engine.faults import Fault
@@ -24,12 +24,26 @@ from productdsl.syntax.silencing import unsilenced
 
 
 def parse_query(product: CheckedProduct, text: str, columns: Mapping[str, Type] | None = None) -> Expression:
-    return product.resolve(parse_expression(Source("query", text)), columns=columns)
+    return _parsed(product, text, tuple((columns or {}).items()))
+
+
+@lru_cache(maxsize=256)
+def _parsed(product: CheckedProduct, text: str, columns: tuple[tuple[str, Type], ...]) -> Expression:
+    return product.resolve(parse_expression(Source("query", text)), columns=dict(columns))
 
 
 def compile_for(product: CheckedProduct, given: Iterable[str], solve: s.Solve | str | None = None) -> Program:
-    names = set(given)
-    return Program(product, unknown_of(product, names, solve), names)
+    names = frozenset(given)
+    unknown = unknown_of(product, names, solve)
+    return _compiled(product, names, unknown, unknown.span if unknown else None)
+
+
+@lru_cache(maxsize=32)
+def _compiled(
+    product: CheckedProduct, given: frozenset[str], solve: s.Solve | None, _: Span | None
+) -> Program:
+    """Statements are equal wherever they stand, so the span tells apart those whose errors must differ."""
+    return Program(product, solve, given)
 
 
 class Run:
