@@ -1,0 +1,49 @@
+"""A quote as an Excel workbook whose formulas follow its inputs and rates."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from productdsl.diagnostics import error
+from productdsl.notation.scene import Scene
+from productdsl.reports.figures import Figures
+from productdsl.reports.model import Report
+from productdsl.reports.workbook.cells import Cell
+from productdsl.reports.workbook.formulas import NotLive
+from productdsl.reports.workbook.functions import ERRORS
+from productdsl.reports.workbook.summary import Line, summary
+from productdsl.reports.workbook.valuation import Valuation
+from productdsl.reports.workbook.writer import Writer
+from productdsl.runs.errors import explained
+from productdsl.runs.run import Run
+
+
+def workbook_bytes(run: Run, report: Report) -> bytes:
+    valuation, lines = planned(run, report)
+    return Writer(valuation.book, report.title).write(lines)
+
+
+def planned(run: Run, report: Report) -> tuple[Valuation, list[Line]]:
+    """As live as it can be while it agrees with the engine."""
+    figures = Figures(Scene(run))
+
+    def attempt(reason: str | None, frozen: bool = False) -> tuple[Valuation, list[Line]]:
+        try:
+            valuation = Valuation(run, report, figures, reason, frozen)
+            lines = summary(valuation)
+            valuation.book.lay_out([item for line in lines for item in line.items if isinstance(item, Cell)])
+        except (*ERRORS, RecursionError) as fault:
+            # Some cell would show an error value, or a formula is nested too deeply.
+            raise NotLive("unusual") from fault
+        valuation.confirm()
+        return valuation, lines
+
+    with explained(), np.errstate(all="ignore"):
+        try:
+            return attempt(None)
+        except NotLive as obstacle:
+            reason = obstacle.reason
+        for frozen in (False, True):
+            with suppress(NotLive):
+                return attempt(reason, frozen)
+    raise error("this product is too large for a workbook", help="write the report in another format")

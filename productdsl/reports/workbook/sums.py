@@ -1,0 +1,226 @@
+"""The sheet of sums: for each term of the contract, amount × probability × discount in each row."""
+
+from collections.abc import Callable, Collection, Iterator
+from functools import cache
+from typing import NamedTuple
+
+from productdsl.compiler.nodes import OwnReserve, Paid
+from productdsl.reports.workbook import woolhouse
+from productdsl.reports.workbook.arithmetic import Arithmetic
+from productdsl.reports.workbook.book import Book
+from productdsl.reports.workbook.cells import Reference, whole
+from productdsl.reports.workbook.chances import ByState, Chances, given
+from productdsl.reports.workbook.decrements import Decrements
+from productdsl.reports.workbook.discount import Discount
+from productdsl.reports.workbook.formulas import ONE, ZERO, Node, NotLive, call, choice, compare
+from productdsl.reports.workbook.integrals import Integrals, varies
+from productdsl.reports.workbook.periods import Periods
+from productdsl.reports.workbook.timing import Timing
+from productdsl.syntax.expressions import Expression, walk
+
+ReserveAt = Callable[[OwnReserve, int, Timing], Node]
+
+
+class Part(NamedTuple):
+    """A term's sum, or one of the parts that add up to it."""
+
+    term: int
+    label: str
+    length: int
+    amount: Node
+    discount: Node
+    states: Collection[int]
+    """Those that it is paid in or from."""
+    chance: ByState
+    """From the state at the row's date."""
+    value: Node
+
+
+class Sums:
+    def __init__(
+        self,
+        book: Book,
+        arithmetic: Arithmetic,
+        integrals: Integrals,
+        periods: Periods,
+        discount: Discount,
+        decrements: Decrements,
+        chances: Chances,
+        reserve_at: ReserveAt,
+    ) -> None:
+        self._book, self._arithmetic, self._integrals, self._periods = book, arithmetic, integrals, periods
+        self._discount, self._decrements, self._chances = discount, decrements, chances
+        self._contract, self._reserve_at = periods.contract, reserve_at
+        self._into_period = integrals.part * periods.length
+        periods.head(book.sums)
+        self.timings = [Timing(book, periods, discount, index) for index in range(len(self._contract.flows))]
+        self.parts = [part for term in range(len(self._contract.terms)) for part in self._parts(term)]
+
+    def _parts(self, term: int) -> Iterator[Part]:
+        index, _, profile = self._contract.terms[term]
+        flow, label = self._contract.flows[index], self._book.term(self._contract, term)
+        if self._periods.approximated[index]:
+            yield from self._approximated(term, label)
+        elif any(isinstance(node, OwnReserve) for node in walk(profile)):
+            for state in sorted(flow.states):
+                words = self._book.states(self._contract.model, state)
+                yield from self._exact(term, f"{label}, {words}" if len(flow.states) > 1 else label, [state])
+        else:
+            yield from self._exact(term, label, sorted(flow.states))
+
+    def _exact(self, term: int, label: str, states: list[int]) -> Iterator[Part]:
+        timing, chances = self.timings[self._contract.terms[term].flow], self._chances
+        flow, state = timing.flow, min(states, default=0)
+        if not flow.when.event:
+            yield self._while(term, label, dict.fromkeys(states, ONE), state)
+            return
+        moves = [move for move in flow.moves if move.source in states]
+        jumps = [move for move in moves if self._contract.model.transitions[move.transition].period]
+        steady = [move for move in moves if move not in jumps]
+        if steady and flow.period is None:
+            yield self._spread(
+                term, label, states, lambda start, worth: chances.of_moves(start, steady, worth)
+            )
+            if not jumps:
+                return
+            label, steady = self._book.say("sums.at_end", name=label), []
+
+        def chance(start: int) -> Node:
+            return (chances.of_moves(start, steady) if steady else ZERO) + chances.of_jumps(start, jumps)
+
+        amount = self._amount(term, timing.time, state)
+        yield self._part(
+            term, label, timing.length, choice(timing.due, amount, 0), timing.discount, states, chance
+        )
+
+    def _while(self, term: int, label: str, weights: dict[int, Node], state: int = 0) -> Part:
+        timing, chances = self.timings[self._contract.terms[term].flow], self._chances
+        if timing.flow.when.timing == "continuous":
+            length, mean = self._periods.length, self._integrals.mean
+            return self._spread(
+                term,
+                label,
+                weights,
+                lambda start, worth: length * mean(chances.during(start, given(weights)) * worth),
+            )
+        amount = choice(timing.due, self._amount(term, timing.time, state), 0)
+        return self._on_date(term, label, amount, weights, not timing.at_start, timing.length)
+
+    def _on_date(
+        self, term: int, label: str, amount: Node, weights: dict[int, Node], at_end: bool, length: int
+    ) -> Part:
+        chances, paid, discount = self._chances, given(weights), self._discount.to_row.moved(at_end)
+        if not at_end:
+            return self._part(term, label, length, amount, discount, weights, paid)
+        # Weights that change from row to row belong to this row, so they cannot be read off the next.
+        probability = None if any(each.parts for each in weights.values()) else chances.now(paid).moved(1)
+        return self._part(
+            term,
+            label,
+            length,
+            amount,
+            discount,
+            weights,
+            lambda start: chances.onward(start, paid),
+            probability,
+        )
+
+    def _spread(
+        self, term: int, label: str, states: Collection[int], weighted: Callable[[int, Node], Node]
+    ) -> Part:
+        """Paid all through the period, so that the discount within it goes with the probability."""
+        timing, worth = (
+            self.timings[self._contract.terms[term].flow],
+            self._discount.within(self._into_period),
+        )
+        amount = self._amount(term, self._periods.time + self._into_period, 0)
+        changes = varies(amount)
+
+        def chance(start: int) -> Node:
+            return (
+                choice(timing.due, weighted(start, worth * amount), 0) if changes else weighted(start, worth)
+            )
+
+        shown = choice(timing.due, ONE if changes else amount, 0)
+        key = "weighted_amount" if changes else "weighted"
+        return self._part(term, label, timing.length, shown, self._discount.to_row, states, chance, key=key)
+
+    def _approximated(self, term: int, label: str) -> Iterator[Part]:
+        periods, book = self._periods, self._book
+        timing = self.timings[self._contract.terms[term].flow]
+        continuous = timing.flow.when.timing == "continuous"
+        time = periods.time + self._into_period if continuous else timing.time
+        for key, at_end, share, weights in woolhouse.shares(
+            timing.flow, time, periods, self._discount, self._decrements
+        ):
+            group = book.say(f"sums.{key}", name=label)
+            if at_end is None:
+                yield self._while(term, group, weights)
+                continue
+            own = self._amount(term, time, 0) * share
+            own = choice(timing.due, periods.length * self._integrals.mean(own) if continuous else own, 0)
+            column = book.sums.add(group, book.say("sums.share"), periods.rows, formula=own)
+            turns = compare(periods.time.moved(at_end), "=", periods.year - (not at_end))
+            amount = choice(turns, call("SUMIF", whole(periods.year), periods.year, whole(column.here)), 0)
+            yield self._on_date(term, group, amount, weights, at_end, periods.steps)
+
+    def _part(
+        self,
+        term: int,
+        label: str,
+        length: int,
+        amount: Node,
+        discount: Node,
+        states: Collection[int],
+        chance: ByState,
+        probability: Node | None = None,
+        key: str = "probability",
+    ) -> Part:
+        book, sheet, steps = self._book, self._book.sums, self._periods.steps
+
+        @cache
+        def kept(state: int) -> Node:
+            heading = book.say(f"sums.from_{key}", state=book.states(self._contract.model, state))
+            return sheet.worked(label, heading, chance(state), min(length, steps), style="chance")
+
+        def column(heading: str, formula: Node, **settings: object) -> Node:
+            return sheet.add(label, book.say(f"sums.{heading}"), length, formula=formula, **settings).here
+
+        amount = column("amount", amount)
+        probability = column(key, probability or self._chances.now(kept), style="chance")
+        shown = column("discount", discount, style="chance")
+        value = column("value", amount * probability * shown, summed=True)
+        discount = discount if isinstance(discount, Reference) else shown
+        return Part(term, label, length, amount, discount, states, kept, value)
+
+    def _amount(self, term: int, time: Node, state: int) -> Node:
+        index, _, profile = self._contract.terms[term]
+        timing = self.timings[index]
+
+        def leaf(node: Expression) -> Node | None:
+            if not isinstance(node, OwnReserve):
+                return self._paid(node, timing, time) if isinstance(node, Paid) else None
+            if varies(time) or timing.at_start or timing.flow.when.paid_at_start:
+                raise NotLive("circular")
+            return self._reserve_at(node, state, timing)
+
+        return self._arithmetic(profile, {"t": time, "year": timing.year}, leaf)
+
+    def _paid(self, node: Paid, claim: Timing, time: Node) -> Node:
+        """The premiums so far, kept as their value at issue at the rate that they earn."""
+        book, periods, premium = self._book, self._periods, self.timings[node.flow]
+        growth, kind = ONE + self._arithmetic(node.rate), premium.flow.when.timing
+        book.check(book.say("checks.interest"), compare(growth, ">", 0))
+        if kind == "continuous" and (varies(time) or claim.flow.when.event):
+            raise NotLive("nested")
+        date = periods.time + self._into_period if kind == "continuous" else premium.time
+        amount = self._arithmetic(node.profile, {"t": date, "year": premium.year}) * growth**-date
+        amount = periods.length * self._integrals.mean(amount) if kind == "continuous" else amount
+        own = choice(premium.due, amount, 0)
+        heading = book.say(
+            "sums.paid_so_far" if growth == ONE else "sums.paid_at_issue", name=premium.flow.label
+        )
+        column = book.sums.add(claim.group, heading, periods.rows, first=own)
+        column.formula = Reference(column, -1) + own
+        before = claim.at_start or (kind == "arrears" and claim.flow.when.timing != "arrears")
+        return (column.here - own if before else column.here) * growth**time
