@@ -90,7 +90,7 @@ def changed(params: lsp.DidChangeTextDocumentParams) -> None:
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_SAVE)
 @server.feature(lsp.WORKSPACE_DID_CHANGE_WATCHED_FILES)
-def saved(params: object) -> None:
+def saved(params: lsp.DidSaveTextDocumentParams | lsp.DidChangeWatchedFilesParams) -> None:
     """Any open product may read the file that changed."""
     for uri in list(server.documents):
         server.refresh(uri)

@@ -18,7 +18,6 @@ from productdsl.runs.settings import Setting
 MOST_GROUPS = 200
 """How many sets of changes are tried, when none can be made alone, before all are made together."""
 NOISE = 1e-12
-YEARS_BETWEEN_RESERVES = 5
 
 
 class Step(NamedTuple):
@@ -55,7 +54,7 @@ class Comparison:
         )
         with suppress(ProductError):
             rebuilt = between(old, self.changes, ())
-            if _alike(_figures(original), _figures(self.run(rebuilt))):
+            if _alike(figures_of(original), figures_of(self.run(rebuilt))):
                 self.old = rebuilt if any(renames) else old
                 return True
         return False
@@ -70,7 +69,7 @@ class Comparison:
         return (unknowns.pop() or "reserve(0)") if len(unknowns) == 1 else "epv(premiums)"
 
     def moves(self) -> list[Move]:
-        return moves_between(_figures(self.run(self.old)), _figures(self.run(self.new)), TOLERANCE)
+        return moves_between(figures_of(self.run(self.old)), figures_of(self.run(self.new)), TOLERANCE)
 
     def breakdown(self, measure: Callable[[CheckedProduct], float]) -> Breakdown:
         """Makes the changes one after another, so that their effects add up to the whole."""
@@ -123,10 +122,6 @@ def settings_for(product: CheckedProduct, settings: Mapping[str, Setting]) -> di
         for name, value in settings.items()
         if product.types.get(name) == ("text" if isinstance(value, str) else "number")
     }
-
-
-def _figures(run: Run) -> Figures:
-    return figures_of(run, YEARS_BETWEEN_RESERVES)
 
 
 def _alike(one: Figures, other: Figures) -> bool:

@@ -37,7 +37,7 @@ class _Probe(NamedTuple):
     solving: s.Solve | None = None
 
     def figures(self, product: CheckedProduct) -> Figures:
-        return figures_of(quote(product, self.settings, self.solving))
+        return figures_of(quote(product, self.settings, self.solving), yearly=True)
 
 
 def coverage_of(product: CheckedProduct) -> Coverage:

@@ -1,5 +1,6 @@
 """What `diff` found, and its forms as text and as data."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from productdsl.regression.changes import Change, Clause
 from productdsl.regression.columns import aligned, percent_change
 from productdsl.regression.comparison import Breakdown, Step
 from productdsl.regression.figures import Move
+
+MOST_FIGURES = 40
 
 
 class Affected(NamedTuple):
@@ -62,24 +65,21 @@ class Difference(NamedTuple):
             ]
             note = f"{self.policies.moved:,} of {counted(self.policies.size, 'policy', 'policies')} moved."
             yield Table("Policies most affected", ("policy", "old", "new", "change", "%"), rows, note)
-        if rows := [(move.figure, *_compared(move.old, move.new)) for move in self.moves]:
+        if rows := [(move.figure, *_compared(move.old, move.new)) for move in self.moves[:MOST_FIGURES]]:
+            left = len(self.moves) - len(rows)
+            more = f"{left:,} more are in the JSON form." if left else None
             yield Table(
-                f"Figures that moved, at {self.inputs}", ("figure", "old", "new", "change", "%"), rows
+                f"Figures that moved, at {self.inputs}", ("figure", "old", "new", "change", "%"), rows, more
             )
 
     def _breakdown(self) -> Table:
         old, new, steps = self.breakdown
-        rows = [("old", "", "", _figure(old))]
-        rows += [
-            (
-                _step_label(step),
-                _signed(step.effect),
-                percent_change(old, old + step.effect),
-                _figure(step.after),
-            )
-            for step in steps
+        decimals = _decimals(old, new, *(step.after for step in steps))
+        lines = [(_step_label(step), step.effect, step.after) for step in steps]
+        rows = [("old", "", "", f"{old:.{decimals}f}")] + [
+            (label, *_move(old, effect, decimals), f"{after:.{decimals}f}")
+            for label, effect, after in [*lines, ("total, and new", new - old, new)]
         ]
-        rows.append(("total, and new", _signed(new - old), percent_change(old, new), _figure(new)))
         title = f"Change in {self.query}, at {self.inputs}"
         notes = ["Each effect is measured with the changes above it already made."] * (len(steps) > 1)
         if any(len(step.changes) > 1 for step in steps):
@@ -160,15 +160,17 @@ def _step_label(step: Step) -> str:
     return " + ".join(each.label for each in step.changes) or "the order of clauses, or a file"
 
 
-def _figure(value: float | None) -> str:
-    return "none" if value is None else f"{value:.10g}"
+def _decimals(*values: float) -> int:
+    """Ten digits of the largest. Figures that share their decimals can be seen to add up."""
+    largest = max(map(abs, values))
+    return max(0, 9 - math.floor(math.log10(largest))) if largest else 0
 
 
-def _signed(value: float) -> str:
-    return f"{value:+.7g}" if value else "0"
+def _move(old: float, change: float, decimals: int) -> tuple[str, str]:
+    return f"{change:+.{decimals}f}" if change else "0", percent_change(old, old + change)
 
 
-def _compared(old: float | None, new: float | None) -> tuple[str, str, str, str]:
-    if old is None or new is None:
-        return _figure(old), _figure(new), "", ""
-    return _figure(old), _figure(new), _signed(new - old), percent_change(old, new)
+def _compared(old: float | None, new: float | None) -> tuple[str, ...]:
+    decimals = _decimals(old or 0.0, new or 0.0)
+    figures = ["none" if each is None else f"{each:.{decimals}f}" for each in (old, new)]
+    return *figures, *(("", "") if old is None or new is None else _move(old, new - old, decimals))

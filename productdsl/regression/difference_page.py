@@ -1,10 +1,12 @@
 """What `diff` found, as one HTML page that needs no network."""
 
+import re
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from productdsl.regression.difference import Difference, excerpts, verdict
+from productdsl.reports.formats.writer import TEMPLATES
 from productdsl.version import __version__
 
 
@@ -16,8 +18,15 @@ def page(difference: Difference) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # The page has no formulas, so it needs no font for them.
+    style = re.sub(r"(?m)^@font-face.*\n", "", (TEMPLATES / "report.css").read_text("utf-8"))
     return environment.get_template("difference.html").render(
-        difference=difference, bars=_bars(difference), verdict=verdict, excerpts=excerpts, version=__version__
+        difference=difference,
+        report_style=style,
+        bars=_bars(difference),
+        verdict=verdict,
+        excerpts=excerpts,
+        version=__version__,
     )
 
 

@@ -61,14 +61,19 @@ def moves_between(old: Figures, new: Figures, tolerance: float) -> list[Move]:
     return moves
 
 
-def figures_of(run: Run, every: int = 1) -> Figures:
-    """Reserves are taken at issue, after a year, and then `every` so many years."""
-    flows = flow_values(run)
+def figures_of(run: Run, yearly: bool = False) -> Figures:
+    """Reserves are taken at issue, after a year, and every five years; with `yearly`, the main one every year.
+
+    Stored snapshots hold exactly these, so another choice of figures needs a new snapshot format.
+    """
+    flows = _flow_values(run)
     if run.product.profit_test:
         flows["npv"] = run.number("npv")
-    years = np.array([year for year in range(_last_year(run) + 1) if year < 2 or year % every == 0], float)
+    all_years = np.arange(_last_year(run) + 1.0)
+    some_years = all_years[(all_years == 1) | (all_years % 5 == 0)]
     reserves: dict[str, float] = {}
-    for name, query in _reserve_queries(run):
+    for index, (name, query) in enumerate(_reserve_queries(run)):
+        years = all_years if yearly and not index else some_years
         values = zip(years, run.over_time(query, years), strict=True)
         reserves |= {name.format(year): float(value) for year, value in values if np.isfinite(value)}
     noise = 1e-13 * max(map(abs, flows.values()), default=0.0)
@@ -77,7 +82,7 @@ def figures_of(run: Run, every: int = 1) -> Figures:
     )
 
 
-def flow_values(run: Run) -> dict[str, float]:
+def _flow_values(run: Run) -> dict[str, float]:
     contract = run.program.contract()
     return {
         f"epv({flow.label})": float(run.values(Values(contract).of(partial(is_, flow)))[0]) + 0.0

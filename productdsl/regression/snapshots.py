@@ -16,7 +16,6 @@ from productdsl.runs.settings import Setting
 from productdsl.version import __version__
 
 DIGITS = 12
-YEARS_BETWEEN_GRID_RESERVES = 5
 SHOWN = 6
 
 
@@ -34,7 +33,7 @@ def take_snapshot(product: CheckedProduct) -> Snapshot:
 
 def _cell(product: CheckedProduct, settings: dict[str, Setting]) -> Cell:
     try:
-        figures = figures_of(quote(product, settings), YEARS_BETWEEN_GRID_RESERVES if settings else 1)
+        figures = figures_of(quote(product, settings), yearly=not settings)
     except ProductError as fault:
         if not settings:
             raise
