@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -62,6 +63,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # Like Ctrl-C, so that a half-written file is removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         cli(prog_name="productdsl")
     except (OSError, MemoryError) as fault:

@@ -22,7 +22,7 @@ from productdsl.engine.payments import varies_inside
 from productdsl.engine.steps import Progression
 from productdsl.syntax.expressions import Call, walk
 
-BATCH_BUDGET = 2**22
+BATCH_BUDGET = 2**20
 """Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
 
 
