@@ -17,6 +17,7 @@ from productdsl.engine import pricing
 from productdsl.engine.arrays import Floats, Value, Whole, spread
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.faults import Fault
+from productdsl.engine.inputs import Inputs
 from productdsl.engine.search import Search
 from productdsl.engine.solver import quotient
 from productdsl.portfolio.job import Job, Valued
@@ -69,8 +70,13 @@ def _evaluator(job: Job, policies: Policies) -> Evaluator:
     return pricing.evaluator_for(job.program, policies.size, job.given(policies))
 
 
+def _shared(job: Job) -> Evaluator:
+    """For what no column affects. The defaults are no policy, so the product's requirements do not apply."""
+    return Evaluator(Inputs(1, job.order.settings, pricing.default_values(job.product)))
+
+
 def _solution(job: Job, population: Population, earlier: tuple[float, ...], parts: list[float]) -> float:
-    root, shared = _root(job), _evaluator(job, Policies(1, {}))
+    root, shared = _root(job), _shared(job)
     ends = [shared.evaluate(end) for end in root.between]
     shared.check(bool(ends) and ends[0] > ends[1], True, root, "this range ends before it starts")
 
@@ -112,7 +118,7 @@ def _fraction(job: Job, policies: Policies) -> list[float]:
 
 def _probe(job: Job, policies: Policies) -> list[float]:
     """Raises a fault for the policies that no value of the unknown seems to suit."""
-    root, shared = _root(job), _evaluator(job, Policies(1, {}))
+    root, shared = _root(job), _shared(job)
     ends = [shared.evaluate(end) for end in root.between]
     first, doubtful = None, np.arange(policies.size)
     for value in np.linspace(ends[0], ends[1], 9) if ends else _PROBES:

@@ -12,16 +12,17 @@ from productdsl.syntax.expressions import Call, Expression, Name, Text, walk
 MOST_TEXTS = 5
 
 
-def product_calls(product: CheckedProduct) -> list[Call]:
+def _calls(product: CheckedProduct) -> list[Call]:
     """Every call and operator that valuing the product may meet, on any basis."""
     statements: list[s.Node | None] = [*product.inputs.values(), product.solve, product.profit_test]
+    statements += product.requirements
     for clauses in (product.clauses, *product.bases.values()):
         statements += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
     expressions = [each for statement in statements if statement for each in s.expressions_in(statement)]
     return [node for each in expressions for node in walk(each) if isinstance(node, Call)]
 
 
-def literals(expressions: Iterable[Expression]) -> set[str]:
+def _literals(expressions: Iterable[Expression]) -> set[str]:
     return {node.value for each in expressions for node in walk(each) if isinstance(node, Text)}
 
 
@@ -31,14 +32,12 @@ class Strangers:
         self._known: dict[str, set[str]] = {}
         self._seen: dict[str, Counter[str]] = {}
         texts = [name for name in headers if product.types.get(name) == "text"]
-        comparisons = (
-            [each for each in product_calls(product) if each.function in ("==", "!=")] if texts else []
-        )
+        comparisons = [each for each in _calls(product) if each.function in ("==", "!=")] if texts else []
         settings = [*product.inputs.values(), *(each for test in product.tests for each in test.settings)]
         for name in texts:
-            if known := literals(each for each in comparisons if Name(name) in each.arguments):
-                known |= literals(each.value for each in settings if each.name.name == name)
-                known |= literals(
+            if known := _literals(each for each in comparisons if Name(name) in each.arguments):
+                known |= _literals(each.value for each in settings if each.name.name == name)
+                known |= _literals(
                     v for each in product.snapshots if each.name.name == name for v in each.values
                 )
                 self._known[name], self._seen[name] = known, Counter()

@@ -131,3 +131,10 @@ def test_nobody_to_pool():
         pooled("solve P", FRAME[:0])
     with pytest.raises(productdsl.ProductError, match="5 of 5 rows"):
         pooled("solve P", FRAME.assign(age=200))
+
+
+def test_requirements_apply_to_the_policies_and_not_to_the_defaults():
+    frame = FRAME.assign(age=[20, 21, 22, 23, 35])
+    with pytest.warns(UserWarning, match="left out 1 row"):
+        result = pooled("solve P", frame, extra="require age < 30\n", skip_bad_rows=True)
+    assert result["P"][0] == close(pooled_premium(frame[:4]))
