@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 Task = Callable[[Job, Policies], Any]
 Pending = Callable[[], Any]
 """Waits for a result."""
-MOST_THREADS = 4
+MOST_THREADS = 3
 """One thread reads the file, and cannot feed more than this. Each also holds a batch in memory."""
 
 
