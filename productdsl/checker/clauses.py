@@ -119,7 +119,7 @@ class ClauseChecker:
                     "or `decrements dependent` if each is the chance with the others acting too",
                 )
                 return
-            if method == "dependent":
+            if method == "dependent" and sources.count(sources[index]) > 1:
                 self._check_dependent(transition, (transition.life, transition.target) in sources)
 
     def _check_dependent(self, transition: s.Transition, moves_on: bool) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from productdsl.checker.signatures import FORMULA_RATES, QUERIES
+from productdsl.checker.signatures import FORMULA_RATES, PROFIT_QUERIES, QUERIES
 from productdsl.diagnostics import Diagnostic
 from productdsl.syntax.expressions import Call, Expression, Variable
 
@@ -24,7 +24,7 @@ YEARLY_RATE = Place("a yearly rate", frozenset({"year", "attained_age"}))
 PREMIUM = Place("a premium", frozenset({"t", "year"}))
 AMOUNT = Place("the amount of a flow", frozenset({"t", "year", "premiums_paid", "reserve"}))
 SINGLE_AMOUNT = Place("a single payment, which is itself part of that reserve", AMOUNT.allows - {"reserve"})
-QUERY = Place("a query", frozenset({"query"}))
+QUERY = Place("a query", frozenset({"query", "profit"}))
 HOLDING = Place("the reserve held in a profit test", frozenset({"query", "t"}))
 
 _HELP = {
@@ -45,7 +45,7 @@ def built_in(node: Expression) -> str | None:
         case Call("premiums_paid"):
             return "premiums_paid"
         case Call(function) if function in QUERIES:
-            return "query"
+            return "profit" if function in PROFIT_QUERIES else "query"
     return None
 
 

@@ -63,6 +63,11 @@ class StateModel:
             if self.state_name(state, life) == transition.source.name:
                 yield Move(state, self.changed(state, life, transition.target.name), index)
 
+    def rivals(self, index: int) -> tuple[int, ...]:
+        """The transitions out of the same state of the same life, this one included."""
+        sources = [(each.life, each.source) for each in self.transitions]
+        return tuple(other for other, source in enumerate(sources) if source == sources[index])
+
     def digit(self, state: int, life: int) -> int:
         """The part of a state that is one life's."""
         return state % self._strides[life + 1] - state % self._strides[life]

@@ -56,7 +56,7 @@ def build_ledger(plan: Plan, guarantee: Guarantee) -> Ledger:
 
 
 def _chain(plan: Plan, steps: Steps, watched: list[Value]) -> Chain:
-    hazards = Hazards(plan.lives, steps, plan.followed, plan.size, plan.contract.clauses.dependent_rates)
+    hazards = Hazards(plan.lives, steps, plan.followed, plan.size)
     each = [hazards.of(index, plan.nodes, watched) for index in range(len(plan.lives.decrements))]
     return Chain(plan.contract.model, steps, each, plan.test_times)
 

@@ -23,9 +23,9 @@ class Hazard(NamedTuple):
 
 
 class Hazards:
-    def __init__(self, lives: Lives, steps: Steps, needed: list[Value], size: int, dependent: bool) -> None:
+    def __init__(self, lives: Lives, steps: Steps, needed: list[Value], size: int) -> None:
         """Each life is followed until its `needed` time, and stays as it is from then on."""
-        self._lives, self._steps, self._size, self._dependent = lives, steps, size, dependent
+        self._lives, self._steps, self._size = lives, steps, size
         self._active = [steps.has_length & (steps.start < needed[each.life]) for each in lives.decrements]
         self._yearly = {
             index: self._by_year(index)
@@ -63,7 +63,7 @@ class Hazards:
         each, steps = self._lives.decrements[index], self._steps
         if each.method == "exact":
             return self._exact(index, nodes, watched)
-        if self._dependent:
+        if len(each.together) > 1:
             return self._share(index, nodes)
         rates, row = self._yearly[index]
         if each.method == "jump":
@@ -132,7 +132,7 @@ class Hazards:
         """A dependent rate is the chance with all the others acting, so they are spread as one."""
         decrements = self._lives.decrements
         each = decrements[index]
-        rivals = [other for other, rival in enumerate(decrements) if rival.source == each.source]
+        rivals = each.together
         # Where a table ends with a rate of 1, nobody is left for the other causes.
         given = {other: _by_step(*self._yearly[other]) for other in rivals}
         ending: Value = sum(rate == 1 for rate in given.values())

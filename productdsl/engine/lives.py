@@ -28,6 +28,8 @@ class Decrement:
     mortality: Mortality
     method: str
     """How a year's rate is spread over it: `exact`, `udd`, `constant_force`, or `jump` at each period's end."""
+    together: tuple[int, ...]
+    """The transitions whose rates are dependent with this one's, itself included."""
     by_age: bool
     """Whether its years run from birthday to birthday."""
     is_final: bool
@@ -110,18 +112,14 @@ class Lives:
         model, clauses = self._contract.model, self._contract.clauses
         statement, life = model.transitions[index], model.life_of[index]
         mortality = self._mortalities[index]
+        # Dependent rates out of one state are spread as one, so they must all keep the same years.
+        together = model.rivals(index) if clauses.dependent_rates else (index,)
         if statement.period is not None:
             method = "jump"
         elif clauses.fractional in ("udd", "constant_force"):
             method = clauses.fractional
         else:
-            method = "exact" if mortality.has_force and not clauses.dependent_rates else "udd"
-        # Dependent rates are spread as one, so they must all keep the same years.
-        together = (
-            [each for each, owner in enumerate(model.life_of) if owner == life]
-            if clauses.dependent_rates
-            else [index]
-        )
+            method = "exact" if mortality.has_force and len(together) == 1 else "udd"
         clocks = {self._mortalities[each].clock for each in together} - {"any"}
         clocks |= {"policy" for each in together if model.transitions[each].period}
         if "both" in clocks or len(clocks) > 1:
@@ -137,7 +135,9 @@ class Lives:
         is_final = all(
             (each.life, each.source) != (statement.life, statement.target) for each in model.transitions
         )
-        return Decrement(statement, life, self.ages[life], mortality, method, clocks == {"age"}, is_final)
+        return Decrement(
+            statement, life, self.ages[life], mortality, method, together, clocks == {"age"}, is_final
+        )
 
     def _closing(self, life: int) -> Value:
         own = self.decrements[life]

@@ -187,13 +187,8 @@ class Readings:
         if each.method == "exact":
             return each.mortality.force(each.age, time / YEAR) + np.zeros(ledger.size)
         piece, elapsed = np.divmod(time + each.offset, YEAR)
-        rate = total = each.rate(piece) + np.zeros(ledger.size)
-        if ledger.contract.clauses.dependent_rates:
-            total = sum(
-                other.rate(piece)
-                for other in rivals
-                if other.source == each.source and other.method != "jump"
-            )
+        rate = each.rate(piece) + np.zeros(ledger.size)
+        total = sum(rivals[other].rate(piece) for other in each.together if rivals[other].method != "jump")
         if each.method == "constant_force":
             return np.where(rate == 0, 0.0, -np.log1p(-total) * rate / total)
         return rate / (1 - elapsed / YEAR * total)

@@ -204,3 +204,9 @@ def test_a_force_read_as_yearly_rates(force, hazards):
     quote = price(f"life x aged 40.3 on force({force})\nfractional udd\ninterest 0\nbenefit 1 at issue")
     rate = 1 - math.exp(-hazards[2])
     assert quote.eval("probability(x is alive, 2.5)") == close(math.exp(-sum(hazards[:2])) * (1 - rate / 2))
+
+
+def test_the_reserves_of_a_profit_test_cannot_rest_on_its_profit():
+    assert "`npv` cannot be used in the reserve held" in refusal(
+        TARIFF.replace("at 10%", "at 10% holding npv")
+    )

@@ -185,3 +185,10 @@ def test_premiums_that_may_or_may_not_have_been_paid_are_not_taken_as_none():
         "benefit premiums_paid at 12 years if x is dead"
     )
     assert "is not one amount" in refusal(text)
+
+
+def test_dependent_rates_leave_a_law_alone_where_nothing_competes():
+    quote = price(
+        "life x aged 40 on exponential(0.5)\ninterest 0\ndecrements dependent\nbenefit 1 continuously while x is alive"
+    )
+    assert quote.eval("epv(benefits)") == close(2)
