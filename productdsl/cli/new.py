@@ -29,7 +29,10 @@ def command(file: Path | None, name: str | None, listing: bool) -> None:
     target = file or Path(Path(name or "").name)
     if target.suffix != ".product":
         target = Path(f"{target}.product")
-    name = (name or (target.stem if target.stem in products else "endowment_refund")).removesuffix(".product")
+    if name:
+        name = Path(name).name.removesuffix(".product")
+    else:
+        name = target.stem if target.stem in products else "endowment_refund"
     first, *others = start_product(name, target)
     click.echo(f"wrote {first}, a copy of the library's `{name}`")
     for other in others:

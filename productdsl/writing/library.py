@@ -15,9 +15,8 @@ from productdsl.syntax.parse import parse_statements
 
 def library() -> dict[str, Path]:
     """By name. The solved problems in subfolders come after the products."""
-    folder = data_folder("products")
-    files = sorted(folder.rglob("*.product"), key=lambda file: (len(file.parts), file))
-    return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
+    files = sorted(data_folder("products").rglob("*.product"), key=lambda file: (len(file.parts), file))
+    return {file.stem: file for file in files}
 
 
 def title_of(file: Path) -> str:

@@ -21,7 +21,7 @@ def test_a_copy_has_the_files_that_it_reads(name):
     run("eval", "mine.product", "reserve(0)")
 
 
-@pytest.mark.parametrize("name", ["endowment_refund", "term"])
+@pytest.mark.parametrize("name", ["endowment_refund", "term", "altam_27_profit_test"])
 def test_a_fresh_copy_passes_its_tests(name):
     run("new", name)
     assert Path(f"{name}.product").read_bytes() == library()[name].read_bytes()
