@@ -17,7 +17,7 @@ from productdsl.reports.build import build_report
 from productdsl.reports.catalogue import LANGUAGES
 from productdsl.reports.model import TestLine, TestResult
 from productdsl.reports.provenance import files_named
-from productdsl.reports.render import report_bytes, suffix_of
+from productdsl.reports.render import WORKBOOK, report_bytes, suffix_of
 from productdsl.reports.watching import watch
 from productdsl.runs.run import Run
 
@@ -56,8 +56,8 @@ def command(
             raise error(
                 f"the report would overwrite `{target}`, which it is made from", help="give `-o` another name"
             )
-        source = template and Source(str(template), read_text(template, limits.TEMPLATE_FILE_BYTES))
-        report = build_report(run, language, list(_test_results(run)))
+        source = Source(str(template), read_text(template, limits.TEMPLATE_FILE_BYTES)) if template else None
+        report = build_report(run, language, list(_test_results(run)), () if suffix == WORKBOOK else None)
         write_whole(target, report_bytes(run, report, suffix, source))
         if failed := [each for each in report.tests if not each.passed]:
             click.echo(

@@ -52,9 +52,34 @@ def _tight(shape: Shape | None) -> float:
     return sum(min(width(part), 1.5) if isinstance(part, Sign) else width(part) for part in parts)
 
 
-def pieces(shape: Shape, room: float) -> list[Shape]:
-    """Each but the first starts with a sign, and is no wider than `room` if that can be done."""
-    return list(_cut(_parts(shape), room, 0))
+def lines(shape: Shape, room: float) -> list[list[Shape]]:
+    """Each line's pieces, none wider than `room` if that can be done. A line may also break between pieces.
+
+    A step of an equation that must itself be cut has its lines to itself.
+    """
+    steps = [[_signed(each) for each in _cut(step, room, 1)] for step in _split(_parts(shape), 0)]
+    found = steps[:1]
+    for index, step in enumerate(steps[1:], 1):
+        if len(steps[index - 1]) > 1 or (len(step) > 1 and index > 1):
+            found.append([])
+        found[-1] = found[-1] + step
+    return found
+
+
+def _signed(piece: Shape) -> Shape:
+    """At the start of a line, a product needs its sign."""
+    first, *others = _parts(piece)
+    return line([Sign("×"), *others]) if first == TIMES else piece
+
+
+def _split(parts: list[Shape], depth: int) -> list[list[Shape]]:
+    starts = [
+        # A comma stays with what it follows.
+        index + (part.text in ",;")
+        for index, part in enumerate(parts)
+        if isinstance(part, Sign) and part.text in _BREAKS[depth] and index and not _opens(parts[index - 1])
+    ]
+    return [parts[start:end] for start, end in zip([0, *starts], [*starts, len(parts)], strict=True)]
 
 
 def _parts(shape: Shape) -> list[Shape]:
@@ -62,21 +87,11 @@ def _parts(shape: Shape) -> list[Shape]:
 
 
 def _cut(parts: list[Shape], room: float, depth: int) -> Iterator[Shape]:
-    if depth and sum(map(width, parts)) <= room:
+    if sum(map(width, parts)) <= room:
         yield line(parts)
     elif depth < len(_BREAKS):
-        starts = [
-            index
-            for index, part in enumerate(parts)
-            if isinstance(part, Sign)
-            and part.text in _BREAKS[depth]
-            and index
-            and not _opens(parts[index - 1])
-        ]
-        # A comma stays with what it follows.
-        starts = [index + (parts[index] in (Sign(","), Sign(";"))) for index in starts]
-        for start, end in zip([0, *starts], [*starts, len(parts)], strict=True):
-            yield from _cut(parts[start:end], room, depth + 1)
+        for each in _split(parts, depth):
+            yield from _cut(each, room, depth + 1)
     else:
         widest = max(range(len(parts)), key=lambda index: width(parts[index]))
         opened = _opened(parts[widest], parts[widest - 1] if widest else None)
@@ -100,7 +115,7 @@ def _opened(shape: Shape, before: Shape | None) -> list[Shape] | None:
                 Fenced("[", side, "]") if isinstance(side, Line | Fraction) else side
                 for side in (top, bottom)
             ]
-            slashed = [sides[0], Sign("/"), sides[1]]
+            slashed: list[Shape] = [sides[0], Sign("/"), sides[1]]
             stands_alone = isinstance(before, Sign) and before.text in _BREAKS[0]
             return slashed if stands_alone else [Sign("("), *slashed, Sign(")")]
         case Scripts(Fenced(opening, body, closing), below, above, None):

@@ -72,7 +72,7 @@ def equation_of(derivation: Derivation) -> Equation | None:
     queries = Amounts(scene, lambda node: _query(node, queries), percents=True)
     return Equation(
         "search" if not root.isolated else "reserve" if scene.contract.settles_reserve else "algebra",
-        solve.target and operation(operator, *map(queries, shown)),
+        operation(operator, *map(queries, shown)) if solve.target else None,
         related(written(sides, lambda part: part.symbolic)),
         related(written(sides, lambda part: part.written_out)),
         f.equal(f.Unknown(root.name), *steps, Number(unrounded, DIGITS)),

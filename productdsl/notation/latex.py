@@ -6,7 +6,6 @@ import unicodedata
 from productdsl.notation.formula import Letter, Sign, Unknown, Words
 from productdsl.notation.layout import (
     GAP,
-    THIN,
     TIMES,
     Cases,
     Digits,
@@ -28,7 +27,7 @@ _GREEK |= {letter.upper(): name.title() for letter, name in _GREEK.items() if le
 _COMMANDS = _GREEK | {
     "×": "times", "·": "cdot", "≠": "ne", "≤": "le", "≥": "ge", "≈": "approx", "∧": "wedge", "∨": "vee",
     "¬": "neg", "∞": "infty", "|": "vert", "⌊": "lfloor", "⌋": "rfloor", "⌈": "lceil", "⌉": "rceil",
-    "∑": "sum", "∫": "int", "→": "to", TIMES.text: "thinspace", GAP.text: "thinspace",
+    "∑": "sum", "∫": "int", "→": "to", TIMES.text: "thinspace", GAP.text: "mkern5mu",
 }  # fmt: skip
 _SIGNS = {character: f"\\{command} " for character, command in _COMMANDS.items()}
 _SIGNS |= {"−": "-", ":": "{:}", "<": " < ", ">": " > "}
@@ -36,8 +35,7 @@ _TEXT = {character: f"\\{character}" for character in "#%&_{}"} | {
     "\\": r"\textbackslash{}", "$": r"\textdollar{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}",
     "`": r"\textasciigrave{}", "'": r"\textquotesingle{}", "[": "{[}", "]": "{]}", "*": "{*}", "−": r"\ensuremath{-}",
-    THIN: r"\,",
-}  # fmt: skip
+    }  # fmt: skip
 _NOT_IN_T1 = "ĦħĸĿŀŉŦŧ"
 _PUNCTUATION = "–—‘’“”…€•‰†"
 
@@ -71,7 +69,7 @@ def latex(shape: Shape, angle: str = r"\overline{{{}}}\rvert ") -> str:
             case Line(parts):
                 return "".join(map(write, parts))
             case Digits(text):
-                return text.replace(",", "{,}").replace(THIN, _SIGNS[THIN]).replace("%", r"\%")
+                return text.replace(",", "{,}").replace("%", r"\%")
             case Letter(text) | Sign(text):
                 return _SIGNS.get(text, text)
             case Unknown(name):
@@ -82,8 +80,8 @@ def latex(shape: Shape, angle: str = r"\overline{{{}}}\rvert ") -> str:
             case Scripts(base, below, above, before):
                 head = f"{{{write(base)}}}" if isinstance(base, Scripts | Line) else write(base)
                 scripts = (("{}_", before), ("_", below), ("^", above))
-                prefix, *after = (f"{sign}{{{write(each)}}}" if each else "" for sign, each in scripts)
-                return prefix + head + "".join(after)
+                prefix, lower, upper = (f"{sign}{{{write(each)}}}" if each else "" for sign, each in scripts)
+                return prefix + head + lower + upper
             case Mark(body, "angle"):
                 return angle.format(write(body))
             case Mark(body, mark):
@@ -97,8 +95,8 @@ def latex(shape: Shape, angle: str = r"\overline{{{}}}\rvert ") -> str:
             case Limits(sign, low, high):
                 return f"{_SIGNS[sign].strip()}_{{{write(low)}}}^{{{write(high)}}} "
             case Cases(rows):
-                body = r" \cr ".join(f"{write(value)} & {write(condition)}" for value, condition in rows)
-                return rf"\begin{{cases}} {body} \end{{cases}}"
+                lines = r" \cr ".join(f"{write(value)} & {write(condition)}" for value, condition in rows)
+                return rf"\begin{{cases}} {lines} \end{{cases}}"
         raise TypeError(shape)
 
     return write(shape).strip()

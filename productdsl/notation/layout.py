@@ -53,8 +53,7 @@ Shape: TypeAlias = (
     Digits | Letter | Unknown | Words | Sign | Line | Scripts | Mark | Fraction | Fenced | Limits | Cases
 )
 
-THIN = " "
-TIMES, GAP = Sign("⁢"), Sign(THIN)
+TIMES, GAP = Sign("\N{INVISIBLE TIMES}"), Sign("\N{THIN SPACE}")
 """A product that needs no sign, and a space that means nothing."""
 RELATIONS = {"=": "=", "==": "=", "!=": "≠", "<": "<", "<=": "≤", ">": ">", ">=": "≥", "≈": "≈"}
 _INFIX = {**RELATIONS, "and": "∧", "or": "∨"}
@@ -82,7 +81,7 @@ def is_tall(shape: Shape) -> bool:
 class Layout:
     def __init__(self, style: Style, flat: bool = False) -> None:
         """A `flat` layout, as in a subscript or a terminal, divides with a slash."""
-        self._style, self._flat = style._replace(thousands=THIN), flat
+        self._style, self._flat = style, flat
 
     def __call__(self, formula: Formula, level: int = 0) -> Shape:
         shape = self._bare(formula)
@@ -130,7 +129,6 @@ class Layout:
 
     def _number(self, number: f.Number) -> Shape:
         text = self._style.number(abs(number.value) * (100 if number.percent else 1), number.digits)
-        text = text.replace(THIN, "") if abs(number.value) < 10_000 else text
         mantissa, _, exponent = text.partition("e")
         parts: list[Shape] = [*[Sign("−")] * (number.value < 0), Digits(mantissa + "%" * number.percent)]
         if exponent:
@@ -141,7 +139,10 @@ class Layout:
         return line(parts)
 
     def _listed(self, operands: Iterable[Formula]) -> Shape:
-        return line([part for each in operands for part in (Sign(self._style.separator), self(each))][1:])
+        style = self._style
+        # In max(1,000, t) the commas would be of two kinds.
+        inner = Layout(style._replace(thousands=style.thousands.replace(style.separator, "")), self._flat)
+        return line([part for each in operands for part in (Sign(style.separator), inner(each))][1:])
 
     def _operation(self, operator: str, operands: tuple[Formula, ...]) -> Shape:
         match operator, operands:
@@ -218,5 +219,6 @@ def _product_sign(left: Shape, right: Shape) -> Sign:
         return Sign("×")
     is_word = any(isinstance(each, Words | Unknown) and len(each[0]) > 1 for each in (left, right))
     is_call = isinstance(left, Unknown) and isinstance(right, Fenced)
-    has_prefix = isinstance(left, Digits) and isinstance(right, Scripts) and right.before is not None
+    ends_low = isinstance(left, Digits) or (isinstance(left, Scripts) and left.below is not None)
+    has_prefix = ends_low and isinstance(right, Scripts) and right.before is not None
     return Sign("·") if is_word or is_call or has_prefix else TIMES

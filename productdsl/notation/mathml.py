@@ -18,23 +18,26 @@ from productdsl.notation.layout import (
     is_tall,
 )
 
-_THIN_SPACE = '<mspace width="0.22em"/>'
-_TIGHT = "/|:()[]⌊⌋⌈⌉"
+_NOTHING = "<mrow></mrow>"
+_TIGHT = ' stretchy="false" lspace="0" rspace="0"'
 
 
 def mathml(shape: Shape, display: bool = False, continues: bool = False) -> str:
     """If it `continues` a formula, its first sign has a left operand in the piece before."""
     style = ' displaystyle="true"' if display else ""
-    return f"<math{style}>{'<mrow></mrow>' * continues}{_element(shape, True)}</math>"
+    parts = shape.parts if isinstance(shape, Line) else (shape,)
+    return f"<math{style}>{_NOTHING * continues}{''.join(map(_element, parts))}</math>"
 
 
-def _element(shape: Shape | None, bare: bool = False) -> str:
+def _element(shape: Shape, small: bool = False) -> str:
+    """In a script it is `small`, and its signs have no space around them."""
+
+    def part(inner: Shape) -> str:
+        return _element(inner, small)
+
     match shape:
-        case None:
-            return "<mrow></mrow>"
         case Line(parts):
-            inside = "".join(map(_element, parts))
-            return inside if bare else f"<mrow>{inside}</mrow>"
+            return f"<mrow>{''.join(map(part, parts))}</mrow>"
         case Digits(text):
             return f"<mn>{text}</mn>"
         case Letter(text):
@@ -44,37 +47,40 @@ def _element(shape: Shape | None, bare: bool = False) -> str:
         case Words(text):
             return f"<mtext>{escape(text)}</mtext>"
         case Sign():
-            return _sign(shape)
+            return _sign(shape, small)
         case Scripts(base, below, above, None):
-            tag = "msubsup" if below and above else "msub" if below else "msup"
-            scripts = "".join(_element(each) for each in (below, above) if each)
-            return f"<{tag}>{_element(base)}{scripts}</{tag}>" if scripts else _element(base)
+            return _scripted(part(base), below, above)
         case Scripts(base, below, above, before):
-            after = "".join(map(_element, (base, below, above)))
-            return f"<mmultiscripts>{after}<mprescripts/>{_element(before)}<mrow></mrow></mmultiscripts>"
+            # Chromium makes mmultiscripts too wide when its two subscripts differ in length.
+            return f"<mrow>{_scripted(_NOTHING, before, None)}{_scripted(part(base), below, above)}</mrow>"
         case Mark(body, mark):
-            return _marked(_element(body), mark)
+            return _marked(part(body), mark)
         case Fraction(top, bottom):
-            return f'<mfrac class="full">{_element(top)}{_element(bottom)}</mfrac>'
+            return f'<mfrac class="full">{part(top)}{part(bottom)}</mfrac>'
         case Fenced(opening, body, closing):
-            fence = "<mo>{}</mo>" if is_tall(body) else '<mo stretchy="false" lspace="0" rspace="0">{}</mo>'
-            return f"<mrow>{fence.format(opening)}{_element(body)}{fence.format(closing)}</mrow>"
+            fence = "<mo>{}</mo>" if is_tall(body) else f"<mo{_TIGHT}>{{}}</mo>"
+            return f"<mrow>{fence.format(opening)}{part(body)}{fence.format(closing)}</mrow>"
         case Limits(sign, low, high):
             tag = "munderover" if sign == "∑" else "msubsup"
-            return f"<{tag}><mo>{sign}</mo>{_element(low)}{_element(high)}</{tag}>"
+            return f"<{tag}><mo>{sign}</mo>{_element(low, True)}{_element(high, True)}</{tag}>"
         case Cases(rows):
-            cells = ("".join(f"<mtd>{_element(cell)}</mtd>" for cell in row) for row in rows)
+            cells = ("".join(f"<mtd>{part(cell)}</mtd>" for cell in row) for row in rows)
             return f"<mrow><mo>{{</mo><mtable>{''.join(f'<mtr>{row}</mtr>' for row in cells)}</mtable></mrow>"
     raise TypeError(shape)
 
 
-def _sign(sign: Sign) -> str:
+def _scripted(base: str, below: Shape | None, above: Shape | None) -> str:
+    tag = "msubsup" if below and above else "msub" if below else "msup"
+    scripts = "".join(_element(each, True) for each in (below, above) if each)
+    return f"<{tag}>{base}{scripts}</{tag}>" if scripts else base
+
+
+def _sign(sign: Sign, small: bool) -> str:
     if sign in (TIMES, GAP):
-        return _THIN_SPACE
+        return f'<mspace width="{0.2 if sign == TIMES else 0.3}em"/>'
     if sign.text == "∞":
         return "<mn>∞</mn>"
-    tight = ' stretchy="false" lspace="0" rspace="0"' if sign.text in _TIGHT else ""
-    return f"<mo{tight}>{escape(sign.text)}</mo>"
+    return f"<mo{_TIGHT * (small or sign.text in '/|:()[]⌊⌋⌈⌉')}>{escape(sign.text)}</mo>"
 
 
 def _marked(body: str, mark: str) -> str:

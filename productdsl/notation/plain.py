@@ -3,7 +3,6 @@
 from productdsl.notation.formula import Formula, Letter, Sign
 from productdsl.notation.layout import (
     GAP,
-    THIN,
     TIMES,
     Cases,
     Digits,
@@ -18,13 +17,14 @@ from productdsl.notation.layout import (
 )
 from productdsl.notation.numbers import Style
 
+TERMINAL = Style(thousands="", minus="-")
 _ACCENTED = {("a", "dots"): "ä", ("a", "bar"): "ā", ("A", "bar"): "Ā", ("I", "bar"): "Ī"}
 _MARKS = {"angle": "{}|", "overline": "last({})", "1": "{}¹", "2": "{}²"}
 _SIGNS = {TIMES.text: "·", "×": "·", "−": "-"}
 _SPACED = "=≠<≤>≥≈+-·∧∨"
 
 
-def plain(formula: Formula, style: Style = Style()) -> str:  # noqa: B008
+def plain(formula: Formula, style: Style = TERMINAL) -> str:
     return _text(Layout(style, flat=True)(formula))
 
 
@@ -55,8 +55,6 @@ def _text(shape: Shape, tight: bool = False) -> str:
             return "{" + "; ".join(f"{_text(condition)}: {_text(value)}" for value, condition in rows) + "}"
         case Fraction(top, bottom):
             return f"({_text(top)})/({_text(bottom)})"
-        case Digits(text):
-            return text.replace(THIN, "")
         case Sign(text):
             text = " " if shape == GAP else _SIGNS.get(text, text)
             return text if tight else f" {text} " if text in _SPACED else text + " " * (text in ",;")

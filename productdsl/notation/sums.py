@@ -111,7 +111,7 @@ class Sums:
     def _jumps(self, moves: frozenset[Move]) -> set[float | None]:
         """The years between each move's dates, or None for one that is continuous."""
         periods = (self._scene.model.transitions[move.transition].period for move in moves)
-        return {period and self._scene.number(period.amount) / 12 for period in periods}
+        return {self._scene.number(period.amount) / 12 if period else None for period in periods}
 
     def _grid(self, flow: Cashflow, profile: Expression, jumps: set[float | None]) -> int | None:
         """The fewest parts of a year within each of which every claim is worth the same."""

@@ -16,6 +16,8 @@ from productdsl.notation.layout import (
     is_tall,
 )
 
+APART = "/**/"
+"""Parts two tokens. A space would be printed, next to text or a box."""
 _ACCENTS = {"dots": "dot.double", "bar": "macron", "overline": "overline", "angle": "annuityangle"}
 
 
@@ -33,7 +35,7 @@ def quoted(text: str) -> str:
 def typst(shape: Shape) -> str:
     match shape:
         case Line(parts):
-            return " ".join(map(typst, parts))
+            return APART.join(map(typst, parts))
         case Digits(text):
             return text if text.isdigit() else f"digits(#{quoted(text)})"
         case Letter(text):
@@ -44,7 +46,7 @@ def typst(shape: Shape) -> str:
             return f"upright(digits(#{quoted(text)}))" if text else '""'
         case Sign(text):
             if shape in (TIMES, GAP):
-                return "#h(0.22em)"
+                return f"#h({0.2 if shape == TIMES else 0.3}em);"
             return (
                 f'class("normal", \\{text})' if text in ":|/" else f"\\{text}" if text in ",;()[]<>" else text
             )
@@ -60,7 +62,7 @@ def typst(shape: Shape) -> str:
         case Fraction(top, bottom):
             return f"frac({typst(top)}, {typst(bottom)})"
         case Fenced(opening, body, closing):
-            inside = f"\\{opening} {typst(body)} \\{closing}"
+            inside = APART.join([f"\\{opening}", typst(body), f"\\{closing}"])
             return f"lr({inside})" if is_tall(body) else inside
         case Limits(sign, low, high):
             return f"attach({'sum' if sign == '∑' else 'integral'}, b: {typst(low)}, t: {typst(high)})"

@@ -47,6 +47,7 @@ CHAPTERS: dict[str, Writer] = {
 }
 APPENDICES: dict[str, Writer] = {
     "legend": legend.legend,
+    "annex": workings.annex,
     "periods": workings.periods,
     "rates": workings.rates,
     "source": record.source,
@@ -60,6 +61,7 @@ def build_report(
     """`tests` are the results of the product's own. `only` names the sections wanted, if not all."""
     subject = Subject(run, Catalogue(language), tests)
     figures, product = subject.figures, run.product
+    chapters = list(_sections(subject, CHAPTERS, map(str, count(1)), only))
     return Report(
         language=language,
         kind=subject.words("document.kind"),
@@ -87,16 +89,13 @@ def build_report(
         reserves=tuple(
             model.Reserve(time=time, prospective=known(ahead), retrospective=known(behind))
             for time, ahead, behind in zip(
-                figures.times, figures.prospective.values, figures.retrospective.values, strict=True
+                figures.in_force, figures.prospective.values, figures.retrospective.values, strict=True
             )
         ),
         tests=tuple(tests),
         warnings=tuple(_warnings(subject)),
         headlines=tuple(_headlines(subject)),
-        sections=(
-            *_sections(subject, CHAPTERS, map(str, count(1)), only),
-            *_sections(subject, APPENDICES, iter(ascii_uppercase), only),
-        ),
+        sections=(*chapters, *_sections(subject, APPENDICES, iter(ascii_uppercase), only)),
     )
 
 

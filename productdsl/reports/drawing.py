@@ -10,7 +10,7 @@ INK, GREY, GRID = "1D2733", "66717E", "DDE2E8"
 TONES = ("17507E", "E08A3C", "8D99A6", "8C2F39", "8FCBB5", "4B3F72", "D9C26A")
 """Dark and light by turns, so that neighbours differ in black and white too."""
 DASHES = ((), (7, 4), (2, 3), (10, 3, 2, 3), (4, 4), (12, 5))
-TEXT_SIZE, LETTER, ROW = 12, 6.7, 26
+TEXT_SIZE, LETTER, ROW = 12, 7.2, 26
 Point = tuple[float, float]
 
 

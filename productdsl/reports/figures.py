@@ -1,6 +1,7 @@
 """The figures by duration that both `price` and a report show. Light enough for `price` to import."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from productdsl.notation.scene import Scene, decrements_of
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import ONE, ZERO, Expression, Number, Text, call
 
-MOST_YEARS = 130
+MOST_YEARS = 130.0
 LEAST_CHANCE = 1e-8
 """An endless contract is shown until fewer policies than this are left."""
 
@@ -27,6 +28,9 @@ class Column(NamedTuple):
     """NaN where there is none."""
     cause: str | None = None
     """Why the first missing value is missing."""
+
+    def first(self, count: int) -> "Column":
+        return Column(self.values[:count], self.cause if any(map(math.isnan, self.values[:count])) else None)
 
     @property
     def has_figures(self) -> bool:
@@ -67,10 +71,12 @@ def fractional_methods(run: Run, contract: Contract) -> list[str]:
     return [named, *used] if used and named.startswith("woolhouse") else list(used)
 
 
-def spaced(count: int, most: int) -> list[int]:
-    """About `most` of so many yearly rows: round durations, with the first year and the last."""
-    step = next(step for step in (1, 2, 5, 10, 20, 50, count) if count <= step * most)
-    return sorted({*range(0, count, step), min(1, count - 1), count - 1}) if count else []
+def spaced(times: Sequence[float], most: int) -> list[int]:
+    """The places of about `most` round times, with the first year and the last."""
+    step = next((step for step in (1, 2, 5, 10) if len(times) <= step * most), 20)
+    return [
+        row for row, time in enumerate(times) if time % step == 0 or time == 1 or row in (0, len(times) - 1)
+    ]
 
 
 def _known_length(values: list[float]) -> int:
@@ -133,30 +139,33 @@ class Figures:
     def is_cut_short(self) -> bool:
         return self._durations[-1] < self.horizon
 
-    def _shown(self, state: int) -> Column:
-        values, cause = self._reserves[state].values[: len(self.times)], self._reserves[state].cause
-        return Column(values, cause if any(map(math.isnan, values)) else None)
+    @cached_property
+    def in_force(self) -> list[float]:
+        """Those of the times at which the lives can be as they were at issue."""
+        return self.times[: _known_length(self._reserves[AT_ISSUE].values) or 1]
 
     @property
     def prospective(self) -> Column:
-        return self._shown(AT_ISSUE)
+        return self._reserves[AT_ISSUE].first(len(self.in_force))
 
     @property
     def other_states(self) -> dict[int, Column]:
-        return {state: self._shown(state) for state in self._reserves if state != AT_ISSUE}
+        return {
+            state: each.first(len(self.times)) for state, each in self._reserves.items() if state != AT_ISSUE
+        }
 
     @cached_property
     def retrospective(self) -> Column:
         return self.by_duration("retrospective")
 
     def by_duration(self, function: str, *arguments: Expression) -> Column:
-        return column(self._run, call(function, TIME, *arguments), self.times)
+        return column(self._run, call(function, TIME, *arguments), self.in_force)
 
     @cached_property
     def bases(self) -> dict[str, Column]:
         reserve = call("reserve", TIME)
         return {
-            name: column(self._run, call("under", Text(name), reserve), self.times)
+            name: column(self._run, call("under", Text(name), reserve), self.in_force)
             for name in self._run.product.bases
         }
 

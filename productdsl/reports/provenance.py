@@ -49,7 +49,8 @@ def files_named(
     nodes: list[s.Node] = [*product.inputs.values(), *filter(None, [product.solve, product.profit_test])]
     for clauses in (product.clauses, *product.bases.values()):
         nodes += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
-    given, files = [each for each in texts if isinstance(each, str)], {}
+    given = [each for each in texts if isinstance(each, str)]
+    files: dict[str, Path] = {}
     for node in (node for each in nodes for written in s.expressions_in(each) for node in walk(written)):
         if isinstance(node, Call) and node.function in functions and node.span:
             naming = node.arguments[0]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from productdsl.notation.commutation import Commutation
 from productdsl.notation.derivation import Derivation
@@ -9,13 +10,14 @@ from productdsl.notation.equation import equation_of
 from productdsl.notation.formula import Formula, Letter
 from productdsl.notation.numbers import decimals_for
 from productdsl.reports.catalogue import Catalogue, Piece, text
-from productdsl.reports.figures import Column, Figures
+from productdsl.reports.figures import Column, Figures, spaced
 from productdsl.reports.model import Block, Code, Display, Math, Paragraph, Table, TestResult
 from productdsl.reports.wording import Wording
 from productdsl.runs.run import Run
 
-MOST_COLUMNS = 5
-LONG_TABLE = 32
+TABLE_LETTERS, SHORTEST_COLUMN = 84, 10
+"""Columns that would not fit across a page go into a further table."""
+LONG_TABLE, ABRIDGED_ROWS = 26, 18
 
 
 def table(
@@ -40,6 +42,19 @@ def display(formula: Formula) -> Display:
     return Display(math=Math(formula=formula))
 
 
+class ByTime(NamedTuple):
+    """Columns of figures against time."""
+
+    caption: Piece
+    columns: Sequence[tuple[Piece, Column]]
+    times: Sequence[float]
+    first: Piece = Letter("t")
+    """The heading of the times."""
+    alike: bool = True
+    """Whether the columns share their decimals."""
+    decimals: int | None = None
+
+
 class Subject:
     def __init__(self, run: Run, words: Catalogue, tests: Sequence[TestResult]) -> None:
         self.run, self.words, self.style, self.tests = run, words, words.style, tests
@@ -50,6 +65,7 @@ class Subject:
         self.commutation = Commutation(self.scene, self.chances)
         self.figures = Figures(self.scene)
         self.wording = Wording(self.scene, words)
+        self.annex: list[ByTime] = []
 
     def say(self, key: str, /, **values: Piece) -> Paragraph:
         return Paragraph(text=self.words.text(key, **values))
@@ -63,30 +79,36 @@ class Subject:
         pieces = (Code(text=part) if index % 2 else part for index, part in enumerate(message.split("`")))
         return next(known, None) or text(*pieces)
 
-    def by_time(
-        self,
-        caption: Piece,
-        columns: Sequence[tuple[Piece, Column]],
-        times: Sequence[float] | None = None,
-        first: Piece = Letter("t"),  # noqa: B008
-        alike: bool = True,
-        decimals: int | None = None,
+    def by_time(self, figures: ByTime) -> Iterator[Block]:
+        """Tables of figures, and the reason for each gap. A long one is abridged, and kept whole in the annex."""
+        rows = spaced(figures.times, ABRIDGED_ROWS) if len(figures.times) > LONG_TABLE else None
+        yield from self.tables(figures, rows)
+        if rows:
+            self.annex.append(figures)
+
+    def tables(
+        self, figures: ByTime, rows: Sequence[int] | None = None, folded: bool = False
     ) -> Iterator[Block]:
-        """Tables of figures, with the reason for each gap. Columns that are `alike` share their decimals."""
-        times = self.figures.times if times is None else times
-        shown = [(title, each) for title, each in columns if not all(map(math.isnan, each.values))]
-        if alike and decimals is None:
+        caption = text(figures.caption, self.words("abridged") if rows else "")
+        rows = rows or range(len(figures.times))
+        shown = [(title, each) for title, each in figures.columns if not all(map(math.isnan, each.values))]
+        decimals = figures.decimals
+        if figures.alike and decimals is None:
             decimals = decimals_for(value for _, each in shown for value in each.values)
-        for start in range(0, len(shown), MOST_COLUMNS):
-            titles, figures = zip(*shown[start : start + MOST_COLUMNS], strict=True)
-            cells = [self.style.column(each.values, decimals) for each in figures]
-            rows = zip((self.style.number(time, 4) for time in times), *cells, strict=True)
-            yield table(
-                "r" * (len(titles) + 1), [first, *titles], rows, caption, folded=len(times) > LONG_TABLE
+        times = [self.style.number(figures.times[row], 4) for row in rows]
+        cells = [self.style.column(each.values, decimals) for _, each in shown]
+        letters = sum(max(SHORTEST_COLUMN, *map(len, each)) + 2 for each in cells)
+        together = math.ceil(len(shown) / math.ceil(letters / TABLE_LETTERS)) if shown else 1
+        for start in range(0, len(shown), together):
+            titles = [title for title, _ in shown[start : start + together]]
+            body = (
+                [time, *(each[row] for each in cells[start : start + together])]
+                for time, row in zip(times, rows, strict=True)
             )
+            yield table("r" * (len(titles) + 1), [figures.first, *titles], body, caption, folded=folded)
         by_cause: dict[str, list[Piece]] = {}
-        for title, each in columns:
+        for title, each in figures.columns if not folded else ():
             if each.cause:
-                by_cause.setdefault(each.cause, []).extend(["; ", title])
+                by_cause.setdefault(self.words.plain(text(self.cause(each.cause))), []).extend(["; ", title])
         for cause, names in by_cause.items():
-            yield self.note("gap", column=text(*names[1:]), cause=self.cause(cause))
+            yield self.note("gap", column=text(*names[1:]), cause=cause)

@@ -8,14 +8,13 @@ from productdsl.notation import formula as f
 from productdsl.notation.amounts import is_fixed, is_percent
 from productdsl.notation.derivation import Derivation
 from productdsl.notation.equation import equation_of
-from productdsl.notation.numbers import Style, decimals_for
-from productdsl.notation.plain import plain
+from productdsl.notation.numbers import decimals_for
+from productdsl.notation.plain import TERMINAL, plain
 from productdsl.reports.figures import Column, Figures, fractional_methods, known, spaced
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import Call, Expression, Name
 from productdsl.syntax.printer import ATOM, expression_text
 
-STYLE = Style(thousands="", minus="-")
 WIDTH, RESERVE_ROWS, MOST_STATES = 100, 11, 4
 _METHODS = {
     "udd": "udd (deaths uniform over each year of age)",
@@ -47,7 +46,7 @@ class Summary:
         def listed(column: Column, times: Sequence[float] = figures.times) -> list[dict[str, float | None]]:
             return [
                 {"time": time, "value": known(value)}
-                for time, value in zip(times, column.values, strict=True)
+                for time, value in zip(times, column.values, strict=False)
             ]
 
         data: dict[str, object] = {
@@ -108,7 +107,9 @@ class Summary:
         value = self._run.inputs[name]
         if isinstance(value, str):
             return f'"{value}"'
-        return STYLE.percent(value, 10) if is_percent(Name(name), self._scene) else STYLE.number(value, 10)
+        return (
+            TERMINAL.percent(value, 10) if is_percent(Name(name), self._scene) else TERMINAL.number(value, 10)
+        )
 
     def _written(self, expression: Expression) -> str:
         return expression_text(expression, self._leaf)
@@ -135,7 +136,7 @@ class Summary:
         clauses, chances = self._contract.clauses, self._derivation.chances
         for life, age, letter in zip(clauses.lives, self._scene.ages, chances.ages, strict=True):
             named = "" if isinstance(letter, f.Number) else f"{plain(letter)} = "
-            yield life.name.name, f"aged {named}{STYLE.number(age)} on {self._written(life.mortality)}"
+            yield life.name.name, f"aged {named}{TERMINAL.number(age)} on {self._written(life.mortality)}"
         for each in clauses.transitions[len(clauses.lives) :]:
             timing = f"every {self._written(each.period.amount)} months" if each.period else "continuously"
             condition = f" while {expression_text(each.status)}" if each.status else ""
@@ -158,7 +159,7 @@ class Summary:
 
     def _flows(self) -> list[str]:
         flows = self._derivation.flows
-        values = [STYLE.number(each.value) for each in flows]
+        values = [TERMINAL.number(each.value) for each in flows]
         lines = _aligned(
             (each.flow.label, value, f"= {plain(each.symbolic)}")
             for each, value in zip(flows, values, strict=True)
@@ -187,15 +188,15 @@ class Summary:
             rounding = (
                 f" (rounded to {self._written(solve.rounded_to)})" if solve and solve.rounded_to else ""
             )
-            percent = f" ({STYLE.percent(value)})" if is_percent(Name(name), self._scene) else ""
-            lines.append(f"{name} = {STYLE.number(value)}{percent}{rounding}")
+            percent = f" ({TERMINAL.percent(value)})" if is_percent(Name(name), self._scene) else ""
+            lines.append(f"{name} = {TERMINAL.number(value)}{percent}{rounding}")
         if not lines:
             lines.append(
-                f"no unknown; outgo less income is worth {STYLE.number(figures.prospective.values[0])} at issue"
+                f"no unknown; outgo less income is worth {TERMINAL.number(figures.prospective.values[0])} at issue"
             )
         if figures.net_share is not None:
-            premium = "" if figures.net_premium is None else f" = {STYLE.number(figures.net_premium)}"
-            lines.append(f"net premium{premium} ({STYLE.percent(figures.net_share, 6)} of the gross)")
+            premium = "" if figures.net_premium is None else f" = {TERMINAL.number(figures.net_premium)}"
+            lines.append(f"net premium{premium} ({TERMINAL.percent(figures.net_share, 6)} of the gross)")
         return lines
 
     def _reserves(self) -> list[str]:
@@ -211,11 +212,11 @@ class Summary:
             notes.append(f"({mark}) when {state_words(self._contract, state)}")
         if len(states) > MOST_STATES:
             notes.append(f"{len(states) - MOST_STATES} more states are in `--format json` and in the report")
-        rows = spaced(len(figures.times), RESERVE_ROWS)
+        rows = spaced(figures.in_force, RESERVE_ROWS)
         decimals = decimals_for(value for _, each in columns for value in each.values)
-        table = [["t", *(STYLE.number(figures.times[row], 4) for row in rows)]]
+        table = [["t", *(TERMINAL.number(figures.times[row], 4) for row in rows)]]
         table += [
-            [title, *STYLE.column((each.values[row] for row in rows), decimals)] for title, each in columns
+            [title, *TERMINAL.column((each.values[row] for row in rows), decimals)] for title, each in columns
         ]
         gaps = (each.cause for _, each in columns if any(math.isnan(each.values[row]) for row in rows))
         notes += [f"–: {cause}" for cause in dict.fromkeys(gaps) if cause]
@@ -226,7 +227,7 @@ class Summary:
         if test := self._run.program.profit_test:
             yield "basis", f"{test.basis.name}, discounted at {self._written(test.discount_rate)}"
         for name, each in self._figures.profit_measures.items():
-            shown = STYLE.number(each.values[0]) if name == "npv" else STYLE.percent(each.values[0], 6)
+            shown = TERMINAL.number(each.values[0]) if name == "npv" else TERMINAL.percent(each.values[0], 6)
             yield name, f"none: {each.cause}" if each.cause else shown
 
 

@@ -5,7 +5,8 @@ from productdsl.checker.signatures import LAWS
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import Amounts, is_percent
-from productdsl.notation.formula import Formula, Letter, Words
+from productdsl.notation.formula import Formula, Letter, Sign, Words
+from productdsl.notation.layout import GAP
 from productdsl.notation.scene import Scene
 from productdsl.reports.catalogue import Catalogue, Piece, text
 from productdsl.reports.model import Code, Text
@@ -15,6 +16,8 @@ from productdsl.syntax.printer import precedence
 
 _PERIODS = {1: "year", 2: "half_year", 4: "quarter", 12: "month"}
 _AGE = Letter("x")
+MOST_STEPS = 5
+"""Of a `by_year` that is put into words."""
 
 
 class Wording:
@@ -30,13 +33,28 @@ class Wording:
                 return Words(self._words(f"variables.{name}"))
             case Call("premiums_paid", (rate,)):
                 return f.operation(
-                    "apply", Words(self._words("variables.premiums_with_interest")), self._amounts(rate)
+                    "brackets",
+                    f.row(Words(self._words("variables.premiums_with_interest")), GAP, self._amounts(rate)),
+                )
+            case Call("by_year", (*earlier, last)) if 0 < len(earlier) <= MOST_STEPS:
+                parts: list[Formula] = []
+                for year, each in enumerate(earlier, 1):
+                    parts += [
+                        self._amounts(each),
+                        GAP,
+                        Words(self._words("variables.in_year", year=year)),
+                        Sign(self._words.style.separator),
+                    ]
+                return f.operation(
+                    "brackets", f.row(*parts, Words(self._words("variables.then")), GAP, self._amounts(last))
                 )
         return None
 
     def amount(self, expression: Expression) -> Piece:
         """As text if it is one number, and otherwise as a formula."""
         formula = self._amounts(expression)
+        if isinstance(formula, f.Operation) and formula.operator == "brackets":
+            return formula.operands[0]
         if not isinstance(formula, f.Number):
             return formula
         style = self._words.style
@@ -50,7 +68,11 @@ class Wording:
     def label(self, flow: Cashflow) -> str:
         """Its own name, or else its kind in the report's language."""
         kind = flow.statement.kind
-        return flow.label if flow.statement.name else flow.label.replace(kind, self._words(f"kind.{kind}"))
+        return (
+            flow.label
+            if flow.statement.name
+            else flow.label.replace(kind, self._words(f"kind.{kind}").lower())
+        )
 
     def period(self, per_year: int) -> str:
         return self._words(f"period.{_PERIODS[per_year]}")
@@ -77,9 +99,7 @@ class Wording:
                 if per_year
                 else words("clause.immediately")
             )
-        elif (
-            self._scene.ages and not (when.status or when.proviso) and (when.timing != "single" or when.start)
-        ):
+        elif self._scene.ages and not (when.status or when.proviso) and self._scene.windows[flow].end != 0:
             phrases.append(words("clause.certain"))
         return words.text(
             f"clause.{flow.statement.kind}",
@@ -118,6 +138,8 @@ class Wording:
         if when.timing == "single":
             return []
         phrases = [self._time(when.start, "from")] if when.start else []
+        if when.event and when.until and when.until.unit != "age" and not when.start:
+            return [self._words("clause.within", duration=self._duration(when.until))]
         if when.lasting:
             key = "within" if when.event else "for"
             phrases.append(self._words(f"clause.{key}", duration=self._duration(when.lasting)))

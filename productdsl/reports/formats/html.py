@@ -3,13 +3,14 @@
 import base64
 from html import escape
 
+from productdsl.notation.layout import Shape
 from productdsl.notation.mathml import mathml
 from productdsl.reports import model as m
 from productdsl.reports.drawing import Drawing
 from productdsl.reports.formats.svg import svg
 from productdsl.reports.formats.writer import TEMPLATES, Writer
 
-WIDE_ROOM, NARROW_ROOM, INLINE_ROOM = 66, 33, 20
+WIDE_ROOM, NARROW_ROOM = 66, 33
 """For a formula, in digits."""
 WIDE_CHART, NARROW_CHART = 680, 340
 _CLASSES = {"r": "figure", "l": "label", "w": "words"}
@@ -20,7 +21,7 @@ def _by_width(wide: str, narrow: str) -> str:
 
 
 class Html(Writer):
-    template = "report.html"
+    template, may_break, must_break = "report.html", "<wbr>", "<br>"
 
     def preamble(self) -> str:
         font = base64.b64encode((TEMPLATES / "math.woff2").read_bytes()).decode()
@@ -32,12 +33,8 @@ class Html(Writer):
     def code(self, text: str) -> str:
         return f"<code>{escape(text)}</code>"
 
-    def _pieces(self, math: m.Math, room: float, display: bool) -> str:
-        shapes = self.shapes(math, room, flat=not display)
-        return "<wbr>".join(mathml(shape, display, index > 0) for index, shape in enumerate(shapes))
-
-    def inline(self, math: m.Math) -> str:
-        return self._pieces(math, INLINE_ROOM, False)
+    def piece(self, shape: Shape, display: bool, continues: bool) -> str:
+        return mathml(shape, display, continues)
 
     def section(self, section: m.Section, body: str) -> str:
         title = f'<h2><span class="number">{section.number}</span> {self.write(section.title)}</h2>'
@@ -50,18 +47,20 @@ class Html(Writer):
         return f'<p class="{paragraph.role}">{self.write(paragraph.text)}</p>'
 
     def display(self, display: m.Display) -> str:
-        wide, narrow = (self._pieces(display.math, room, True) for room in (WIDE_ROOM, NARROW_ROOM))
+        wide, narrow = (self.pieces(display.math, room, True) for room in (WIDE_ROOM, NARROW_ROOM))
         return f'<div class="formula">{_by_width(wide, narrow)}</div>'
 
     def table(self, table: m.Table) -> str:
         def row(cells: tuple[m.Text, ...], tag: str = "td") -> str:
             aligned = zip(cells, table.align, strict=True)
-            return f"<tr>{''.join(f'<{tag} class={_CLASSES[how]}>{self.write(cell)}</{tag}>' for cell, how in aligned)}</tr>\n"
+            written = (f'<{tag} class="{_CLASSES[how]}">{self.write(cell)}</{tag}>' for cell, how in aligned)
+            return f"<tr>{''.join(written)}</tr>\n"
 
         head = f"<thead>{row(table.header, 'th')}</thead>" if table.header else ""
         foot = f"<tfoot>{row(table.footer)}</tfoot>" if table.footer else ""
         kind = "prose" if table.align.endswith("w") else "figures"
-        body = f'<div class="scroll"><table class="{kind}">{head}<tbody>\n{"".join(map(row, table.rows))}</tbody>{foot}</table></div>'
+        rows = f"{head}<tbody>\n{''.join(map(row, table.rows))}</tbody>{foot}"
+        body = f'<div class="scroll"><table class="{kind}">{rows}</table></div>'
         if table.folded:
             return f"<details><summary>{self.write(table.caption)}</summary>{body}</details>"
         return f'<p class="caption">{self.write(table.caption)}</p>{body}' if table.caption else body
@@ -85,4 +84,5 @@ class Html(Writer):
         return f'<p class="caption">{self.write(listing.caption)}</p><pre>{lines}</pre>'
 
     def signatures(self, signatures: m.Signatures) -> str:
-        return f'<div class="signatures">{"".join(f"<div>{self.write(each)}</div>" for each in signatures.labels)}</div>'
+        lines = "".join(f"<div>{self.write(each)}</div>" for each in signatures.labels)
+        return f'<div class="signatures">{lines}</div>'

@@ -4,12 +4,12 @@ import re
 
 from productdsl.notation.breaking import width
 from productdsl.notation.latex import escaped, latex
-from productdsl.notation.layout import Layout
+from productdsl.notation.layout import Layout, Shape
 from productdsl.reports import model as m
 from productdsl.reports.drawing import GREY, GRID, INK, TONES, Box, Dot, Drawing, Label, Mark, Stroke
 from productdsl.reports.formats.writer import TEMPLATES, Writer, printable
 
-ROOM, INLINE_ROOM, CHART_WIDTH = 76, 30, 620
+ROOM, CHART_WIDTH = 70, 620
 LINE_LETTERS, CELL_MARGIN = 98, 2.6
 """What a table's line holds, and what each column loses of it."""
 _ANGLE = r"\annuityangle{{{}}}"
@@ -17,7 +17,7 @@ _ANCHORS = {"start": "base west", "middle": "base", "end": "base east"}
 
 
 class Latex(Writer):
-    template = "report.tex"
+    template, may_break, must_break = "report.tex", "\\allowbreak\n", "\\newline\n"
 
     def preamble(self) -> str:
         colours = "".join(
@@ -32,24 +32,16 @@ class Latex(Writer):
     def code(self, text: str) -> str:
         return rf"\texttt{{{self.escape(text)}}}"
 
-    def _pieces(self, math: m.Math, room: float, display: bool) -> str:
-        shapes = self.shapes(math, room, flat=not display)
-        style = r"\displaystyle " * display
-        written = (
-            f"\\mbox{{${style}{'{}' * (index > 0)}{latex(shape, _ANGLE)}$}}"
-            for index, shape in enumerate(shapes)
-        )
-        return "\\allowbreak\n".join(written)
-
-    def inline(self, math: m.Math) -> str:
-        return self._pieces(math, INLINE_ROOM, False)
+    def piece(self, shape: Shape, display: bool, continues: bool) -> str:
+        opening = r"\displaystyle " * display + "{}" * continues
+        return f"\\mbox{{${opening}{latex(shape, _ANGLE)}$}}"
 
     def section(self, section: m.Section, body: str) -> str:
-        opening = "\\clearpage\\appendix\n" * (section.number == "A")
+        opening = "\\clearpage\\appendix\n" if section.number == "A" else "\\needlines{9}\n"
         return f"{opening}\\section{{{self.write(section.title)}}}\n\n{body}"
 
     def heading(self, heading: m.Heading) -> str:
-        return rf"\subsection*{{{self.write(heading.text)}}}"
+        return rf"\needlines{{8}}\subsection*{{{self.write(heading.text)}}}"
 
     def paragraph(self, paragraph: m.Paragraph) -> str:
         text = self.write(paragraph.text)
@@ -58,7 +50,7 @@ class Latex(Writer):
         ]
 
     def display(self, display: m.Display) -> str:
-        return f"\\begin{{formula}}\n{self._pieces(display.math, ROOM, True)}\n\\end{{formula}}"
+        return f"\\begin{{formula}}\n{self.pieces(display.math, ROOM, True)}\n\\end{{formula}}"
 
     def _length(self, text: m.Text) -> float:
         layout = Layout(self.words.style, flat=True)
@@ -75,11 +67,11 @@ class Latex(Writer):
         """In letters. Figures get what they need; headings and words share the rest, and wrap."""
         needed, wanted = [], []
         for index, how in enumerate(table.align):
-            body = 1 + 1.04 * max(self._length(row[index]) for row in (*table.rows, table.footer) if row)
+            body = 1.2 + 1.08 * max(self._length(row[index]) for row in (*table.rows, table.footer) if row)
             title = self.words.plain(table.header[index]) if table.header else ""
-            word = 1.5 + 1.1 * max(map(len, title.split()), default=0)
+            word = 1.5 + 1.27 * max(map(len, title.split()), default=0)
             needed.append(max(min(body, {"w": 20, "l": 30, "r": 26}[how]), min(word, 26)))
-            wanted.append(max(body, 1.5 + 1.1 * len(title)))
+            wanted.append(max(body, 1.5 + 1.27 * len(title)))
         room = LINE_LETTERS - CELL_MARGIN * len(needed)
         spare = min(1.0, max(0.0, room - sum(needed)) / max(sum(wanted) - sum(needed), 1e-9))
         widths = [least + spare * (most - least) for least, most in zip(needed, wanted, strict=True)]
@@ -97,8 +89,9 @@ class Latex(Writer):
         head = "\\toprule\n" + (row(table.header, bold) + "\\midrule\n" if table.header else "")
         foot = "\\midrule\n" + row(table.footer, bold) if table.footer else ""
         caption = f"\\tablecaption{{{self.write(table.caption)}}}\n" if table.caption else ""
-        body = "".join(map(row, table.rows))
-        return f"{caption}{{\\small\\begin{{longtable}}[l]{{{columns}}}\n{head}\\endhead\n{body}{foot}\\bottomrule\n\\end{{longtable}}}}"
+        between = "\\addlinespace[3pt]\n" * table.align.endswith("w")
+        rows = f"{head}\\endhead\n{between.join(map(row, table.rows))}{foot}\\bottomrule\n"
+        return f"{caption}{{\\small\\begin{{longtable}}[l]{{{columns}}}\n{rows}\\end{{longtable}}}}"
 
     def chart(self, chart: m.Chart) -> str:
         drawing = Drawing(chart, self.words.style, CHART_WIDTH)

@@ -3,9 +3,9 @@
 import base64
 import re
 
-from productdsl.notation.breaking import width
+from productdsl.notation.breaking import lines, width
 from productdsl.notation.latex import latex
-from productdsl.notation.layout import Layout
+from productdsl.notation.layout import Layout, Shape, line
 from productdsl.reports import model as m
 from productdsl.reports.drawing import Drawing
 from productdsl.reports.formats.svg import svg
@@ -21,7 +21,7 @@ def _fence(text: str, least: int) -> str:
 
 
 class Markdown(Writer):
-    template = "report.md"
+    template, may_break, must_break = "report.md", " ", " "
 
     def escape(self, text: str) -> str:
         escaped = _MARKUP.sub(r"\\\g<0>", text).translate(_ENTITIES)
@@ -33,7 +33,7 @@ class Markdown(Writer):
         return self.escape(text) if "|" in text or not text else f"{fence}{margin}{text}{margin}{fence}"
 
     def inline(self, math: m.Math) -> str:
-        return f"${latex(Layout(self.words.style, flat=True)(math.formula))}$"
+        return f"${super().inline(math)}$"
 
     def section(self, section: m.Section, body: str) -> str:
         return f"## {section.number}. {self.write(section.title)}\n\n{body}"
@@ -44,15 +44,23 @@ class Markdown(Writer):
     def paragraph(self, paragraph: m.Paragraph) -> str:
         return "> " * (paragraph.role != "body") + self.write(paragraph.text)
 
+    def piece(self, shape: Shape, display: bool, continues: bool) -> str:
+        return latex(shape)
+
     def display(self, display: m.Display) -> str:
-        lines, used = [""], 0.0
-        for shape in self.shapes(display.math, ROOM):
-            if used and used + width(shape) > ROOM:
-                lines, used = [*lines, r"\quad {}"], 0.0
-            lines[-1], used = f"{lines[-1]} {latex(shape)}", used + width(shape)
-        if len(lines) == 1:
-            return f"$$\n{{}}{lines[0]}\n$$"
-        return "$$\n\\begin{aligned}\n&" + " \\cr\n&".join(lines) + "\n\\end{aligned}\n$$"
+        """No viewer wraps a formula, so its lines are filled here."""
+        rows: list[list[Shape]] = []
+        for shapes in lines(Layout(self.words.style)(display.math.formula), ROOM):
+            rows.append([])
+            for shape in shapes:
+                if rows[-1] and sum(map(width, [*rows[-1], shape])) > ROOM:
+                    rows.append([])
+                rows[-1].append(shape)
+        first, *others = (latex(line(row)) for row in rows)
+        if not others:
+            return f"$$\n{first}\n$$"
+        continued = "".join(f" \\cr\n&\\quad {{}}{each}" for each in others)
+        return f"$$\n\\begin{{aligned}}\n&{first}{continued}\n\\end{{aligned}}\n$$"
 
     def table(self, table: m.Table) -> str:
         rows = [[self.write(cell) for cell in row] for row in (table.header, *table.rows)]

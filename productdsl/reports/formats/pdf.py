@@ -4,20 +4,21 @@ import tempfile
 from pathlib import Path
 
 from productdsl.diagnostics import error
-from productdsl.notation.typst import quoted, typst
+from productdsl.notation.layout import Shape
+from productdsl.notation.typst import APART, quoted, typst
 from productdsl.reports import model as m
 from productdsl.reports.drawing import Drawing
 from productdsl.reports.formats.svg import svg
 from productdsl.reports.formats.writer import TEMPLATES, Writer, printable
 
-ROOM, INLINE_ROOM, CHART_WIDTH = 78, 30, 620
+ROOM, CHART_WIDTH = 74, 620
 FONT = "New Computer Modern"
-SIDE_BY_SIDE = 22
+SIDE_BY_SIDE = 10
 """A narrow table with more rows than this is set in two halves."""
 
 
 class Pdf(Writer):
-    template = "report.typ"
+    template, may_break, must_break = "report.typ", "#sym.zws;", "#linebreak();"
 
     def preamble(self) -> str:
         return (TEMPLATES / "preamble.typ").read_text("utf-8")
@@ -45,32 +46,23 @@ class Pdf(Writer):
     def code(self, text: str) -> str:
         return f"#raw({quoted(text)});"
 
-    def _pieces(self, math: m.Math, room: float, display: bool) -> str:
-        shapes = self.shapes(math, room, flat=not display)
-        written = (f"{'nothing ' * (index > 0)}{typst(shape)}" for index, shape in enumerate(shapes))
-        return "#sym.zws;".join(
-            f"#box($display({each})$);" if display else f"#box(${each}$);" for each in written
-        )
-
-    def inline(self, math: m.Math) -> str:
-        return self._pieces(math, INLINE_ROOM, False)
+    def piece(self, shape: Shape, display: bool, continues: bool) -> str:
+        written = f"nothing{APART}" * continues + typst(shape)
+        return f"#box($display({written})$);" if display else f"#box(${written}$);"
 
     def section(self, section: m.Section, body: str) -> str:
         opening = "#pagebreak(weak: true)\n" * (section.number == "A")
-        return f"{opening}= #number[{section.number}]{self.write(section.title)}\n\n{body}"
+        return f"{opening}= #number[{section.number}]{self.write(section.title)}\n\n{body}\n\n#ending"
 
     def heading(self, heading: m.Heading) -> str:
         return f"== {self.write(heading.text)}"
 
     def paragraph(self, paragraph: m.Paragraph) -> str:
         text = self.write(paragraph.text)
-        if paragraph.role != "body":
-            return f"#{paragraph.role}[{text}]"
-        leads_on = self.words.plain(paragraph.text)[-1:] != "."
-        return f"#block(sticky: true)[{text}]" if leads_on else text
+        return f"#{'lead' if paragraph.role == 'body' else paragraph.role}[{text}]"
 
     def display(self, display: m.Display) -> str:
-        return f"#formula[{self._pieces(display.math, ROOM, True)}]"
+        return f"#formula[{self.pieces(display.math, ROOM, True)}]"
 
     def table(self, table: m.Table) -> str:
         def cells(*rows: tuple[m.Text, ...]) -> str:

@@ -4,12 +4,15 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import ClassVar
 
-from productdsl.notation.breaking import pieces
+from productdsl.notation.breaking import lines
 from productdsl.notation.layout import Layout, Shape
 from productdsl.reports import model as m
 from productdsl.reports.catalogue import Catalogue
 
 TEMPLATES = Path(__file__).parent.parent / "templates"
+
+
+INLINE_ROOM = 22
 
 
 def printable(text: str) -> str:
@@ -19,6 +22,9 @@ def printable(text: str) -> str:
 
 class Writer(ABC):
     template: ClassVar[str]
+    may_break: ClassVar[str]
+    must_break: ClassVar[str]
+    """What goes between the pieces of a formula."""
 
     def __init__(self, words: Catalogue) -> None:
         self.words = words
@@ -49,8 +55,19 @@ class Writer(ABC):
                 return self.escape(self.words.style.number(part))
         return self.escape(printable("" if part is None else str(part)))
 
-    def shapes(self, math: m.Math, room: float, flat: bool = False) -> list[Shape]:
-        return pieces(Layout(self.words.style, flat)(math.formula), room)
+    def inline(self, math: m.Math) -> str:
+        return self.pieces(math, INLINE_ROOM, False)
+
+    def pieces(self, math: m.Math, room: float, display: bool) -> str:
+        """A formula that may run over several lines of `room` digits."""
+        rows = lines(Layout(self.words.style, flat=not display)(math.formula), room)
+        written = (
+            self.may_break.join(
+                self.piece(shape, display, bool(row or place)) for place, shape in enumerate(shapes)
+            )
+            for row, shapes in enumerate(rows)
+        )
+        return (self.must_break if display else self.may_break).join(written)
 
     def preamble(self) -> str:
         """The styles and definitions that a template must hold before it can show the model's parts."""
@@ -64,7 +81,7 @@ class Writer(ABC):
     @abstractmethod
     def code(self, text: str) -> str: ...
     @abstractmethod
-    def inline(self, math: m.Math) -> str: ...
+    def piece(self, shape: Shape, display: bool, continues: bool) -> str: ...
     @abstractmethod
     def section(self, section: m.Section, body: str) -> str: ...
     @abstractmethod

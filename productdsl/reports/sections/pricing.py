@@ -35,7 +35,7 @@ def values(subject: Subject) -> Iterator[Block]:
     defined: set[Formula] = set()
     for each in flows:
         label, kind = subject.wording.label(each.flow), words(f"kind.{each.flow.statement.kind}")
-        yield Heading(text=f"{kind}: {label}" if each.flow.statement.name else label)
+        yield Heading(text=f"{kind}: {label}" if each.flow.statement.name else label.capitalize())
         yield Paragraph(text=subject.wording.clause(each.flow))
         steps = [each.symbolic, each.numeric]
         yield display(f.equal(value_name(subject, each), *steps, Number(each.value, DIGITS)))

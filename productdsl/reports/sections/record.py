@@ -42,7 +42,7 @@ def signing(subject: Subject) -> Iterator[Block]:
     words, parts = subject.words, ingredients(subject.run)
     yield subject.say("signing.fingerprint", fingerprint=Code(text=fingerprint(parts)[: 2 * SHORT]))
     rows = (
-        [words(f"signing.{kind}"), name or words("signing.defaults"), Code(text=own[:SHORT])]
+        (words(f"signing.{kind}"), name or words("signing.defaults"), Code(text=own[:SHORT]))
         for kind, name, own in parts
     )
     yield table("lwl", (), rows)

@@ -11,7 +11,7 @@ from productdsl.reports.catalogue import Piece
 from productdsl.reports.figures import Column
 from productdsl.reports.model import Block, Chart, Series
 from productdsl.reports.sections.terms import TONES
-from productdsl.reports.subject import Subject
+from productdsl.reports.subject import ByTime, Subject
 from productdsl.runs.errors import explained
 
 MOST_SERIES = 6
@@ -19,7 +19,7 @@ AGREEMENT = 1e-6
 
 
 def known_points(times: Iterable[float], values: Iterable[float]) -> tuple[tuple[float, float], ...]:
-    return tuple((time, value) for time, value in zip(times, values, strict=True) if not math.isnan(value))
+    return tuple((time, value) for time, value in zip(times, values, strict=False) if not math.isnan(value))
 
 
 def cashflows(subject: Subject) -> Iterator[Block]:
@@ -57,7 +57,7 @@ def cashflows(subject: Subject) -> Iterator[Block]:
         (subject.wording.label(flow), Column(row.tolist())) for flow, row in zip(flows, totals, strict=True)
     ]
     columns.append((words("cashflows.net"), Column(signed.sum(axis=0).tolist())))
-    yield from subject.by_time(words("cashflows.table"), columns, years, words("year"))
+    yield from subject.by_time(ByTime(words("cashflows.table"), columns, years, words("year")))
 
 
 def reserves(subject: Subject) -> Iterator[Block]:
@@ -87,15 +87,16 @@ def reserves(subject: Subject) -> Iterator[Block]:
     caption = (
         words("reserves.in_state", state=subject.wording.state(0)) if model.lives else words("reserves.table")
     )
-    yield from subject.by_time(caption, columns + list(bases))
-    gaps = [abs(gap) for gap in np.subtract(prospective.values, retrospective.values) if not math.isnan(gap)]
+    yield from subject.by_time(ByTime(caption, columns + list(bases), figures.in_force))
+    gaps = known_points(figures.in_force, np.abs(np.subtract(prospective.values, retrospective.values)))
     size = max(abs(each.value) for each in subject.derivation.flows)
-    if gaps and gaps[0] > 1e-9 * size:
+    apart = [time for time, gap in gaps if gap > AGREEMENT * max(size, np.nanmax(np.abs(prospective.values)))]
+    if abs(prospective.values[0]) > 1e-9 * size:
         yield subject.note("reserves.differ", loss=subject.style.number(prospective.values[0]))
-    elif gaps and max(gaps) <= AGREEMENT * max(size, np.nanmax(np.abs(prospective.values))):
-        yield subject.note("reserves.agree")
     elif gaps:
-        yield subject.note("reserves.apart", gap=subject.style.number(max(gaps), 3))
-    yield from subject.by_time(words("reserves.other_states"), states)
+        yield subject.note(
+            "reserves.apart" if apart else "reserves.agree", time=subject.style.number(min(apart, default=0))
+        )
+    yield from subject.by_time(ByTime(words("reserves.other_states"), states, figures.times))
     if figures.is_cut_short:
         yield subject.note("reserves.cut_short", years=subject.style.number(figures.times[-1]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from productdsl.notation import formula as f
 from productdsl.notation.equation import LOSS
 from productdsl.reports.axes import round_step
 from productdsl.reports.catalogue import Piece
-from productdsl.reports.figures import cause_of, column, figure
+from productdsl.reports.figures import Column, cause_of, column, figure
 from productdsl.reports.model import Block, Chart, Series
-from productdsl.reports.subject import Subject, table
+from productdsl.reports.subject import ByTime, Subject, table
 from productdsl.runs.errors import explained
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import call
@@ -79,13 +80,12 @@ def risk(subject: Subject) -> Iterator[Block]:
         seen = Values(whole, TIME, state, state >= whole.model.life_state_count)
         found = column(run, call("sqrt", call("abs", seen.measure("variance"))), subject.figures.times)
         reserves = subject.figures.other_states.get(state, subject.figures.prospective).values
-        shown = [
-            math.nan if math.isnan(reserve) else value
-            for value, reserve in zip(found.values, reserves, strict=True)
-        ]
-        columns.append((subject.wording.state(state), found._replace(values=shown)))
-    for block in subject.by_time(words("risk.by_duration"), columns):
-        yield block.model_copy(update={"folded": True}) if block.kind == "table" else block
+        # Where there is no reserve there is no loss either, and the reserves have said why.
+        pairs = list(zip_longest(found.values, reserves, fillvalue=math.nan))
+        is_unexplained = any(math.isnan(value) and not math.isnan(reserve) for value, reserve in pairs)
+        shown = [math.nan if math.isnan(reserve) else value for value, reserve in pairs]
+        columns.append((subject.wording.state(state), Column(shown, found.cause if is_unexplained else None)))
+    yield from subject.by_time(ByTime(words("risk.by_duration"), columns, subject.figures.times))
 
 
 def _histogram(subject: Subject, loss: Distribution) -> Chart:

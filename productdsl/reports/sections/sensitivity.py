@@ -10,6 +10,7 @@ from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
 from productdsl.notation.formula import Unknown
 from productdsl.notation.numbers import decimals_for
+from productdsl.reports.catalogue import Piece
 from productdsl.reports.figures import cause_of, figure
 from productdsl.reports.model import Block
 from productdsl.reports.subject import Subject, table
@@ -17,7 +18,7 @@ from productdsl.runs.run import Run
 from productdsl.syntax.expressions import ZERO, Number, call
 
 INTEREST_SHIFTS = (-0.01, 0.01)
-MORTALITY_FACTORS = (0.8, 0.9, 1.1, 1.2)
+MORTALITY_FACTORS = (0.9, 1.1)
 
 
 def with_interest_shifted(clauses: Clauses, shift: float) -> Clauses:
@@ -85,20 +86,20 @@ def sensitivity(subject: Subject) -> Iterator[Block]:
         )
     } | {name: _outcome(run, each) for name, each in scenarios.items()}
     solutions, benefits, losses = zip(*(figures for figures, _ in outcomes.values()), strict=True)
-    decimals = decimals_for([*benefits, *losses])
-    columns = [list(outcomes), style.column(benefits, decimals), style.column(losses, decimals)]
-    header = [words("sensitivity.scenario"), words("sensitivity.benefits"), words("sensitivity.loss")]
-    unknown = Unknown(run.program.unknown or "")
-    yield subject.say("sensitivity.solved" if run.solved else "sensitivity.valued", unknown=unknown)
-    if clauses.lives:
-        yield subject.note("sensitivity.scaling")
+    decimals, unknown = decimals_for([*benefits, *losses]), Unknown(run.program.unknown or "")
+    columns: dict[Piece, list[str]] = {words("sensitivity.scenario"): list(outcomes)}
     if run.solved:
-        changes = [(each - base) / abs(base) * 100 if base else math.nan for each in solutions]
+        changes = [(each - base) / abs(base) * 100 if base else math.nan for each in solutions[1:]]
         shown = [
             "+" * (each >= 0.005) + style.fixed(each, 2) + "%" * (not math.isnan(each)) for each in changes
         ]
-        columns[1:1] = [style.column(solutions), ["", *shown[1:]]]
-    titles = [header[0], *([unknown, words("sensitivity.change")] if run.solved else []), *header[1:]]
-    yield table("l" + "r" * (len(titles) - 1), titles, zip(*columns, strict=True))
+        columns |= {unknown: style.column(solutions), words("sensitivity.change"): ["", *shown]}
+    else:
+        columns[words("sensitivity.benefits")] = style.column(benefits, decimals)
+    columns[words("sensitivity.loss")] = style.column(losses, decimals)
+    yield subject.say("sensitivity.solved" if run.solved else "sensitivity.valued", unknown=unknown)
+    yield table("l" + "r" * (len(columns) - 1), columns, zip(*columns.values(), strict=True))
+    if clauses.lives:
+        yield subject.note("sensitivity.scaling")
     for name, (_, cause) in outcomes.items():
         yield from [subject.note("gap", column=name, cause=subject.cause(cause))] if cause else []

@@ -11,7 +11,7 @@ from productdsl.reports.catalogue import Piece
 from productdsl.reports.figures import Column, column
 from productdsl.reports.model import Block, Chart, Code, Series
 from productdsl.reports.sections.reserves import known_points
-from productdsl.reports.subject import Subject, table
+from productdsl.reports.subject import LONG_TABLE, ByTime, Subject, table
 from productdsl.syntax.expressions import Call, Expression, Number, Variable, call, rewrite, walk
 from productdsl.syntax.printer import expression_text
 
@@ -39,7 +39,7 @@ def premiums(subject: Subject) -> Iterator[Block]:
             unknown=f.Unknown(subject.scene.unknown or ""),
             value=style.number(figures.net_premium),
         )
-    years = [time + 1 for time in figures.times[:-1] if time < _premiums_end(subject)]
+    years = [time + 1 for time in figures.in_force[:-1] if time < _premiums_end(subject)]
     if years:
         parts = ["risk", "savings", *["expense"] * is_loaded]
         split = [
@@ -47,7 +47,7 @@ def premiums(subject: Subject) -> Iterator[Block]:
             for part in parts
         ]
         yield subject.say("premiums.split")
-        yield from subject.by_time(words("premiums.split_table"), split, years, words("year"))
+        yield from subject.by_time(ByTime(words("premiums.split_table"), split, years, words("year")))
     if not is_loaded:
         return
     columns = [
@@ -64,7 +64,7 @@ def premiums(subject: Subject) -> Iterator[Block]:
         columns.append((words("premiums.zillmer"), figures.by_duration("zillmer_reserve", Number(cost))))
     if len(years) > 1:
         columns.append((words("premiums.preliminary"), figures.by_duration("preliminary_term_reserve")))
-    yield from subject.by_time(words("premiums.reserves"), columns)
+    yield from subject.by_time(ByTime(words("premiums.reserves"), columns, figures.in_force))
 
 
 def _is_surrender(subject: Subject, flow: Cashflow) -> bool:
@@ -110,43 +110,56 @@ def _surrender_values(subject: Subject, flow: Cashflow, times: list[float]) -> C
 
 
 def guarantees(subject: Subject) -> Iterator[Block]:
-    words, flows = subject.words, subject.contract.flows
-    times = [time for time in subject.figures.times[1:] if time.is_integer()]
+    words, figures = subject.words, subject.figures
+    times = [time for time in figures.in_force[1:] if time.is_integer()]
     surrenders: list[tuple[Piece, Column]] = [
         (subject.wording.label(flow), _surrender_values(subject, flow, times))
-        for flow in flows
+        for flow in subject.contract.flows
         if times and _is_surrender(subject, flow)
     ]
     if surrenders:
         yield subject.say("guarantees.surrender")
-        yield from subject.by_time(words("guarantees.surrender_table"), surrenders, times)
-    paying = [time for time in times if time < min(_premiums_end(subject), subject.figures.times[-1])]
-    if not (paying and subject.scene.ages and "benefit" in subject.figures.kinds):
-        return
-    cash = surrenders[0][1] if surrenders else column(subject.run, call("net_reserve", TIME), paying)
-    spent = [0.0 if math.isnan(value) else value for value in cash.values[: len(paying)]]
-    if max(spent) <= 0:
-        return
-    benefits = [
-        flow for flow in flows if flow.statement.kind == "benefit" and not _is_surrender(subject, flow)
+        yield from subject.by_time(ByTime(words("guarantees.surrender_table"), surrenders, times))
+    paying = [time for time in times if time < min(_premiums_end(subject), figures.in_force[-1])]
+    if paying and (surrenders or (len(subject.scene.ages) == 1 and len(subject.contract.live) == 1)):
+        source, cash = (
+            surrenders[0]
+            if surrenders
+            else (words("premiums.net_reserve"), figures.by_duration("net_reserve"))
+        )
+        by_time = dict(zip(times if surrenders else figures.in_force, cash.values, strict=True))
+        spent = {time: by_time[time] for time in paying if not math.isnan(by_time[time])}
+        if max(spent.values(), default=0) > 0:
+            yield from _options(subject, source, spent, bool(surrenders))
+
+
+def _options(subject: Subject, source: Piece, cash: dict[float, float], is_promised: bool) -> Iterator[Block]:
+    """What the cash value buys. Extended term needs a search at each time, so a long table is thinned."""
+    words, flows, times = subject.words, subject.contract.flows, list(cash)
+    if len(times) > LONG_TABLE and subject.contract.has_tail:
+        times = [time for time in times if time <= 5 or (time % 5 == 0 and time <= 50)]
+    covers = [
+        bool(flow.when.event)
+        for flow in flows
+        if flow.statement.kind == "benefit" and not _is_surrender(subject, flow)
     ]
-    is_cover = [bool(flow.when.event) for flow in benefits]
+    can_extend = any(covers) and len(subject.contract.live) == 1
     options = [
         "paid_up",
-        *["extended_term"] * any(is_cover),
-        *["extended_endowment"] * (any(is_cover) and not all(is_cover)),
+        *["extended_term"] * can_extend,
+        *["extended_endowment"] * (can_extend and not all(covers)),
     ]
-    source = surrenders[0][0] if surrenders else words("premiums.net_reserve")
+    spent = [cash[time] for time in times]
     columns = [
-        (words(f"guarantees.{each}"), column(subject.run, call(each, TIME, _listed(paying, spent)), paying))
+        (words(f"guarantees.{each}"), column(subject.run, call(each, TIME, _listed(times, spent)), times))
         for each in options
     ]
     if not any(each.has_figures for _, each in columns):
         yield subject.note("guarantees.none", cause=subject.cause(columns[0][1].cause or ""))
         return
-    yield subject.say("guarantees.options" if surrenders else "guarantees.indicative", cash=source)
+    yield subject.say("guarantees.options" if is_promised else "guarantees.indicative", cash=source)
     yield from subject.by_time(
-        words("guarantees.table"), [(source, Column(spent)), *columns], paying, alike=False
+        ByTime(words("guarantees.table"), [(source, Column(spent)), *columns], times, alike=False)
     )
 
 
@@ -208,4 +221,4 @@ def profit(subject: Subject) -> Iterator[Block]:
             series=(series,),
         )
     columns = [(words("profit.vector"), vector), (words("profit.signature"), signature)]
-    yield from subject.by_time(words("profit.table"), columns, figures.profit_years, words("year"))
+    yield from subject.by_time(ByTime(words("profit.table"), columns, figures.profit_years, words("year")))

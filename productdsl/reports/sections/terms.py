@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
+from productdsl.basis.rate_table import RateTable
 from productdsl.checker.product import Clauses
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.diagnostics import ProductError
@@ -30,7 +31,7 @@ def purpose(subject: Subject) -> Iterator[Block]:
         "purpose.solved" if subject.equation else "purpose.valued",
         unknown=f.Unknown(subject.scene.unknown or ""),
     )
-    rows = ([subject.wording.label(flow), subject.wording.clause(flow)] for flow in flows)
+    rows = ((subject.wording.label(flow), subject.wording.clause(flow)) for flow in flows)
     yield table("lw", [words("flow"), words("purpose.clause")], rows)
     series = tuple(_on_timeline(subject, flow) for flow in flows)
     yield Chart(caption=words("purpose.timeline"), x_label=words("years"), series=series, layout="timeline")
@@ -54,7 +55,7 @@ def _on_timeline(subject: Subject, flow: Cashflow) -> Series:
 
 def parameters(subject: Subject) -> Iterator[Block]:
     run, words = subject.run, subject.words
-    rows = [
+    rows: list[list[Piece]] = [
         [
             Code(text=name),
             value if isinstance(value, str) else subject.wording.figure(Name(name), value),
@@ -85,7 +86,7 @@ def basis(subject: Subject) -> Iterator[Block]:
         rows = (
             [str(number), subject.wording.state(state)] for number, state in enumerate(subject.chances.states)
         )
-        yield table("rw", [words("basis.number"), words("basis.state")], rows, words("basis.states"))
+        yield table("lw", [words("basis.number"), words("basis.state")], rows, words("basis.states"))
     elif len(model.lives) > 1:
         yield subject.say("basis.independent_lives")
     for name in run.product.bases:
@@ -103,17 +104,14 @@ def basis(subject: Subject) -> Iterator[Block]:
             continue
         yield subject.say("basis.changes" if changed else "basis.unchanged")
         yield from [table("lw", (), changed)] if changed else []
-    sources = [
-        [
-            each.name,
-            f"{each.first_age}–{each.last_age}",
-            " ".join([each.source.rstrip(".") + ".", *each.notes]),
-        ]
-        for each in tables_of(run)
-    ]
-    if sources:
+    if tables := tables_of(run):
         yield Heading(text=words("basis.tables"))
-        yield table("llw", [words(f"basis.{each}") for each in ("table", "ages", "source")], sources)
+        yield table("lw", (), ((each.name, _source(subject, each)) for each in tables))
+
+
+def _source(subject: Subject, rates: RateTable) -> str:
+    source = " ".join([rates.source.rstrip(".") + ".", *rates.notes])
+    return subject.words("basis.source", first=rates.first_age, last=rates.last_age, source=source)
 
 
 def _assumptions(subject: Subject, name: str) -> Iterator[tuple[Piece, Text]]:

@@ -14,12 +14,17 @@ from productdsl.notation.numbers import decimals_for
 from productdsl.reports.catalogue import Piece, text
 from productdsl.reports.figures import Column
 from productdsl.reports.model import Block, Table
-from productdsl.reports.subject import Subject, table
+from productdsl.reports.subject import ByTime, Subject, table
 from productdsl.runs.errors import explained
 
 MOST_ROWS = 130
 MOST_DATES = 60
 """A flow with more dates than this that are not a year apart is shown by policy year."""
+
+
+def annex(subject: Subject) -> Iterator[Block]:
+    for figures in subject.annex:
+        yield from subject.tables(figures, folded=True)
 
 
 def periods(subject: Subject) -> Iterator[Block]:
@@ -92,8 +97,9 @@ def rates(subject: Subject) -> Iterator[Block]:
             (f"{name}, {model.lives[each.life]}" if model.lives[1:] else name, Column(found.ravel().tolist()))
         )
     yield subject.say("rates.introduction")
-    for block in subject.by_time(words("rates.table"), columns, years, words("year"), decimals=8):
-        yield block.model_copy(update={"folded": True})
+    yield from subject.tables(
+        ByTime(words("rates.table"), columns, years, words("year"), decimals=8), folded=True
+    )
     used = {node.base for node in subject.commutation.values if isinstance(node, f.Symbol)}
     letters = [letter for letter in "DNSCMR" if f.Letter(letter) in used]
     for life in range(len(model.lives)) if letters else ():
@@ -116,5 +122,5 @@ def _commutation_table(subject: Subject, life: int, letters: list[str], years: i
         radix=subject.style.number(RADIX),
         age=rate_table.first_age,
     )
-    header = [x, *(f.Symbol(f.Letter(letter), x) for letter in ("l", *letters))]
+    header: list[Piece] = [x, *(f.Symbol(f.Letter(letter), x) for letter in ("l", *letters))]
     yield table("r" * len(header), header, rows, caption, folded=True)

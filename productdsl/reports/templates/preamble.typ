@@ -11,6 +11,9 @@
   text(top-edge: "bounds", bottom-edge: "baseline", $script(body)$),
 )) + h(0.6pt)
 #let number(body) = text(fill: grey, weight: "regular", body) + h(0.7em)
+#let lead(body) = block(sticky: true, body)
+// Gives a section's last paragraph something to stick to.
+#let ending = block(height: 0pt, width: 100%, above: 0pt, below: 0pt, hide[.])
 #let note(body) = block(text(size: 0.9em, fill: grey, body))
 #let warning(body) = block(width: 100%, inset: 8pt, fill: rgb("fdf3e7"), stroke: (left: 2pt + rgb("b4540a")), body)
 #let caption(body) = block(sticky: true, above: 1.5em, below: 0.7em, text(size: 0.92em, weight: "bold", body))
@@ -24,7 +27,7 @@
   if title != none { caption(title) }
   set text(size: if kinds.len() > 6 { 0.8em } else { 0.9em })
   set par(justify: false)
-  block(breakable: body.len() > 12 * kinds.len() or prose, table(
+  block(breakable: body.len() > (if prose { 8 } else { 17 }) * kinds.len(), table(
     columns: kinds.enumerate().map(((index, kind)) => if prose and index == kinds.len() - 1 { 1fr } else { auto }),
     align: (x, y) => (if kinds.at(x) == "r" { right } else { left }) + (if y == 0 and header.len() > 0 { bottom } else { top }),
     inset: (x: 6pt, y: if "w" in kinds { 5pt } else { 3.2pt }),

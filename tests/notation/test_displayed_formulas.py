@@ -1,0 +1,81 @@
+"""Every formula that a report displays is worked out again, from its symbols and the basis's rates alone."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from notation.formula_cases import CASES
+from notation.formula_reader import Reader
+
+from productdsl.checker.check import check_product
+from productdsl.checker.signatures import QUERIES
+from productdsl.compiler.values import Values
+from productdsl.diagnostics import Source
+from productdsl.notation import formula as f
+from productdsl.notation.plain import plain
+from productdsl.reports.build import build_report
+from productdsl.runs.loading import load_product
+from productdsl.runs.run import quote
+
+LIBRARY = sorted((Path(__file__).parents[2] / "products").rglob("*.product"))
+
+
+SHORTER = {
+    "pension_deferred_reversible": {"age": 106.0, "spouse_age": 108.0, "retirement": 107.0, "guarantee": 1.0}
+}
+"""Its integral needs the reserve at every node."""
+
+
+def is_named(formula, name):
+    return isinstance(formula, f.Operation) and formula.operands[:1] == (f.Words(name),)
+
+
+def check_displays(run):
+    report = build_report(run, only=("values", "equation"))
+    contract = run.program.contract()
+    reader = Reader(run, math.ceil(run.values(Values(contract).measure("horizon"))[0]) + 1)
+    shown = [
+        block.math.formula for each in report.sections for block in each.blocks if block.kind == "display"
+    ]
+    chains = [each.operands for each in shown if isinstance(each, f.Operation) and each.operator == "="]
+    values = [
+        run.values(Values(contract).of(lambda other, flow=flow: other is flow))[0] for flow in contract.flows
+    ]
+    assert sum(is_named(chain[0], "EPV") for chain in chains) == len(values)
+    solve = run.program.solve
+    # A target is the author's own query. The two sides of a rounded equation do not meet.
+    with np.errstate(all="ignore"):
+        for label, explicit, *_ in (chain for chain in chains if is_named(chain[0], "E")):
+            reader.labels[label.operands[1]] = reader(explicit)
+        flows = iter(values)
+        for first, *others in chains:
+            if any(
+                isinstance(node, f.Operation) and node.operator in QUERIES
+                for node in f.walk(f.row(first, *others))
+            ):
+                continue
+            expected = next(flows) if is_named(first, "EPV") else reader(first)
+            is_solution = solve is not None and first == f.Unknown(solve.name.name)
+            slack = 0.0
+            if solve and solve.rounded_to and is_solution:
+                expected = reader(others[-1])
+                assert abs(expected - run.solved[first.name]) <= run.number(solve.rounded_to)
+            elif solve and solve.rounded_to and not isinstance(others[-1], f.Number):
+                slack = run.number(solve.rounded_to) / run.solved[solve.name.name]
+            for step in others:
+                actual = reader(step)
+                tolerance = slack + (2e-5 if reader.is_rough else 3e-7)
+                assert actual == pytest.approx(expected, rel=tolerance, abs=1e-11), (
+                    f"{plain(first)} = {plain(step)}"
+                )
+
+
+@pytest.mark.parametrize("path", LIBRARY, ids=lambda path: path.stem)
+def test_the_library(path):
+    check_displays(quote(load_product(path), SHORTER.get(path.stem, {})))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_rest_of_the_language(name):
+    check_displays(quote(check_product(Source(name, CASES[name] + "\n")), {}))
