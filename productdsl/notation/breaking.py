@@ -76,7 +76,7 @@ def _split(parts: list[Shape], depth: int) -> list[list[Shape]]:
     starts = [
         # A comma stays with what it follows.
         index + (part.text in ",;")
-        for index, part in enumerate(parts)
+        for index, part in enumerate(parts[:-1])
         if isinstance(part, Sign) and part.text in _BREAKS[depth] and index and not _opens(parts[index - 1])
     ]
     return [parts[start:end] for start, end in zip([0, *starts], [*starts, len(parts)], strict=True)]

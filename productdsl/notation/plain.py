@@ -25,13 +25,13 @@ _SPACED = "=≠<≤>≥≈+-·∧∨"
 
 
 def plain(formula: Formula, style: Style = TERMINAL) -> str:
-    return _text(Layout(style, flat=True)(formula))
+    return shape_text(Layout(style, flat=True)(formula))
 
 
-def _text(shape: Shape, tight: bool = False) -> str:
+def shape_text(shape: Shape, tight: bool = False) -> str:
     match shape:
         case Line(parts):
-            texts = [_text(part, tight) for part in parts]
+            texts = [shape_text(part, tight) for part in parts]
             for index, part in enumerate(parts):
                 if isinstance(part, Sign) and (not index or isinstance(parts[index - 1], Sign)):
                     texts[index] = texts[index].strip()
@@ -43,18 +43,22 @@ def _text(shape: Shape, tight: bool = False) -> str:
             if before and prefix.endswith("|)"):
                 prefix = f"({prefix[1:-2]})|"
             raised = f"^{_script(above)}" if above else ""
-            return prefix + _text(base) + raised + (f"({_text(below, True)})" if below else "")
+            return prefix + shape_text(base) + raised + (f"({shape_text(below, True)})" if below else "")
         case Mark(body, mark):
-            text = _text(body, True)
+            text = shape_text(body, True)
             return _ACCENTED.get((text, mark)) or _MARKS[mark].format(text)
         case Fenced(opening, body, closing):
-            return opening + _text(body, tight) + closing
+            return opening + shape_text(body, tight) + closing
         case Limits(sign, low, high):
-            return f"{'Σ' if sign == '∑' else sign}[{_text(low, True)}..{_text(high, True)}] "
+            return f"{'Σ' if sign == '∑' else sign}[{shape_text(low, True)}..{shape_text(high, True)}] "
         case Cases(rows):
-            return "{" + "; ".join(f"{_text(condition)}: {_text(value)}" for value, condition in rows) + "}"
+            return (
+                "{"
+                + "; ".join(f"{shape_text(condition)}: {shape_text(value)}" for value, condition in rows)
+                + "}"
+            )
         case Fraction(top, bottom):
-            return f"({_text(top)})/({_text(bottom)})"
+            return f"(({shape_text(top)})/({shape_text(bottom)}))"
         case Sign(text):
             text = " " if shape == GAP else _SIGNS.get(text, text)
             return text if tight else f" {text} " if text in _SPACED else text + " " * (text in ",;")
@@ -62,6 +66,6 @@ def _text(shape: Shape, tight: bool = False) -> str:
 
 
 def _script(shape: Shape) -> str:
-    text = _text(shape, True)
+    text = shape_text(shape, True)
     is_bare = isinstance(shape, Fenced) or text.removesuffix("|").replace(".", "").isalnum()
     return text if is_bare else f"({text})"

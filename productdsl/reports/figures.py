@@ -98,8 +98,8 @@ class Figures:
     def horizon(self) -> float:
         """When the last payment can fall, or where an endless sum is cut."""
         years = self._scene.number(Values(self._contract).measure("horizon"))
-        ends = [window.end for window in self._scene.windows.values()]
-        return years if None in ends else min(years, max((end or 0.0 for end in ends), default=0.0))
+        ends = (years if flow.end is None else self._scene.number(flow.end) for flow in self._contract.flows)
+        return min(years, max(ends, default=0.0))
 
     @cached_property
     def _durations(self) -> list[float]:

@@ -10,7 +10,7 @@ from productdsl.reports.formats.markdown import Markdown
 from productdsl.reports.formats.pdf import Pdf
 from productdsl.reports.formats.writer import TEMPLATES, Writer
 from productdsl.reports.model import Report
-from productdsl.reports.templating import filled
+from productdsl.reports.templating import blamed_on, filled
 from productdsl.runs.run import Run
 
 WRITERS: dict[str, type[Writer]] = {".html": Html, ".htm": Html, ".md": Markdown, ".tex": Latex, ".pdf": Pdf}
@@ -37,4 +37,6 @@ def report_bytes(run: Run, report: Report, suffix: str, template: Source | None 
 
         return workbook_bytes(run, report)
     writer = WRITERS[suffix](Catalogue(report.language))
-    return writer.finish(filled(template or own_template(writer.template), report, writer, run.number))
+    with blamed_on(template):
+        written = filled(template or own_template(writer.template), report, writer, run.number)
+    return writer.finish(written)

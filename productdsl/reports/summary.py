@@ -53,7 +53,8 @@ class Summary:
             "product": run.product.title,
             "solved": run.solved,
             "inputs": {name: value for name, value in run.inputs.items() if name not in run.solved},
-            "fractional": ", ".join(methods) or None,
+            "fractional": methods[0] if methods else None,
+            "fractional_methods": methods,
             "flows": [
                 {
                     "name": each.flow.label,

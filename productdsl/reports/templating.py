@@ -2,7 +2,8 @@
 
 import operator
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from jinja2 import StrictUndefined, TemplateSyntaxError, Undefined
@@ -68,19 +69,24 @@ def filled(template: Source, report: Report, writer: Writer, query: Callable[[st
         "query": lambda text: query(str(text)),
         "preamble": Markup(writer.preamble()),
     }
-    try:
-        pieces, size = [], 0
-        for piece in sandbox.from_string(template.text).generate(context):
-            pieces.append(piece)
-            size += len(piece)
-            if size > limits.REPORT_CHARACTERS:
-                raise error(f"`{template.name}` writes more than {limits.REPORT_CHARACTERS:,} characters")
-    except ProductError:
-        raise
-    except Exception as fault:
-        # A user's expression can raise whatever Python can.
-        raise _placed(fault, template) from fault
+    pieces, size = [], 0
+    for piece in sandbox.from_string(template.text).generate(context):
+        pieces.append(piece)
+        size += len(piece)
+        if size > limits.REPORT_CHARACTERS:
+            raise error(f"`{template.name}` writes more than {limits.REPORT_CHARACTERS:,} characters")
     return "".join(pieces)
+
+
+@contextmanager
+def blamed_on(template: Source | None) -> Iterator[None]:
+    """A user's expression can raise whatever Python can. A fault in our own templates stays ours."""
+    try:
+        yield
+    except Exception as fault:
+        if template is None or isinstance(fault, ProductError):
+            raise
+        raise _placed(fault, template) from None
 
 
 def _placed(fault: Exception, template: Source) -> ProductError:

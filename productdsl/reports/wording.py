@@ -32,10 +32,8 @@ class Wording:
             case Variable(name) | Call("premiums_paid" as name, ()):
                 return Words(self._words(f"variables.{name}"))
             case Call("premiums_paid", (rate,)):
-                return f.operation(
-                    "brackets",
-                    f.row(Words(self._words("variables.premiums_with_interest")), GAP, self._amounts(rate)),
-                )
+                words = Words(self._words("variables.premiums_with_interest"))
+                return f.operation("brackets", f.row(words, GAP, self._amounts(rate)))
             case Call("by_year", (*earlier, last)) if 0 < len(earlier) <= MOST_STEPS:
                 parts: list[Formula] = []
                 for year, each in enumerate(earlier, 1):
