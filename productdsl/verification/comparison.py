@@ -60,8 +60,13 @@ def verify(run: Run, histories: int, seed: int = 0) -> dict[str, list[Check]]:
         named = {name: bases[name] for name in product.bases}
         exact = quote(replace(product, clauses=bases[MAIN], bases=named), settings)
 
-    def reserve(state: State, times: Floats) -> Floats:
-        return exact.over_time(call("reserve", TIME, *_status(state)), times)
+    def reserve(state: State, met: list[int], times: Floats) -> Floats:
+        contract = exact.program.contract()
+        # `supposed`, as a claim may be paid after the last age, with the reserve of a life still there.
+        values = Values(contract, supposed=True).at(TIME, *_status(state))
+        tests = {contract.flows[position].test or 0 for position in met}
+        flagged = values.state + sum(map(contract.model.flag, tests))
+        return exact.over_time(replace(values, state=flagged, knows_flags=True).reserve(), times)
 
     checks = {}
     for name, clauses in bases.items():

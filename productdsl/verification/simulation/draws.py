@@ -1,8 +1,8 @@
 """The random numbers behind the histories, spread evenly and stretched towards rare events.
 
 Each replicate is two scrambled Sobol sets of the same size. One gives each transition's first draw its true
-exponential distribution. The other favours very small and very large draws, which are the unlikely claims and the
-oldest ages. Weights undo the bias, and since half of the draws are true, no weight is above 2.
+exponential distribution. The other picks one transition in each history, and favours very small and very large draws
+for it: the unlikely claims and the oldest ages. Weights undo the bias. As half of the draws are true, none is above 2.
 """
 
 from collections.abc import Iterator
@@ -15,8 +15,9 @@ from productdsl.verification.simulation.formulas import Floats, Integers
 
 REPLICATES = 32
 _BATCH = 2**14
-_LOG_EDGES = np.log([1e-6, 1.0, 64.0])
-"""Half of the stretched draws fall between each two of these, evenly in the logarithm."""
+_LEAST = 1e-7
+_LOG_EDGES = np.log([_LEAST, 1.0, 64.0])
+"""Half of the stretched draws, each with `_LEAST` added, fall between each two of these, evenly in the logarithm."""
 
 
 class Draws(NamedTuple):
@@ -34,11 +35,13 @@ def batches(histories: int, transitions: int, seed: np.random.SeedSequence) -> I
     step = min(size, _BATCH // 2)
     firsts, replicates = [], []
     for replicate in range(REPLICATES):
-        plain, stretched = (qmc.Sobol(max(transitions, 1), rng=random) for _ in range(2))
+        plain, stretched = (qmc.Sobol(transitions + 1, rng=random) for _ in range(2))
         for _ in range(size // step):
-            true = -np.log1p(-plain.random(step) - 2.0**-31)
-            rare = np.exp(np.interp(stretched.random(step), [0, 0.5, 1], _LOG_EDGES))
-            firsts.append(np.concatenate([true, rare]).T[:transitions])
+            points = stretched.random(step).T
+            picked = np.arange(transitions)[:, None] == np.floor(points[-1] * transitions)
+            rare = np.exp(np.interp(points[:-1] + 2.0**-31, [0, 0.5, 1], _LOG_EDGES)) - _LEAST
+            true = _exponential(plain.random(step).T[:-1])
+            firsts.append(np.hstack([true, np.where(picked, rare, _exponential(points[:-1]))]))
             replicates.append(np.full(2 * step, replicate))
             if 2 * step * len(firsts) == min(_BATCH, histories):
                 first = np.hstack(firsts)
@@ -46,9 +49,14 @@ def batches(histories: int, transitions: int, seed: np.random.SeedSequence) -> I
                 firsts, replicates = [], []
 
 
+def _exponential(points: Floats) -> Floats:
+    """Sobol points are multiples of 2^-30, and may be 0."""
+    return -np.log1p(-points - 2.0**-31)
+
+
 def _weights(first: Floats) -> Floats:
-    logs = np.log(first)
+    logs = np.log(first + _LEAST)
     density = np.concatenate([[0.0], 0.5 / np.diff(_LOG_EDGES), [0.0]])[np.searchsorted(_LOG_EDGES, logs)]
-    stretched_over_true = np.exp((np.log(density) - logs + first).sum(axis=0))
+    stretched_over_true = (density * np.exp(first - logs)).sum(axis=0) / max(len(first), 1)
     weights: Floats = 2 / (1 + stretched_over_true)
     return weights

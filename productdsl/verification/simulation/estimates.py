@@ -41,8 +41,12 @@ class Tally:
         self._lowest, self._highest = min(self._lowest, values.min()), max(self._highest, values.max())
 
     @property
+    def spread(self) -> float:
+        return self._highest - self._lowest
+
+    @property
     def varies(self) -> bool:
-        return self._highest - self._lowest > 1e-9 * max(abs(self._lowest), abs(self._highest))
+        return self.spread > 1e-9 * max(abs(self._lowest), abs(self._highest))
 
     def estimate(self, unseen: float) -> Estimate:
         """`unseen` is the size of any outcome that is possible, but that no history showed."""

@@ -40,9 +40,7 @@ class _Batch:
         for payer, histories in zip(self.payers, unknown, strict=True):
             # The stretched draws reach ages that are too unlikely for any table or curve to have to cover.
             if self.draws.weights[histories].max(initial=0) > 1e-8:
-                raise error(
-                    "the simulation drew a payment of this flow that it cannot value", payer.flow.span
-                )
+                raise error("the simulation drew a payment that it cannot value", payer.flow.span)
         return np.where(unknown, 0, values)
 
     def discount(self, time: float) -> float:
@@ -52,7 +50,10 @@ class _Batch:
 def simulate(
     clauses: Clauses, formulas: Formulas, reserve: GivenReserve, histories: int, seed: int
 ) -> list[Outcome]:
-    """The outcome at issue, and then those at some later dates in their likeliest states."""
+    """The outcome at issue, and then those at some later dates in their likeliest states.
+
+    `clauses` do not use Woolhouse's formula.
+    """
     pilot_seed, main_seed = np.random.SeedSequence(seed).spawn(2)
     pilot, last = _pilot(
         clauses, formulas, reserve, next(batches(_PILOT, len(clauses.transitions), pilot_seed))
@@ -70,7 +71,8 @@ def simulate(
                 there = np.flatnonzero(states == state)
                 outcomes.add(values[:, there], draws.weights[there], draws.replicates[there])
     every = (outcomes for by_state in tallies.values() for outcomes in by_state.values())
-    return [outcomes.outcome() for outcomes in every if outcomes.weight >= _LEAST_WEIGHT]
+    size = tallies[0][0].outcome().loss.size
+    return [outcomes.outcome(size) for outcomes in every if outcomes.weight >= _LEAST_WEIGHT]
 
 
 def _outcomes(pilot: _Batch, time: float, state: int) -> Outcomes:
@@ -79,7 +81,9 @@ def _outcomes(pilot: _Batch, time: float, state: int) -> Outcomes:
         payer.most(pilot.spells, time) / pilot.discount(time) if payer.is_uncertain(time, state) else 0.0
         for payer in pilot.payers
     ]
-    return Outcomes(time, pilot.model.states.all[state], signs, most)
+    return Outcomes(
+        time, pilot.model.states.all[state], signs, most, [payer.interpolates for payer in pilot.payers]
+    )
 
 
 def _pilot(clauses: Clauses, formulas: Formulas, reserve: GivenReserve, draws: Draws) -> tuple[_Batch, float]:

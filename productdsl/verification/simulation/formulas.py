@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from productdsl.basis.lookup import read_lookup
 from productdsl.diagnostics import error
-from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, Variable, walk
+from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, Variable
 from productdsl.syntax.statements import Definition
 
 Floats = NDArray[np.float64]
@@ -63,13 +63,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "floor": _floor,
     "round": _round,
 }
-
-
-def uses(expression: Expression, variable: Variable) -> bool:
-    return any(
-        node == variable or (variable == YEAR and isinstance(node, Call) and node.function == "by_year")
-        for node in walk(expression)
-    )
 
 
 def folder_of(node: Expression) -> Path:

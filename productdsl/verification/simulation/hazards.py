@@ -1,10 +1,12 @@
 """When each transition happens: at the moment its accumulated force reaches a unit exponential draw."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from productdsl.checker.product import Clauses
+from productdsl.syntax.statements import Transition
 from productdsl.verification.simulation.dates import Calendar, snapped, spaced
 from productdsl.verification.simulation.formulas import Floats, Formulas
 from productdsl.verification.simulation.mortality import Law, Mortality, Yearly, in_step
@@ -54,32 +56,50 @@ class Hazard:
 def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float) -> list[Hazard]:
     """One for each transition."""
     moves = clauses.transitions
-    ages = [calendar.ages[move.life.name] for move in moves]
-    readers = [Mortality(formulas, horizon, age) for age in ages]
-    read = [reader.read(move.rates, age) for reader, move, age in zip(readers, moves, ages, strict=True)]
     spread: Spread = "constant_force" if clauses.fractional == "constant_force" else "udd"
-    if clauses.fractional in ("udd", "constant_force"):
-        read = [reader.yearly(each) for reader, each in zip(readers, read, strict=True)]
+    read: list[Yearly | Law] = []
+    for move in moves:
+        age = calendar.ages[move.life.name]
+        reader = Mortality(formulas, horizon, age)
+        rates = reader.read(move.rates, age)
+        competes = clauses.dependent_rates and len(_rivals(move, moves)) > 1
+        read.append(reader.yearly(rates) if clauses.fractional or competes else rates)
     hazards = []
     for index, (move, rates) in enumerate(zip(moves, read, strict=True)):
-        rivals = [at for at, each in enumerate(moves) if (each.life, each.source) == (move.life, move.source)]
-        if clauses.dependent_rates and len(rivals) > 1:
-            yearly = {at: readers[at].yearly(read[at]) for at in rivals}
-            own, elapsed = yearly[index].rates, in_step(move.rates, *yearly.values())
-            sooner = [at for at in rivals if moves[at].period is None or (move.period and at < index)]
-            gone = np.minimum(np.nansum([yearly[at].rates for at in sooner] or [0 * own], axis=0), 1)
-            if move.period is None:
-                hazards.append(_yearly(Yearly(gone, elapsed), spread, own / gone))
-                continue
-            rates = Yearly(np.minimum(own / (1 - gone), 1), elapsed)
+        shares: Floats | float = 1.0
+        if clauses.dependent_rates and len(_rivals(move, moves)) > 1:
+            rates, shares = _dependent(index, moves, read)
         if move.period:
             hazards.append(_at_ends(rates, spaced(0, calendar.years(move.period), horizon + 1)))
+        elif isinstance(rates, Law):
+            hazards.append(_exact(rates, horizon))
         else:
-            hazards.append(_exact(rates, horizon) if isinstance(rates, Law) else _yearly(rates, spread))
+            hazards.append(_yearly(rates, spread, shares))
     return hazards
 
 
-def _yearly(table: Yearly, spread: Spread, shares: Floats | float = 1.0) -> Hazard:
+def _rivals(move: Transition, moves: Sequence[Transition]) -> list[int]:
+    return [at for at, each in enumerate(moves) if (each.life, each.source) == (move.life, move.source)]
+
+
+def _dependent(
+    index: int, moves: Sequence[Transition], read: Sequence[Yearly | Law]
+) -> tuple[Yearly, Floats | float]:
+    """The rate at which those still there leave, and this transition's share of it."""
+    move = moves[index]
+    rivals = _rivals(move, moves)
+    yearly = [each for at, each in enumerate(read) if at in rivals and isinstance(each, Yearly)]
+    elapsed = in_step(move.rates, *yearly)
+    rates = np.nan_to_num([each.rates for each in yearly])
+    rates = np.where((rates == 1).any(axis=0), rates == 1, rates)
+    sooner = [moves[at].period is None or (move.period is not None and at < index) for at in rivals]
+    own, gone = rates[rivals.index(index)], np.minimum(rates[sooner].sum(axis=0), 1)
+    if move.period is None:
+        return Yearly(gone, elapsed), own / gone
+    return Yearly(np.minimum(own / (1 - gone), 1), elapsed), 1.0
+
+
+def _yearly(table: Yearly, spread: Spread, shares: Floats | float) -> Hazard:
     knots = snapped(np.arange(len(table.rates) + 1) - table.elapsed)
     return Hazard(knots, -np.log1p(-table.rates), spread, shares)
 

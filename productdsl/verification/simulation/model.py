@@ -1,14 +1,15 @@
 """A contract on one basis, made ready to simulate up to a horizon."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from productdsl.checker.product import Clauses
+from productdsl.syntax.statements import Proviso
 from productdsl.verification.simulation.dates import Calendar, snapped, spaced
 from productdsl.verification.simulation.discounting import discounting
 from productdsl.verification.simulation.draws import Draws
-from productdsl.verification.simulation.formulas import Floats, Formulas, Integers
+from productdsl.verification.simulation.formulas import Floats, Formulas, Integers, Mask
 from productdsl.verification.simulation.hazards import hazards_of
 from productdsl.verification.simulation.histories import Spells, States, draw_histories
 from productdsl.verification.simulation.reserves import GivenReserve, ReserveCurve
@@ -22,18 +23,44 @@ class Model:
         self.discount = discounting(clauses.interest, formulas, horizon)
         self._hazards = hazards_of(clauses, formulas, self.calendar, horizon)
         self._given = reserve
+        self._provisos = list(dict.fromkeys(flow.when.proviso for flow in clauses.flows if flow.when.proviso))
         self._curves: dict[int, ReserveCurve] = {}
 
     def draw(self, draws: Draws) -> Spells:
         return draw_histories(self.states, self._hazards, draws, self.horizon)
 
-    def reserve(self, states: Integers, times: Floats) -> Floats:
+    def met(self, proviso: Proviso, spells: Spells) -> Mask:
+        """By spell, whether its history meets a proviso."""
+        then = spells.state[spells.covering(self.calendar.date(proviso.time))]
+        return self.states.holds(proviso.status)[then][spells.history]
+
+    def situations(self, spells: Spells) -> Integers:
+        """All that a reserve depends on, by spell: its state, and a bit for each proviso, were the spell to go on."""
+        bits = np.zeros(len(spells.state), np.int64)
+        for bit, proviso in enumerate(self._provisos):
+            settled = spells.start > self.calendar.date(proviso.time)
+            bits += (
+                np.where(settled, self.met(proviso, spells), self.states.holds(proviso.status)[spells.state])
+                << bit
+            )
+        return spells.state + len(self.states.all) * bits
+
+    def reserve(self, situations: Integers, times: Floats) -> Floats:
+        bits, states = np.divmod(situations, len(self.states.all))
+        for bit, proviso in enumerate(self._provisos):
+            bits[times < self.calendar.date(proviso.time)] &= ~(1 << bit)
+        situations = states + len(self.states.all) * bits
         reserves = np.zeros(len(times))
-        for state in np.unique(states).tolist():
-            if state not in self._curves:
-                self._curves[state] = ReserveCurve(self._given, self.states.all[state], self._knots)
-            reserves[states == state] = self._curves[state].at(times[states == state])
+        for situation in np.unique(situations).tolist():
+            if situation not in self._curves:
+                self._curves[situation] = self._curve(*divmod(situation, len(self.states.all)))
+            reserves[situations == situation] = self._curves[situation].at(times[situations == situation])
         return reserves
+
+    def _curve(self, bits: int, state: int) -> ReserveCurve:
+        met = [proviso for bit, proviso in enumerate(self._provisos) if bits >> bit & 1]
+        flows = [position for position, flow in enumerate(self.clauses.flows) if flow.when.proviso in met]
+        return ReserveCurve(partial(self._given, self.states.all[state], flows), self._knots)
 
     @cached_property
     def _knots(self) -> Floats:

@@ -18,9 +18,7 @@ from productdsl.verification.simulation.formulas import (
     Floats,
     Formulas,
     Known,
-    T,
     folder_of,
-    uses,
 )
 
 
@@ -40,10 +38,10 @@ class Law(NamedTuple):
 
 def in_step(node: Expression, *parts: Yearly) -> float:
     """The part of a year that has gone at issue, which rates that are combined must share."""
-    changing = [each for each in parts if np.any(each.rates != each.rates[0])] or parts
-    if len({each.elapsed for each in changing}) > 1:
+    changing = {each.elapsed for each in parts if np.any(np.abs(each.rates - each.rates[0]) > 1e-12)}
+    if len(changing) > 1:
         raise error("the simulation cannot combine rates whose years start on different dates", node.span)
-    return changing[0].elapsed
+    return max(changing or (each.elapsed for each in parts))
 
 
 class Mortality:
@@ -107,8 +105,7 @@ class Mortality:
                 factors = (1 - falls.rates) ** (number(issue_year) - number(table_year) + self._years)
                 return Yearly(_multiplied(base.rates, factors), base.elapsed)
             case Call("force", (formula,)):
-                by_policy_year = uses(formula, T) or uses(formula, YEAR)
-                return self._force(formula, age, 0.0 if by_policy_year else elapsed)
+                return self._force(formula, age)
         parameters = [number(each) for each in node.arguments]
         return Law(lambda times: _LAWS[node.function](age + times, *parameters), elapsed)
 
@@ -130,13 +127,13 @@ class Mortality:
         padded = np.concatenate([[np.nan], rates, [1.0 if rates[-1] == 1 else np.nan]])
         return padded[np.clip(first + 1 + self._years.astype(np.int64), 0, len(padded) - 1)]
 
-    def _force(self, formula: Expression, age: float, elapsed: float) -> Law:
+    def _force(self, formula: Expression, age: float) -> Law:
         def force(times: Floats) -> Floats:
             return self._formulas.along(
                 formula, times, {YEAR: year_starting(times), ATTAINED_AGE: age + times}
             )
 
-        return Law(Stream(force, -elapsed, len(self._years) + 1).before, elapsed)
+        return Law(Stream(force, 0, len(self._years) + 1).before, 0.0)
 
 
 def _multiplied(rates: Floats, factors: Floats | float) -> Floats:

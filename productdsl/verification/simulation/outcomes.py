@@ -1,5 +1,6 @@
 """Tallies what the histories pay from one date and state onwards."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ import numpy as np
 from productdsl.verification.simulation.estimates import Estimate, Tally
 from productdsl.verification.simulation.formulas import Floats, Integers
 from productdsl.verification.simulation.histories import State
+
+_INTERPOLATION = 2e-4
+"""The error allowed, as a share of its value, to a flow whose reserve is interpolated across unknown bends."""
 
 
 class Outcome(NamedTuple):
@@ -22,11 +26,15 @@ class Outcome(NamedTuple):
 
 
 class Outcomes:
-    def __init__(self, time: float, state: State, signs: Floats, most: Sequence[float]) -> None:
+    def __init__(
+        self, time: float, state: State, signs: Floats, most: Sequence[float], interpolated: Sequence[bool]
+    ) -> None:
         """For each flow, `signs` is 1 if it is outgo and -1 if not, and `most` is what chance could change it by."""
-        self.time, self._state, self._signs, self._most = time, state, signs, most
+        self._time, self._state, self._signs = time, state, signs
+        self._most, self._interpolated = most, interpolated
         self._flows = [Tally() for _ in signs]
         self._loss, self._squares, self._losing = Tally(), Tally(), Tally()
+        self._borderline = 0.0
         self._centre: float | None = None
         self.weight = 0.0
 
@@ -44,20 +52,37 @@ class Outcomes:
         self._squares.add((losses - self._centre) ** 2, weights, replicates)
         # A history that breaks even, but for rounding, makes no loss.
         self._losing.add(1.0 * (losses > 1e-10 * np.abs(values).sum(axis=0)), weights, replicates)
+        slack = _INTERPOLATION * np.abs(values[np.array(self._interpolated, bool)]).sum(axis=0)
+        self._borderline += float(weights[np.abs(losses) < slack].sum())
 
-    def outcome(self) -> Outcome:
-        unseen = [0.0 if tally.varies else most for tally, most in zip(self._flows, self._most, strict=True)]
+    def outcome(self, size: float = 0.0) -> Outcome:
+        """`size` is that of the whole contract, whose running totals the later values are taken from."""
+        unseen = [self._unseen(tally, most) for tally, most in zip(self._flows, self._most, strict=True)]
         flows = [tally.estimate(each) for tally, each in zip(self._flows, unseen, strict=True)]
-        size = sum(each.size for each in flows)
+        slack = [_INTERPOLATION * each.size * on for each, on in zip(flows, self._interpolated, strict=True)]
+        size = max(size, sum(each.size for each in flows))
         loss = self._loss.estimate(sum(unseen))._replace(size=size)
         squares = self._squares.estimate(sum(unseen) ** 2)
         variance = max(squares.value - (loss.value - (self._centre or 0.0)) ** 2, 0.0)
-        chance = self._losing.estimate(float(any(self._most) and not self._losing.varies))
+        chance = self._losing.estimate(self._unseen(self._losing, float(any(self._most))))
         return Outcome(
-            self.time,
+            self._time,
             self._state,
-            flows,
-            loss,
-            Estimate(variance, squares.standard_error, variance + 1e-4 * size**2),
-            chance,
+            [*map(_widened, flows, slack)],
+            _widened(loss, sum(slack)),
+            _widened(
+                Estimate(variance, squares.standard_error, variance + 1e-4 * size**2),
+                2 * math.sqrt(variance) * sum(slack),
+            ),
+            _widened(chance, self._borderline / self.weight),
         )
+
+    def _unseen(self, tally: Tally, most: float) -> float:
+        """The draws are stretched towards what is rare as seen from issue, which later on may be something else."""
+        if not tally.varies:
+            return most
+        return min(most, tally.spread) if self._time else 0.0
+
+
+def _widened(estimate: Estimate, error: float) -> Estimate:
+    return estimate._replace(standard_error=math.hypot(estimate.standard_error, error))

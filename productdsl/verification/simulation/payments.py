@@ -1,6 +1,6 @@
 """Pays a flow, as it is written, along each history."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from productdsl.syntax.expressions import Call, walk
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
 from productdsl.verification.simulation.dates import year_ending, year_starting
 from productdsl.verification.simulation.discounting import Discount, at_rate
-from productdsl.verification.simulation.formulas import RESERVE, YEAR, Floats, Integers, Known, Mask, uses
+from productdsl.verification.simulation.formulas import RESERVE, YEAR, Floats, Integers, Known, Mask
 from productdsl.verification.simulation.histories import Spells
 from productdsl.verification.simulation.model import Model
 
@@ -40,13 +40,15 @@ class Payer:
         self.flow, self._when, self._model, self._discount = flow, flow.when, model, discount
         self.start, end = model.calendar.window(flow.when)
         self.end = min(end, model.horizon)
-        self._uses_reserve = uses(flow.amount, RESERVE)
+        self._uses_reserve = RESERVE in walk(flow.amount)
+        self.interpolates = self._uses_reserve and flow.when.period is None
+        """Whether it needs the reserve between the dates on which that is given."""
         self._refunds = [
             Refund(node, model)
             for node in dict.fromkeys(walk(flow.amount))
             if isinstance(node, Call) and node.function == "premiums_paid"
         ]
-        self._accruals: dict[bytes, Accrual] = {}
+        self._accruals: dict[Hashable, Accrual] = {}
 
     def present_values(self, spells: Spells) -> Callable[[float], Floats]:
         """Gives, for a time, each history's payments that a reserve then counts, valued at issue."""
@@ -66,7 +68,7 @@ class Payer:
             left = spells.state[spells.previous[moved]]
             claimed = self._model.states.claims(self._when.event, self._when.status)[spells.move[moved], left]
             moved, events = moved[claimed], spells.start[moved[claimed]]
-            values = self._claims(spells, moved, events, left[claimed])
+            values = self._claims(spells, spells.previous[moved], moved, events)
             return [Paid(moved, lambda time: np.where(events > time, values, 0))]
         paying = np.flatnonzero(
             self.in_force(spells) & (spells.start <= self.end) & (spells.end > self.start)
@@ -75,10 +77,7 @@ class Payer:
 
     def in_force(self, spells: Spells) -> Mask:
         holds = self._model.states.holds(self._when.status)[spells.state]
-        if proviso := self._when.proviso:
-            then = spells.state[spells.covering(self._model.calendar.date(proviso.time))]
-            holds &= self._model.states.holds(proviso.status)[then][spells.history]
-        return holds
+        return holds & self._model.met(self._when.proviso, spells) if self._when.proviso else holds
 
     def is_uncertain(self, time: float, state: int) -> bool:
         """Whether chance has a say in what it pays after that time, whether or not any history shows it."""
@@ -99,14 +98,14 @@ class Payer:
         mine = np.flatnonzero(spells.history == spells.end[: spells.histories].argmax())
         during = mine[np.searchsorted(spells.start[mine], times, "right") - 1]
         if self._when.event:
-            values = self._claims(spells, during, times, spells.state[during])
+            values = self._claims(spells, during, during, times)
         else:
             accrual = self._groups(spells, during[:1])[0][1]
             values = np.diff(accrual.before(np.concatenate([[time], times]), inclusive=True))
         sizes = np.abs(values[np.isfinite(values)])
         return float(sizes.max(initial=0) if self._when.event else sizes.sum())
 
-    def _claims(self, spells: Spells, entered: Integers, events: Floats, left: Integers) -> Floats:
+    def _claims(self, spells: Spells, left: Integers, entered: Integers, events: Floats) -> Floats:
         dates = self._model.calendar.claim_dates(self._when, events)
         known: Known = {YEAR: year_ending(events)}
         for refund in self._refunds:
@@ -115,19 +114,23 @@ class Payer:
                 **known,
                 refund.node: refund.at(Premiums(earlier[entered], running[entered]), events, dates),
             }
-        return self._valued(dates, left, known)
+        return self._valued(dates, self._situations(spells)[left], known)
 
-    def _valued(self, dates: Floats, states: Integers, known: Known) -> Floats:
+    def _situations(self, spells: Spells) -> Integers:
+        return self._model.situations(spells) if self._uses_reserve else np.zeros_like(spells.state)
+
+    def _valued(self, dates: Floats, situations: Integers, known: Known) -> Floats:
         if self._uses_reserve:
-            known = {**known, RESERVE: self._model.reserve(states, dates)}
+            known = {**known, RESERVE: self._model.reserve(situations, dates)}
         return self._model.formulas.along(self.flow.amount, dates, known) * self._discount(dates)
 
     def _groups(self, spells: Spells, chosen: Integers) -> list[tuple[Integers, Accrual]]:
-        """Spells in the same state and with the same premiums behind them are paid the same amounts."""
+        """Spells in the same situation and with the same premiums behind them are paid the same amounts."""
         if not (self._refunds or self._uses_reserve):
             return [(chosen, self.accrual())]
         pasts = [refund.premiums(spells) for refund in self._refunds]
-        columns: list[NDArray[Any]] = [spells.state[chosen] * self._uses_reserve]
+        situations = self._situations(spells)
+        columns: list[NDArray[Any]] = [situations[chosen]]
         for earlier, running in pasts:
             columns += [np.round(earlier[chosen] / (np.abs(earlier).max() or 1), 11), *running[chosen].T]
         group = np.zeros(len(chosen), np.int64)
@@ -141,13 +144,13 @@ class Payer:
             (
                 each,
                 self.accrual(
-                    spells.state[each[0]], [Premiums(*(part[each[:1]] for part in past)) for past in pasts]
+                    int(situations[each[0]]), [Premiums(*(part[each[:1]] for part in past)) for past in pasts]
                 ),
             )
             for each in members
         ]
 
-    def accrual(self, state: int = 0, pasts: Sequence[Premiums] = ()) -> Accrual:
+    def accrual(self, situation: int = 0, pasts: Sequence[Premiums] = ()) -> Accrual:
         """The running total of the payments, as if all were made."""
 
         def valued(dates: Floats, years: Floats) -> Floats:
@@ -155,11 +158,9 @@ class Payer:
                 each.node: each.at(past, dates, dates)
                 for each, past in zip(self._refunds, pasts, strict=True)
             }
-            return self._valued(dates, np.full(len(dates), state), {YEAR: years, **refunds})
+            return self._valued(dates, np.full(len(dates), situation), {YEAR: years, **refunds})
 
-        key = b"".join(
-            [bytes([state % 256, state // 256]), *(part.tobytes() for past in pasts for part in past)]
-        )
+        key = (situation, *(part.tobytes() for past in pasts for part in past))
         if key not in self._accruals:
             if self._when.timing == "continuous":
                 self._accruals[key] = Stream(
