@@ -43,7 +43,7 @@ class Chances:
         self.states = sorted({state % model.life_state_count for state in model.after([AT_ISSUE])})
         """The states of the lives that can be reached. Each is known by its place in this list."""
         self.by_state = len(model.transitions) > len(model.lives) or any(
-            uses_reserve(flow.statement.amount) and len(self.of_lives(flow.states)) > 1
+            uses_reserve(flow.statement.amount) and self.of_lives(flow.states) != {AT_ISSUE}
             for flow in scene.contract.flows
         )
 

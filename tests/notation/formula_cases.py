@@ -100,6 +100,9 @@ premium P continuously from 1 year for 5 years while a is alive
 benefit premiums_paid + premiums_paid(2%) on death of a within 8 years paid at end of year
 benefit 1 at 8 years if a is alive
 solve P""",
+    "the reserve of another state": ONE + """interest 4%
+benefit 1 yearly in advance for 9 years while a is dead
+benefit 2% * reserve yearly in arrears for 9 years while a is dead""",
     "three lives": THREE + "interest 4%" + SEVERAL,
     "two lives by Woolhouse": TWO + """interest 4%
 fractional woolhouse

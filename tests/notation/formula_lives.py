@@ -107,7 +107,7 @@ class Chain:
 
     def force(self, move, time):
         rate = self._rates[move.transition]
-        if not self._contract.clauses.dependent_rates:
+        if rate.method == "exact" or not self._contract.clauses.dependent_rates:
             return rate.force(time)
         piece, part = rate._piece(time)
         total = sum(each.yearly[piece] for each in self._rivals(move.transition, False))
@@ -139,16 +139,15 @@ class Chain:
         smooth = [move for move in self.moves if self._decrements[move.transition].method != "jump"]
         across = exponential(self._generator({move: self._hazards(move.transition) for move in smooth}))
         jumping = {move: self._jump_chances(move.transition) for move in self.moves if move not in smooth}
-        together = self._contract.clauses.dependent_rates
         jumps = np.eye(self.size) + np.zeros_like(across)
-        for key in sorted(
-            {self._decrements[m.transition].life if together else m.transition for m in jumping}
-        ):
-            own = {
-                move: chance
-                for move, chance in jumping.items()
-                if key == (self._decrements[move.transition].life if together else move.transition)
-            }
+        for life in range(len(self._contract.model.lives)):
+            # A life moves once at a time. Independent rates take their turns, in the order written.
+            own, left = {}, {}
+            for move in sorted(jumping, key=lambda move: move.transition):
+                if self._decrements[move.transition].life == life:
+                    own[move] = jumping[move] * left.get(move.source, 1)
+                    if not self._contract.clauses.dependent_rates:
+                        left[move.source] = left.get(move.source, 1) - own[move]
             jumps = jumps @ (np.eye(self.size) + self._generator(own))
         return across, jumps
 

@@ -82,8 +82,8 @@ class Reader:
                 return self._summed(formula, at)
             case Operation("apply", (function, argument)):
                 return self._applied(function, argument, at)
-            case Operation("lookup" | "interpolate" as how, (Words(name), *keys)):
-                return self._looked_up(how, name, keys, at)
+            case Operation("lookup" | "interpolate", (Words(name), *keys)):
+                return self._looked_up(name, keys, at)
             case Operation(name, (left, right)) if name in COMPARISONS:
                 return COMPARISONS[name](np.round(self(left, at), 10), np.round(self(right, at), 10))
             case Operation(name, operands):
@@ -92,11 +92,12 @@ class Reader:
                 return self._symbol(formula, at)
         raise AssertionError(f"cannot read {formula}")
 
-    def _looked_up(self, how, name, keys, at):
-        hints = tuple(each.text for each in keys if isinstance(each, Words))
-        table, key = read_lookup(name, self.run.product.source.folder, hints), self(keys[0], at)
-        assert len(keys) - len(hints) == 1
-        return np.interp(key, table.keys, table.values[:, 0])
+    def _looked_up(self, name, arguments, at):
+        hints = tuple(each.text for each in arguments if isinstance(each, Words))
+        key, *heading = (self(each, at) for each in arguments if not isinstance(each, Words))
+        table = read_lookup(name, self.run.product.source.folder, hints)
+        column = list(map(float, table.columns)).index(heading[0]) if heading else 0
+        return np.interp(key, table.keys, table.values[:, column])
 
     def _summed(self, formula, at):
         sign, variable, low, high, body, measure = formula

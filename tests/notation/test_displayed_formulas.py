@@ -1,30 +1,19 @@
 """Every formula that a report displays is worked out again, from its symbols and the basis's rates alone."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from notation.formula_cases import CASES
 from notation.formula_reader import Reader
+from reports.report_helpers import LIBRARY, TERM, library_run, run_of
 
-from productdsl.checker.check import check_product
 from productdsl.checker.signatures import QUERIES
 from productdsl.compiler.values import Values
-from productdsl.diagnostics import Source
 from productdsl.notation import formula as f
+from productdsl.notation import sums
 from productdsl.notation.plain import plain
 from productdsl.reports.build import build_report
-from productdsl.runs.loading import load_product
-from productdsl.runs.run import quote
-
-LIBRARY = sorted((Path(__file__).parents[2] / "products").rglob("*.product"))
-
-
-SHORTER = {
-    "pension_deferred_reversible": {"age": 106.0, "spouse_age": 108.0, "retirement": 107.0, "guarantee": 1.0}
-}
-"""Its integral needs the reserve at every node."""
 
 
 def is_named(formula, name):
@@ -71,11 +60,20 @@ def check_displays(run):
                 )
 
 
+def test_a_sum_that_stops_a_year_short_is_caught(monkeypatch):
+    written = sums._summed
+    monkeypatch.setattr(
+        sums, "_summed", lambda index, limits, body: written(index, (limits[0], limits[1] - 1), body)
+    )
+    with pytest.raises(AssertionError, match="Σ"):
+        check_displays(run_of(TERM))
+
+
 @pytest.mark.parametrize("path", LIBRARY, ids=lambda path: path.stem)
 def test_the_library(path):
-    check_displays(quote(load_product(path), SHORTER.get(path.stem, {})))
+    check_displays(library_run(path))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_rest_of_the_language(name):
-    check_displays(quote(check_product(Source(name, CASES[name] + "\n")), {}))
+    check_displays(run_of(CASES[name] + "\n"))

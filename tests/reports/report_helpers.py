@@ -16,8 +16,13 @@ from productdsl.runs.loading import load_product
 from productdsl.runs.run import quote
 
 PRODUCTS = Path(__file__).parents[2] / "products"
+LIBRARY = sorted(PRODUCTS.rglob("*.product"))
+SHORTER = {
+    "pension_deferred_reversible": {"age": 106.0, "spouse_age": 108.0, "retirement": 107.0, "guarantee": 1.0}
+}
+"""Settings for a product that needs the reserve at every moment, which is slow over a whole life."""
 ENDOWMENT = PRODUCTS / "endowment_refund.product"
-KINDS = ("endowment_refund", "couple", "continuous_term", "disability_income")
+KINDS = {"endowment_refund": "pt", "couple": "en", "continuous_term": "pt", "disability_income": "en"}
 TERM = """input age = 40
 life insured aged age on table("AT-49 M")
 interest 3%
@@ -48,8 +53,13 @@ def run_of(text, **inputs):
 
 
 @cache
-def library_report(name, language="en"):
-    run = quote(load_product(PRODUCTS / f"{name}.product"), {})
+def library_run(path):
+    return quote(load_product(path), SHORTER.get(path.stem, {}))
+
+
+@cache
+def library_report(name, language):
+    run = library_run(PRODUCTS / f"{name}.product")
     return run, build_report(run, language)
 
 

@@ -93,7 +93,8 @@ def test_bad_options_are_refused_and_nothing_is_lost(folder, options, says):
 
 def test_a_template_has_the_model_and_queries(folder):
     """With q = 1% at every age, the premium is 1000·v·q and no reserve builds up."""
-    template = "{{ report.solved.P | number(4) }} {{ query('reserve(2)') | number(2) }} {{ report.flows[1].formula }} {{ 0.035 | percent(1) }}"
+    template = "{{ report.solved.P | number(4) }} {{ query('reserve(2)') | number(2) }} "
+    template += "{{ report.flows[1].formula }} {{ 0.035 | percent(1) }}"
     assert (
         templated(folder, template, ".md", "--lang", "pt")
         == r"9,7087 0,00 $1.000\thinspace A_{\overset{1}{40}{:}\overline{5}\rvert }$ 3,5%"

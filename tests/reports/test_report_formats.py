@@ -5,12 +5,20 @@ import subprocess
 import pytest
 from markdown_it import MarkdownIt
 from notation.formula_cases import CASES
-from reports.report_helpers import HOSTILE, KINDS, MARKUP, PRODUCTS, command, program, rendered, run_of
+from reports.report_helpers import (
+    HOSTILE,
+    KINDS,
+    LIBRARY,
+    MARKUP,
+    command,
+    library_run,
+    program,
+    rendered,
+    run_of,
+)
 
 from productdsl.reports.build import APPENDICES, CHAPTERS, build_report
 from productdsl.reports.render import report_bytes
-from productdsl.runs.loading import load_product
-from productdsl.runs.run import quote
 
 SEARCHING = ("guarantees", "risk", "sensitivity")
 """These price a product again and again, so only a few products go through them here."""
@@ -40,9 +48,9 @@ def text_of(pdf):
     )
 
 
-@pytest.mark.parametrize("path", sorted(PRODUCTS.glob("*.product")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", LIBRARY, ids=lambda path: path.stem)
 def test_every_product_renders(path):
-    run = quote(load_product(path), {})
+    run = library_run(path)
     report = build_report(run, "pt", only=QUICK)
     for suffix in (".html", ".md", ".tex"):
         written = re.sub(r"base64,[\w+/=]+", "", report_bytes(run, report, suffix).decode())
@@ -50,12 +58,12 @@ def test_every_product_renders(path):
         assert not re.search(r"\b(nan|inf|None)\b", written)
 
 
-@pytest.mark.parametrize(("name", "language"), zip(KINDS, ("pt", "en", "pt", "en"), strict=True))
+@pytest.mark.parametrize(("name", "language"), KINDS.items())
 def test_latex_compiles_within_its_margins(tmp_path, name, language):
     assert max(compiled(tmp_path, rendered(name, language, ".tex")), default=0) < 3
 
 
-@pytest.mark.parametrize(("name", "language"), zip(KINDS, ("pt", "en", "pt", "en"), strict=True))
+@pytest.mark.parametrize(("name", "language"), KINDS.items())
 def test_the_pdf_has_the_solution(tmp_path, name, language):
     (tmp_path / "note.pdf").write_bytes(rendered(name, language, ".pdf"))
     shown = {"endowment_refund": "0,041877631", "continuous_term": "0,02 "}.get(name, "Equation and solution")

@@ -49,7 +49,7 @@ def page(browser):
     assert [each for each in complaints if not each.startswith("data:")] == []
 
 
-@pytest.mark.parametrize(("name", "language"), zip(KINDS, ("pt", "en", "pt", "en"), strict=True))
+@pytest.mark.parametrize(("name", "language"), KINDS.items())
 def test_nothing_is_clipped_or_crowded(page, name, language):
     page.set_content(rendered(name, language, ".html").decode())
     assert page.evaluate("document.fonts.ready.then(fonts => [...fonts].map(each => each.status))") == [
@@ -76,10 +76,11 @@ def test_formulas_are_set_as_mathematics_and_folded_tables_print(page):
 
 
 def test_a_quote_leaves_the_notebook_around_it_alone(page):
-    around = "<h1>a</h1><h2>b</h2><p class='note'>c</p><table><tr><td>d</td></tr></table><pre>e</pre><math><mi>f</mi></math>"
+    around = "<h1>a</h1><p class='note'>b</p><table><td>c</table><pre>d</pre><math><mi>e</mi></math>"
     styles = """[document.body, ...document.querySelectorAll('#around *')].map(each => {
       const style = getComputedStyle(each);
-      return [...style].filter(name => !/size$|height|origin/.test(name) || name == 'font-size').map(name => style.getPropertyValue(name)).join();
+      return [...style].filter(name => !/size$|height|origin/.test(name) || name == 'font-size')
+        .map(name => style.getPropertyValue(name)).join();
     })"""
     page.set_content(f"<div id='around'>{around}</div>")
     before = page.evaluate(styles)

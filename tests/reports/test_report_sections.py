@@ -147,7 +147,7 @@ def test_what_cannot_be_calculated_says_so(text, key, says):
 
 
 def test_a_long_table_is_abridged_and_kept_whole_in_an_appendix():
-    sections = {each.key: each for each in library_report("couple")[1].sections}
+    sections = {each.key: each for each in library_report("couple", "en")[1].sections}
     short = next(block for block in sections["reserves"].blocks if block.kind == "table")
     whole = next(block for block in sections["annex"].blocks if block.header == short.header)
     assert len(short.rows) < 20 and len(whole.rows) == 115 - 60 + 1
