@@ -48,7 +48,8 @@ class Book:
 
     def states(self, model: StateModel, state: int) -> str:
         words = [
-            f"{name} {self.state(model.state_word(state, life))}" for life, name in enumerate(model.lives)
+            self.say("periods.life_in", life=name, state=self.state(model.state_word(state, life)))
+            for life, name in enumerate(model.lives)
         ]
         passed = [test + 1 for test in range(len(model.tests)) if model.has_flag(state, test)]
         words += [self.say("periods.passed", number=number) for number in passed]
@@ -81,10 +82,6 @@ class Book:
         self, name: str, content: Node | float | str, role: Role = "formula", style: str = "figure"
     ) -> Cell:
         return Cell(content, self.name(name), role, style)
-
-    def named(self, name: str, columns: list[Column]) -> Range:
-        self.ranges.append(Range(columns, self.name(name)))
-        return self.ranges[-1]
 
     def check(self, label: str, condition: Node) -> bool:
         """One that fails already is left out: the engine has accepted the product as it stands."""

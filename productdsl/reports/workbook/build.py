@@ -10,7 +10,6 @@ from productdsl.reports.figures import Figures
 from productdsl.reports.model import Report
 from productdsl.reports.workbook.cells import Cell
 from productdsl.reports.workbook.formulas import NotLive
-from productdsl.reports.workbook.functions import ERRORS
 from productdsl.reports.workbook.summary import Line, summary
 from productdsl.reports.workbook.valuation import Valuation
 from productdsl.reports.workbook.writer import Writer
@@ -32,9 +31,8 @@ def planned(run: Run, report: Report) -> tuple[Valuation, list[Line]]:
             valuation = Valuation(run, report, figures, reason, frozen)
             lines = summary(valuation)
             valuation.book.lay_out([item for line in lines for item in line.items if isinstance(item, Cell)])
-        except (*ERRORS, RecursionError) as fault:
-            # Some cell would show an error value, or a formula is nested too deeply.
-            raise NotLive("unusual") from fault
+        except RecursionError:
+            raise NotLive("large") from None
         valuation.confirm()
         return valuation, lines
 

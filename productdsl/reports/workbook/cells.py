@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from xlsxwriter.utility import xl_col_to_name
 
-from productdsl.reports.workbook.formulas import Constant, Node
+from productdsl.reports.workbook.formulas import Constant, Node, NotLive
+from productdsl.reports.workbook.functions import ERRORS
 
 Role = Literal["formula", "input", "fixed", "pasted"]
 Item = Node | float | str | None
@@ -16,9 +17,14 @@ FIRST_ROW = 5
 """Above a table's rows are its title, a note, the groups, the headings and the totals."""
 
 
-def _finite(value: Any) -> Any:
+def _result(formula: Node, row: int) -> Any:
+    """No cell may show an error value."""
+    try:
+        value = formula.value(row)
+    except ERRORS as fault:
+        raise NotLive("unusual") from fault
     if isinstance(value, float) and not math.isfinite(value):
-        raise OverflowError
+        raise NotLive("unusual")
     return value
 
 
@@ -36,7 +42,7 @@ class Cell(Node):
 
     @cached_property
     def result(self) -> Any:
-        return _finite(self.content.value(0)) if isinstance(self.content, Node) else self.content
+        return _result(self.content, 0) if isinstance(self.content, Node) else self.content
 
     def value(self, row: int) -> Any:
         return self.result
@@ -92,7 +98,7 @@ class Column:
             rows = range(self.length - 1 - done, row - 1, -1) if self.backwards else range(done, row + 1)
         for each in rows:
             item = self.item(each)
-            values[each] = _finite(item.value(each)) if isinstance(item, Node) else item or 0.0
+            values[each] = _result(item, each) if isinstance(item, Node) else item or 0.0
         return values[row]
 
     def address(self, sheet: object, row: str, pin: str = "") -> str:

@@ -177,17 +177,16 @@ class Decrements:
         """Those that act through the year as one, with the share of each; and the chance of each jump."""
         decrements, rates = self._periods.decrements, {index: self._rates[index] for index in rivals}
         first = decrements[rivals[0]]
-        if len(rivals) > 1:
-            # Where a table ends with a rate of 1, nobody is left for the other causes.
-            ending = self._column(first, "ending", total(call("INT", rate) for rate in rates.values()))
-            rates = {
-                index: self._column(
-                    decrements[index], "dependent", choice(ending, call("INT", rate) / ending, rate)
-                )
-                for index, rate in rates.items()
-            }
-            together = self._column(first, "together", total(rates.values()))
-            self._book.check_within(self._book.say("checks.together"), whole(together), -_SLACK, 1 + _SLACK)
+        # Where a table ends with a rate of 1, nobody is left for the other causes.
+        ending = self._column(first, "ending", total(call("INT", rate) for rate in rates.values()))
+        rates = {
+            index: self._column(
+                decrements[index], "dependent", choice(ending, call("INT", rate) / ending, rate)
+            )
+            for index, rate in rates.items()
+        }
+        together = self._column(first, "together", total(rates.values()))
+        self._book.check_within(self._book.say("checks.together"), whole(together), -_SLACK, 1 + _SLACK)
         steady = [index for index in rivals if decrements[index].method != "jump"]
         gone = self._column(first, "together", total(rates[index] for index in steady))
         strength = (
@@ -214,12 +213,8 @@ class Decrements:
 
         def yearly(shift: int) -> Node:
             years, at_issue = anniversary + shift, self._at_issue(each)
-            rate = self._mortalities.rate(
-                each.statement.rates, Moment(at_issue, at_issue + years, years, years + 1)
-            )
-            if shift < 0 and each.mortality.clock != "age":
-                rate = choice(compare(years, "<", 0), call("NA"), rate)
-            return -call("LN", 1 - rate)
+            start = Moment(at_issue, at_issue + years, years, years + 1, looks_back=shift < 0)
+            return -call("LN", 1 - self._mortalities.rate(each.statement.rates, start))
 
         before, after = call("IFERROR", yearly(-1), yearly(0)), call("IFERROR", yearly(0), yearly(-1))
         part = whole_number(each.offset) / YEAR

@@ -130,10 +130,11 @@ class Operation(Node):
         return self.left, self.right
 
     def text(self, sheet: object) -> str:
-        left = {"^": _ATOM}.get(self.symbol, max(self.level, 1))
-        right = {"^": _NEGATIVE + (self.right.level != _NEGATIVE) * 2, "+": 1, "*": 2}.get(
-            self.symbol, self.level + 1
-        )
+        left, right = max(self.level, 1), self.level + 1
+        if self.symbol == "^":
+            left, right = _ATOM, _NEGATIVE if isinstance(self.right, Negative) else _ATOM
+        elif self.symbol in ("+", "*"):
+            right = self.level
         return _inside(self.left, sheet, left) + self.symbol + _inside(self.right, sheet, right)
 
     def value(self, row: int) -> Any:
@@ -198,6 +199,8 @@ def operation(symbol: str, first: Node | float, second: Node | float) -> Node:
             return inner
         case "*", Negative(operand), _:
             return Operation("*", left, right) if isinstance(right, Negative) else -(operand * right)
+        case "+", _, Operation("+" | "-" as inner_symbol, first_term, last_term):
+            return operation(inner_symbol, left + first_term, last_term)
         case "+" | "-", _, Negative(operand):
             return Operation("-" if symbol == "+" else "+", left, operand)
         case "+" | "-", _, Constant(float(number)) if number < 0:

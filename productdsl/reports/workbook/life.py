@@ -61,7 +61,7 @@ class Life:
         """Fills in the continuous moves out of a state, and gives its jumps."""
         rivals = [index for index, move in self.moves.items() if move[0] == source]
         steady = [index for index in rivals if index in self.steady]
-        if self._periods.contract.clauses.dependent_rates and rivals:
+        if self._periods.contract.clauses.dependent_rates and len(rivals) > 1:
             together, shares, jumps = self._decrements.dependent(rivals)
             stays, survival = 1 - together.failure, together.survival
             self.density |= {index: share * together.density for index, share in shares.items()}

@@ -21,6 +21,12 @@ class Moment(NamedTuple):
     age: Node
     time: Node
     year: Node
+    looks_back: bool = False
+    """Whether it may fall in the year before issue."""
+
+    def since_issue(self, rate: Node) -> Node:
+        """A rate that goes by the policy year."""
+        return choice(compare(self.time, "<", 0), call("NA"), rate) if self.looks_back else rate
 
     def later(self, years: Node | float) -> "Moment":
         """Within the same policy year."""
@@ -131,6 +137,10 @@ class Mortalities:
     def rate(self, written: Expression, start: Moment) -> Node:
         """For the year from `start`. An error where there is none."""
         if law := self.law(written):
+            if law.last_age < math.inf:
+                self._book.check(
+                    self._book.say("checks.last_age"), compare(start.at_issue, "<", law.last_age)
+                )
             return law.failure(start, ONE)
         node = self._branch(written)
         arguments, number = node.arguments, self._arithmetic
@@ -161,7 +171,7 @@ class Mortalities:
             case "improved":
                 years = number(arguments[3]) - number(arguments[2]) + start.time
                 return _multiplied(part(0), (1 - part(1)) ** years)
-        return number(arguments[0], start.variables)
+        return start.since_issue(number(arguments[0], start.variables))
 
     def _listed(self, node: Call, key: str, first: int, rates: tuple[Expression, ...]) -> Range:
         items: list[Item] = [each.value if type(each) is Number else self._arithmetic(each) for each in rates]
@@ -183,6 +193,5 @@ class Mortalities:
         select, (ages, years) = self._tables.select(table), table.select.shape
         label, first = self._book.say("checks.age", name=select.name), table.select_first_age
         self._book.check_within(label, start.at_issue, first, first + ages - 1)
-        return choice(
-            compare(start.year, "<=", years), look_up(start.at_issue, select, start.year + 1), ultimate
-        )
+        early = start.since_issue(look_up(start.at_issue, select, start.year + 1))
+        return choice(compare(start.year, "<=", years), early, ultimate)

@@ -8,7 +8,7 @@ from productdsl.reports.workbook.cells import Cell
 from productdsl.reports.workbook.literals import Literal, with_literals
 from productdsl.runs.errors import explained
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Expression, Name, Number, names_in, walk
+from productdsl.syntax.expressions import Call, Expression, Name, Number, names_in, walk
 
 Key = Name | Literal
 
@@ -16,6 +16,11 @@ Key = Name | Literal
 def _style(written: Expression | None) -> str:
     is_percent = isinstance(written, Number) and written.span and written.span.text.endswith("%")
     return "percent" if is_percent else "plain"
+
+
+def _reads_file(*expressions: Expression | None) -> bool:
+    nodes = (node for each in expressions if each is not None for node in walk(each))
+    return any(isinstance(node, Call) and node.function in ("lookup", "interpolate") for node in nodes)
 
 
 class Parameters:
@@ -33,7 +38,9 @@ class Parameters:
         self.defaults: dict[Key, Expression] = {
             Name(name): default
             for name, default in written.items()
-            if name not in run.given and name != self.program.unknown and self.keys_in(default)
+            if name not in run.given
+            and name != self.program.unknown
+            and (self.keys_in(default) or _reads_file(default))
         }
         """Of the inputs that follow others."""
         self.following: set[Key] = {self.unknown} if self.unknown else set()
@@ -43,12 +50,15 @@ class Parameters:
                 self.following.add(key)
         self.fixed: dict[Key, str] = {}
         """With the reason for each."""
+        self.fixes_files = False
+        """Whether a figure that is looked up in a file has been built into the sheet."""
 
     def keys_in(self, *expressions: Expression | None) -> list[Key]:
         nodes = (node for each in expressions if each is not None for node in walk(each))
         return [node for node in nodes if isinstance(node, Name | Literal) and node in self.cells]
 
     def fix(self, reason: str, *expressions: Expression | None) -> None:
+        self.fixes_files |= _reads_file(*expressions)
         self.fix_keys(reason, self.keys_in(*expressions))
 
     def fix_keys(self, reason: str, keys: Iterable[Key]) -> None:

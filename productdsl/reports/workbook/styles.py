@@ -28,12 +28,12 @@ _FORMATS = {"chance": "0.00000000", "rate": "0.000000##", "time": "0.0000", "per
 
 
 def number_format(style: str, values: list[Any]) -> str:
-    numbers = [abs(value) for value in values if isinstance(value, int | float)]
-    largest, whole = max(numbers, default=0), all(number % 1 == 0 for number in numbers)
-    if style == "figure" and largest:
-        decimals = min(max(7 - math.floor(math.log10(largest)), 2), 9)
-        return "#,##0." + "0" * (2 if whole or largest >= 1e4 else decimals)
-    if style == "plain" and largest >= 1e4:
+    sizes = sorted(abs(value) for value in values if isinstance(value, int | float) and value) or [0]
+    typical = sizes[len(sizes) * 3 // 4]
+    if style == "figure" and typical:
+        plain = typical >= 1e4 or all(size % 1 == 0 for size in sizes)
+        return "#,##0." + "0" * (2 if plain else min(7 - math.floor(math.log10(typical)), 9))
+    if style == "plain" and typical >= 1e4:
         return "#,##0.00"
     return _FORMATS.get(style, "General")
 

@@ -89,9 +89,7 @@ class Sums:
             return (chances.of_moves(start, steady) if steady else ZERO) + chances.of_jumps(start, jumps)
 
         amount = self._amount(term, timing.time, state)
-        yield self._part(
-            term, label, timing.length, choice(timing.due, amount, 0), timing.discount, states, chance
-        )
+        yield self._part(term, label, timing.length, timing.if_due(amount), timing.discount, states, chance)
 
     def _while(self, term: int, label: str, weights: dict[int, Node], state: int = 0) -> Part:
         timing, chances = self.timings[self._contract.terms[term].flow], self._chances
@@ -103,7 +101,7 @@ class Sums:
                 weights,
                 lambda start, worth: length * mean(chances.during(start, given(weights)) * worth),
             )
-        amount = choice(timing.due, self._amount(term, timing.time, state), 0)
+        amount = timing.if_due(self._amount(term, timing.time, state))
         return self._on_date(term, label, amount, weights, not timing.at_start, timing.length)
 
     def _on_date(
@@ -113,7 +111,7 @@ class Sums:
         if not at_end:
             return self._part(term, label, length, amount, discount, weights, paid)
         # Weights that change from row to row belong to this row, so they cannot be read off the next.
-        probability = None if any(each.parts for each in weights.values()) else chances.now(paid).moved(1)
+        probability = chances.now(paid).moved(1) if set(weights.values()) <= {ONE, -ONE} else None
         return self._part(
             term,
             label,
@@ -137,11 +135,9 @@ class Sums:
         changes = varies(amount)
 
         def chance(start: int) -> Node:
-            return (
-                choice(timing.due, weighted(start, worth * amount), 0) if changes else weighted(start, worth)
-            )
+            return timing.if_due(weighted(start, worth * amount)) if changes else weighted(start, worth)
 
-        shown = choice(timing.due, ONE if changes else amount, 0)
+        shown = timing.if_due(ONE if changes else amount)
         key = "weighted_amount" if changes else "weighted"
         return self._part(term, label, timing.length, shown, self._discount.to_row, states, chance, key=key)
 
@@ -158,7 +154,7 @@ class Sums:
                 yield self._while(term, group, weights)
                 continue
             own = self._amount(term, time, 0) * share
-            own = choice(timing.due, periods.length * self._integrals.mean(own) if continuous else own, 0)
+            own = timing.if_due(periods.length * self._integrals.mean(own) if continuous else own)
             column = book.sums.add(group, book.say("sums.share"), periods.rows, formula=own)
             turns = compare(periods.time.moved(at_end), "=", periods.year - (not at_end))
             amount = choice(turns, call("SUMIF", whole(periods.year), periods.year, whole(column.here)), 0)
@@ -216,7 +212,7 @@ class Sums:
         date = periods.time + self._into_period if kind == "continuous" else premium.time
         amount = self._arithmetic(node.profile, {"t": date, "year": premium.year}) * growth**-date
         amount = periods.length * self._integrals.mean(amount) if kind == "continuous" else amount
-        own = choice(premium.due, amount, 0)
+        own = premium.if_due(amount)
         heading = book.say(
             "sums.paid_so_far" if growth == ONE else "sums.paid_at_issue", name=premium.flow.label
         )

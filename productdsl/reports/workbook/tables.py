@@ -50,7 +50,7 @@ class Tables:
         self, title: str, key: str, keys: Sequence[float], values: dict[str | float, list[Item]], style: str
     ) -> Range:
         book, sheet = self._book, self._book.tables
-        name = book.name(f"{book.say('names.table')}_{len(book.ranges) + 1}")
+        name = book.name(f"{book.say('names.table')}_{len(self._known) + 1}")
         group = f"{name}: {title}"
         columns = [sheet.constants(group, key, list(map(float, keys)), style="plain", shown=True)]
         columns += [
@@ -114,12 +114,12 @@ class Tables:
         row, *across = (call("ROUND", key, KEY_DECIMALS) for key in keys)
         return look_up(row, table, call("MATCH", across[0], Headings(table.columns), 0) if across else 2)
 
-    def finish(self, live: bool) -> None:
+    def finish(self, rates_live: bool, files_live: bool) -> None:
         book = self._book
         for table in self._known.values():
             figures = Figures(table.columns[1:])
             book.keep(book.say("checks.count", name=table.name), call("COUNT", figures))
-            if not live:
+            if not (rates_live if table.columns[1].style == "rate" else files_live):
                 book.keep(book.say("checks.total", name=table.name), call("SUM", figures))
                 for column in table.columns:
                     column.role = "fixed"

@@ -6,7 +6,7 @@ from productdsl.engine.clock import YEAR, round_up
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Item
 from productdsl.reports.workbook.discount import Discount
-from productdsl.reports.workbook.formulas import Node, call
+from productdsl.reports.workbook.formulas import ONE, Node, call, choice
 from productdsl.reports.workbook.periods import Periods, whole_number
 
 
@@ -30,7 +30,10 @@ class Timing:
         else:
             due = [start <= knot < end for knot in periods.starts]
         self.last_due = max((row for row, is_due in enumerate(due) if is_due), default=0)
-        self.due = periods.flags(book.sums, self.group, book.say("sums.due"), due)
+        self._due = periods.flags(book.sums, self.group, book.say("sums.due"), due)
+
+    def if_due(self, amount: Node) -> Node:
+        return self._due if amount == ONE else choice(self._due, amount, 0)
 
     @cached_property
     def paid(self) -> list[int]:

@@ -12,7 +12,7 @@ from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Cell, Column, Item
 from productdsl.reports.workbook.equation import Equation, times_in
-from productdsl.reports.workbook.formulas import ONE, Node, NotLive, call, total
+from productdsl.reports.workbook.formulas import ONE, Node, NotLive, call, compare, node_of, total
 from productdsl.reports.workbook.live import LiveValues
 from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.pasted import PastedValues
@@ -78,7 +78,7 @@ class Valuation:
             self.flows.append(
                 FlowCells(own, book.cell(f"{book.say('names.value')}_{book.flow(flow)}", value))
             )
-        self._reserves = list(self._reserve_columns())
+        self._reserves = list(self._reserve_columns(frozen))
         self.equation = Equation(book, parameters, arithmetic, self._measure) if parameters.unknown else None
         self._values.finish()
         if self.equation:
@@ -88,7 +88,8 @@ class Valuation:
         self._check_inputs()
         if reason or (self.equation and self.equation.method != "linear"):
             book.reserves.note += " " + book.say(f"reserves.pasted_{'sums' if reason else 'unknown'}")
-        tables.finish(live=not reason and not (self.equation and self.equation.method == "pasted"))
+        live = not reason and not (self.equation and self.equation.method == "pasted")
+        tables.finish(live, live and not parameters.fixes_files)
         book.finish_checks()
 
     def _follow_defaults(self) -> None:
@@ -103,19 +104,19 @@ class Valuation:
             return self._sums[measure.term]
         return self._values.measure(measure, self._times[measure])
 
-    def _reserve_columns(self) -> Iterator[tuple[Column, list[float]]]:
+    def _reserve_columns(self, frozen: bool) -> Iterator[tuple[Column, list[float]]]:
         book, figures, model = self.book, self._figures, self.parameters.contract.model
         sheet, times, group = book.reserves, figures.times, book.say("reserves.prospective")
         sheet.constants("", book.say("periods.time"), times, style="plain", shown=True)
 
         def column(group: str, heading: str, formulas: list[Node | None]) -> Column:
             items: list[Item] = [formula and book.guarded(formula) for formula in formulas]
-            return sheet.constants(group, heading, items, "formula", shown=any(items))
+            return sheet.constants(group, heading, items, "pasted" if frozen else "formula", shown=any(items))
 
         for state, (engine, _) in {AT_ISSUE: figures.prospective, **figures.other_states}.items():
             formulas = [
-                None if math.isnan(value) else self._values.reserve(state, time)
-                for time, value in zip(times, engine, strict=True)
+                None if math.isnan(value) else node_of(value) if frozen else self._values.reserve(state, time)
+                for time, value in zip(times, engine, strict=False)
             ]
             yield column(group, book.states(model, state), formulas), engine
         words = book.states(model, AT_ISSUE)
@@ -123,7 +124,8 @@ class Valuation:
         accumulated = [
             self._values.retrospective(AT_ISSUE, time) if time in known else None for time in times
         ]
-        column(book.say("reserves.retrospective"), words, accumulated)
+        if "premium" in figures.kinds:
+            column(book.say("reserves.retrospective"), words, accumulated)
         engine_items: list[Item] = [
             None if math.isnan(value) else value for value in figures.prospective.values
         ]
@@ -153,7 +155,7 @@ class Valuation:
                 cell.role = "fixed"
                 book.keep(cell.name, cell)
             else:
-                book.check(book.say("checks.number", name=cell.name), call("COUNT", cell))
+                book.check(book.say("checks.number", name=cell.name), compare(call("COUNT", cell), "=", 1))
 
     def confirm(self) -> None:
         """A workbook that disagreed with the engine would be worse than one with pasted sums."""

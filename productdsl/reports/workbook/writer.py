@@ -19,6 +19,8 @@ from productdsl.reports.workbook.summary import Line
 SUMMARY_WIDTHS = (30, 19, 19, 19, 19)
 LINE_HEIGHT = 13.5
 A4 = 9
+PORTRAIT_WIDTH, LANDSCAPE_WIDTH, PRINT_SCALE = 110, 220, 55
+"""In characters, and the percentage at which the second fits a page."""
 CREATED = datetime.datetime(2000, 1, 1)
 """A fixed date, so that the same quote gives the same bytes."""
 
@@ -94,7 +96,9 @@ class Writer:
             is_words = isinstance(value, str) and line.kind != "headings"
             runs_on = is_words and column == len(line.items) - 1 and column < last
             look = "note" if runs_on and line.kind in ("row", "result") and column > 1 else line.kind
-            more: dict[str, Any] = {"text_wrap": True, "indent": int(runs_on and column > 0)}
+            more: dict[str, Any] = {"text_wrap": True}
+            if runs_on and column:
+                more |= {"align": "left", "indent": 1}
             if isinstance(item, Cell):
                 more["num_format"] = "@" if is_words and item.name else number_format(item.style, [value])
                 more |= {"align": "right"} if column else {}
@@ -103,7 +107,7 @@ class Writer:
                 page.merge_range(row, column, row, last, "", style)
             if isinstance(value, str):
                 width = sum(SUMMARY_WIDTHS[column : None if runs_on else column + 1])
-                height = max(height, _lines(value, width * {"title": 0.65, "note": 1.1}.get(look, 1)))
+                height = max(height, _lines(value, width * {"title": 0.65, "note": 1.2}.get(look, 1)))
             if isinstance(item, Cell):
                 self._cell(page, row, column, item, style)
             else:
@@ -153,9 +157,28 @@ class Writer:
         page.repeat_rows(2, 3)
         if sheet.frozen:
             page.repeat_columns(0)
-        if sum(widths) > 100:
+        self._paginate(page, sheet, widths)
+
+    def _paginate(self, page: Any, sheet: Sheet, widths: list[float]) -> None:
+        """A table too wide for one page is cut between its groups."""
+        if sum(widths) > PORTRAIT_WIDTH:
             page.set_landscape()
-        page.fit_to_pages(max(1, round(sum(widths) / 170 + 0.3)), 0)
+        if sum(widths) <= LANDSCAPE_WIDTH:
+            page.fit_to_pages(1, 0)
+            return
+        breaks, used = [], 0.0
+        for _, members in groupby(sheet.columns, lambda column: column.group):
+            indices = [column.index for column in members]
+            width = sum(widths[index] for index in indices)
+            if used > widths[0] and used + width > LANDSCAPE_WIDTH:
+                breaks.append(indices[0])
+                used = widths[0]
+            used += width
+        page.set_print_scale(PRINT_SCALE)
+        page.set_v_pagebreaks(breaks)
+        # The repeated first column would show a scrap of the title on each page.
+        last = FIRST_ROW + max(column.length for column in sheet.columns) - 1
+        page.print_area(2, 0, last, len(widths) - 1)
 
     def _heading(self, column: Column) -> str | float:
         return (
@@ -192,7 +215,8 @@ class Writer:
         largest = max((abs(value) for value in values if isinstance(value, float)), default=0.0)
         digits = len(f"{largest:,.0f}") + len(code.partition(".")[2]) + 4
         brief = code == "General" and all(isinstance(value, float) and value % 1 == 0 for value in values)
-        width = 70 if column.style == "words" else max(9 if brief else 14, min(digits, 24))
+        word = max(map(len, str(column.heading).split()), default=0)
+        width = 70 if column.style == "words" else max(9 if brief else 14, min(max(digits, word + 2), 24))
         page.set_column(index, index, width)
         return width
 
