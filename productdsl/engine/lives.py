@@ -1,7 +1,7 @@
 """The lives of a batch: their ages, their rates, and when each is sure to have left."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -100,6 +100,20 @@ class Lives:
         if known is not None and len(known) >= years:
             return known[:years]
         return self.decrements[index].rate(np.arange(years)[:, None])
+
+    def check_sudden_exits(self, followed: list[Value]) -> None:
+        """An infinite force can empty a state once, but cannot go on turning away those who come back."""
+        entered = {(each.life, each.statement.target.name) for each in self.decrements}
+        for each, closing in zip(self.decrements, self.own_closing, strict=True):
+            if each.method == "constant_force" and each.source in entered:
+                others = [end for source, end in self.state_closing.items() if source[0] == each.life]
+                refuse(
+                    closing < np.minimum(followed[each.life], reduce(np.maximum, others)),
+                    self._inputs.size,
+                    f"a rate of 1 has no constant force, and lives can still enter `{each.source[1]}` after it",
+                    each.statement.rates.span,
+                    "use `fractional udd`, or end every state's table at the same age",
+                )
 
     def _age(self, life: s.Life) -> Whole:
         age = self._inputs.number(life.age)

@@ -153,12 +153,19 @@ class Schedule:
 
         def accumulated(node: Expression, active: Value) -> Value:
             if isinstance(node, Paid):
-                return self._paid(node, stage, time)
+                return self._paid(node, self._seen_from(index, stage, node), time)
             assert reserve_at is not None
             return reserve_at(node, state, time, active)
 
         moment = Moment(self._inputs, {"t": time, "year": year}, accumulated, self.watched)
         return np.where(due, moment.number(profile, due), 0.0), time
+
+    def _seen_from(self, index: int, stage: Stage, node: Paid) -> Stage:
+        """A jump sees the premium in arrears that is due with it, unless it forestalls that premium."""
+        flows = self._contract.flows
+        if stage == "jump" and all(move.target in flows[node.flow].states for move in flows[index].moves):
+            return "end"
+        return stage
 
     def _paid(self, node: Paid, stage: Stage, time: Value) -> Value:
         rate = self._inputs.number(node.rate)

@@ -70,6 +70,7 @@ class Plan:
             or needs_nodes(contract.model)
             or any(isinstance(node, Call) and node.function == "force" for node in formulas)
         )
+        self.lives.check_sudden_exits(self.followed)
         for dates, approximated in zip(self.dates, self.approximated, strict=True):
             if approximated:
                 self._check_woolhouse(dates)

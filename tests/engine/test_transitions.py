@@ -108,13 +108,13 @@ def test_a_widowers_extra_mortality():
     assert quote.eval("epv(benefits)") == close((1 + 0.03 / 0.11) / 0.09)
 
 
-@pytest.mark.parametrize("method", ["udd", "constant_force"])
-def test_every_state_empties_when_the_tables_end(method):
+@pytest.mark.parametrize(("method", "shift"), [("udd", 2), ("constant_force", 0)])
+def test_every_state_empties_when_the_tables_end(method, shift):
     quote = price(
         f'life x aged 100.5 on table("AT-49 M")\ndecrements independent\nfractional {method}\ninterest 0\n'
         "transition sickness of x from active to sick on 30% continuously\n"
         "transition recovery of x from sick to active on 20% continuously\n"
-        'transition death of x from sick to dead on shifted(table("AT-49 M"), 2) continuously\n'
+        f'transition death of x from sick to dead on shifted(table("AT-49 M"), {shift}) continuously\n'
         "benefit 1 on death of x paid immediately"
     )
     assert quote.eval("epv(benefits)") == close(1, 1e-10)
@@ -192,3 +192,24 @@ def test_dependent_rates_leave_a_law_alone_where_nothing_competes():
         "life x aged 40 on exponential(0.5)\ninterest 0\ndecrements dependent\nbenefit 1 continuously while x is alive"
     )
     assert quote.eval("epv(benefits)") == close(2)
+
+
+def test_nobody_can_come_back_to_an_infinite_force():
+    text = (
+        "life x aged 80 on rates(0, 1)\ndecrements independent\nfractional constant_force\ninterest 0\n"
+        "transition illness of x from active to sick on 50% at end of year\n"
+        "transition recovery of x from sick to active on 99% at end of year\n"
+        "benefit 1 continuously for 5 years while x is active"
+    )
+    assert "a rate of 1 has no constant force" in refusal(text)
+
+
+@pytest.mark.parametrize(("condition", "expected"), [("certain", 0.5), ("while x is active", 0)])
+def test_a_premium_in_arrears_at_the_moment_of_a_lapse(condition, expected):
+    quote = price(
+        "life x aged 40 on 0\ndecrements independent\ninterest 0\n"
+        "transition lapse of x from active to lapsed on 50% at end of year\n"
+        f"premium 1 yearly in arrears for 3 years {condition}\n"
+        "benefit premiums_paid on lapse of x within 1 year paid immediately"
+    )
+    assert quote.eval("epv(benefits)") == expected
