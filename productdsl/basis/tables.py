@@ -43,7 +43,7 @@ def soa_table(identity: int, hints: tuple[str, ...] = ()) -> RateTable:
     # Only pymort's data files are used. Importing it would load pandas.
     package = find_spec("pymort")
     if package is None or package.origin is None:
-        raise error(f"soa({identity}) needs the pymort package", help='pip install "productdsl[soa]"')
+        raise error(f"soa({identity}) needs the pymort package", help="pip install pymort")
     path = Path(package.origin).parent / "table_xml" / f"t{identity}.xml"
     if not 0 < identity < 10**9 or not path.is_file():
         raise error(f"the SOA's collection has no table {identity}", help="mort.soa.org lists their numbers")

@@ -12,7 +12,7 @@ from productdsl.diagnostics import error
 def command() -> None:
     """Serve an editor by the Language Server Protocol, on standard input and output."""
     if find_spec("pygls") is None:
-        raise error("the language server needs the pygls package", help='pip install "productdsl[editor]"')
+        raise error("the language server needs the pygls package", help="pip install pygls")
     from productdsl.editor.server import server
 
     server.start_io()

@@ -44,7 +44,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise error("--scheduler needs Dask", help='pip install "productdsl[cluster]"') from None
+            raise error("--scheduler needs Dask", help="pip install distributed") from None
         self._address = address
         sources = (job.product.source, *job.product.basis_sources)
         self._files: dict[str, bytes | ProductError] = {

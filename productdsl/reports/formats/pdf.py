@@ -27,7 +27,7 @@ class Pdf(Writer):
         try:
             import typst as compiler
         except ImportError:
-            raise error("a PDF needs the typst package", help='pip install "productdsl[pdf]"') from None
+            raise error("a PDF needs the typst package", help="pip install typst") from None
         # Typst's own fonts give the same pages everywhere, but have no Chinese or Arabic.
         needs_fonts = any(each.isalpha() and "֏" < each < "ﬀ" and not "Ḁ" <= each < "⅐" for each in written)
         with tempfile.TemporaryDirectory() as empty:
@@ -51,8 +51,10 @@ class Pdf(Writer):
         return f"#box($display({written})$);" if display else f"#box(${written}$);"
 
     def section(self, section: m.Section, body: str) -> str:
-        opening = "#pagebreak(weak: true)\n" * (section.number == "A")
-        return f"{opening}= #number[{section.number}]{self.write(section.title)}\n\n{body}\n\n#ending"
+        written = f"= #number[{section.number}]{self.write(section.title)}\n\n{body}\n\n#ending"
+        if section.key == "signing":
+            return f"#block(breakable: false, width: 100%, above: 2em)[\n{written}]"
+        return "#pagebreak(weak: true)\n" * (section.number == "A") + written
 
     def heading(self, heading: m.Heading) -> str:
         return f"== {self.write(heading.text)}"
