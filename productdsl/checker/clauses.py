@@ -174,6 +174,7 @@ class ClauseChecker:
     def _flow(self, flow: s.Flow, transitions: list[s.Transition]) -> s.Flow:
         when = flow.when
         place = places.SINGLE_AMOUNT if when.timing == "single" else places.AMOUNT
+        place = places.EARLY_CLAIM if when.paid_at_start else place
         amount = checked(
             self._resolver, flow.amount, "number", places.PREMIUM if flow.kind == "premium" else place
         )

@@ -24,6 +24,7 @@ YEARLY_RATE = Place("a yearly rate", frozenset({"year", "attained_age"}))
 PREMIUM = Place("a premium", frozenset({"t", "year"}))
 AMOUNT = Place("the amount of a flow", frozenset({"t", "year", "premiums_paid", "reserve"}))
 SINGLE_AMOUNT = Place("a single payment, which is itself part of that reserve", AMOUNT.allows - {"reserve"})
+EARLY_CLAIM = Place("a claim that is paid before its event", SINGLE_AMOUNT.allows)
 QUERY = Place("a query", frozenset({"query", "profit"}))
 HOLDING = Place("the reserve held in a profit test", frozenset({"query", "t"}))
 

@@ -28,10 +28,11 @@ class Distribution:
     """Losses that vary with the moment of a move, by node, piece and policy."""
     densities: Floats
     scale: Floats
+    cancelling: Floats
 
     def exceeding(self, level: Value) -> Value:
         """Pr(L > level)."""
-        above = self.losses - level > CANCELLATION * self.scale
+        above = self.losses - level > CANCELLATION * (self.cancelling + np.abs(level))
         chance: Floats = (self.chances * above).sum(axis=0)
         if self.curves.size:
             size = self.curves.shape[-1]
@@ -107,7 +108,7 @@ def distribution(outgo: Outgo, start: Value, span: Span | None) -> Distribution:
         open_paths = {state: _merged(outcomes, outgo.scale) for state, outcomes in following.items()}
     losses, chances = (np.concatenate(parts) for parts in zip(*ended, *open_paths.values(), strict=True))
     curves, densities = (np.concatenate(parts, axis=1) for parts in zip(*timed, strict=True))
-    return Distribution(losses, chances, curves, densities, outgo.scale)
+    return Distribution(losses, chances, curves, densities, outgo.scale, outgo.cancelling)
 
 
 def _fit(count: int, size: int, span: Span | None) -> None:

@@ -80,7 +80,11 @@ class Horizon:
             last = np.where(unit_last < count - 1, np.maximum(last, unit_last), last)
             following = np.minimum(last + 1, count - 1), np.arange(size)
             overflows = sizes[following] == np.inf
-            settled = (last < count - 1) & ((last >= 0) | (count == SEARCHES[-1])) & ~overflows
+            settled = (
+                (last < count - 1)
+                & (((last >= 0) & (unit_last < count - 1)) | (count == SEARCHES[-1]))
+                & ~overflows
+            )
             if np.all(settled | ~endless):
                 return np.where(endless, np.minimum(end, round_up(paid[following]) + 2 * YEAR), end)
         for each in self._lives.decrements:
@@ -125,7 +129,10 @@ class Horizon:
             np.abs(moment.value(term.profile, False)) for term in contract.terms if term.flow == index
         ]
         unit = np.maximum(self._power * discount, discount) + chance
-        return unit + self._power * np.log(reduce(np.maximum, profiles)), unit
+        sizes = unit + self._power * np.log(reduce(np.maximum, profiles))
+        # With no income, a payment makes a loss however far off it is.
+        any_loss_counts = self._power > 1 and all(flow.sign > 0 for flow in contract.flows) and all(movers)
+        return sizes, np.maximum(unit, chance) if any_loss_counts else unit
 
 
 def _payment_in(years: Value, dates: Dates) -> tuple[Value, Value]:

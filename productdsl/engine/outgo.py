@@ -28,8 +28,11 @@ class Outgo:
             for move in payment.moves:
                 add_to(self.on_move, move, value)
         future = discounted.future()
-        self.scale = np.abs(future[:, :, 0]).sum(axis=0).max(axis=0, initial=0)
-        """The size of the payments, against which a loss of 0 is told from rounding."""
+        worth = signs[:, None, None] * future[:, :, 0]
+        sides = [np.maximum(side * worth, 0).sum(axis=0).max(axis=0, initial=0) for side in (1, -1)]
+        self.scale = np.maximum(*sides)
+        self.cancelling = np.minimum(*sides)
+        """How much outgo and income can cancel, against which a loss of 0 is told from rounding."""
         self.reserve = dict(zip(ledger.live, np.tensordot(signs, future, 1), strict=True))
         inside = np.tensordot(signs, discounted.inside(future), 1)
         self.reserve_inside = dict(zip(ledger.live, inside, strict=True))

@@ -7,8 +7,12 @@ import numpy as np
 from productdsl.engine import matrices, quadrature
 from productdsl.engine.arrays import Floats, Value, pick
 from productdsl.engine.clock import YEAR
+from productdsl.engine.faults import refuse
 from productdsl.engine.interest import Interest
 from productdsl.engine.ledger import Ledger
+
+STEEPEST = 5.0
+"""The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
 
 
 class Discounted:
@@ -32,6 +36,12 @@ class Discounted:
             self.step_discount = interest.factor(
                 self._own(steps.start_time), self._own(steps.end_time), within
             )
+        if ledger.plan.nodes:
+            steep = (np.abs(np.log(self.step_discount)) > STEEPEST) & self._own(
+                steps.end <= ledger.plan.horizon
+            )
+            message = "this rate of interest is too far from 0 for payments in continuous time"
+            refuse(steep, self.size, message, ledger.contract.clauses.interest.span)
 
     def _own(self, values: Value) -> Value:
         return values if self._columns is None else pick(values[..., : self.count, :], self._columns)

@@ -111,9 +111,14 @@ class Valuation:
                 split_by_calendar(self.contract, shapes)
                 readings = (self._kept_readings if rows is None else self._readings)(shapes, bare)
             except Fault as fault:
-                raise fault.through(index) from None
+                raise fault.with_traceback(None).through(index) from None
             read(readings, rows, index)
+        except Fault as fault:
+            # Its traceback would keep the batch's arrays alive while the other batches are valued.
+            fault.__traceback__ = fault.__context__ = None
+            faults.append(fault if rows is None else fault.within(rows, self.inputs.size))
         except Split as split:
+            split.__traceback__ = None
             labels, count, _ = sharing.distinct([split.labels], shapes.size)
             local = np.empty(shapes.size, np.int64)
             for members, own in zip(
@@ -128,8 +133,6 @@ class Valuation:
                     bare,
                     faults,
                 )
-        except Fault as fault:
-            faults.append(fault if rows is None else fault.within(rows, self.inputs.size))
 
     def _kept_readings(self, shapes: Inputs, bare: bool) -> Readings:
         columns = ((name, _frozen(each)) for name, each in shapes.columns.items())

@@ -162,3 +162,10 @@ def test_an_amount_with_no_value_between_its_dates_does_not_cut_an_endless_sum()
 def test_a_contract_for_life_on_an_open_table_is_an_error(interest):
     text = f"life x aged 40 on rates(0.1, 0.1)\ninterest {interest}\nbenefit 1 yearly in advance while x is alive"
     assert "policy year 3 is needed" in refusal(text)
+
+
+def test_interest_too_steep_to_integrate_is_refused():
+    assert value("exponential(0.02)", "1 continuously while x is alive", interest="force 4.9") == close(
+        1 / 4.92
+    )
+    assert "too far from 0" in refusal("interest force 109\nbenefit 1 continuously for 2 years certain")

@@ -175,3 +175,9 @@ def test_normal_approximation_for_many_policies():
 def test_a_loss_with_no_outcome_of_its_own():
     quote = price("life x aged 90 on rates(1)\ninterest force 1\nbenefit 1 on death of x paid immediately")
     assert quote.eval("loss_quantile(75%)") == close(math.exp(-0.25), 1e-10)
+
+
+@pytest.mark.parametrize("when", ["immediately", "at end of year"])
+def test_a_loss_however_small_is_a_loss(when):
+    quote = price(f"life x aged 25 on exponential(0.02)\ninterest 30%\nbenefit 1 on death of x paid {when}")
+    assert quote.eval("loss_probability") == close(1, 1e-10)
