@@ -64,7 +64,9 @@ def equation_of(derivation: Derivation) -> Equation | None:
             written(root.isolated, lambda part: part.numeric),
         )
         totals = [Number(scene.number(each), DIGITS) for each in root.isolated]
-        steps = [f.over(*pair) for pair in (*forms, totals) if pair]
+        # A benefit is the unknown on the other side, where both parts come out with a minus sign.
+        signed = _turned if totals[1].value < 0 else lambda part: part
+        steps = [f.over(*map(signed, pair)) for pair in (*forms, totals) if pair]
     shown = (solve.target and (solve.target.left, solve.target.right)) or sides
     left, right = (Number(scene.run.number(each), DIGITS) for each in shown)
     operator = solve.target.operator if solve.target else "="
@@ -79,6 +81,16 @@ def equation_of(derivation: Derivation) -> Equation | None:
         operation("≈" if is_near else operator, left, right),
         unrounded,
         rounded_to,
+    )
+
+
+def _turned(formula: Formula) -> Formula:
+    """Its negative, with what is then added before what is subtracted."""
+    if not (isinstance(formula, f.Operation) and formula.operator == "+"):
+        return f.negative(formula)
+    terms = map(f.negative, formula.operands)
+    return f.plus(
+        *sorted(terms, key=lambda term: isinstance(term, f.Operation) and term.operator == "negative")
     )
 
 

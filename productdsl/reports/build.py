@@ -137,7 +137,7 @@ def _headlines(subject: Subject) -> Iterator[Headline]:
     if figures.net_premium is not None:
         yield Headline(label=words.text("headline.net", unknown=""), value=style.number(figures.net_premium))
     for kind in ("premium", "benefit", "expense"):
-        if kind in figures.kinds and not (kind == "premium" and subject.run.solved):
+        if kind in (figures.kinds or {"benefit"}) and not (kind == "premium" and subject.run.solved):
             yield Headline(
                 label=words.text(f"headline.{kind}"), value=style.number(subject.derivation.total(kind), 7)
             )

@@ -94,7 +94,7 @@ class Drawing:
 
     def _timeline(self) -> None:
         rows = self._chart.series
-        room = min(self.width * 0.36, LETTER * max(len(each.label) for each in rows) + 1)
+        room = min(self.width * 0.36, LETTER * max(len(each.label) for each in rows) + 7)
         self._left, bottom = room + 16, 6.0 + ROW * len(rows)
         axis = self._x_axis(whole=True)
         self.marks += [

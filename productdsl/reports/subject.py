@@ -15,7 +15,7 @@ from productdsl.reports.model import Block, Code, Display, Math, Paragraph, Tabl
 from productdsl.reports.wording import Wording
 from productdsl.runs.run import Run
 
-TABLE_LETTERS, SHORTEST_COLUMN = 84, 10
+TABLE_LETTERS, SHORTEST_COLUMN = 80, 9
 """Columns that would not fit across a page go into a further table."""
 LONG_TABLE, ABRIDGED_ROWS = 26, 18
 
@@ -97,7 +97,11 @@ class Subject:
             decimals = decimals_for(value for _, each in shown for value in each.values)
         times = [self.style.number(figures.times[row], 4) for row in rows]
         cells = [self.style.column(each.values, decimals) for _, each in shown]
-        letters = sum(max(SHORTEST_COLUMN, *map(len, each)) + 2 for each in cells)
+        words = (self.words.plain(text(title)).split() for title, _ in shown)
+        bold = (max(map(len, each), default=0) + 2 for each in words)
+        letters = sum(
+            max(SHORTEST_COLUMN, title, *map(len, each)) + 2 for title, each in zip(bold, cells, strict=True)
+        )
         together = math.ceil(len(shown) / math.ceil(letters / TABLE_LETTERS)) if shown else 1
         for start in range(0, len(shown), together):
             titles = [title for title, _ in shown[start : start + together]]

@@ -121,6 +121,8 @@ benefit 1 monthly in arrears from 20 years for 20 years while b is dead if a is 
     "the end of the table": ONE.replace("40", "103") + "interest 4%" + BRIEF,
     "unknown rate": ONE + "interest i" + BRIEF.replace("P ", "1.7 ").replace("solve P", "solve i between 0 and 2"),
     "unknown named like an index": ONE + "interest 4%" + BRIEF.replace("P", "k"),
+    "unknown benefit": ONE + "interest 4%" + BRIEF.replace("premium P", "premium 9").replace("100", "P"),
+    "no flows": ONE + "interest 4%",
     "rounded": ONE + "interest 4%" + BRIEF.replace("solve P", "solve P rounded to 0.05"),
     "loaded": ONE + "interest 4%" + BRIEF.replace("solve P", "solve P so that epv(premiums) / epv(benefits) = 1.2"),
     "lapses": LAPSES + """decrements independent

@@ -174,10 +174,11 @@ class Chain:
         return [len(self.states) + index for index, move in enumerate(self.moves) if move in moves]
 
 
-def quadrature(low, high, offsets):
+def quadrature(low, high, offsets, count=4):
     """Nodes and weights, in pieces that end at each month and birthday."""
     months = np.arange(math.ceil(low * 12), high * 12) / 12
     birthdays = [np.arange(math.ceil(high) + 1) - offset for offset in offsets]
     ends = np.unique(np.clip(np.concatenate([[low, high], months, *birthdays]), low, high).round(12))
     lengths = np.diff(ends)[:, None]
-    return (ends[:-1, None] + lengths * NODES).ravel(), (lengths * WEIGHTS).ravel()
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (ends[:-1, None] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / 2).ravel()

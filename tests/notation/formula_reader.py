@@ -126,7 +126,9 @@ class Reader:
             ).sum(axis=-1)
         high = min(high, self.years)
         if measure is None:
-            times, weights = quadrature(low, high, {each.offset for each in self.rates})
+            # A reserve is costly at each new time of the year.
+            count = 2 if Letter("V") in f.walk(body) else 4
+            times, weights = quadrature(low, high, {each.offset for each in self.rates}, count)
             return (self(body, {variable.text: times}) * weights).sum()
         return self._by_count(variable, low, high, body, measure)
 

@@ -26,6 +26,11 @@ def test_the_summary_follows_the_lecture():
     assert lines[-1].split() == ["15", "1.000000"]
 
 
+def test_a_benefit_is_isolated_without_needless_signs():
+    shown = command("price", PRODUCTS / "term.product", "--solve", "b", "--set", "P=0.002").stdout
+    assert "b = 0.002 · ä(40:5|)/A(40¹:5|) = " in shown
+
+
 def test_json_has_the_solution_the_flows_and_every_reserve(price):
     data, q = json.loads(price(TERM, "--format", "json", "--set", "age=30").stdout), rates()
     cover = 1000 * insurance(q, 30, 0.03, 5)

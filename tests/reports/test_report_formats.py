@@ -70,7 +70,7 @@ def test_the_pdf_has_the_solution(tmp_path, name, language):
     assert shown in text_of(tmp_path / "note.pdf")
 
 
-@pytest.mark.parametrize("name", ["textbook by Woolhouse", "refunds", "three lives", "lapses"])
+@pytest.mark.parametrize("name", ["textbook by Woolhouse", "refunds", "lapses", "no flows"])
 def test_unusual_formulas_are_typeset(tmp_path, name):
     run = run_of(CASES[name] + "\n")
     report = build_report(run, only=("purpose", "basis", "values", "equation", "legend"))

@@ -37,8 +37,9 @@ class Latex(Writer):
         return f"\\mbox{{${opening}{latex(shape, _ANGLE)}$}}"
 
     def section(self, section: m.Section, body: str) -> str:
-        opening = "\\clearpage\\appendix\n" if section.number == "A" else "\\needlines{9}\n"
-        return f"{opening}\\section{{{self.write(section.title)}}}\n\n{body}"
+        needed = 22 if section.key == "signing" else 9
+        opening = r"\clearpage\appendix" if section.number == "A" else rf"\needlines{{{needed}}}"
+        return f"{opening}\n\\section{{{self.write(section.title)}}}\n\n{body}"
 
     def heading(self, heading: m.Heading) -> str:
         return rf"\needlines{{8}}\subsection*{{{self.write(heading.text)}}}"

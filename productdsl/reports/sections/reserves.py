@@ -68,12 +68,12 @@ def reserves(subject: Subject) -> Iterator[Block]:
     yield subject.say("reserves.prospective_means", reserve=f.Symbol(f.Letter("V"), before=f.Letter("t")))
     yield subject.say("reserves.retrospective_means" if model.lives else "reserves.retrospective_certain")
     own = subject.wording.state(0) if states else words("reserves.prospective")
-    lines = [(label, each) for label, each in [(own, prospective), *states, *bases] if each.has_figures]
+    lines = [(own, prospective), *states, *((label, each) for label, each in bases if each.has_figures)]
     series = (
         Series(label=label, tone=tone, shape="line", points=known_points(figures.times, each.values))
         for tone, (label, each) in enumerate(lines[:MOST_SERIES])
     )
-    if lines and len(figures.times) > 1:
+    if len(figures.times) > 1:
         yield Chart(
             caption=words("reserves.chart"),
             x_label=words("years"),
@@ -89,7 +89,7 @@ def reserves(subject: Subject) -> Iterator[Block]:
     )
     yield from subject.by_time(ByTime(caption, columns + list(bases), figures.in_force))
     gaps = known_points(figures.in_force, np.abs(np.subtract(prospective.values, retrospective.values)))
-    size = max(abs(each.value) for each in subject.derivation.flows)
+    size = max((abs(each.value) for each in subject.derivation.flows), default=0.0)
     apart = [time for time, gap in gaps if gap > AGREEMENT * max(size, np.nanmax(np.abs(prospective.values)))]
     if abs(prospective.values[0]) > 1e-9 * size:
         yield subject.note("reserves.differ", loss=subject.style.number(prospective.values[0]))

@@ -31,6 +31,9 @@ def purpose(subject: Subject) -> Iterator[Block]:
         "purpose.solved" if subject.equation else "purpose.valued",
         unknown=f.Unknown(subject.scene.unknown or ""),
     )
+    if not flows:
+        yield subject.say("cashflows.none")
+        return
     rows = ((subject.wording.label(flow), subject.wording.clause(flow)) for flow in flows)
     yield table("lw", [words("flow"), words("purpose.clause")], rows)
     series = tuple(_on_timeline(subject, flow) for flow in flows)

@@ -97,9 +97,11 @@ def rates(subject: Subject) -> Iterator[Block]:
             (f"{name}, {model.lives[each.life]}" if model.lives[1:] else name, Column(found.ravel().tolist()))
         )
     yield subject.say("rates.introduction")
-    yield from subject.tables(
-        ByTime(words("rates.table"), columns, years, words("year"), decimals=8), folded=True
-    )
+    figures = ByTime(words("rates.table"), columns, years, words("year"), decimals=8)
+    if len(columns) == 1:
+        ages = [math.floor(subject.scene.ages[0]) + year - 1 for year in years]
+        figures = figures._replace(times=ages, first=words("rates.age"))
+    yield from subject.tables(figures, folded=True)
     used = {node.base for node in subject.commutation.values if isinstance(node, f.Symbol)}
     letters = [letter for letter in "DNSCMR" if f.Letter(letter) in used]
     for life in range(len(model.lives)) if letters else ():
