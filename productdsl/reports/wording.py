@@ -42,6 +42,7 @@ class Wording:
                         GAP,
                         Words(self._words("variables.in_year", year=year)),
                         Sign(self._words.style.separator),
+                        GAP,
                     ]
                 return f.operation(
                     "brackets", f.row(*parts, Words(self._words("variables.then")), GAP, self._amounts(last))
