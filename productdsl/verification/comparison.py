@@ -40,7 +40,7 @@ class Check(NamedTuple):
         """The gap in standard errors, where rounding alone counts as up to `THRESHOLD` of them."""
         if self.calculated is None or self.calculated == self.simulated.value:
             return 0.0
-        rounding = _ROUNDING * max(self.simulated.size, abs(self.calculated)) / THRESHOLD
+        rounding = _ROUNDING * max(self.simulated.size, abs(self.calculated), 1e-200) / THRESHOLD
         return (self.calculated - self.simulated.value) / (self.simulated.standard_error + rounding)
 
     @property

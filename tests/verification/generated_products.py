@@ -103,8 +103,10 @@ class Writer:
                 moments += ["continuously", f"at end of {self.pick(PERIODS)}"]
             moment = self.pick(moments[1:] if dependent and target in ("sick", "active") else moments)
             others = [each for each in self.lives if each != life]
-            if others and not dependent and self.chance(0.3):
-                moment += f" while {self.pick(others)} is {self.pick(['dead', 'active'])}"
+            if others and not dependent and self.chance(0.35):
+                moment += (
+                    f" while {others[0]} is {self.pick(['dead', 'active', *self.states[others[0]][2:]])}"
+                )
             self.lines.append(
                 f"transition {name} of {life} from {source} to {target} on {self.pick(rates)} {moment}"
             )

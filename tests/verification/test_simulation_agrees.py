@@ -62,6 +62,9 @@ benefit 1 on lapse of x if y is active within 3 years paid immediately
 benefit 1 on lapse of y if x is active within 3 years paid immediately"""
 EDGES = {
     "moves of two lives at one moment": TWO_LAPSES,
+    "a move that another makes possible at once": TWO_LAPSES.replace(
+        "50% at end of year", "50% at end of year while x is lapsed"
+    ),
     "the reserve after the last age": 'life x aged 104 on table("AT-49 M")\ninterest 3%\n'
     "benefit 1 + reserve on death of x paid at end of year",
     "a premium that a lapse forestalls": "life x aged 40 on 0.01\ndecrements independent\ninterest 0\n"
@@ -84,6 +87,9 @@ EDGES = {
     "interest 0\nbenefit 1 continuously while x is alive",
     "a claim that always breaks even": LIFE + "premium P at issue\nbenefit 1 at 2 years if x is alive\n"
     "benefit reserve on death of x within 2 years paid immediately\nsolve P",
+    "a force at the end of each half-year": LIFE + "transition lapse of x from active to lapsed "
+    "on force(0.4 / (1 + t)) at end of half-year\ndecrements independent\n"
+    "benefit 1 quarterly in advance for 3 years while x is active",
     "no flows": LIFE,
     "a perpetuity": "interest 1%\nbenefit 1 yearly in arrears certain",
 }
@@ -156,6 +162,16 @@ def test_inputs_reach_the_simulation():
         "epv(a)"
     ]
     assert check.simulated.value == pytest.approx(annuity_due(rates(), 55, 0.05, 5), rel=1e-3)
+
+
+def test_deaths_past_the_horizon_are_not_taken_to_break_even():
+    text = "life x aged 25 on exponential(0.02)\ninterest 30%\nbenefit 1 on death of x paid immediately"
+    assert checks_of(text)["loss_probability"]._replace(calculated=1.0).agrees
+
+
+def test_amounts_that_would_overflow_are_refused():
+    with pytest.raises(ProductError, match="too large to simulate"):
+        checks_of(LIFE + "benefit 1e300 at 10 years if x is alive")
 
 
 def test_lives_that_move_too_often_are_refused(monkeypatch):

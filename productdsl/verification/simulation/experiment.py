@@ -10,7 +10,7 @@ from productdsl.checker.product import Clauses
 from productdsl.diagnostics import error
 from productdsl.verification.simulation.dates import Calendar
 from productdsl.verification.simulation.draws import Draws, batches
-from productdsl.verification.simulation.formulas import Floats, Formulas, Integers
+from productdsl.verification.simulation.formulas import Floats, Formulas, Integers, Mask
 from productdsl.verification.simulation.model import Model
 from productdsl.verification.simulation.outcomes import Outcome, Outcomes
 from productdsl.verification.simulation.payments import Payer
@@ -32,6 +32,9 @@ class _Batch:
 
     def states(self, time: float) -> Integers:
         return self.spells.state[self.spells.covering(time)]
+
+    def can_move(self, states: Integers) -> Mask:
+        return np.asarray(self.model.states.exposed[:, states].any(axis=0))
 
     def since(self, time: float) -> Floats:
         """By flow and history, valued at issue."""
@@ -65,11 +68,14 @@ def simulate(
     }
     for draws in batches(histories, len(clauses.transitions), main_seed):
         batch = _Batch(model, payers, draws)
+        cut_short = batch.can_move(batch.states(model.horizon)) & (last == math.inf)
         for time, by_state in tallies.items():
             values, states = batch.since(time) / batch.discount(time), batch.states(time)
             for state, outcomes in by_state.items():
                 there = np.flatnonzero(states == state)
-                outcomes.add(values[:, there], draws.weights[there], draws.replicates[there])
+                outcomes.add(
+                    values[:, there], draws.weights[there], draws.replicates[there], cut_short[there]
+                )
     every = (outcomes for by_state in tallies.values() for outcomes in by_state.values())
     size = tallies[0][0].outcome().loss.size
     return [outcomes.outcome(size) for outcomes in every if outcomes.weight >= _LEAST_WEIGHT]
@@ -116,7 +122,7 @@ def _dates(pilot: _Batch, last: float) -> list[float]:
     spells, weights = pilot.spells, pilot.draws.weights
     settled = np.zeros(spells.histories)
     final = np.flatnonzero(spells.end == np.inf)
-    can_move = pilot.model.states.exposed[:, spells.state[final]].any(axis=0) | (spells.move[final] < 0)
+    can_move = pilot.can_move(spells.state[final]) | (spells.move[final] < 0)
     settled[spells.history[final]] = np.where(can_move, np.inf, spells.start[final])
     late = float(np.quantile(settled, 0.99, weights=weights, method="inverted_cdf"))
     end = min(last, math.ceil(min(late, 100)))

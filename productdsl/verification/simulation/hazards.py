@@ -63,16 +63,16 @@ def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon
         reader = Mortality(formulas, horizon, age)
         rates = reader.read(move.rates, age)
         competes = clauses.dependent_rates and len(_rivals(move, moves)) > 1
-        read.append(reader.yearly(rates) if clauses.fractional or competes else rates)
+        read.append(reader.yearly(rates) if clauses.fractional or competes or move.period else rates)
     hazards = []
     for index, (move, rates) in enumerate(zip(moves, read, strict=True)):
         shares: Floats | float = 1.0
         if clauses.dependent_rates and len(_rivals(move, moves)) > 1:
             rates, shares = _dependent(index, moves, read)
-        if move.period:
-            hazards.append(_at_ends(rates, spaced(0, calendar.years(move.period), horizon + 1)))
-        elif isinstance(rates, Law):
+        if isinstance(rates, Law):
             hazards.append(_exact(rates, horizon))
+        elif move.period:
+            hazards.append(_at_ends(rates, spaced(0, calendar.years(move.period), horizon + 1)))
         else:
             hazards.append(_yearly(rates, spread, shares))
     return hazards
@@ -109,9 +109,7 @@ def _between(law: Law, starts: Floats, ends: Floats) -> Floats:
     return np.where(np.isposinf(reached), np.inf, reached - law.accumulated(starts))
 
 
-def _at_ends(rates: Yearly | Law, ends: Floats) -> Hazard:
-    if isinstance(rates, Law):
-        return Hazard(ends, _between(rates, ends[:-1], ends[1:]), "at end")
+def _at_ends(rates: Yearly, ends: Floats) -> Hazard:
     hazards = np.minimum(np.nan_to_num(-np.log1p(-rates.rates)), _CERTAIN)
     totals = np.concatenate([[0.0], np.cumsum(hazards)])
     return Hazard(ends, np.diff(np.interp(ends + rates.elapsed, np.arange(len(totals)), totals)), "at end")

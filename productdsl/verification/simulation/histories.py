@@ -32,7 +32,8 @@ class States:
         self.all: list[State] = list(product(*map(dict.fromkeys, by_life)))
         numbers = {state: number for number, state in enumerate(self.all)}
         lives = [life.name for life in clauses.lives]
-        self.order = np.argsort([lives.index(move.life) for move in self._moves], kind="stable")
+        self._owners = np.array([lives.index(move.life) for move in self._moves])
+        self.order = np.argsort(self._owners, kind="stable")
         """Of transitions that fall due at the same moment: by life, and then as they are written."""
         shape = (len(self._moves), len(self.all))
         self.after = np.zeros(shape, np.int64)
@@ -60,6 +61,11 @@ class States:
             case Call("or", (left, right)):
                 return self.holds(left) | self.holds(right)
         return np.ones(len(self.all), bool)
+
+    def follows_at_once(self, transition: int, moves: Integers) -> Mask:
+        """Whether a transition that one of `moves` makes possible can still happen at that same moment."""
+        later: Mask = (moves >= 0) & (self._owners[moves] < self._owners[transition])
+        return later & (self._moves[transition].period is not None)
 
     def reachable(self, state: int) -> Mask:
         reached: Mask = np.arange(len(self.all)) == state
@@ -132,7 +138,7 @@ def draw_histories(states: States, hazards: Sequence[Hazard], draws: Draws, hori
                 unused[index, who], draws.first[index, who], draws.later.exponential(size=len(new))
             )
             unused[index, who] = False
-            due[index, new] = hazard.due(now[new], numbers)
+            due[index, new] = hazard.due(now[new] - 1e-11 * states.follows_at_once(index, move[new]), numbers)
         coming = np.vstack([np.where(exposed & (due <= horizon), due, np.inf), np.full(len(now), np.inf)])
         end = coming.min(axis=0)
         columns.append((history, now, end, state, move, previous))

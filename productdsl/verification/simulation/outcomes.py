@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from productdsl.diagnostics import error
 from productdsl.verification.simulation.estimates import Estimate, Tally
-from productdsl.verification.simulation.formulas import Floats, Integers
+from productdsl.verification.simulation.formulas import Floats, Integers, Mask
 from productdsl.verification.simulation.histories import State
 
+_LARGEST = 1e70
+"""The scatter of a variance takes fourth powers."""
 _INTERPOLATION = 2e-4
 """The error allowed, as a share of its value, to a flow whose reserve is interpolated across unknown bends."""
 
@@ -35,11 +38,12 @@ class Outcomes:
         self._flows = [Tally() for _ in signs]
         self._loss, self._squares, self._losing = Tally(), Tally(), Tally()
         self._borderline = 0.0
+        """The weight of the histories that may or may not make a loss."""
         self._centre: float | None = None
         self.weight = 0.0
 
-    def add(self, values: Floats, weights: Floats, replicates: Integers) -> None:
-        """`values` are by flow and history."""
+    def add(self, values: Floats, weights: Floats, replicates: Integers, cut_short: Mask) -> None:
+        """`values` are by flow and history. Histories that are `cut_short` go on past the horizon."""
         if not weights.any():
             return
         self.weight += float(weights.sum())
@@ -53,13 +57,20 @@ class Outcomes:
         # A history that breaks even, but for rounding, makes no loss.
         self._losing.add(1.0 * (losses > 1e-10 * np.abs(values).sum(axis=0)), weights, replicates)
         slack = _INTERPOLATION * np.abs(values[np.array(self._interpolated, bool)]).sum(axis=0)
-        self._borderline += float(weights[np.abs(losses) < slack].sum())
+        self._borderline += float(weights[(np.abs(losses) < slack) | (cut_short & (losses == 0))].sum())
 
     def outcome(self, size: float = 0.0) -> Outcome:
         """`size` is that of the whole contract, whose running totals the later values are taken from."""
         unseen = [self._unseen(tally, most) for tally, most in zip(self._flows, self._most, strict=True)]
         flows = [tally.estimate(each) for tally, each in zip(self._flows, unseen, strict=True)]
         slack = [_INTERPOLATION * each.size * on for each, on in zip(flows, self._interpolated, strict=True)]
+        if (
+            not sum(unseen)
+            + sum(tally.range.width for tally in self._flows)
+            + sum(each.size for each in flows)
+            < _LARGEST
+        ):
+            raise error("the amounts are too large to simulate")
         size = max(size, sum(each.size for each in flows))
         loss = self._loss.estimate(sum(unseen))._replace(size=size)
         squares = self._squares.estimate(sum(unseen) ** 2)
@@ -79,10 +90,10 @@ class Outcomes:
 
     def _unseen(self, tally: Tally, most: float) -> float:
         """The draws are stretched towards what is rare as seen from issue, which later on may be something else."""
-        if not tally.varies:
+        if not tally.range.width:
             return most
-        return min(most, tally.spread) if self._time else 0.0
+        return min(most, tally.range.width) if self._time and not tally.unstretched_range.width else 0.0
 
 
-def _widened(estimate: Estimate, error: float) -> Estimate:
-    return estimate._replace(standard_error=math.hypot(estimate.standard_error, error))
+def _widened(estimate: Estimate, slack: float) -> Estimate:
+    return estimate._replace(standard_error=math.hypot(estimate.standard_error, slack))
