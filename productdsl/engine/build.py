@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from productdsl import limits
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine import refinement
 from productdsl.engine.arrays import Mask, Value, anywhere
@@ -58,6 +59,17 @@ def build_ledger(plan: Plan, guarantee: Guarantee) -> Ledger:
 def _chain(plan: Plan, steps: Steps, watched: list[Value]) -> Chain:
     hazards = Hazards(plan.lives, steps, plan.followed, plan.size)
     each = [hazards.of(index, plan.nodes, watched) for index in range(len(plan.lives.decrements))]
+    for hazard, decrement in zip(each, plan.lives.decrements, strict=True):
+        if hazard.force is not None:
+            # A step cannot hold much more than one expected move, so this many will be needed.
+            moves = (
+                np.min(hazard.force, axis=0) if np.ndim(hazard.force) == 3 else hazard.force
+            ) * steps.length
+            message = "this force is too large to follow in continuous time"
+            refuse(
+                moves.sum(axis=0) > limits.PAYMENT_DATES, plan.size, message, decrement.statement.rates.span
+            )
+            plan.fit(moves.sum(axis=0), slack=3)
     return Chain(plan.contract.model, steps, each, plan.test_times)
 
 

@@ -31,18 +31,20 @@ class Evaluator(Calculator):
         inputs: Inputs,
         known: dict[Measure, Value] | None = None,
         kept: dict[Any, Readings] | None = None,
+        most_work: int = limits.WORK,
     ) -> None:
         self.inputs, self.size = inputs, inputs.size
         self._known = known or {}
         self._kept = {} if kept is None else kept
+        self.most_work = most_work
 
     def take(self, rows: Whole) -> "Evaluator":
         known = {measure: pick(value, rows) for measure, value in self._known.items()}
-        return Evaluator(self.inputs.take(rows), known, self._kept)
+        return Evaluator(self.inputs.take(rows), known, self._kept, self.most_work)
 
     def bound(self, name: str, value: Value) -> "Evaluator":
         known = {measure: each for measure, each in self._known.items() if name not in depends_on(measure)}
-        return Evaluator(self.inputs.bound(name, value), known, self._kept)
+        return Evaluator(self.inputs.bound(name, value), known, self._kept, self.most_work)
 
     def evaluate(self, node: Expression) -> Value:
         self.prepare([node])
@@ -163,6 +165,7 @@ class Evaluator(Calculator):
                 forward,
                 risk,
                 self._kept,
+                self.most_work,
             )
             values = valuation.values([Request(each, times[each.time][0]) for each in group])
             self._known.update(zip(group, values, strict=True))

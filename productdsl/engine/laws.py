@@ -6,7 +6,7 @@ import numpy as np
 
 from productdsl.checker.places import built_in
 from productdsl.engine import quadrature
-from productdsl.engine.arrays import Value, item
+from productdsl.engine.arrays import Floats, Value, item
 from productdsl.engine.clock import YEAR
 from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs, Moment
@@ -128,7 +128,8 @@ class ForceFormula(Formula):
     def rate(self, age: Value, piece: Value) -> Value:
         """Integrates each year from its start, in pieces that stop at a jump and are halved while rough."""
         shape = np.broadcast_shapes(np.shape(piece), np.shape(age), (1, self._inputs.size))
-        done, width, hazard = np.zeros(shape), np.ones(shape), np.zeros(shape)
+        done: Floats = np.zeros(shape)
+        width, hazard = done + 1, done.copy()
         for _ in range(MOST_PIECES):
             width = np.minimum(width, 1 - done) * (hazard < CERTAIN_HAZARD)
             if not width.any():
@@ -145,7 +146,7 @@ class ForceFormula(Formula):
         return -np.expm1(-(hazard if np.ndim(piece) > 1 else hazard[0]))
 
 
-def _share_before_a_switch(watched: list[Value], shape: tuple[int, ...], width: Value) -> Value:
+def _share_before_a_switch(watched: list[Value], shape: tuple[int, ...], width: Value) -> Floats:
     share = np.ones(shape).ravel()
     for gap in watched:
         cell, place, _ = quadrature.crossings(

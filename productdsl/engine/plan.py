@@ -36,6 +36,7 @@ class Needs(NamedTuple):
     """Whether the chances of the states up to `latest` are wanted, even where no flow needs them."""
     risk: bool = False
     """Whether the loss is wanted, and not only its mean."""
+    most_work: int = limits.WORK
 
 
 class Plan:
@@ -142,7 +143,7 @@ class Plan:
             f"this contract has more than {limits.PAYMENT_DATES:,} dates to follow",
         )
         self.refuse(
-            steps * width > limits.WORK,
+            steps * width > self.needs.most_work,
             f"this contract has too many dates and flows for its {model.size} states",
         )
         split_to_fit(steps * max(width, 8), self.size, slack * BATCH_BUDGET)

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from productdsl.compiler.nodes import Measure, Root
+from productdsl import limits
+from productdsl.compiler.nodes import Measure, Root, depends_on
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
-from productdsl.engine.faults import Fault
-from productdsl.syntax.expressions import Expression, call, walk
+from productdsl.engine.faults import PAST_A_LIMIT, Fault
+from productdsl.syntax.expressions import call, walk
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
@@ -18,11 +19,12 @@ _POWERS = 10.0 ** np.arange(-9, 13)
 COARSE = np.concatenate([-_POWERS[::-3], [0], _POWERS])
 _SIZES = 10.0 ** (np.arange(-24, 49) / 4)
 FINE = np.unique(
-    np.concatenate(
-        [COARSE, -_SIZES, _SIZES, np.arange(-99, 100, 3) / 100, np.arange(1, 30) / 100, np.arange(1, 126)]
-    )
+    np.concatenate([COARSE, -_SIZES, _SIZES, np.arange(-99, 100, 3) / 100, np.arange(1, 30) / 100])
 )
-"""Trial values: close together where rates and ages lie, and four to a power of ten elsewhere."""
+"""Trial values: close together where rates lie, and four to a power of ten elsewhere."""
+AGES = np.union1d(FINE, np.arange(1, 126))
+TRIAL_WORK = limits.WORK // 200
+"""A wild trial value can ask for a huge force or horizon. It is skipped, unless the author gave the range."""
 MOST_TRIALS = 2**18
 Gap = Callable[[Floats, Whole], Floats]
 """Left less right at trial values, each for a policy. NaN where the contract has no value."""
@@ -36,35 +38,54 @@ class Search:
         self._gap = gap or self._own_gap
         self._difference = call("balance", root.left, root.right)
         self._last_fault: Diagnostic | None = None
+        self._most_work = evaluator.most_work
+        self._skipped = False
+        self._measures = [node for node in walk(self._difference) if isinstance(node, Measure)]
+        self._shapes = any(
+            root.name in each.contract.structure_names | each.contract.interest_names
+            for each in self._measures
+        )
         evaluator.prepare([self._difference], without=root.name)
 
     def _own_gap(self, trials: Floats, rows: Whole) -> Floats:
         gaps, valid = np.full(len(trials), np.nan), np.arange(len(trials))
         while len(valid):
+            trying = self._evaluator.take(rows[valid]).bound(self._root.name, trials[valid])
+            trying.most_work = self._most_work
             try:
-                gaps[valid] = (
-                    self._evaluator.take(rows[valid])
-                    .bound(self._root.name, trials[valid])
-                    .evaluate(self._difference)
-                )
+                gaps[valid] = trying.evaluate(self._difference)
                 break
             except Fault as fault:
                 faulty = np.flatnonzero(fault.bad)
                 self._last_fault = fault.explain(int(faulty[np.abs(trials[valid][faulty] - 1).argmin()]))
+                self._skipped |= self._last_fault.code == PAST_A_LIMIT
                 valid = valid[~fault.bad]
         return gaps
 
-    def _is_costly(self, node: Expression) -> bool:
-        """Whether each trial needs a distribution or a settled reserve, for an unknown that is only an amount."""
-        if (
-            not isinstance(node, Measure)
-            or self._root.name in node.contract.structure_names | node.contract.interest_names
-        ):
-            return False
-        return node.kind in ("exceeding", "quantile") or node.contract.settles_reserve
+    def _usual_trials(self) -> Floats:
+        name, measures = self._root.name, self._measures
+        contracts = {each.contract for each in measures}
+        if any(name in depends_on(*(life.age for life in each.clauses.lives)) for each in contracts):
+            return AGES
+        if any(name in depends_on(flow.start, flow.end) for each in contracts for flow in each.flows):
+            return AGES
+        if self._shapes:
+            return FINE
+        # An amount, for which each trial may need a distribution or a settled reserve.
+        costly = any(
+            each.kind in ("exceeding", "quantile") or each.contract.settles_reserve for each in measures
+        )
+        return COARSE if costly else AGES
+
+    def _scan(self, trials: Floats, rows: Whole) -> Floats:
+        # Only an unknown that shapes the sums can make one trial much more work than another.
+        self._most_work = self._evaluator.most_work if self._ends or not self._shapes else TRIAL_WORK
+        gaps = self._gap(trials, rows)
+        self._most_work = self._evaluator.most_work
+        return self._gap(trials, rows) if self._skipped and np.isnan(gaps).all() else gaps
 
     def solutions(self) -> Floats:
-        trials = COARSE if any(map(self._is_costly, walk(self._difference))) else FINE
+        trials = self._usual_trials()
         solutions = np.empty(self._size)
         causes: dict[int, Diagnostic] = {}
         stride = MOST_TRIALS // len(trials)
@@ -92,7 +113,7 @@ class Search:
 
     def _solve(self, rows: Whole, trials: Floats, solutions: Floats) -> dict[int, Diagnostic]:
         gaps, tried = np.full(trials.shape, np.nan), ~np.isnan(trials)
-        gaps[tried] = self._gap(trials[tried], rows[np.nonzero(tried)[0]])
+        gaps[tried] = self._scan(trials[tried], rows[np.nonzero(tried)[0]])
         # Far out, both sides may vanish together without being a solution.
         vanished = (
             (gaps == 0) & (np.abs(trials) > 1e3) & (np.roll(gaps == 0, 1, 1) | np.roll(gaps == 0, -1, 1))
@@ -212,6 +233,6 @@ class Search:
                 f"there is no boundary: every value of {root.words}{searched} meets the target",
                 root.span,
             )
-        return Diagnostic(
-            f"there is no solution: no value of {root.words}{searched} meets the equation", root.span
-        )
+        help = f"some values were too much work to try; `solve {root.name} between LOW and HIGH` tries them"
+        message = f"there is no solution: no value of {root.words}{searched} meets the equation"
+        return Diagnostic(message, root.span, help if self._skipped and not self._ends else None)

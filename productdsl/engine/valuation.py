@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.engine import sharing
 from productdsl.engine.arrays import Value, Whole, collapsed, pick
@@ -40,6 +41,7 @@ class Valuation:
     risk: bool = False
     kept: dict[Any, Readings] = field(default_factory=dict)
     """Recent work, for the next query on the same policies."""
+    most_work: int = limits.WORK
 
     def values(self, requests: list[Request]) -> list[Value]:
         inputs = self.inputs
@@ -147,7 +149,9 @@ class Valuation:
         """A `bare` ledger is for policies that bring their own interest."""
         columns = shapes.columns
         marks = tuple(columns[f".mark{n}"] for n in range(len(self.marks)))
-        plan = Plan(self.contract, shapes, Needs(marks, columns[_LATEST], self.forward, self.risk))
+        plan = Plan(
+            self.contract, shapes, Needs(marks, columns[_LATEST], self.forward, self.risk, self.most_work)
+        )
         ledger = build_ledger(plan, self.guarantee)
         written = self.contract.clauses.interest
         discounted = Discounted(ledger, Interest(replace(written, rate=ZERO) if bare else written, shapes))

@@ -93,3 +93,11 @@ def test_the_declared_unknown_needs_a_value_to_solve_for_another():
     assert "`P` needs a value" in refusal(TERM + "solve P", solve="b")
     assert "cannot also be solved for" in refusal(TERM + "solve P", solve="b", P=1, b=2)
     assert "nothing in the equation depends on `z`" in refusal(TERM + "input z = 1\nsolve P", solve="z", P=1)
+
+
+def test_a_force_as_the_unknown():
+    text = (
+        "life x aged 40 on exponential(mu)\ninterest 5%\npremium 1 continuously for 9 years while x is alive\n"
+        "benefit 40 on death of x within 9 years paid immediately\nsolve mu"
+    )
+    assert price(text).solved["mu"] == close(1 / 40)
