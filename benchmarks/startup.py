@@ -1,5 +1,6 @@
 """W1: one quote from the command line, as a whole process."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,11 +11,17 @@ PRODUCT = Path(__file__).parent.parent / "products" / "endowment_refund.product"
 
 
 def startup() -> None:
+    # Both sides get their bytecode cached, as it is after an install.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
     def bare() -> None:
-        subprocess.run([sys.executable, "-c", "import numpy, lark"], check=True)
+        subprocess.run([sys.executable, "-c", "import numpy, lark"], check=True, env=environment)
 
     def price() -> None:
         command = [Path(sys.executable).with_name("productdsl"), "price", PRODUCT]
-        assert b"P = 0.041877631" in subprocess.run(command, check=True, capture_output=True).stdout
+        assert (
+            b"P = 0.041877631"
+            in subprocess.run(command, check=True, env=environment, capture_output=True).stdout
+        )
 
     race("W1: `productdsl price` on the endowment with refund", {"import numpy, lark": bare, OURS: price}, 31)

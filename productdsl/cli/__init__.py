@@ -1,5 +1,6 @@
 """The command line. Each command is a module here, loaded only when it is run."""
 
+import gc
 import io
 import os
 import signal
@@ -35,7 +36,15 @@ class Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, context: click.Context, name: str) -> click.Command | None:
-        return import_module(f"{__name__}.{name}").command if name in COMMANDS else None
+        if name not in COMMANDS:
+            return None
+        # Imports make many objects and no garbage, and looking for it is a tenth of a quote's time.
+        gc.disable()
+        try:
+            command: click.Command = import_module(f"{__name__}.{name}").command
+        finally:
+            gc.enable()
+        return command
 
     def invoke(self, context: click.Context) -> None:
         try:
@@ -76,3 +85,6 @@ def main() -> None:
         click.echo(f"error: productdsl itself failed ({type(fault).__name__}: {fault})", err=True)
         click.echo("  = help: please report it, with the output under PRODUCTDSL_DEBUG=1", err=True)
         sys.exit(OUR_FAULT)
+    finally:
+        # There is no point in looking for garbage on the way out.
+        gc.freeze()
