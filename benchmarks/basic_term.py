@@ -24,8 +24,24 @@ def model_folder() -> Path:
     return Path(lifelib.origin).parent / "libraries" / "basiclife" / "BasicTerm_M"
 
 
-def by_numpy(age: Any, term: Any, sum_assured: Floats, table: Floats, spot: Floats) -> Floats:
-    """Month by month, for all the policies at once, with nothing shared between them."""
+def by_arrays(age: Any, term: Any, sum_assured: Floats, table: Floats, spot: Floats) -> Floats:
+    """The model as it is defined, on arrays with a row for each policy and a column for each month."""
+    month = np.arange(12 * int(term.max()))
+    year = month // 12
+    dies = 1 - (1 - table[age[:, None] + year, np.minimum(year, 5)]) ** (1 / 12)
+    lapses = 1 - (1 - np.maximum(0.1 - 0.02 * year, 0.02)) ** (1 / 12)
+    in_force = np.ones(dies.shape)
+    np.cumprod(((1 - dies) * (1 - lapses))[:, :-1], axis=1, out=in_force[:, 1:])
+    in_force *= month < 12 * term[:, None]
+    discount = (1 + spot[year]) ** (-month / 12)
+    claims, annuity = sum_assured * ((in_force * dies) @ discount), in_force @ discount
+    commission = in_force[:, :12] @ discount[:12]
+    expenses = 300 + in_force @ (discount * 5 * 1.01 ** (month / 12))
+    return np.round(1.5 * claims / annuity, 2) * (annuity - commission) - claims - expenses
+
+
+def by_months(age: Any, term: Any, sum_assured: Floats, table: Floats, spot: Floats) -> Floats:
+    """The same, tuned: one month at a time, so that every array stays in the cache."""
     in_force = np.ones(len(age))
     claims, annuity, commission, expenses = (np.zeros(len(age)) for _ in range(4))
     for month in range(12 * int(term.max())):
@@ -70,7 +86,8 @@ def basic_term() -> None:
 
     assert abs(ours().sum() - NET_VALUE) < 5e-5
     rivals = {
-        "NumPy, month by month": lambda: by_numpy(*columns, table, spot),
+        "NumPy, policies by months": lambda: by_arrays(*columns, table, spot),
+        "NumPy, tuned loop over months": lambda: by_months(*columns, table, spot),
         OURS: ours,
         f"{OURS}, sharing off": ours_unshared,
     }

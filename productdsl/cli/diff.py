@@ -12,8 +12,7 @@ import click
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.cli import FAILED
-from productdsl.cli.options import PATH, say
-from productdsl.cli.value import _chosen as chosen_columns
+from productdsl.cli.options import PATH, chosen_columns, say
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import write_whole
 from productdsl.regression.comparison import Comparison

@@ -56,3 +56,14 @@ def quoted(file: Path, assignments: Iterable[str], solve: str | None, bases: Ite
     run = quote(product, from_command_line(product, assignments), solve)
     say(run.warnings)
     return run
+
+
+def chosen_columns(written: Iterable[str]) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for text in written:
+        name, _, header = (part.strip() for part in text.partition("="))
+        if not (name and header):
+            raise error(f"`--column {text}` is not NAME=HEADER", help="for example `--column age=Idade`")
+        if headers.setdefault(name, header) != header:
+            raise error(f"--column gives `{name}` twice")
+    return headers

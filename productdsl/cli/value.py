@@ -1,13 +1,12 @@
 """`productdsl value`: runs a product over a file of policies."""
 
-from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from productdsl.cli.options import PATH, basis_files, loaded, product_options, say
+from productdsl.cli.options import PATH, basis_files, chosen_columns, loaded, product_options, say
 from productdsl.diagnostics import error, warning
 from productdsl.runs.settings import from_command_line
 
@@ -62,7 +61,7 @@ def command(file: Path, policies: Path, **options: Any) -> None:
         options["show"], settings, {}, options["solve"], options["pooled"], period, options["start"]
     )
     reading = {"ignored": options["ignore"], "sheet": options["sheet"], "decimal": options["decimal"]}
-    source = PolicyFile(policies, product, order, chosen=_chosen(options["chosen"]), **reading)
+    source = PolicyFile(policies, product, order, chosen=chosen_columns(options["chosen"]), **reading)
     job = Job(product, order._replace(columns=source.columns.types))
     progress = ProgressLine()
     with closing(progress), closing(Threads(job)) as threads, Outputs([policies], progress) as outputs:
@@ -87,17 +86,6 @@ def command(file: Path, policies: Path, **options: Any) -> None:
         ["", f"Wrote {files}"] if files else [] if paths else ["", "Add `-o FILE` for each policy's values."]
     )
     click.echo("\n".join([*summary(run), *ending]), err=STANDARD_OUTPUT in paths)
-
-
-def _chosen(written: Iterable[str]) -> dict[str, str]:
-    headers: dict[str, str] = {}
-    for text in written:
-        name, _, header = (part.strip() for part in text.partition("="))
-        if not (name and header):
-            raise error(f"`--column {text}` is not NAME=HEADER", help="for example `--column age=Idade`")
-        if headers.setdefault(name, header) != header:
-            raise error(f"--column gives `{name}` twice")
-    return headers
 
 
 def _rejecter(

@@ -1,6 +1,6 @@
 """The engine's arrays. The last axis is always the policies; the one before it, if any, is time."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,17 @@ Value = Any
 """A number, text or truth that all the policies share, or an array of them."""
 
 
+class Gathered(NamedTuple):
+    """Each policy's place in a table of shared values. Its own value is fetched only when it is needed."""
+
+    table: Floats
+    index: Whole
+
+
+def fetched(value: Value) -> Value:
+    return value.table.take(value.index) if isinstance(value, Gathered) else value
+
+
 def spread(value: Value, size: int) -> NDArray[Any]:
     """A read-only array with one item for each policy."""
     return np.broadcast_to(value, (size,))
@@ -19,9 +30,11 @@ def spread(value: Value, size: int) -> NDArray[Any]:
 
 def pick(value: Value, rows: Value) -> Value:
     """Some policies' part of a value, which may be shared by all."""
+    if isinstance(value, Gathered):
+        return Gathered(value.table, value.index[rows])
     if np.ndim(value) == 0 or value.shape[-1] == 1:
         return value if np.ndim(value) != 1 else value[0]
-    return np.take(value, rows, axis=-1)
+    return value[..., rows] if isinstance(rows, slice) else value.take(rows, axis=-1)
 
 
 def item(value: Value, row: int) -> Any:

@@ -10,8 +10,13 @@ from productdsl.engine.dates import dates_of
 from productdsl.engine.inputs import Inputs
 
 MOST_SHAPES = 8192
+FIRST_CUT = 2**19
 WORTH_A_PART = 2**16
 """Steps times policies. A smaller part costs more to set up than its likeness saves."""
+
+# Once it has seen a block this large freed, glibc keeps freed memory for the next batch. Otherwise it gives
+# each array back to the system, and faulting the pages in again takes longer than the arithmetic on them.
+np.empty(30_000_000, np.uint8)
 
 
 class Split(Exception):
@@ -37,18 +42,15 @@ def split_by_calendar(contract: Contract, shapes: Inputs) -> None:
     if shapes.size < 256:
         return
     dates = [dates_of(flow, shapes) for flow in contract.flows]
-    steps = max(
-        (
-            np.mean(np.minimum(each.end, 60 * YEAR) / (each.period if each.is_series else YEAR))
-            for each in dates
-        ),
-        default=1,
-    )
+    lengths = [np.minimum(each.end, 60 * YEAR) / (each.period if each.is_series else YEAR) for each in dates]
+    steps = max((float(each.mean()) for each in lengths), default=1.0) + 2
     if steps * shapes.size >= 2 * WORTH_A_PART:
         labels, count, _ = sharing.distinct(
             [part for each in dates for part in (each.start, each.end)], shapes.size
         )
         if 1 < count <= steps * shapes.size / WORTH_A_PART:
             raise Split(labels)
-    if shapes.size > MOST_SHAPES:
-        raise Split(np.arange(shapes.size) // MOST_SHAPES)
+    # The plan knows the true size, but a first cut here spares it the work on a batch that is far too big.
+    parts = int(np.ceil(shapes.size / min(MOST_SHAPES, max(256, FIRST_CUT / steps))))
+    if parts > 1:
+        raise Split(np.arange(shapes.size) * parts // shapes.size)

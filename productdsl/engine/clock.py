@@ -16,6 +16,8 @@ SNAP = 1e-10
 
 
 def to_ticks(years: Value, size: int, span: Span | None) -> Whole:
+    if isinstance(years, float) and years.is_integer() and abs(years) <= limits.HORIZON_YEARS:
+        return np.array([int(years) * YEAR])
     refuse(
         ~(np.abs(years) <= limits.HORIZON_YEARS),
         size,

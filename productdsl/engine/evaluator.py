@@ -1,6 +1,7 @@
 """Evaluates lowered queries for a batch of policies."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import TIME, Binding, Measure, Root, depends_on
-from productdsl.engine.arrays import Value, Whole, pick, spread
+from productdsl.engine.arrays import Value, Whole, fetched, pick, spread
 from productdsl.engine.calculator import Calculator
 from productdsl.engine.clock import YEAR, to_ticks
 from productdsl.engine.faults import Fault
@@ -21,6 +22,7 @@ from productdsl.syntax.expressions import Call, Expression, Name, walk
 
 _FORWARD = ("past", "chance", "force")
 _RISK = ("variance", "exceeding", "quantile")
+BLOCK = 2**15
 MOST_ROWS = 2**18
 """In one pass over policies that are each repeated, for their years or for trial values."""
 
@@ -38,7 +40,7 @@ class Evaluator(Calculator):
         self._kept = {} if kept is None else kept
         self.most_work = most_work
 
-    def take(self, rows: Whole) -> "Evaluator":
+    def take(self, rows: Whole | slice) -> "Evaluator":
         known = {measure: pick(value, rows) for measure, value in self._known.items()}
         return Evaluator(self.inputs.take(rows), known, self._kept, self.most_work)
 
@@ -48,7 +50,27 @@ class Evaluator(Calculator):
 
     def evaluate(self, node: Expression) -> Value:
         self.prepare([node])
-        return self.number(node)
+        value = self.in_blocks(node)
+        self.check(~np.isfinite(value), True, node, "this is too large to calculate")
+        return value
+
+    def in_blocks(self, node: Expression) -> Value:
+        """Arithmetic on measures that are known goes a block of policies at a time, which stays in the cache."""
+        if (
+            self.size > 2 * BLOCK
+            and isinstance(node, Call | Measure)
+            and all(map(self._is_plain, walk(node)))
+        ):
+            result = np.empty(self.size)
+            # On a fault, the whole batch is tried below, so that every policy at fault is named.
+            with suppress(Fault):
+                for start in range(0, self.size, BLOCK):
+                    result[start : start + BLOCK] = self.take(slice(start, start + BLOCK)).value(node)
+                return result
+        return self.value(node)
+
+    def _is_plain(self, node: Expression) -> bool:
+        return node in self._known if isinstance(node, Measure) else not isinstance(node, Root | Binding)
 
     def prepare(self, nodes: Iterable[Expression], without: str | None = None) -> None:
         """Works out together the measures that are sure to be needed, unless they depend on `without`."""
@@ -61,7 +83,7 @@ class Evaluator(Calculator):
         if isinstance(node, Measure):
             if node not in self._known:
                 self._measure([node])
-            return self._known[node]
+            return fetched(self._known[node])
         if isinstance(node, Root):
             from productdsl.engine.solver import solve
 

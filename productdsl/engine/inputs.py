@@ -44,9 +44,8 @@ class Inputs(Calculator):
         return value if isinstance(value, str) else np.float64(value)
 
     def take(self, rows: Value) -> "Inputs":
-        return Inputs(
-            len(rows), {name: pick(value, rows) for name, value in self.columns.items()}, self.defaults
-        )
+        size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
+        return Inputs(size, {name: pick(value, rows) for name, value in self.columns.items()}, self.defaults)
 
     def bound(self, name: str, value: Value) -> "Inputs":
         return Inputs(self.size, {**self.columns, name: value}, self.defaults)

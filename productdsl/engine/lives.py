@@ -10,7 +10,7 @@ from productdsl.engine.arrays import Value, Whole, collapsed, first_true, item
 from productdsl.engine.clock import MONTH, NEVER, YEAR, to_ticks
 from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.mortality import Mortality
+from productdsl.engine.mortality import Mortality, Table
 from productdsl.engine.rates import mortality_of
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import Number
@@ -172,6 +172,10 @@ class Lives:
 
 
 def _last_age(decrement: Decrement) -> str:
-    return "".join(
-        f"; `{table.name}` ends at age {table.last_age}" for table in decrement.mortality.tables()[:1]
+    """Only for a table as it stands: scaling or shifting moves its end."""
+    mortality = decrement.mortality
+    return (
+        f"; `{mortality.table.name}` ends at age {mortality.table.last_age}"
+        if isinstance(mortality, Table)
+        else ""
     )

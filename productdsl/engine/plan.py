@@ -146,7 +146,13 @@ class Plan:
             steps * width > self.needs.most_work,
             f"this contract has too many dates and flows for its {model.size} states",
         )
-        split_to_fit(steps * max(width, 8), self.size, slack * BATCH_BUDGET)
+        # With one calendar for all, few of the arrays have a column for each policy.
+        one_calendar = (
+            len(self.horizon) == 1
+            and not self.nodes
+            and not any(np.size(each.offset) > 1 for each in self.lives.decrements)
+        )
+        split_to_fit(steps * max(width, 8) / (4 if one_calendar else 1), self.size, slack * BATCH_BUDGET)
 
     def refuse(self, bad: Value, message: str) -> None:
         """For being too large, which is blamed on the flow with the most dates."""

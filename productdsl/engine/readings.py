@@ -8,7 +8,7 @@ import numpy as np
 from productdsl.compiler.nodes import Measure
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import error
-from productdsl.engine.arrays import Floats, Value, item, pick
+from productdsl.engine.arrays import Floats, Gathered, Value, item, pick
 from productdsl.engine.clock import YEAR, round_up
 from productdsl.engine.faults import Fault, refuse
 from productdsl.engine.recursion import Discounted, forward
@@ -55,7 +55,7 @@ class Readings:
     def read(self, requests: list[Request], shape: Value, column: Value) -> list[Value]:
         """Each policy has its `shape` among the ledger's columns, and its `column` among the discounted ones."""
         if self._only_at_issue(requests):
-            return [self._at_issue[each.measure.term].take(column) for each in requests]
+            return [Gathered(self._at_issue[each.measure.term], column) for each in requests]
         places: Places = {}
         return [self._read(request, shape, column, places) for request in requests]
 
@@ -107,7 +107,7 @@ class Readings:
                 flat = ledger.steps.position(time, shape)
                 if self.discounted.count < len(ledger.steps):
                     flat = np.minimum(flat, self.discounted.count)
-                flat = flat * self.discounted.size
+                flat *= self.discounted.size
                 flat = np.add(flat, column, out=flat if np.shape(flat) == column.shape else None)
             places[key] = state, flat
         return places[key]
@@ -115,7 +115,7 @@ class Readings:
     def _at(self, values: Floats, state: Value, flat: Value) -> Value:
         live = self.ledger.live
         if np.ndim(state) == 0:
-            return values[live.index(state)].take(flat) if state in live else np.zeros(len(flat))
+            return Gathered(values[live.index(state)], flat) if state in live else np.zeros(len(flat))
         return sum(
             (values[index].take(flat) * (state == each) for index, each in enumerate(live)),
             np.zeros(len(flat)),

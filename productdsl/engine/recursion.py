@@ -104,12 +104,11 @@ class Discounted:
                 amount = matrices.times(entry.amount, self.factor(entry.amount, entry.time))
                 if amount.ndim == 3 or np.ndim(chance) == 3:
                     amount, chance = (amount * chance).sum(axis=0), 1.0
-                factors = [
-                    np.broadcast_to(each, ledger.shape)
-                    for each in (weights, amount, chance)
-                    if np.ndim(each) or each != 1
-                ]
-                values[entry.term] += np.einsum(",".join(["kc"] * len(factors)) + "->c", *factors)
+                reached = matrices.times(weights, chance)
+                shared = amount.shape[1] == 1
+                values[entry.term] += (
+                    amount[:, 0] @ reached if shared else np.einsum("kc,kc->c", amount, reached)
+                )
         return values
 
     def inside(self, future: Floats) -> Floats:

@@ -22,7 +22,7 @@ def solve(root: Root, evaluator: "Evaluator") -> Value:
 
         return Search(root, evaluator, ends).solutions()
     evaluator.prepare(root.isolated)
-    top, bottom = map(evaluator.value, root.isolated)
+    top, bottom = map(evaluator.in_blocks, root.isolated)
     return quotient(root, top, bottom, ends, size)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.engine import sharing
-from productdsl.engine.arrays import Value, Whole, collapsed, pick
+from productdsl.engine.arrays import Value, Whole, collapsed, fetched, pick
 from productdsl.engine.batching import Split, split_by_calendar
 from productdsl.engine.build import Guarantee, build_ledger
 from productdsl.engine.faults import Fault, joined
@@ -57,7 +57,7 @@ class Valuation:
                     results[index] = value
                 else:
                     results[index] = np.empty(inputs.size) if results[index] is None else results[index]
-                    results[index][rows] = value
+                    results[index][rows] = fetched(value)
 
         def read(readings: Readings, rows: Whole | None, shape: Whole) -> None:
             if not own_interest:
