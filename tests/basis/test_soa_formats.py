@@ -118,5 +118,5 @@ def test_one_of_several_tables_is_chosen_by_a_hint():
 
 def test_without_pymort(monkeypatch):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.raises(ProductError, match=r"productdsl\[soa\]"):
+    with pytest.raises(ProductError, match="pip install pymort"):
         soa_table(123456)
