@@ -131,12 +131,12 @@ def shared_interest(count: int = 1_000_000) -> None:
         OURS: lambda: valued(product, frame),
     }
     race(f"W2: {count:,} endowments, which share 1,476 pairs of age and term", fast, 31, count)
-    peers = {
-        OURS: fast[OURS],
+    # One at a time, since each leaves the memory in a state that slows whatever runs next.
+    for name, peer in {
         "pyliferisk": lambda: by_pyliferisk(rows),
         "heavylight": lambda: by_heavylight(*columns),
-    }
-    race("W2, beside other libraries", peers, 5, count)
+    }.items():
+        race(f"W2, beside {name}", {OURS: fast[OURS], name: peer}, 7, count)
 
 
 def own_interest(count: int = 200_000) -> None:

@@ -50,12 +50,7 @@ class Evaluator(Calculator):
 
     def evaluate(self, node: Expression) -> Value:
         self.prepare([node])
-        value = self.in_blocks(node)
-        self.check(~np.isfinite(value), True, node, "this is too large to calculate")
-        return value
-
-    def in_blocks(self, node: Expression) -> Value:
-        """Arithmetic on measures that are known goes a block of policies at a time, which stays in the cache."""
+        # Arithmetic on known measures goes a block of policies at a time, which stays in the cache.
         if (
             self.size > 2 * BLOCK
             and isinstance(node, Call | Measure)
@@ -65,9 +60,9 @@ class Evaluator(Calculator):
             # On a fault, the whole batch is tried below, so that every policy at fault is named.
             with suppress(Fault):
                 for start in range(0, self.size, BLOCK):
-                    result[start : start + BLOCK] = self.take(slice(start, start + BLOCK)).value(node)
+                    result[start : start + BLOCK] = self.take(slice(start, start + BLOCK)).number(node)
                 return result
-        return self.value(node)
+        return self.number(node)
 
     def _is_plain(self, node: Expression) -> bool:
         return node in self._known if isinstance(node, Measure) else not isinstance(node, Root | Binding)

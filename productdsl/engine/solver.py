@@ -1,12 +1,14 @@
 """Solves an equation for each policy: by algebra when it is linear, and otherwise by a search."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from productdsl.compiler.nodes import Root
 from productdsl.engine.arrays import Value, item
-from productdsl.engine.faults import refuse
+from productdsl.engine.faults import Fault, refuse
+from productdsl.syntax.expressions import call
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
@@ -22,7 +24,11 @@ def solve(root: Root, evaluator: "Evaluator") -> Value:
 
         return Search(root, evaluator, ends).solutions()
     evaluator.prepare(root.isolated)
-    top, bottom = map(evaluator.in_blocks, root.isolated)
+    # Nearly always one division is all it takes. The two sides are needed apart only to explain a failure.
+    with suppress(Fault):
+        if not ends:
+            return evaluator.evaluate(call("/", *root.isolated))
+    top, bottom = map(evaluator.value, root.isolated)
     return quotient(root, top, bottom, ends, size)
 
 
