@@ -16,11 +16,11 @@ class Gathered(NamedTuple):
     """Each policy's place in a table of shared values. Its own value is fetched only when it is needed."""
 
     table: Floats
-    index: Whole
+    place: Whole
 
 
 def fetched(value: Value) -> Value:
-    return value.table.take(value.index) if isinstance(value, Gathered) else value
+    return value.table.take(value.place) if isinstance(value, Gathered) else value
 
 
 def spread(value: Value, size: int) -> NDArray[Any]:
@@ -31,7 +31,7 @@ def spread(value: Value, size: int) -> NDArray[Any]:
 def pick(value: Value, rows: Value) -> Value:
     """Some policies' part of a value, which may be shared by all."""
     if isinstance(value, Gathered):
-        return Gathered(value.table, value.index[rows])
+        return Gathered(value.table, value.place[rows])
     if np.ndim(value) == 0 or value.shape[-1] == 1:
         return value if np.ndim(value) != 1 else value[0]
     return value[..., rows] if isinstance(rows, slice) else value.take(rows, axis=-1)

@@ -10,6 +10,7 @@ from productdsl.compiler.nodes import Measure, Root, depends_on
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
 from productdsl.engine.faults import PAST_A_LIMIT, Fault
+from productdsl.engine.roots import boundaries, roots
 from productdsl.syntax.expressions import call, walk
 
 if TYPE_CHECKING:
@@ -119,8 +120,15 @@ class Search:
             (gaps == 0) & (np.abs(trials) > 1e3) & (np.roll(gaps == 0, 1, 1) | np.roll(gaps == 0, -1, 1))
         )
         gaps[vanished] = np.nan
-        find = self._roots if self._root.operator == "=" else self._boundaries
-        owner, value, is_solution = find(rows, trials, gaps)
+        if self._root.operator == ">=":
+            gaps = -gaps
+
+        def gap(points: Value, own: Value) -> Floats:
+            points, own = np.broadcast_arrays(points, own)
+            values = self._gap(points.ravel(), rows[own.ravel().astype(np.int64)]).reshape(points.shape)
+            return -values if self._root.operator == ">=" else values
+
+        owner, value, is_solution = (roots if self._root.operator == "=" else boundaries)(gap, trials, gaps)
         solutions[rows[owner[is_solution]]] = value[is_solution]
         counts = np.bincount(owner[is_solution], minlength=len(rows))
         return {
@@ -129,84 +137,6 @@ class Search:
             )
             for index in np.flatnonzero(counts != 1)
         }
-
-    def _roots(self, rows: Whole, trials: Floats, gaps: Floats) -> tuple[Whole, Floats, Value]:
-        from scipy.optimize.elementwise import find_minimum, find_root
-
-        signs, sizes = np.sign(gaps), np.abs(gaps)
-        owner, place = np.nonzero(signs[:, :-1] * signs[:, 1:] < 0)
-        low, high = trials[owner, place], trials[owner, place + 1]
-        scale = np.maximum(sizes[owner, place], sizes[owner, place + 1])
-        exact_owner, place = np.nonzero(gaps == 0)
-        exact = trials[exact_owner, place]
-        # Two solutions close together show only as a dip between trials.
-        same = (signs[:, :-2] == signs[:, 1:-1]) & (signs[:, 2:] == signs[:, 1:-1])
-        around = np.stack([sizes[:, :-2], sizes[:, 2:]])
-        dip, place = np.nonzero(
-            same & (sizes[:, 1:-1] <= around.min(axis=0)) & (sizes[:, 1:-1] < 0.9 * around.max(axis=0))
-        )
-        if len(dip):
-            size_of: Value = lambda trial, row, sign: sign * self._flat(trial, row)  # noqa: E731
-            left, middle, right = (trials[dip, place + offset] for offset in range(3))
-            deepest = find_minimum(
-                size_of,
-                (left, middle, right),
-                args=(rows[dip], signs[dip, place]),
-                maxiter=40,
-            )
-            through, touches = deepest.f_x < 0, deepest.f_x == 0
-            owner, scale = (
-                np.concatenate([a, b[through], b[through]])
-                for a, b in ((owner, dip), (scale, around.max(axis=0)[dip, place]))
-            )
-            low = np.concatenate([low, left[through], deepest.x[through]])
-            high = np.concatenate([high, deepest.x[through], right[through]])
-            exact_owner, exact = (
-                np.concatenate([exact_owner, dip[touches]]),
-                np.concatenate([exact, deepest.x[touches]]),
-            )
-        found, is_root = np.zeros(0), np.zeros(0, bool)
-        if len(owner):
-            result = find_root(
-                self._flat, (low, high), args=(rows[owner],), tolerances={"xatol": 1e-18}, maxiter=120
-            )
-            found, is_root = result.x, np.abs(result.f_x) <= 1e-9 * scale
-        return (
-            np.concatenate([owner, exact_owner]),
-            np.concatenate([found, exact]),
-            np.concatenate([is_root, np.ones(len(exact), bool)]),
-        )
-
-    def _flat(self, trials: Value, rows: Value) -> Floats:
-        trials, rows = np.broadcast_arrays(trials, rows)
-        return self._gap(trials.ravel(), rows.ravel().astype(np.int64)).reshape(trials.shape)
-
-    def _meets(self, gaps: Floats) -> Value:
-        return gaps <= 0 if self._root.operator == "<=" else gaps >= 0
-
-    def _boundaries(self, rows: Whole, trials: Floats, gaps: Floats) -> tuple[Whole, Floats, Value]:
-        """Narrows each change between meeting the target and missing it, and keeps the side that meets it."""
-        meets, known = self._meets(gaps), ~np.isnan(gaps)
-        owner, place = np.nonzero((meets[:, :-1] != meets[:, 1:]) & known[:, :-1] & known[:, 1:])
-        good, bad = (trials[owner, place + (meets[owner, place] == side)] for side in (False, True))
-        parts = 16 if len(owner) < 64 else 2
-        shares, each = np.linspace(0, 1, parts + 1), np.arange(len(owner))
-        for _ in range(int(52 / np.log2(parts)) if len(owner) else 0):
-            points = good[:, None] + (bad - good)[:, None] * shares
-            met = self._meets(self._flat(points[:, 1:-1], rows[owner, None]))
-            last = np.logical_and.accumulate(met, axis=1).sum(axis=1)
-            good, bad = points[each, last], points[each, last + 1]
-        # A boundary at a round number, such as a whole term, is that number.
-        neat = np.array([float(f"{value:.10g}") for value in good]) * (np.abs(good) > 1e-20)
-        if len(owner):
-            good = np.where(
-                (np.abs(neat - good) <= 2e-10)
-                & (neat == np.round(neat, 6))
-                & self._meets(self._flat(neat, rows[owner])),
-                neat,
-                good,
-            )
-        return owner, good, np.ones(len(owner), bool)
 
     def _explain(self, solutions: Floats, crossings: Floats, trials: Floats, gaps: Floats) -> Diagnostic:
         root, tried = self._root, trials[~np.isnan(gaps)]
@@ -228,7 +158,7 @@ class Search:
         if not len(tried) and self._last_fault:
             return self._last_fault
         searched = f" from {tried[0]:g} to {tried[-1]:g}" if len(tried) else ""
-        if root.operator != "=" and np.any(self._meets(gaps)):
+        if root.operator != "=" and np.any(gaps <= 0):
             return Diagnostic(
                 f"there is no boundary: every value of {root.words}{searched} meets the target",
                 root.span,
