@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from jinja2 import StrictUndefined, TemplateSyntaxError, Undefined
+from jinja2 import StrictUndefined, Template, TemplateSyntaxError, Undefined, nodes
 from jinja2.exceptions import SecurityError
 from jinja2.runtime import Context
 from jinja2.sandbox import ImmutableSandboxedEnvironment
@@ -21,6 +21,24 @@ from productdsl.reports.model import Math, Model, Report
 
 class _Sandbox(ImmutableSandboxedEnvironment):
     intercepted_binops = frozenset(["*", "**"])
+    _steps = 0
+
+    def bounded(self, text: str) -> Template:
+        """Each turn of a loop takes a step, in the loop's `if`, which no item can pass by."""
+        tree = self.parse(text)
+        for loop in list(tree.find_all(nodes.For)):
+            step = nodes.Call(nodes.EnvironmentAttribute("turn"), [], [], None, None)
+            loop.test = (nodes.And(step, loop.test) if loop.test else step).set_lineno(loop.lineno)
+        return self.from_string(tree.set_environment(self))  # type: ignore[arg-type]
+
+    def turn(self) -> bool:
+        return True
+
+    def call(self, context: Context, function: Any, /, *arguments: Any, **named: Any) -> Any:
+        self._steps += 1
+        if self._steps > limits.TEMPLATE_STEPS:
+            raise SecurityError(f"its loops and calls take more than {limits.TEMPLATE_STEPS:,} steps")
+        return super().call(context, function, *arguments, **named)
 
     def is_safe_attribute(self, owner: Any, name: str, value: Any) -> bool:
         """Of the model only its fields: pydantic's own methods can read files."""
@@ -70,7 +88,7 @@ def filled(template: Source, report: Report, writer: Writer, query: Callable[[st
         "preamble": Markup(writer.preamble()),
     }
     pieces, size = [], 0
-    for piece in sandbox.from_string(template.text).generate(context):
+    for piece in sandbox.bounded(template.text).generate(context):
         pieces.append(piece)
         size += len(piece)
         if size > limits.REPORT_CHARACTERS:

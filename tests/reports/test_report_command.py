@@ -135,6 +135,26 @@ def test_a_faulty_template_is_explained(folder, template, says):
     assert not (folder / "out.md").exists()
 
 
+@pytest.mark.parametrize(
+    "template",
+    [
+        "{% set many = range(99999) %}{% for a in many %}{% for b in many %}{% endfor %}{% endfor %}",
+        "{% for a in 'x' * 5000 if false %}{% endfor %}",
+        "{% for a in [1] if a == 1 recursive %}{{ loop('x' * 5000) }}{% endfor %}",
+        "{% macro f(n) %}{% if n %}{{ f(n - 1) }}{{ f(n - 1) }}{% endif %}{% endmacro %}{{ f(60) }}",
+    ],
+)
+def test_a_template_that_runs_on_and_writes_nothing_is_stopped(folder, monkeypatch, template):
+    monkeypatch.setattr("productdsl.limits.TEMPLATE_STEPS", 1000)
+    said = templated(folder, "\n" + template)
+    assert "more than 1,000 steps" in said and "own.j2:2:1" in said
+
+
+def test_counting_its_steps_leaves_a_loop_as_it_was(folder):
+    template = "{% for a in range(5) if a % 2 %}{{ a }}/{{ loop.length }} {% endfor %}"
+    assert templated(folder, template + "{% for a in [] %}{% else %}none{% endfor %}") == "1/2 3/2 none"
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it is stopped by a signal")
 def test_watching_follows_a_table_and_outlives_an_error(folder):
     (folder / "own.j2").write_text("{{ report.solved.P | number(2) }}")
