@@ -10,7 +10,7 @@ from productdsl.checker.bases import read_source
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.options import PATH, say
 from productdsl.diagnostics import Diagnostic, ProductError, error, listed
-from productdsl.portfolio.rejections import counted
+from productdsl.notation.terminal import counted
 from productdsl.regression.grid import grid_of
 from productdsl.runs.loading import product_files
 from productdsl.writing.review import review

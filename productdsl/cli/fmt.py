@@ -11,7 +11,7 @@ from productdsl.cli.options import say
 from productdsl.diagnostics import ProductError, Source
 from productdsl.files.output import write_whole
 from productdsl.files.text import decode, read_bytes
-from productdsl.portfolio.rejections import counted
+from productdsl.notation.terminal import counted
 from productdsl.writing.formatter import formatted, saved_like
 
 

@@ -9,7 +9,7 @@ from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.check import FORMAT, PATHS, files_among
 from productdsl.cli.options import say
 from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.portfolio.rejections import counted
+from productdsl.notation.terminal import counted
 from productdsl.regression.coverage import Coverage, Survivor, coverage_of
 from productdsl.runs.loading import load_product
 

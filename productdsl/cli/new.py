@@ -7,6 +7,7 @@ import click
 
 from productdsl.cli.options import PATH
 from productdsl.files.output import write_whole
+from productdsl.notation.terminal import aligned
 from productdsl.regression.runner import snapshot_path
 from productdsl.runs.loading import load_product
 from productdsl.writing.library import library, start_product, title_of
@@ -23,8 +24,7 @@ def command(file: Path | None, name: str | None, listing: bool) -> None:
     """
     products = library()
     if listing or not (file or name):
-        width = max(map(len, products))
-        click.echo("\n".join(f"{each:{width}}  {title_of(path)}" for each, path in products.items()))
+        click.echo("\n".join(aligned(((each, title_of(path)) for each, path in products.items()), "<")))
         return
     target = file or Path(Path(name or "").name)
     if target.suffix != ".product":

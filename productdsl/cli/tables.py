@@ -15,6 +15,7 @@ from productdsl.basis.rate_table import RateTable
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.diagnostics import error
 from productdsl.files import numbers
+from productdsl.notation.terminal import aligned
 
 
 @click.group("tables", invoke_without_command=True)
@@ -28,10 +29,9 @@ def command(context: click.Context) -> None:
 @command.command("list")
 def list_tables() -> None:
     """List the bundled tables with their ages and sources."""
-    width = max(len(entry.name) for entry in bundled.entries())
-    click.echo(f"{'Name':{width}}  Ages   Source")
-    for table in map(bundled.load, bundled.entries()):
-        click.echo(f"{table.name:{width}}  {f'{table.first_age}-{table.last_age}':5}  {table.source}")
+    tables = map(bundled.load, bundled.entries())
+    rows = [(each.name, f"{each.first_age}-{each.last_age}", each.source) for each in tables]
+    click.echo("\n".join(aligned([("Name", "Ages", "Source"), *rows], "<")))
 
 
 @command.command()
@@ -102,8 +102,4 @@ def _figure(column: str, value: float, exact: bool) -> str:
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Rates line up on the left, where their decimal points are, and the rest on the right."""
-    sides = ["<" if name.startswith("q") else ">" for name in rows[0]]
-    shapes = [
-        f"{side}{max(map(len, cells))}" for side, cells in zip(sides, zip(*rows, strict=True), strict=True)
-    ]
-    return ["  ".join(map(format, row, shapes)).rstrip() for row in rows]
+    return aligned(rows, "".join("<" if name.startswith("q") else ">" for name in rows[0]))

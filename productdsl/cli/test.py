@@ -11,7 +11,7 @@ from productdsl.cli.check import PATHS, files_among
 from productdsl.cli.options import PATH, loaded
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import write_whole
-from productdsl.portfolio.rejections import counted
+from productdsl.notation.terminal import counted
 from productdsl.regression import runner
 from productdsl.regression.figures import TOLERANCE
 from productdsl.regression.runner import Result

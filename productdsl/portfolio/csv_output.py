@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from productdsl.files import numbers
 from productdsl.files.arrays import as_mask, characters, from_mask, from_texts
 from productdsl.files.number_columns import as_text
-from productdsl.portfolio.rejections import counted
+from productdsl.notation.terminal import counted
 
 _EMPTY, _COMMA, _QUOTE, _APOSTROPHE, _NEWLINE = from_texts(["", ",", '"', "'", "\n"])
 _FORMULA = r"^\s*[-+=@].|^[\t\r]"

@@ -10,11 +10,12 @@ import pandas as pd
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arrays import Whole
+from productdsl.notation.terminal import counted
 from productdsl.portfolio.cashflows import Cashflows
 from productdsl.portfolio.columns import match_columns, result_headers
 from productdsl.portfolio.job import PERIODS, Job, Order, Valued
 from productdsl.portfolio.pooling import solve_pool, value_batch
-from productdsl.portfolio.rejections import MOST_NAMED, Rejection, counted, refusal
+from productdsl.portfolio.rejections import MOST_NAMED, Rejection, refusal
 from productdsl.portfolio.series import read_numbers, read_texts
 from productdsl.portfolio.sieve import Policies
 from productdsl.portfolio.texts import Strangers

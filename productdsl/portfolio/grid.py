@@ -11,9 +11,10 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
 from productdsl.engine.arrays import Floats, Value
 from productdsl.files.cells import cell_text
+from productdsl.notation.terminal import aligned
 from productdsl.portfolio.axes import check_size
 from productdsl.portfolio.job import Job, Order
-from productdsl.portfolio.layout import aligned, figure
+from productdsl.portfolio.layout import figure
 from productdsl.portfolio.output import Progress
 from productdsl.portfolio.sieve import Policies, Sieve
 from productdsl.portfolio.texts import Strangers
@@ -147,5 +148,5 @@ def _blocks(labels: list[list[str]], columns: list[list[str]], width: int) -> It
     room = width - sum(max(map(len, column)) + 2 for column in labels)
     count = max(1, (room + 2) // (max(len(cell) for column in columns for cell in column) + 2))
     for start in range(0, len(columns), count):
-        yield from aligned(list(zip(*labels, *columns[start : start + count], strict=True)))
+        yield from aligned(zip(*labels, *columns[start : start + count], strict=True), ">")
         yield ""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.files.numbers import brief
+from productdsl.notation.terminal import counted
 
 MOST_NAMED = 20
 
@@ -18,10 +19,6 @@ class Rejection(NamedTuple):
     def __str__(self) -> str:
         identifier = f" ({brief(self.identifier)})" if self.identifier else ""
         return f"{self.place}{identifier}: {self.cause.message}"
-
-
-def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def listing(first: Iterable[Rejection], count: int) -> list[str]:

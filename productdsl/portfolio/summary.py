@@ -2,9 +2,9 @@
 
 from productdsl.files.cells import cell_text
 from productdsl.files.numbers import brief
+from productdsl.notation.terminal import aligned, counted
 from productdsl.portfolio.file_run import FileRun
-from productdsl.portfolio.layout import aligned, figure
-from productdsl.portfolio.rejections import counted
+from productdsl.portfolio.layout import figure
 
 
 def summary(run: FileRun) -> list[str]:
@@ -21,7 +21,7 @@ def summary(run: FileRun) -> list[str]:
         rows.append(
             [query, figure(total.sum, max(size, abs(total.sum))), *(figure(each, size, 7) for each in others)]
         )
-    return [*lines, "", *aligned(rows, left=1)]
+    return [*lines, "", *aligned(rows, "<>")]
 
 
 def _sources(run: FileRun) -> list[str]:

@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from productdsl.diagnostics import listed
-from productdsl.portfolio.rejections import counted
+from productdsl.notation.terminal import aligned, counted
 from productdsl.regression.changes import Change, Clause
-from productdsl.regression.columns import aligned, percent_change
 from productdsl.regression.comparison import Breakdown, Step
-from productdsl.regression.figures import Move
+from productdsl.regression.figures import Move, percent_change
 
 MOST_FIGURES = 40
 
@@ -100,8 +99,7 @@ class Difference(NamedTuple):
             lines.append(f"  {change.label}: {verdict(change)}")
             lines += [textwrap.indent(text, f"    {sign} ") for sign, text in excerpts(change)]
         for table in self.tables():
-            sides = "<" + ">" * (len(table.header) - 1)
-            lines += ["", table.title, *aligned([table.header, *table.rows], sides, "  ")]
+            lines += ["", table.title, *aligned([table.header, *table.rows], "<>", "  ")]
             lines += [f"  {table.note}"] * bool(table.note)
         return "\n".join(lines)
 

@@ -61,6 +61,10 @@ def moves_between(old: Figures, new: Figures, tolerance: float) -> list[Move]:
     return moves
 
 
+def percent_change(old: float, new: float) -> str:
+    return f"{(new - old) / abs(old) * 100:+.3g}%" if old and new != old else ""
+
+
 def figures_of(run: Run, yearly: bool = False) -> Figures:
     """Reserves are taken at issue, after a year, and every five years; with `yearly`, the main one every year.
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import ProductError, listed
-from productdsl.regression.columns import aligned, percent_change
-from productdsl.regression.figures import TOLERANCE, Move, figures_of, moves_between
+from productdsl.notation.terminal import aligned
+from productdsl.regression.figures import TOLERANCE, Move, figures_of, moves_between, percent_change
 from productdsl.regression.fingerprints import clause_fingerprints, table_fingerprints
 from productdsl.regression.grid import cell_key, cell_words, grid_of
 from productdsl.regression.snapshot_file import Cell, Snapshot

@@ -1,7 +1,7 @@
 """A quote in brief, as text for a terminal and as data for a program."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from productdsl.compiler.contract import Contract
 from productdsl.notation import formula as f
@@ -10,6 +10,7 @@ from productdsl.notation.derivation import Derivation
 from productdsl.notation.equation import equation_of
 from productdsl.notation.numbers import decimals_for
 from productdsl.notation.plain import TERMINAL, plain
+from productdsl.notation.terminal import aligned
 from productdsl.reports.figures import Column, Figures, fractional_methods, known, spaced
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import Call, Expression, Name
@@ -90,12 +91,12 @@ class Summary:
     def text(self) -> str:
         sections = {
             "Inputs": self._inputs(),
-            "Basis": _aligned(self._basis()),
+            "Basis": aligned(self._basis(), "<"),
             "Expected present values": self._flows(),
             "Equation": self._equation(),
             "Solution": self._solution(),
             "Reserves": self._reserves(),
-            "Profit test": _aligned(self._profit()),
+            "Profit test": aligned(self._profit(), "<"),
         }
         blocks = [[title, *(f"  {line}" for line in lines)] for title, lines in sections.items()]
         lines = [self._run.product.title, *(line for block in blocks if block[1:] for line in ("", *block))]
@@ -161,9 +162,12 @@ class Summary:
     def _flows(self) -> list[str]:
         flows = self._derivation.flows
         values = [TERMINAL.number(each.value) for each in flows]
-        lines = _aligned(
-            (each.flow.label, value, f"= {plain(each.symbolic)}")
-            for each, value in zip(flows, values, strict=True)
+        lines = aligned(
+            (
+                (each.flow.label, value, f"= {plain(each.symbolic)}")
+                for each, value in zip(flows, values, strict=True)
+            ),
+            "<",
         )
         sums = {
             part.name: part for each in flows for part in each.parts if not isinstance(part.name, f.Number)
@@ -230,12 +234,6 @@ class Summary:
         for name, each in self._figures.profit_measures.items():
             shown = TERMINAL.number(each.values[0]) if name == "npv" else TERMINAL.percent(each.values[0], 6)
             yield name, f"none: {each.cause}" if each.cause else shown
-
-
-def _aligned(rows: Iterable[tuple[str, ...]]) -> list[str]:
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
 
 
 def _filled(pieces: list[str], indent: str) -> list[str]:

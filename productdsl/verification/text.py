@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
+from productdsl.notation.terminal import aligned
 from productdsl.verification.comparison import THRESHOLD, Check
 
 _HEADINGS = ("", "calculated", "simulated", "std error", "gap", "")
@@ -18,7 +19,7 @@ def comparison_lines(by_basis: Mapping[str, Sequence[Check]]) -> Iterator[str]:
     for basis, checks in by_basis.items():
         if basis:
             yield f"On the basis {basis}:"
-        yield from _table([_HEADINGS, *(_row(each) for each in checks if each.calculated is not None)])
+        yield from aligned([_HEADINGS, *(_row(each) for each in checks if each.calculated is not None)], "<>")
         for check in checks:
             if check.calculated is None:
                 value, standard_error = _figures(check, check.simulated.value)[0], _error(check)
@@ -26,7 +27,7 @@ def comparison_lines(by_basis: Mapping[str, Sequence[Check]]) -> Iterator[str]:
         approximate = [_woolhouse(each, each.woolhouse) for each in checks if each.woolhouse is not None]
         if approximate:
             yield from ("", textwrap.fill(_WOOLHOUSE, 100), "")
-            yield from _table([("", "Woolhouse", "less calculated", ""), *approximate])
+            yield from aligned([("", "Woolhouse", "less calculated", ""), *approximate], "<>")
         yield ""
     compared = [check for checks in by_basis.values() for check in checks if check.calculated is not None]
     if differing := sum(not check.agrees for check in compared):
@@ -59,9 +60,3 @@ def _row(check: Check) -> tuple[str, ...]:
 
 def _woolhouse(check: Check, value: float) -> tuple[str, ...]:
     return check.label, *_figures(check, value, value - (check.calculated or 0.0)), ""
-
-
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for label, *cells in rows:
-        yield "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
