@@ -7,16 +7,18 @@ from itertools import combinations
 from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import ProductError
+from productdsl.diagnostics import ProductError, error
 from productdsl.regression.changes import Change, between, clauses_in, paired
 from productdsl.regression.figures import TOLERANCE, Figures, Move, figures_of, moves_between
 from productdsl.regression.fingerprints import meaningful
 from productdsl.regression.renaming import Renames, renames_between
-from productdsl.runs.run import Run, quote
+from productdsl.runs.run import Run, compile_for, quote
 from productdsl.runs.settings import Setting
 
 MOST_GROUPS = 200
 """How many sets of changes are tried, when none can be made alone, before all are made together."""
+FEW_STATES = 3
+"""One life that may lapse. Over so few states, a search for the unknown is always tried."""
 NOISE = 1e-12
 
 
@@ -100,7 +102,7 @@ class Comparison:
             for group in combinations(pending, size):
                 if made.isdisjoint(group):
                     with suppress(ProductError):
-                        yield group, measure(between(self.new, self.changes, {*made, *group}))
+                        yield group, measure(self._mixture({*made, *group}))
                         made.update(group)
                         if size > 1:
                             break
@@ -110,6 +112,20 @@ class Comparison:
                 break
         if pending:
             yield pending, last
+
+    def _mixture(self, made: set[int]) -> CheckedProduct:
+        """One version's search over the other's lives and states can take far longer than either version."""
+        mixture = between(self.new, self.changes, made)
+        if self._states_searched(mixture) > max(
+            FEW_STATES, *map(self._states_searched, (self.old, self.new))
+        ):
+            raise error("this mixture of the two versions is too costly to solve")
+        return mixture
+
+    def _states_searched(self, product: CheckedProduct) -> int:
+        program = compile_for(product, settings_for(product, self._settings))
+        is_searched = program.equation and not program.equation.isolated
+        return len(program.contract().model.all) if is_searched else 0
 
 
 def _run(product: CheckedProduct, settings: Mapping[str, Setting]) -> Run:

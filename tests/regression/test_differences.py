@@ -82,6 +82,14 @@ def test_changes_that_cannot_stand_alone_share_a_row():
     assert effects(found) == close(expected, 1e-9)
 
 
+def test_one_versions_search_is_not_run_over_the_others_lives():
+    old = ENDOWMENT.replace("solve P", "solve P so that loss_probability <= 5%")
+    lives = "".join(f'life {name} aged 30 on table("AT-49 F")\n' for name in ("one", "two", "three"))
+    found = diff(lives + ENDOWMENT, old=old)
+    assert list(effects(found)) == ["solve", "life one", "life two", "life three"]
+    assert found["total"]["new"] == close(premium(), 1e-9)
+
+
 def test_unnamed_flows_are_paired_by_what_they_say():
     old = "interest 0\nbenefit 1 at 1 year certain\nbenefit 2 at 2 years certain\n"
     found = diff("interest 0\nbenefit 5 at 2 years certain\nbenefit 1 at 1 year certain\n", old=old)
