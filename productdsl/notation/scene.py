@@ -7,6 +7,8 @@ from typing import NamedTuple
 from productdsl.compiler.amounts import changes_with_time
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import Contract
+from productdsl.engine import woolhouse
+from productdsl.engine.dates import dates_of
 from productdsl.engine.lives import Decrement, Lives
 from productdsl.notation.formula import ONE, Formula, Letter, is_number, operation, power
 from productdsl.notation.numbers import is_whole
@@ -92,9 +94,5 @@ class Scene:
 
     def is_approximated(self, flow: Cashflow) -> bool:
         """Whether Woolhouse's formula stands in for the flow's own dates."""
-        when, window = flow.when, self.windows[flow]
-        if not (self.contract.clauses.fractional or "").startswith("woolhouse"):
-            return False
-        if when.timing in ("single", "event") or when.status is None:
-            return False
-        return window.period is None or not (is_whole(window.period) and is_whole(window.start))
+        with explained():
+            return woolhouse.applies(self.contract, dates_of(flow, self.run.evaluator.inputs))
