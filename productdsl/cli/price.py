@@ -6,6 +6,7 @@ import click
 
 from productdsl.cli.options import product_options, quoted
 from productdsl.diagnostics import ProductError
+from productdsl.reports.quote_data import quote_data
 from productdsl.reports.summary import Summary
 
 
@@ -20,7 +21,7 @@ def command(form: str, **options: Any) -> None:
     import json
 
     try:
-        data = Summary(quoted(**options)).data()
+        data = quote_data(quoted(**options))
     except ProductError as fault:
         click.echo(json.dumps({"errors": [each.as_json() for each in fault.diagnostics]}, indent=2))
         raise

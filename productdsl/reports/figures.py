@@ -17,6 +17,7 @@ from productdsl.diagnostics import ProductError
 from productdsl.notation.scene import Scene, decrements_of
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import ONE, ZERO, Expression, Number, Text, call
+from productdsl.syntax.printer import expression_text
 
 MOST_YEARS = 130.0
 LEAST_CHANCE = 1e-8
@@ -62,6 +63,14 @@ def figure(run: Run, query: Expression) -> Column:
         return Column([run.number(query)])
     except ProductError as fault:
         return Column([math.nan], cause_of(fault))
+
+
+def state_words(contract: Contract, state: int) -> str:
+    model = contract.model
+    passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
+    return model.words(state) + "".join(
+        f", after {expression_text(test.status)} when tested" for test in passed
+    )
 
 
 def fractional_methods(run: Run, contract: Contract) -> list[str]:

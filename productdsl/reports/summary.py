@@ -1,9 +1,8 @@
-"""A quote in brief, as text for a terminal and as data for a program."""
+"""A quote in brief, as text for a terminal."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from productdsl.compiler.contract import Contract
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import is_fixed, is_percent
 from productdsl.notation.derivation import Derivation
@@ -11,7 +10,7 @@ from productdsl.notation.equation import equation_of
 from productdsl.notation.numbers import decimals_for
 from productdsl.notation.plain import TERMINAL, plain
 from productdsl.notation.terminal import aligned
-from productdsl.reports.figures import Column, Figures, fractional_methods, known, spaced
+from productdsl.reports.figures import Figures, fractional_methods, spaced, state_words
 from productdsl.runs.run import Run
 from productdsl.syntax.expressions import Call, Expression, Name
 from productdsl.syntax.printer import ATOM, expression_text
@@ -26,67 +25,11 @@ _METHODS = {
 }
 
 
-def state_words(contract: Contract, state: int) -> str:
-    model = contract.model
-    passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
-    return model.words(state) + "".join(
-        f", after {expression_text(test.status)} when tested" for test in passed
-    )
-
-
 class Summary:
     def __init__(self, run: Run) -> None:
         self._run, self._derivation = run, Derivation(run)
         self._scene = self._derivation.scene
         self._contract, self._figures = self._scene.contract, Figures(self._scene)
-
-    def data(self) -> dict[str, object]:
-        run, figures = self._run, self._figures
-        methods, equation = fractional_methods(run, self._contract), equation_of(self._derivation)
-
-        def listed(column: Column, times: Sequence[float] = figures.times) -> list[dict[str, float | None]]:
-            return [
-                {"time": time, "value": known(value)}
-                for time, value in zip(times, column.values, strict=False)
-            ]
-
-        data: dict[str, object] = {
-            "product": run.product.title,
-            "solved": run.solved,
-            "inputs": {name: value for name, value in run.inputs.items() if name not in run.solved},
-            "fractional": methods[0] if methods else None,
-            "fractional_methods": methods,
-            "flows": [
-                {
-                    "name": each.flow.label,
-                    "kind": each.flow.statement.kind,
-                    "formula": plain(each.symbolic),
-                    "value": each.value,
-                }
-                for each in self._derivation.flows
-            ],
-            "epv": {f"{kind}s": self._derivation.total(kind) for kind in ("premium", "benefit", "expense")},
-            "equation": equation and plain(equation.symbolic or equation.target or equation.check),
-            "reserves": listed(figures.prospective),
-            "reserves_by_state": {
-                state_words(self._contract, state): listed(each)
-                for state, each in figures.other_states.items()
-            },
-            "reserves_by_basis": {name: listed(each) for name, each in figures.bases.items()},
-        }
-        if figures.net_share is not None:
-            reserves = listed(figures.by_duration("net_reserve"))
-            data["net"] = {"share": figures.net_share, "premium": figures.net_premium, "reserves": reserves}
-        if figures.profit_measures:
-            data["profit_test"] = {
-                **{name: known(each.values[0]) for name, each in figures.profit_measures.items()},
-                **{
-                    name: listed(figures.by_profit_year(name), figures.profit_years)
-                    for name in ("profit", "signature")
-                },
-            }
-        data["warnings"] = [each.as_json() for each in (*run.product.warnings, *run.warnings)]
-        return data
 
     def text(self) -> str:
         sections = {
