@@ -29,8 +29,6 @@ from productdsl.files.names import fold
 from productdsl.files.number_columns import as_text, has_marks, mark_evidence, parse_column
 from productdsl.files.text import reading, require_file
 
-__all__ = ["BadRow", "Chunk", "Records", "fold", "open_records"]
-
 # A column that nobody reads as numbers may hold codes like `1.2`, so it needs the separator's support.
 _USUAL_MARK = {";": "comma", ",": "point"}
 

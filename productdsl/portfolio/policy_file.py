@@ -12,9 +12,10 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, did_you_mean, error, listed
 from productdsl.engine.arrays import Value, Whole
 from productdsl.files.arrays import as_codes, characters, from_numbers
+from productdsl.files.batch import BadRow
 from productdsl.files.number_columns import as_text
 from productdsl.files.numbers import Mark
-from productdsl.files.records import BadRow, Chunk, Records, open_records
+from productdsl.files.records import Chunk, Records, open_records
 from productdsl.portfolio.columns import Columns, match_columns, outside_names
 from productdsl.portfolio.csv_output import written
 from productdsl.portfolio.job import Order, Valued

@@ -9,7 +9,8 @@ import pytest
 
 from productdsl.diagnostics import ProductError
 from productdsl.files import stream
-from productdsl.files.records import fold, open_records
+from productdsl.files.names import fold
+from productdsl.files.records import open_records
 
 
 @pytest.fixture(params=[7, 1 << 20], ids=["small blocks", "one block"])
