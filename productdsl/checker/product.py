@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from productdsl.checker import places
 from productdsl.checker.resolver import Names, Resolver
 from productdsl.checker.signatures import Type
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Expression
+from productdsl.syntax.expressions import Call, Expression, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,25 @@ class CheckedProduct:
     @property
     def span(self) -> Span:
         return Span(self.source, 0, 0)
+
+    @cached_property
+    def calls(self) -> tuple[Call, ...]:
+        """Every call and operation that can bear on a price, on any basis."""
+        statements: list[s.Node | None] = [
+            *self.inputs.values(),
+            *self.requirements,
+            self.solve,
+            self.profit_test,
+        ]
+        for clauses in (self.clauses, *self.bases.values()):
+            statements += [
+                *clauses.lives,
+                *clauses.transitions[len(clauses.lives) :],
+                clauses.interest,
+                *clauses.flows,
+            ]
+        written = (each for statement in statements if statement for each in s.expressions_in(statement))
+        return tuple(node for expression in written for node in walk(expression) if isinstance(node, Call))
 
     def resolve(
         self,
