@@ -68,6 +68,8 @@ class Product:
 
     def price(self, /, *, solve: str | None = None, **inputs: float | str) -> Quote:
         """Prices one policy, with `inputs` in place of the defaults. `solve` names another unknown."""
+        if solve is not None and not isinstance(solve, str):
+            raise error(f"`solve` takes the name of an input, not {solve!r:.60}")
         return Quote(quote(self._checked, from_python(self._checked, inputs), solve))
 
     def value(

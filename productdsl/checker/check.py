@@ -201,6 +201,25 @@ class _Checker:
             resolver.fault(
                 "this test expects nothing", test.span, "add an indented line such as `expect P = 0.04`"
             )
+        for each in test.expectations:
+            within, expected = each.tolerance and each.tolerance.span, each.relation.right.span
+            if (
+                isinstance(within, Span)
+                and within.text.endswith("%")
+                and expected
+                and "%" not in expected.text
+            ):
+                message = (
+                    f"`within {within.text}` is an absolute difference, not a share of the expected value"
+                )
+                self.diagnostics.append(
+                    warning(
+                        "absolute-tolerance",
+                        message,
+                        within,
+                        f"for a share, write `within {within.text} * {expected.text}`",
+                    )
+                )
         if test.solving:
             self._input_type(test.solving.name)
         settings = [

@@ -8,12 +8,22 @@ import click
 
 from productdsl.checker.bases import MAIN
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Diagnostic, error
+from productdsl.diagnostics import Diagnostic, Source, error
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import from_command_line
+from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers
+from productdsl.syntax.parse import parse_expression
 
 PATH = click.Path(path_type=Path, readable=False)
+
+
+def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...]) -> tuple[str, ...]:
+    """Warns of `1.500`. The likelier `1.000` is refused when it is read."""
+    for text in (assignment.partition("=")[2].strip() for assignment in assignments):
+        if PERHAPS_THOUSANDS.fullmatch(text) and not LIKELY_THOUSANDS.fullmatch(text):
+            say(doubtful_numbers(parse_expression(Source("--set", text)), PERHAPS_THOUSANDS))
+    return assignments
 
 
 def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,7 +32,14 @@ def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
         click.option("--basis", "bases", multiple=True, metavar="[NAME=]FILE", help=basis_help),
         click.option("--solve", metavar="NAME", help="Make this input the unknown."),
-        click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Replace an input."),
+        click.option(
+            "--set",
+            "assignments",
+            multiple=True,
+            metavar="NAME=VALUE",
+            callback=_doubting,
+            help="Replace an input.",
+        ),
         click.argument("file", type=PATH),
     ):
         command = option(command)

@@ -48,7 +48,7 @@ def moment_of(node: Expression, inputs: Inputs) -> Whole:
     refuse(
         ticks < 0,
         inputs.size,
-        lambda row: f"this is {-item(years, row):g} years before issue",
+        lambda row: f"this falls before issue, at t = {item(years, row):g}",
         node.span,
         help,
     )

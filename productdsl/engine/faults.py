@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic, Span
-from productdsl.engine.arrays import Mask, Value, Whole, anywhere
+from productdsl.engine.arrays import Floats, Mask, Value, Whole, anywhere
 
 PAST_A_LIMIT = "limit"
 
@@ -57,6 +57,19 @@ def refuse(
             return Diagnostic(message if isinstance(message, str) else message(row), span, help, code=code)
 
     raise Fault(np.broadcast_to(by_policy, (size,)), explain)
+
+
+def where_valid(attempt: Callable[[Whole], Value], size: int) -> tuple[Floats, list[tuple[Whole, Fault]]]:
+    """Tries the rows again without those at fault, which get NaN. Each fault comes with the rows then tried."""
+    values, rows, faults = np.full(size, np.nan), np.arange(size), []
+    while len(rows):
+        try:
+            values[rows] = attempt(rows)
+            break
+        except Fault as fault:
+            faults.append((rows, fault.with_traceback(None)))
+            rows = rows[~fault.bad]
+    return values, faults
 
 
 def offending(value: Value, bad: Value, row: int) -> Value:

@@ -90,11 +90,17 @@ class Horizon:
         for each in self._lives.decrements:
             if each.life in dates.flow.lives:
                 self._check_rates(each, years, endless & ~settled)
-        grows = overflows | (sizes[-1] >= sizes[-count // 10] - 1e-9)
+        grows = sizes[last, np.arange(size)] >= sizes[last * 9 // 10, np.arange(size)] - 1e-9
         help = "give it an end, or a rate of interest above the growth of its payments"
         span = dates.flow.when.span
         refuse(endless & ~settled & grows, size, "this flow never ends, and its sum diverges", span, help)
-        refuse(endless & ~settled, size, f"this flow's sum still grows after {count:,} years", span, help)
+        refuse(
+            endless & ~settled,
+            size,
+            f"this flow's sum converges too slowly to add up in {count:,} years",
+            span,
+            "give it an end",
+        )
         return end
 
     def _check_rates(self, each: Decrement, years: Value, unsettled: Value) -> None:

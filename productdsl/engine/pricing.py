@@ -1,18 +1,17 @@
 """Prices a batch: solves for the unknown, and then answers queries at that value."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.compiler.nodes import Root
 from productdsl.compiler.program import Program
-from productdsl.diagnostics import Diagnostic, warning
 from productdsl.engine.arrays import Value, item
 from productdsl.engine.calculator import rounded
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.faults import refuse
-from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.inputs import Inputs
 from productdsl.syntax.expressions import Expression, call, names_in
 from productdsl.syntax.statements import Requirement
 
@@ -71,28 +70,3 @@ def rounded_solution(program: Program, root: Root, evaluator: Evaluator, value: 
         )
         units = np.where(meets, units, units + np.sign(value * per_one - units))
     return np.where(unit < 1, units / per_one, units * unit)
-
-
-def doubts(program: Program, evaluator: Evaluator) -> Sequence[Diagnostic]:
-    """Warnings about values that are valid but probably not meant, for an evaluator whose unknown is set."""
-    found = []
-    contract = program.contract()
-    interest = contract.clauses.interest
-    first_rate = Moment(evaluator.inputs, {"t": 1.0, "year": 1.0}).value(interest.rate, False)
-    if np.any(high := first_rate >= 1):
-        rate = item(first_rate, int(np.argmax(high)))
-        message = f"interest of {rate:g} means {rate * 100:g}% a year"
-        found.append(
-            warning("high-interest", message, interest.rate.span, f"for {rate:g} percent, write `{rate:g}%`")
-        )
-    if program.unknown and program.solve:
-        value = evaluator.inputs.column(program.unknown)
-        pays = [flow for flow in contract.flows if program.unknown in names_in(flow.statement.amount)]
-        if pays and np.any(negative := value < 0):
-            kind = "premium" if any(flow.sign < 0 for flow in pays) else pays[0].statement.kind
-            message = (
-                f"the {kind} is negative: `{program.unknown}` = {item(value, int(np.argmax(negative))):.10g}"
-            )
-            help = "no positive value meets the equation; check the amounts and their signs"
-            found.append(warning("negative-solution", message, program.solve.span, help))
-    return found

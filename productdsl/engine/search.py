@@ -9,7 +9,7 @@ from productdsl import limits
 from productdsl.compiler.nodes import Measure, Root, depends_on
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
-from productdsl.engine.faults import PAST_A_LIMIT, Fault
+from productdsl.engine.faults import PAST_A_LIMIT, Fault, where_valid
 from productdsl.engine.roots import boundaries, roots
 from productdsl.syntax.expressions import call, walk
 
@@ -49,18 +49,17 @@ class Search:
         evaluator.prepare([self._difference], without=root.name)
 
     def _own_gap(self, trials: Floats, rows: Whole) -> Floats:
-        gaps, valid = np.full(len(trials), np.nan), np.arange(len(trials))
-        while len(valid):
+        def attempt(valid: Whole) -> Value:
             trying = self._evaluator.take(rows[valid]).bound(self._root.name, trials[valid])
             trying.most_work = self._most_work
-            try:
-                gaps[valid] = trying.evaluate(self._difference)
-                break
-            except Fault as fault:
-                faulty = np.flatnonzero(fault.bad)
-                self._last_fault = fault.explain(int(faulty[np.abs(trials[valid][faulty] - 1).argmin()]))
-                self._skipped |= self._last_fault.code == PAST_A_LIMIT
-                valid = valid[~fault.bad]
+            return trying.evaluate(self._difference)
+
+        gaps, faults = where_valid(attempt, len(trials))
+        for tried, fault in faults:
+            # If nothing can be valued, the cause is clearest at a plain value.
+            faulty = np.flatnonzero(fault.bad)
+            self._last_fault = fault.explain(int(faulty[np.abs(trials[tried][faulty] - 1).argmin()]))
+            self._skipped |= self._last_fault.code == PAST_A_LIMIT
         return gaps
 
     def _usual_trials(self) -> Floats:

@@ -12,9 +12,10 @@ from productdsl.compiler.nodes import TIME
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
 from productdsl.engine import pricing
-from productdsl.engine.arrays import Floats, Value, item, spread
-from productdsl.engine.faults import Fault
+from productdsl.engine.arrays import Floats, Value, Whole, item, spread
+from productdsl.engine.faults import where_valid
 from productdsl.engine.projection import Row, rows_of_sums
+from productdsl.runs.doubts import doubts
 from productdsl.runs.errors import PolicyError, explained
 from productdsl.runs.settings import Setting, unknown_of
 from productdsl.syntax import statements as s
@@ -62,7 +63,7 @@ class Run:
     def solved(self) -> dict[str, float]:
         """Of the first policy."""
         name = self.program.unknown
-        return {name: float(item(self.evaluator.inputs.column(name), 0))} if name else {}
+        return {name: float(item(self.evaluator.inputs.column(name), 0)) + 0.0} if name else {}
 
     @cached_property
     def inputs(self) -> dict[str, Setting]:
@@ -74,7 +75,7 @@ class Run:
     @cached_property
     def warnings(self) -> tuple[Diagnostic, ...]:
         with explained():
-            return tuple(unsilenced(pricing.doubts(self.program, self.evaluator)))
+            return tuple(unsilenced(doubts(self.program, self.evaluator.inputs)))
 
     def values(self, lowered: Expression) -> Floats:
         with explained():
@@ -93,17 +94,12 @@ class Run:
     def over_time(self, query: Expression, times: Floats) -> Floats:
         """The first policy's answers to a checked query in which `TIME` takes each value. NaN where there is none."""
         lowered = self.program.lower(query)
-        values, valid = np.full(len(times), np.nan), np.arange(len(times))
+
+        def attempt(rows: Whole) -> Value:
+            return self.evaluator.take(np.zeros_like(rows)).bound(TIME.name, times[rows]).evaluate(lowered)
+
         with explained():
-            while len(valid):
-                try:
-                    at_times = self.evaluator.take(np.zeros(len(valid), np.int64)).bound(
-                        TIME.name, times[valid]
-                    )
-                    values[valid] = at_times.evaluate(lowered)
-                    break
-                except Fault as fault:
-                    valid = valid[~fault.bad]
+            values, _ = where_valid(attempt, len(times))
         return np.where(values == 0, 0.0, values)
 
 

@@ -39,6 +39,9 @@ _LOOK_ALIKES = {
 }
 _WORD = re.compile(r"\w+(?:-\w+)?|\S")
 _WRITTEN_WITH_COMMA = re.compile(r"(?<![\w.])\d[\d._]*,\d[\d.,]*(?<=\d)|(?<![\w.])\d{1,3}(?:\.\d{3}){2,}")
+LIKELY_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.000")
+PERHAPS_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d\d0")
+"""A needless 0 in the third place is the tell, as in 1.500."""
 _POINT_HELP = "write a point before decimals and `_` between thousands, as in `0.05` and `100_000`"
 
 
@@ -101,10 +104,12 @@ def _decimal_comma(span: Span) -> Diagnostic:
     return Diagnostic(f"`{span.text}` is written with {mark}", span, _POINT_HELP)
 
 
-def doubtful_numbers(expression: Expression) -> Iterator[Diagnostic]:
+def doubtful_numbers(
+    expression: Expression, thousands: re.Pattern[str] = LIKELY_THOUSANDS
+) -> Iterator[Diagnostic]:
     """Numbers that parse, but that a reader of Portuguese would take otherwise."""
     for node in walk(expression):
-        if isinstance(node, Number) and node.span and re.fullmatch(r"[1-9]\d{0,2}\.000", node.span.text):
+        if isinstance(node, Number) and node.span and thousands.fullmatch(node.span.text):
             message = f"`{node.span.text}` is read as {node.value:g}"
             yield warning("number-format", message, node.span, _POINT_HELP)
         if isinstance(node, Call):

@@ -12,7 +12,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.syntax.builder import Builder
 from productdsl.syntax.expressions import Expression
 from productdsl.syntax.grammar import parser
-from productdsl.syntax.hints import doubtful_numbers, syntax_error
+from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers, syntax_error
 from productdsl.syntax.statements import Expectation, Node, Test, expressions_in
 
 _START = re.compile(r"^(?:[^\s#]|[^\S\n]+(?=expect\b))", re.MULTILINE)
@@ -44,8 +44,11 @@ def parse_statements(source: Source) -> Parsed:
             broken.append(piece)
             in_broken_test = in_broken_test or not is_expectation
             continue
+        # In an `expect`, a last 0 sets the tolerance.
         for expression in expressions_in(statement):
-            diagnostics += doubtful_numbers(expression)
+            diagnostics += doubtful_numbers(
+                expression, LIKELY_THOUSANDS if is_expectation else PERHAPS_THOUSANDS
+            )
         if not isinstance(statement, Expectation):
             statements.append(statement)
             in_broken_test = False

@@ -126,7 +126,8 @@ def test_a_sum_that_diverges_is_an_error(interest, flow):
 
 
 def test_a_sum_too_slow_to_add_up_is_an_error():
-    assert "still grows after 20,000 years" in refusal("interest 0.01%\nbenefit 1 yearly in arrears certain")
+    assert "converges too slowly" in refusal("interest 0.01%\nbenefit 1 yearly in arrears certain")
+    assert "converges too slowly" in refusal("interest force 6%\nbenefit exp(0.059 * t) continuously certain")
 
 
 def test_a_reserve_far_out_has_its_own_horizon():

@@ -68,7 +68,7 @@ def test_the_look_of_an_error():
         ("cover: 1", "cover: 1 / (year - 3)", "5:16", "divides by zero in policy year 3"),
         ("cover: 1", "cover: ln(age - 41)", "5:16", "logarithm of -1"),
         ("cover: 1", "cover: (-8) ^ 0.5", "5:16", "a root of -8"),
-        ("for 10 years", "until age 30", "4:35", "10 years before issue"),
+        ("for 10 years", "until age 30", "4:35", "before issue, at t = -10"),
         ("for 10 years", "from 5 years until 2 years", "4:11", "before it starts"),
         ("yearly in", "every 0 years in", "4:17", "0 years apart"),
         (

@@ -108,7 +108,8 @@ def test_files_as_they_are_saved(data, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("amount", "warning"), [("100.000", "is read as 100"), ("by_year(1,5)", "is read as two numbers")]
+    ("amount", "warning"),
+    [("100.000", "is read as 100"), ("1.500", "is read as 1.5"), ("by_year(1,5)", "is read as two numbers")],
 )
 def test_numbers_that_could_be_read_another_way(amount, warning):
     assert warning in price(f"interest 0\nbenefit {amount} at issue").warnings[0]

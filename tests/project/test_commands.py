@@ -108,3 +108,8 @@ def test_price_loads_no_heavy_library():
         "print({'pandas', 'scipy', 'pydantic', 'jinja2', 'pyarrow', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+
+
+def test_a_setting_that_may_be_in_thousands_is_pointed_out():
+    result = run("eval", ENDOWMENT, "sum_assured", "--set", "sum_assured=12.500")
+    assert (result.stdout, "is read as 12.5" in result.stderr) == ("12.5\n", True)

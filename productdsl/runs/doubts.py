@@ -1,0 +1,109 @@
+"""Warnings about values that are valid, but probably not what was meant."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from productdsl.checker.product import CheckedProduct
+from productdsl.compiler.program import Program
+from productdsl.diagnostics import Diagnostic, listed, warning
+from productdsl.engine.arrays import Value, anywhere, item
+from productdsl.engine.inputs import Inputs, Moment
+from productdsl.syntax.expressions import Call, Expression, Name, Text, names_in, walk
+
+_RATES = {
+    "premiums_paid": (0, "interest", 1),
+    "improved": (1, "an improvement", 0.5),
+    "scaled": (1, "a factor", 20),
+}
+"""Arguments that are often written without their `%`: which, what it is, and from what size that is likely."""
+_GROWTHS = {"gompertz": 1, "makeham": 2}
+
+
+def doubts(program: Program, inputs: Inputs) -> list[Diagnostic]:
+    """`inputs` have the unknown set."""
+    first_year = Moment(inputs, {"t": 1.0, "year": 1.0, "attained_age": 50.0})
+    found = [
+        *_slips(program.product, first_year),
+        *_negative_solution(program, inputs),
+        *_stray_texts(program.product, inputs),
+    ]
+    return list(dict.fromkeys(found))
+
+
+def _first(values: Value, bad: Value) -> float | None:
+    return float(item(values, int(np.argmax(bad)))) if anywhere(bad) else None
+
+
+def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
+    rates = [(each.interest.rate, "interest", 1.0) for each in (product.clauses, *product.bases.values())]
+    rates += [(product.profit_test.discount_rate, "interest", 1.0)] if product.profit_test else []
+    for node in product.calls:
+        if node.function in _RATES and node.arguments:
+            index, words, size = _RATES[node.function]
+            rate = node.arguments[index]
+            if node.function == "improved":
+                # Its scale is a table, or a plain number that the checker has wrapped.
+                if not (isinstance(rate, Call) and rate.function == "yearly_rate"):
+                    continue
+                rate = rate.arguments[0]
+            rates.append((rate, words, size))
+        elif node.function in _GROWTHS:
+            growth = at.value(node.arguments[_GROWTHS[node.function]], False)
+            if (low := _first(growth, growth < 0.5)) is not None:
+                message = f"this force is multiplied by {low:g} with each year of age"
+                yield warning(
+                    "falling-force", message, node.span, "the yearly growth, such as 1.1, comes last"
+                )
+    for rate, words, size in rates:
+        values = at.value(rate, False)
+        if (high := _first(values, values >= size)) is not None:
+            code, yearly = ("high-interest", " a year") if words == "interest" else ("missing-percent", "")
+            message = f"{words} of {high:g} means {high * 100:g}%{yearly}"
+            yield warning(code, message, rate.span, f"for {high:g} percent, write `{high:g}%`")
+
+
+def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:
+    name = program.unknown
+    pays = [flow for flow in program.contract().flows if name in names_in(flow.statement.amount)]
+    if name and program.solve and pays:
+        values = inputs.column(name)
+        if (negative := _first(values, values < 0)) is not None:
+            kind = "premium" if any(flow.sign < 0 for flow in pays) else pays[0].statement.kind
+            help = "no positive value meets the equation; check the amounts and their signs"
+            yield warning(
+                "negative-solution",
+                f"the {kind} is negative: `{name}` = {negative:.10g}",
+                program.solve.span,
+                help,
+            )
+
+
+def known_texts(product: CheckedProduct, name: str) -> set[str]:
+    """Those that a text input is compared with or set to in the file; none if it is never compared."""
+    compared = _literals(
+        each for each in product.calls if each.function in ("==", "!=") and Name(name) in each.arguments
+    )
+    settings = [*product.inputs.values(), *(each for test in product.tests for each in test.settings)]
+    values = [each.value for each in settings if each.name.name == name]
+    values += [value for each in product.snapshots if each.name.name == name for value in each.values]
+    return compared and compared | _literals(values)
+
+
+def _literals(expressions: Iterable[Expression]) -> set[str]:
+    return {node.value for each in expressions for node in walk(each) if isinstance(node, Text)}
+
+
+def _stray_texts(product: CheckedProduct, inputs: Inputs) -> Iterator[Diagnostic]:
+    """A file that mentions only one text leaves its `else` unnamed, so any other may be meant."""
+    for name, text in inputs.columns.items():
+        if isinstance(text, str) and name in product.inputs:
+            known = known_texts(product, name)
+            if len(known) > 1 and text not in known:
+                help = f"it knows {listed(sorted(known), 'and')}; any other `{name}` matches no comparison"
+                yield warning(
+                    "unknown-text",
+                    f'the product never mentions {name} = "{text}"',
+                    product.inputs[name].span,
+                    help,
+                )
