@@ -11,11 +11,11 @@ from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Binding, Measure, Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.engine import pricing
 from productdsl.engine.arrays import Floats, Value, Whole
 from productdsl.engine.projection import expected_cashflows
 from productdsl.portfolio.pooled_equation import pooled_equation
 from productdsl.portfolio.sieve import Policies, Sieve
+from productdsl.runs.doubts import doubts
 from productdsl.runs.run import Run, compile_for, parse_query
 from productdsl.runs.settings import Setting
 from productdsl.syntax.expressions import ZERO, Expression, walk
@@ -125,7 +125,7 @@ class Job:
             cashflows = expected_cashflows(
                 run.evaluator, self.contract, PERIODS[self.order.period], self.start
             )
-        return values, cashflows, tuple(pricing.doubts(self.program, run.evaluator))
+        return values, cashflows, tuple(doubts(self.program, run.evaluator.inputs))
 
 
 def _own(value: Value, size: int, others: list[Value]) -> Floats:
