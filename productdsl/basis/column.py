@@ -5,12 +5,13 @@ from itertools import pairwise
 
 from productdsl.basis.ages import Ages
 from productdsl.basis.figures import Figures
-from productdsl.basis.headings import kind_of, stated_scale
+from productdsl.basis.headings import kind_of
 from productdsl.basis.hints import add
 from productdsl.basis.scale import divided, has_unit, scale_hint
 from productdsl.basis.series import check_gaps, check_range
 from productdsl.diagnostics import ProductError
 from productdsl.files.cells import cell_text
+from productdsl.files.units import stated_scale
 
 
 class Column:

@@ -16,11 +16,6 @@ _KINDS: tuple[tuple[Kind, str], ...] = (
     ("other", r"obitos|deaths|expecta|esperanca|central|force of|forca de"),
     ("lx", r"(?<![a-z])l ?[(_]? ?x(?![a-z])|sobreviventes|survivors"),
 )
-_POWER = r"(1(?:[., ]?0){2,6})(?![\d.,]\d|\d)"
-_SCALES = (
-    (r"‰|\b(per|por) ?(mil|mille|thousand)\b", 1000),
-    (r"(?<![\d ])%|(?<!\d) %|^%|\b(per|por) ?cento?\b|\bpercent(age|ual)?\b", 100),
-)
 
 
 def is_age(heading: str) -> bool:
@@ -32,12 +27,3 @@ def kind_of(heading: str) -> Kind | None:
     plain = unicodedata.normalize("NFKD", heading[:200]).casefold()
     plain = "".join(character for character in plain if not unicodedata.combining(character))
     return next((kind for kind, pattern in _KINDS if re.search(pattern, plain)), None)
-
-
-def stated_scale(text: str) -> int | None:
-    """1000 for `qx (por mil)` or `1000qx`, and 100 for `qx (%)`."""
-    text = text[:1000].casefold().replace("_", " ")
-    for pattern in (rf"(?:\bper|\bpor|[×*]|(?<![a-pr-z])x) ?{_POWER}", rf"(?<![\d.,]){_POWER} ?[x×*.]? ?q"):
-        if match := re.search(pattern, text):
-            return int(re.sub(r"\D", "", match[1]))
-    return next((scale for pattern, scale in _SCALES if re.search(pattern, text)), None)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from productdsl.basis.figures import Figures, hinted_sheet
-from productdsl.basis.headings import stated_scale
 from productdsl.basis.hints import Hints, add
 from productdsl.basis.scale import divided, has_unit, hinted_scale, scale_hint
 from productdsl.basis.tables import table_file
@@ -18,6 +17,7 @@ from productdsl.files.formats import is_workbook
 from productdsl.files.grid import text_grid
 from productdsl.files.numbers import brief, is_number
 from productdsl.files.text import decode
+from productdsl.files.units import stated_scale
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, error
-from productdsl.engine.arrays import Whole
+from productdsl.engine.arrays import Value, Whole
 from productdsl.notation.terminal import counted
 from productdsl.portfolio.cashflows import Cashflows
 from productdsl.portfolio.columns import match_columns, result_headers
@@ -19,6 +19,7 @@ from productdsl.portfolio.rejections import MOST_NAMED, Rejection, refusal
 from productdsl.portfolio.series import read_numbers, read_texts
 from productdsl.portfolio.sieve import Policies
 from productdsl.portfolio.texts import Strangers
+from productdsl.portfolio.units import OWN_UNIT, unit_refusal, unsettled_units
 from productdsl.runs.settings import Setting
 
 BATCH_ROWS, COSTLY_ROWS = 2**21, 2**16
@@ -101,6 +102,7 @@ class _Valuation:
             "defaults": self.columns.defaults,
         }
         self._strangers = Strangers(product, self.columns.headers)
+        self._units = unsettled_units(product, self.columns)
         self._causes: dict[int, Diagnostic] = {}
 
     def _column(self, header: str) -> "pd.Series[Any]":
@@ -114,6 +116,8 @@ class _Valuation:
                 self._strangers.see(name, *tally)  # type: ignore[arg-type]
             else:
                 policies.columns[name], causes = read_numbers(self._column(header))
+                if name in self._units:
+                    self._require_own_units(name, policies.columns[name])
             for rows, cause in causes:
                 bad += [rows] * bool(len(rows))
                 for row in rows[:most_causes].tolist():
@@ -123,6 +127,14 @@ class _Valuation:
             return policies
         self.rows = np.delete(np.arange(policies.size), np.concatenate(bad))
         return policies.take(self.rows)
+
+    def _require_own_units(self, name: str, values: Value) -> None:
+        header = self.columns.headers[name]
+        column, bare = self._column(header), np.abs(values) > 0
+        if column.dtype.kind not in "iufb":
+            bare &= ~column.astype(str).str.contains(OWN_UNIT, na=False).to_numpy(bool)
+        for row in np.flatnonzero(bare)[:1]:
+            raise unit_refusal(f"row {self.frame.index[row]}", name, header, self._units[name], values[row])
 
     def run(self, skip_bad_rows: bool) -> list[Valued]:
         job, most_causes = self.job, None if skip_bad_rows else MOST_NAMED

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, did_you_mean, error, listed
 from productdsl.engine.arrays import Value, Whole
-from productdsl.files.arrays import as_codes, characters, from_numbers
+from productdsl.files.arrays import as_codes, as_mask, characters, from_numbers
 from productdsl.files.batch import BadRow
 from productdsl.files.number_columns import as_text
 from productdsl.files.numbers import Mark
@@ -22,6 +22,7 @@ from productdsl.portfolio.job import Order, Valued
 from productdsl.portfolio.rejections import Rejection
 from productdsl.portfolio.sieve import Policies
 from productdsl.portfolio.texts import Strangers
+from productdsl.portfolio.units import OWN_UNIT, unit_refusal, unsettled_units
 from productdsl.runs.settings import input_type
 
 FIRST_ROWS, MOST_ROWS, COSTLY_ROWS = 2**12, 2**17, 2**10
@@ -84,6 +85,7 @@ class PolicyFile:
             header: name for name, header in self.columns.headers.items() if types[name] != "text"
         }
         records.expect_numbers(self._numbers)
+        self._units = unsettled_units(product, self.columns)
 
     def batches(self, costly: bool, strangers: Strangers | None = None) -> Iterator[Batch]:
         """Batches start small and grow, so that a short file also shows progress and uses every core.
@@ -108,6 +110,8 @@ class PolicyFile:
                 columns[name], bad = _texts(chunk, header, name, strangers)
             else:
                 columns[name], bad = chunk.numbers(header)
+                if name in self._units:
+                    self._require_own_units(chunk, name, columns[name])
             for line, cause in bad:
                 causes[line] = f"{causes[line]}; {cause}" if causes.get(line, cause) != cause else cause
         policies, cells, lines = Policies(len(chunk), columns), chunk.cells, chunk.lines
@@ -120,6 +124,13 @@ class PolicyFile:
             sound = np.delete(np.arange(len(lines)), places)
             policies, cells, lines = policies.take(sound), cells.take(from_numbers(sound)), lines[sound]
         return Batch(policies, cells, lines, unread, self.records.decimal, chunk.progress)
+
+    def _require_own_units(self, chunk: Chunk, name: str, values: Value) -> None:
+        header = self.columns.headers[name]
+        own = as_mask(pc.match_substring_regex(written(chunk.cells.column(header)), OWN_UNIT))
+        for row in np.flatnonzero((np.abs(values) > 0) & ~own)[:1]:
+            place = self.records.place(chunk.lines[row])
+            raise unit_refusal(place, name, header, self._units[name], values[row])
 
     def _identifiers(self, cells: pa.RecordBatch, places: Whole) -> list[str]:
         if self.columns.identifier is None or not len(places):
