@@ -35,6 +35,8 @@ class Figures:
             if any(numbers.is_number(grid.cell(row, column)) for row in self.rows)
         ]
         """Those with a number in them, less any that a hint has used to pick rows."""
+        self._settled: set[int] = set()
+        """The columns whose decimal mark needs no more checking."""
         self._mark = self._decimal_mark()
         self._filter_rows()
 
@@ -52,10 +54,20 @@ class Figures:
         if self._mark is None and numbers.is_ambiguous(text):
             raise self.grid.error(row, column, numbers.ambiguity(text), add("decimal comma", "decimal point"))
         mark = self._mark or "point"
+        if column not in self._settled and numbers.is_ambiguous(text):
+            self._check_borrowed_mark(row, column, mark)
         value = numbers.parse(text, mark)
         if value is None:
             raise self.grid.error(row, column, f"`{self.names[column]}` {numbers.why_not(text, mark)}")
         return value
+
+    def _check_borrowed_mark(self, row: int, column: int, mark: numbers.Mark) -> None:
+        text = self.text(row, column)
+        if reason := numbers.against_decimals(text, self.names[column], mark, self.grid.delimiter):
+            if not any(numbers.shown_mark(self.text(each, column)) == mark for each in self.rows):
+                help = f"if that is right, {add(f'decimal {mark}')}; if not, remove the thousands separators"
+                raise self.grid.error(row, column, f"{numbers.borrowed(text, mark)}, but {reason}", help)
+            self._settled.add(column)
 
     def hint_for(self, column: int) -> str:
         name = self.names[column]
@@ -129,6 +141,7 @@ class Figures:
         mark: numbers.Mark | None
         if hinted:
             mark = "comma" if hinted[1].lower() == "comma" else "point"
+            self._settled.update(self.columns)
         else:
             step = 1 + len(self.rows) * len(self.names) // 50_000
             cells = (cell for row in self.rows[::step] for cell in self.grid.rows[row])

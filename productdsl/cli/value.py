@@ -105,7 +105,7 @@ def _warn(run: "FileRun", notes: list[str]) -> None:
     records = run.file.records
     for note in [*(f"{records.path}: {each}" for each in records.notes), *notes]:
         click.echo(f"note: {note}", err=True)
-    say([*run.totals.warnings.values(), *run.strangers.warnings()])
+    say([*records.warnings.values(), *run.totals.warnings.values(), *run.strangers.warnings()])
     if not run.file.columns.headers:
         message = f"no column of `{records.path}` is used, so every policy has the same values"
         say([warning("no-columns", message, help="name columns after inputs, or add `--column NAME=HEADER`")])

@@ -13,6 +13,9 @@ SEPARATORS = {"point": f",'’{SPACES}", "comma": f".'’{SPACES}"}
 """What may stand between thousands."""
 DRESSING = f"RUS$€£%‰()+-−{SPACES}"
 """What may stand around the digits."""
+CURRENCY = "[$€£]"
+USUAL_MARK: dict[str | None, Mark] = {";": "comma", ",": "point"}
+"""The decimal mark that goes with a separator of cells."""
 NEGATIVE = "^[^0-9]*[-−(]"
 UNITS = {"%": "e-2", "‰": "e-3"}
 """As exponents, since 1.1e-2 is exactly 0.011 and 1.1 / 100 is not."""
@@ -67,6 +70,20 @@ def is_ambiguous(text: str) -> bool:
 def ambiguity(text: str) -> str:
     small, large = sorted((parse(text, mark) or 0.0 for mark in MARKS), key=abs)
     return f"`{text}` could be {small:.12g} or {large:.12g}, and nothing shows which decimal mark is in use"
+
+
+def against_decimals(text: str, header: str, mark: Mark, delimiter: str | None) -> str | None:
+    """Why the likes of `1.500` may be thousands, though another column shows that `mark` is the decimal one."""
+    if SYMBOL[mark] not in text:
+        return None
+    if re.search(CURRENCY, text + header):
+        return "money seldom has three decimals"
+    usual = USUAL_MARK.get(delimiter, mark)
+    return None if usual == mark else f"`{delimiter}` between cells usually goes with a decimal {usual}"
+
+
+def borrowed(text: str, mark: Mark) -> str:
+    return f"only another column's decimal {mark} makes `{text}` mean {parse(text, mark):.12g}"
 
 
 def why_not(text: str, mark: Mark) -> str:

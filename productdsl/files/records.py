@@ -20,17 +20,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from productdsl.diagnostics import error
+from productdsl.diagnostics import Diagnostic, error, warning
 from productdsl.files import numbers
-from productdsl.files.arrays import as_floats, from_mask
+from productdsl.files.arrays import as_floats, as_mask, from_mask
 from productdsl.files.batch import BadRow, Batch, Notes, Reader
 from productdsl.files.formats import is_parquet, is_workbook
 from productdsl.files.names import fold
 from productdsl.files.number_columns import as_text, has_marks, mark_evidence, parse_column
 from productdsl.files.text import reading, require_file
 
-# A column that nobody reads as numbers may hold codes like `1.2`, so it needs the separator's support.
-_USUAL_MARK = {";": "comma", ",": "point"}
+_DECIMAL_HELP = "add `--decimal comma` or `--decimal point`"
 
 
 def open_records(
@@ -67,6 +66,10 @@ class Records:
         self.headers = reader.headers
         self.decimal = decimal
         """None until a number has depended on it."""
+        self.warnings: dict[str, Diagnostic] = {}
+        """By header, for each column whose figures rest on another column's decimal mark."""
+        self._settled = set(self.headers if decimal else ())
+        """The columns whose mark was given, or shown by their own cells."""
         self._reader = reader
         self._wanted = {header for name in wanted if (header := self.find(name))}
         self._notes = Notes(reader.unit)
@@ -99,21 +102,49 @@ class Records:
         return f"{self.path}:{line}" if self._reader.unit == "line" else f"{self.path}, row {line}"
 
     def _mark_for(self, header: str, texts: pa.Array, lines: NDArray[np.int64]) -> numbers.Mark:
-        if self.decimal is None and has_marks(texts):
+        if header not in self._settled and has_marks(texts):
             shown, ambiguous = mark_evidence(texts)
-            if shown or ambiguous.any():
+            if self.decimal is None and (shown or ambiguous.any()):
                 self.decimal = self._find_mark(header)
             if self.decimal is None and ambiguous.any():
                 row = int(ambiguous.argmax())
                 raise error(
                     f"{self.place(lines[row])}: in `{header}`, {numbers.ambiguity(texts[row].as_py())}",
-                    help="add `--decimal comma` or `--decimal point`",
+                    help=_DECIMAL_HELP,
                 )
+            if self.decimal in shown:
+                self._settled.add(header)
+            elif self.decimal and ambiguous.any():
+                self._doubt(header, texts.filter(from_mask(ambiguous)), lines[ambiguous], self.decimal)
         return self.decimal or "point"
+
+    def _doubt(self, header: str, texts: pa.Array, lines: NDArray[np.int64], mark: numbers.Mark) -> None:
+        """`texts` are like `1.500`. Files are pasted together, so another column's mark may not be theirs."""
+        decimals = as_mask(pc.match_substring(texts, numbers.SYMBOL[mark]))
+        if not decimals.any() and numbers.USUAL_MARK.get(self._reader.delimiter, mark) == mark:
+            return  # Thousands, by the file's own convention.
+        if header not in self.warnings and self._shows(header, mark):
+            self._settled.add(header)
+            return
+        money = as_mask(pc.match_substring_regex(texts, numbers.CURRENCY))
+        row = int((decimals.astype(int) + (decimals & money)).argmax())
+        text, delimiter = texts[row].as_py(), self._reader.delimiter
+        message = f"{self.place(lines[row])}: in `{header}`, {numbers.borrowed(text, mark)}"
+        if reason := numbers.against_decimals(text, header, mark, delimiter):
+            help = f"if that is right, add `--decimal {mark}`; if not, write the column with no thousands separator"
+            raise error(f"{message}, but {reason}", help=help)
+        help = f"if that is right, `--decimal {mark}` says so; if not, give every column the same mark"
+        self.warnings.setdefault(header, warning("number-format", message, help=help))
+
+    def _shows(self, header: str, mark: numbers.Mark) -> bool:
+        index = self.headers.index(header)
+        columns = (_written_cells(batch, index) for batch in self._reader.batches(Notes("")))
+        return any(texts is not None and mark in mark_evidence(texts)[0] for texts in columns)
 
     def _find_mark(self, header: str) -> numbers.Mark | None:
         """The mark that most cells show, in the first batch from the file's start where any does."""
-        usual = _USUAL_MARK.get(self._reader.delimiter or "")
+        # A column that nobody reads as numbers may hold codes like `1.2`, so it needs the separator's support.
+        usual = numbers.USUAL_MARK.get(self._reader.delimiter)
         fallback = None
         for batch in self._reader.batches(Notes("")):
             shown: Counter[numbers.Mark] = Counter()

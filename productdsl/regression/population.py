@@ -88,7 +88,7 @@ class Population:
             raise refusal(first, rows - sum(map(len, values)), rows, help)
         if not rows:
             raise error(f"`{path}` has a header, but no policies")
-        self.warnings += strangers.warnings()
+        self.warnings += [*file.records.warnings.values(), *strangers.warnings()]
         return _Valued(file, batches, np.concatenate(values))
 
     def total(self, product: CheckedProduct) -> float:

@@ -51,3 +51,44 @@ def test_a_unit_in_a_frames_header():
     assert list(product.value(pd.DataFrame({"rate (%)": ["0.5%"]}))["P"]) == close(
         [premium(40, 10, 1000, 0.005)]
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,sum_assured,rate\n1,2.500,0.05\n2,R$ 1.500,0.05\n",
+        "id,sum_assured ($),rate\n1,1.500,0.05\n",
+        "id;sum_assured;rate\n1;1.500;0.045\n",
+        "id;sum_assured;rate\n1;$1,500;0,045\n",
+        'id,sum_assured,rate\n1,"1,500","0,045"\n',
+    ],
+)
+def test_likely_thousands_are_not_decimals_on_another_columns_word(run, folder, text):
+    (folder / "p.csv").write_text(text)
+    said = run(*VALUE, exits=2).stderr
+    assert "mean 1.5, but" in said
+    assert "warning" not in run(*VALUE, "--decimal", "point" if "1.500" in text else "comma").stderr
+    assert column("o.csv", "sum_assured ($)" if "($)" in text else "sum_assured")[-1] == 1.5
+
+
+def test_other_borrowed_marks_are_warned_of(run, folder):
+    (folder / "p.csv").write_text("id,versao,sum_assured\n1,1.2,100.000\n2,1.2,50.000\n")
+    said = run(*VALUE).stderr
+    assert "`100.000` mean 100" in said and "--decimal point" in said
+    (folder / "p.csv").write_text("id,age,rate\n1,40.125,0.045\n")
+    run(*VALUE)
+    assert column("o.csv", "age") == [40.125]
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("id;sum_assured;rate\n1;R$ 1.500;0,05\n", 1500),
+        ("id;sum_assured;rate\n" + "1;1.125;0.05\n" * 99 + "2;1.25;0.05\n", 1.125),
+    ],
+    ids=["thousands", "shown far below"],
+)
+def test_a_mark_that_is_not_in_doubt_needs_no_word(run, folder, small_batches, text, first):
+    (folder / "p.csv").write_text(text)
+    assert run(*VALUE).stderr == ""
+    assert column("o.csv", "sum_assured")[0] == first
