@@ -20,6 +20,10 @@ _TOTAL = r"(?:(?:sub-? ?|grand )?tota(?:l|is|ls)(?: geral)?|soma|sum|m[ée]dia|a
 _NOTE = r"(?:fontes?|sources?|notas?|notes?|obs|p[áa]gina|page|gerado|generated|exportado|exported)"
 _LABEL = rf"(?i)^(?:{_TOTAL}|{_NOTE})(?:$|[ :.])|^[*#] "
 _PLAIN_TOTAL = rf"(?i)^{_TOTAL}(?:$| ?:| (?:d[aeo]s?|of|for|geral) )"
+_ALL = r"(?:carteira|ap[óo]lices|contratos|segurados|registros|p[áa]gina|portfolio|policies|records|page)"
+_ONLY_TOTAL = rf"(?i)^{_TOTAL}(?: (?:d[aeo]s?|of|for)(?: the| all)? {_ALL})? ?[:.]?$"
+"""A whole cell that can be nobody's name, unlike `Total Seguros Ltda`."""
+_CAPTION = rf"(?i)^(?:{_TOTAL}|{_NOTE})[^:]*:|^[*#] "
 
 Verdict = Literal["record", "header", "title", "summary", "doubtful", "prose"]
 _NAMES = {"header": "a repeated header", "title": "a repeated title", "summary": "a total or note"}
@@ -67,8 +71,11 @@ class Pattern:
             return self._judge_sparse(cells, fits)
         if not re.match(_LABEL, first):
             return "record"
-        if len(cells) == 1 or (self.starts_with_code and not any(map(str.isdigit, first))):
-            return "summary"
+        is_total = re.match(_ONLY_TOTAL, first)
+        if len(cells) == 1:
+            return "summary" if is_total or self.has_numbers else "doubtful"
+        if self.starts_with_code and not any(map(str.isdigit, first)):
+            return "summary" if is_total else "doubtful"
         # `Total` may also be a kind of cover, or begin a company's name.
         return "doubtful" if re.match(_PLAIN_TOTAL, first) and not self.starts_with_category else "record"
 
@@ -77,7 +84,14 @@ class Pattern:
         words = len(_words(cells)) - numbers
         if re.match(_LABEL, first) and (words == 1 or not numbers or not fits):
             is_category = self.starts_with_category and not self.starts_with_code and fits and numbers
-            return "doubtful" if is_category else "summary"
+            is_caption = re.match(_CAPTION, first) and (numbers == 1 or not fits)
+            # With figures beside it, a first word such as `Fonte` may only begin a policyholder's name.
+            is_plain = (
+                is_caption
+                or re.match(_ONLY_TOTAL, first)
+                or (not numbers and (self.has_numbers or words == 1))
+            )
+            return "summary" if is_plain and not is_category else "doubtful"
         if fits and not words and not cells[0] and 0 in self.usual and 2 * numbers <= len(self.usual):
             return "doubtful"  # A total with no label.
         return "prose" if self.has_numbers and not numbers and " " in first else "record"
@@ -123,7 +137,7 @@ class Screen:
         if verdict in _NAMES:
             self.notes.add(line, f"skipped {_NAMES[verdict]}: `{row_text(cells)}`")
         elif verdict == "doubtful":
-            cause = f"`{row_text(cells)}` may be a total; remove it, or start it with an identifier"
+            cause = f"`{row_text(cells)}` may be a total or a note; remove it, or start it with an identifier"
             rejected.append(BadRow(line, cause))
         elif verdict == "prose":
             self.prose.append((line, row_text(cells)))

@@ -211,3 +211,22 @@ def test_no_line_of_a_damaged_file_is_lost_or_changed(saved):
         for line, text in enumerate(lines[1:], 2):
             noted = any(note.startswith(f"line {line}:") for note in notes)
             assert line in good or line in bad or noted or not text.strip(";\t")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Total Seguros Ltda;RJ;40;100",
+        "Total de Seguros Ltda;RJ;40;100",
+        "Fonte Nova SA;RJ;40;100",
+        "Fontes;RJ;40;100",
+        "* Ana;RJ;40;100",
+        "Soma Corretora;;40;100",
+        "Page;;40;100",
+        "Total Seguros; Ltda;RJ;40;100",
+    ],
+)
+def test_a_first_word_does_not_make_a_policy_a_total(saved, line):
+    good, bad, _, notes = read(saved(f"id;state;age;sum\n1;SP;30;5\n2;SP;31;6\n{line}\n"))
+    assert (good, list(bad), notes) == ({2: 5, 3: 6}, [4], [])
+    assert line.split(";")[0] in bad[4]

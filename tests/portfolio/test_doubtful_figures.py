@@ -46,7 +46,7 @@ def test_an_input_named_for_the_unit_takes_the_figures_as_written(run, folder):
 def test_a_unit_in_a_frames_header():
     product = productdsl.loads(ENDOWMENT)
     for cells in ([0, 0.5], ["1%", 0.5], ["1%", "0.5"]):
-        with pytest.raises(productdsl.ProductError, match="row 1: the header .* says percent"):
+        with pytest.raises(productdsl.ProductError, match=r"row 1: the header .* says percent"):
             product.value(pd.DataFrame({"rate (%)": cells}))
     assert list(product.value(pd.DataFrame({"rate (%)": ["0.5%"]}))["P"]) == close(
         [premium(40, 10, 1000, 0.005)]
