@@ -5,12 +5,11 @@ from itertools import pairwise
 
 from productdsl.basis.ages import Ages
 from productdsl.basis.figures import Figures
-from productdsl.basis.headings import kind_of
+from productdsl.basis.headings import kind_of, rates_in_percent, shorter_period
 from productdsl.basis.hints import add
 from productdsl.basis.scale import divided, has_unit, scale_hint
 from productdsl.basis.series import check_gaps, check_range
 from productdsl.diagnostics import ProductError
-from productdsl.files.cells import cell_text
 from productdsl.files.units import stated_scale
 
 
@@ -44,6 +43,10 @@ class Column:
         return rates
 
     def probabilities(self, scale: int | None) -> dict[int, float]:
+        if (period := shorter_period(self.name, self.figures.asides)) and not self.figures.said_yearly:
+            message = f"the file says `{period}`, but a table's rates are for a year"
+            help = f"give yearly rates, as 1 - (1 - q)^12 from monthly ones; or if these are yearly, {add('per year')}"
+            raise self.fault(min(self.values), message, help)
         values = {age: value for age, value in self.values.items() if age != self.ages.open_group}
         bare = {age for age in values if not has_unit(self.figures.text(self.ages.rows[age], self.index))}
         if scale is None:
@@ -80,11 +83,13 @@ class Column:
 
     def _stated_scale(self, values: list[float]) -> int:
         """What the heading or a note says, if the figures bear it out."""
-        grid = self.figures.grid
-        asides = (" ".join(map(cell_text, grid.rows[row])) for row in self.figures.layout.asides[:200])
-        # In a title, a percentage is more likely to be interest, and 100,000 the number born.
+        asides = self.figures.asides
+        # In a title, 100,000 is more likely to be the number born.
         in_notes = (scale for scale in map(stated_scale, asides) if scale == 1000)
         scale = stated_scale(self.name) or next(in_notes, None)
+        if scale is None and values and any(map(rates_in_percent, asides)):
+            message = f"a title or note says percent, which may or may not be the unit of `{self.name}`"
+            raise self.fault(min(self.values), message, add("percent", "as written"))
         if scale is None or not values:
             return 1
         if max(values) <= 1:

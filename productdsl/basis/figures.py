@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 
 from productdsl.basis.hints import Hints, add
 from productdsl.basis.layout import find_layout, skipped_note
@@ -39,6 +40,15 @@ class Figures:
         """The columns whose decimal mark needs no more checking."""
         self._mark = self._decimal_mark()
         self._filter_rows()
+
+    @cached_property
+    def asides(self) -> list[str]:
+        """The titles and footnotes, which may state the figures' unit."""
+        return [" ".join(map(cell_text, self.grid.rows[row])) for row in self.layout.asides[:200]]
+
+    @cached_property
+    def said_yearly(self) -> bool:
+        return self.hints.take("per year") is not None
 
     def text(self, row: int, column: int) -> str:
         return cell_text(self.grid.cell(row, column))

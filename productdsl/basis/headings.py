@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Literal
 
 from productdsl.files.names import fold
+from productdsl.files.units import says_percent
 
 Kind = Literal["qx", "px", "lx", "other"]
 
@@ -16,6 +18,28 @@ _KINDS: tuple[tuple[Kind, str], ...] = (
     ("other", r"obitos|deaths|expecta|esperanca|central|force of|forca de"),
     ("lx", r"(?<![a-z])l ?[(_]? ?x(?![a-z])|sobreviventes|survivors"),
 )
+_SHORTER = r"(mensa|trimestra|semestra|semana)(l|is)|diari[ao]s?|(month|quarter|week|dai|half.?year)ly|(per|por|ao) (month|mes)"
+_RATES = r"(taxas?|probabilidades?|qx|mortalidade|rates?|probabilit(y|ies)|mortality)"
+_INTEREST = r"(?i)(juros|interest)[^;,.%]{0,15}%"
+
+
+def _plain(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(character for character in plain if not unicodedata.combining(character))
+
+
+def shorter_period(heading: str, notes: Iterable[str]) -> str | None:
+    """The words, such as `mensal`, that say the rates are not yearly. A note must say it of the rates."""
+    period = rf"\b(?:{_SHORTER})\b"
+    of_rates = rf"\b{_RATES}( de morte| de mortalidade| are| sao)? {period}|{period} (death )?{_RATES}\b"
+    found = [re.search(period, _plain(heading[:200]).replace("_", " "))]
+    found += [re.search(of_rates, _plain(note[:1000])) for note in notes]
+    return next((match[0] for match in found if match), None)
+
+
+def rates_in_percent(note: str) -> bool:
+    """`Juros (%)` above a life table says nothing of its rates."""
+    return says_percent(re.sub(_INTEREST, "", note[:1000]))
 
 
 def is_age(heading: str) -> bool:
@@ -24,6 +48,5 @@ def is_age(heading: str) -> bool:
 
 def kind_of(heading: str) -> Kind | None:
     """`other` is a life-table function that is no yearly probability, such as mx or ex."""
-    plain = unicodedata.normalize("NFKD", heading[:200]).casefold()
-    plain = "".join(character for character in plain if not unicodedata.combining(character))
+    plain = _plain(heading[:200])
     return next((kind for kind, pattern in _KINDS if re.search(pattern, plain)), None)

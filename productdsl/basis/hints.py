@@ -11,6 +11,7 @@ _PHRASES = (
     "per mille",
     "percent",
     "as written",
+    "per year",
     "as qx",
     "as px",
     "as lx",

@@ -100,15 +100,15 @@ def _check_labels(figures: Figures, key: int) -> None:
 
 def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -> list[float]:
     name, values = figures.names[column], []
-    stated = stated_scale(name) if scale is None else None
+    saying = [(f"`{name}`", name), *(("a title or note", aside) for aside in figures.asides)]
+    scales = ((who, size) for who, text in saying if scale is None and (size := stated_scale(text)))
+    who, stated = next(scales, ("", None))
     for row in rows:
         value = figures.number(row, column)
         if value is not None and not has_unit(figures.text(row, column)):
             # Unlike a probability, a figure here has no range that could bear the heading out.
             if stated:
-                message = (
-                    f"`{name}` says {scale_hint(stated)}, so {value:g} could be {divided(value, stated):g}"
-                )
+                message = f"{who} says {scale_hint(stated)}, so {value:g} could be {divided(value, stated):g}"
                 raise figures.grid.error(row, column, message, add(scale_hint(stated), "as written"))
             value = divided(value, scale or 1)
         values.append(math.nan if value is None else value)
