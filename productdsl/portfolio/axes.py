@@ -14,6 +14,7 @@ from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.engine.arrays import Value
 from productdsl.files import numbers
 from productdsl.runs.settings import input_type
+from productdsl.syntax.hints import PERHAPS_THOUSANDS
 
 _FORMS = "write `age=20..60`, `age=20..60:5` or `term=10,20,30`"
 
@@ -76,6 +77,9 @@ def _number(text: str, span: Span) -> Decimal:
     value = numbers.parse(text.strip().replace("_", ""), "point")
     if value is None:
         raise error(f"`{numbers.brief(text)}` is not a number", span, _FORMS)
+    if PERHAPS_THOUSANDS.fullmatch(text.strip().strip("RUS$€£+-− ")):
+        small, large = f"{value:g}", f"{round(value * 1000):_}"
+        raise error(f"`{text.strip()}` could be {small} or {large}", span, f"write `{small}` or `{large}`")
     return Decimal(repr(value))
 
 

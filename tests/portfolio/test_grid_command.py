@@ -62,3 +62,15 @@ def test_cells_with_no_value(run):
 )
 def test_refusals(run, options, cause):
     assert cause in run(*GRID, "--over", *options.split(), exits=2).stderr
+
+
+@pytest.mark.parametrize(
+    "values", ["1.000,2.000", "500,1.500", "1000..5.000:1000", "1000..3000:1.000", "R$ 1.000"]
+)
+def test_points_between_thousands_are_refused(run, values):
+    assert "could be" in run(*GRID, "--over", f"sum_assured={values}", exits=2).stderr
+
+
+def test_three_true_decimals_are_not(run):
+    run(*GRID, "--over", "sum_assured=1.125,1_000", "--over", "rate=2.500%", "--long", "-o", "g.csv")
+    assert column("g.csv", "P") == close([premium(40, 10, amount, 0.025) for amount in (1.125, 1000)])
