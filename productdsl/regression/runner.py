@@ -47,7 +47,7 @@ def has_snapshot(product: CheckedProduct, file: Path) -> bool:
 def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOLERANCE) -> Result:
     # pydantic is slow to import, and a product with no snapshot does not need it.
     from productdsl.regression.snapshot_file import read_snapshot
-    from productdsl.regression.snapshots import drift_between, take_snapshot
+    from productdsl.regression.snapshots import changes_between, drift_between, take_snapshot
 
     path = snapshot_path(file)
     if not os.path.lexists(path):
@@ -57,11 +57,18 @@ def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOL
     except ProductError as fault:
         return Result(SNAPSHOT, "error", str(fault))
     try:
-        drift = drift_between(old, take_snapshot(product), tolerance)
+        new = take_snapshot(product)
     except ProductError as fault:
         return Result(SNAPSHOT, "failed", str(fault))
-    if drift:
+    if drift := drift_between(old, new, tolerance):
         return Result(SNAPSHOT, "failed", f"{drift.report()}\nIf this is meant, run `{UPDATE} {file}`")
+    if changes := changes_between(old, new):
+        advice = f"if one should have, widen `snapshot over`; `{UPDATE} {file}` records the change"
+        return Result(
+            SNAPSHOT,
+            "passed",
+            f"note: the product changed ({changes}), but no recorded figure moved; {advice}",
+        )
     return Result(SNAPSHOT, "passed")
 
 

@@ -113,6 +113,12 @@ def drift_between(old: Snapshot, new: Snapshot, tolerance: float) -> Drift:
     return Drift(moves, events, list(_causes(old, new)), frozenset(new.cells[0].solved))
 
 
+def changes_between(old: Snapshot, new: Snapshot) -> str:
+    """The clauses and tables whose fingerprints differ, on one line."""
+    parts = {"source": _differences(old.clauses, new.clauses), "tables": _differences(old.tables, new.tables)}
+    return "; ".join(f"{kind}: {words}" for kind, words in parts.items() if words)
+
+
 def _causes(old: Snapshot, new: Snapshot) -> Iterator[str]:
     clauses, tables = _differences(old.clauses, new.clauses), _differences(old.tables, new.tables)
     upgraded = old.productdsl != new.productdsl

@@ -188,3 +188,16 @@ def test_format_1_still_opens_and_its_fingerprints_still_hold():
     run("test", "a.product")
     edit("a.product", "input age = 50", "input age = 51")
     assert "source:  changed `input age`\ntables:  none changed" in drift()
+
+
+def test_a_change_that_the_grid_cannot_see_passes_with_a_note():
+    by_sex = 'if sex == "F" then table("AT-49 F") else table("AT-49 M")'
+    recorded(
+        f'input sex = "M"\nlife x aged 40 on {by_sex}\ninterest 5%\nbenefit 1 at 5 years if x is alive\n'
+    )
+    assert run("test", "a.product").stderr == ""
+    edit("a.product", "AT-49 F", "AT-83 F")
+    (note,) = run("test", "a.product").stderr.strip().splitlines()
+    assert all(words in note for words in ("changed `life x`", "added `AT-83 F`", "widen `snapshot over`"))
+    run("test", "--update", "a.product")
+    assert run("test", "a.product").stderr == ""
