@@ -14,7 +14,7 @@ from productdsl.files.output import write_whole
 from productdsl.files.text import read_text
 from productdsl.regression.expectations import run_test
 from productdsl.reports.build import build_report
-from productdsl.reports.catalogue import LANGUAGES
+from productdsl.reports.catalogue import LANGUAGES, language_of
 from productdsl.reports.model import TestLine, TestResult
 from productdsl.reports.provenance import files_named
 from productdsl.reports.render import WORKBOOK, report_bytes, suffix_of
@@ -31,7 +31,7 @@ from productdsl.runs.run import Run
     metavar="OUT",
     help="A .html, .pdf, .md, .tex or .xlsx file.  [default: FILE's name, as .html]",
 )
-@click.option("--lang", "language", type=click.Choice(LANGUAGES), default="en", help="The report's language.")
+@click.option("--lang", "language", metavar="|".join(LANGUAGES), default="en", help="The report's language.")
 @click.option(
     "--template",
     type=PATH,
@@ -45,6 +45,7 @@ def command(
     output: Path | None, language: str, template: Path | None, watching: bool, **options: Any
 ) -> None:
     """Write the technical note of FILE: its derivation, reserves, risk and tests."""
+    language = language_of(language)
     target = output or Path(f"{options['file'].stem}.html")
     suffix = suffix_of(target, template is not None)
     read = {options["file"], *basis_files(options["bases"]).values(), *filter(None, [template])}

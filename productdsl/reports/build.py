@@ -63,7 +63,7 @@ def build_report(
     figures, product = subject.figures, run.product
     chapters = list(_sections(subject, CHAPTERS, map(str, count(1)), only))
     return Report(
-        language=language,
+        language=subject.words.language,
         kind=subject.words("document.kind"),
         title=product.title,
         file=Path(product.source.name).name,

@@ -1,5 +1,6 @@
 """A language's words and number style, from the message catalogues: one TOML file for each language."""
 
+import re
 import tomllib
 from functools import cache
 from pathlib import Path
@@ -40,12 +41,18 @@ def messages_in(folder: Path, language: str) -> dict[str, str]:
     return flattened(tomllib.loads((folder / f"{language}.toml").read_text("utf-8")), "")
 
 
+def language_of(tag: str) -> str:
+    """`pt` for `pt-BR`, `pt_BR` and `PT`."""
+    match = re.fullmatch(r"([a-z]+)(?:[-_][a-z]{2})?", str(tag).lower())
+    if match is None or match[1] not in LANGUAGES:
+        raise error(f"there is no language `{tag}`", help=f"choose {listed(LANGUAGES)}")
+    return match[1]
+
+
 class Catalogue:
     def __init__(self, language: str, folder: Path = MESSAGES) -> None:
         """The messages in `folder` add to the report's own."""
-        if language not in LANGUAGES:
-            raise error(f"there is no language `{language}`", help=f"choose {listed(LANGUAGES)}")
-        self.language = language
+        self.language = language = language_of(language)
         self._messages = messages_in(MESSAGES, language) | messages_in(folder, language)
         self.style = Style(
             *(self(f"style.{field}") for field in ("decimal", "thousands", "separator", "otherwise"))

@@ -192,3 +192,9 @@ def test_watching_follows_a_table_and_outlives_an_error(folder):
         finally:
             process.kill()
     assert (folder / ".log").read_text().count("error:") == 1
+
+
+@pytest.mark.parametrize("tag", ["pt-BR", "pt_BR"])
+def test_a_language_may_name_its_region(folder, tag):
+    assert templated(folder, "{{ report.language }}", ".md", "--lang", tag).strip() == "pt"
+    assert "no language `fr-BR`" in templated(folder, "", ".md", "--lang", "fr-BR")
