@@ -73,7 +73,11 @@ def build_report(
         solved=run.solved,
         fractional=terms.fractional_words(subject),
         tables=tuple(
-            model.TableSource(name=each.name, source=each.source, digest=table_digest(each)[:SHORT])
+            model.TableSource(
+                name=each.name,
+                source=subject.words.table_source(each.source),
+                digest=table_digest(each)[:SHORT],
+            )
             for each in tables_of(run)
         ),
         flows=tuple(

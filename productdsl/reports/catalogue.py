@@ -7,6 +7,7 @@ from pathlib import Path
 from string import Formatter
 from typing import Any
 
+from productdsl.basis.bundled import entries
 from productdsl.diagnostics import error, listed
 from productdsl.notation.formula import Formula
 from productdsl.notation.numbers import Style
@@ -77,6 +78,13 @@ class Catalogue:
             else plain(part.formula, self.style)
             for part in rich.parts
         )
+
+    def table_source(self, source: str) -> str:
+        """A bundled table's source, phrase by phrase. Any other is in its author's words."""
+        if any(entry.source == source for entry in entries()):
+            for key, phrase in Catalogue("en").under("sources").items():
+                source = re.sub(rf"(?<!\w){re.escape(phrase)}(?!\w)", self(f"sources.{key}"), source)
+        return source
 
     def under(self, table: str) -> dict[str, str]:
         prefix = f"{table}."

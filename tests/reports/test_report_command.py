@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -6,6 +7,9 @@ import time
 
 import pytest
 from reports.report_helpers import TERM, command
+
+from productdsl.basis.bundled import entries
+from productdsl.reports.catalogue import Catalogue
 
 TABLE = "age,qx\n" + "".join(f"{age},0.01\n" for age in range(40, 50))
 ON_FILE = TERM.replace("AT-49 M", "rates.csv")
@@ -198,3 +202,16 @@ def test_watching_follows_a_table_and_outlives_an_error(folder):
 def test_a_language_may_name_its_region(folder, tag):
     assert templated(folder, "{{ report.language }}", ".md", "--lang", tag).strip() == "pt"
     assert "no language `fr-BR`" in templated(folder, "", ".md", "--lang", "fr-BR")
+
+
+def test_the_bundled_tables_sources_are_in_the_reports_language(folder):
+    for entry in entries():
+        assert Catalogue("en").table_source(entry.source) == entry.source
+        assert not re.search(
+            r"male|table|Annuity|covers|from|five|by", Catalogue("pt").table_source(entry.source)
+        )
+    (folder / "a.product").write_text(TERM)
+    command("report", "a.product", "-o", "a.md", "--lang", "pt")
+    assert "masculina; Society of Actuaries, tábua 808" in (folder / "a.md").read_text("utf-8")
+    prints = {templated(folder, "{{ report.fingerprint }}", ".md", "--lang", each) for each in ("en", "pt")}
+    assert len(prints) == 1

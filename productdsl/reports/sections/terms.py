@@ -113,7 +113,7 @@ def basis(subject: Subject) -> Iterator[Block]:
 
 
 def _source(subject: Subject, rates: RateTable) -> str:
-    source = " ".join([rates.source.rstrip(".") + ".", *rates.notes])
+    source = " ".join([subject.words.table_source(rates.source).rstrip(".") + ".", *rates.notes])
     return subject.words("basis.source", first=rates.first_age, last=rates.last_age, source=source)
 
 
