@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 
 import numpy as np
 
@@ -9,11 +10,11 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.checker.signatures import QUERIES
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import TIME
-from productdsl.diagnostics import Diagnostic, warning
+from productdsl.diagnostics import Diagnostic, Span, warning
 from productdsl.engine.projection import Row
 from productdsl.runs.run import Run
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Name, call, walk
+from productdsl.syntax.expressions import Call, InState, Name, call, walk
 from productdsl.syntax.parse import parse_statements
 
 INSTANT = 1e-9
@@ -38,6 +39,37 @@ def unused_names(product: CheckedProduct) -> Iterator[Diagnostic]:
             kind = "input" if definition.is_input else "let"
             message = f"nothing uses the {kind} `{name}`, so changing it changes no value"
             yield warning(f"unused-{kind}", message, definition.name.span, "use it in a clause, or remove it")
+
+
+def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
+    written = [
+        *product.statements,
+        *(each for clauses in product.bases.values() for each in clauses.transitions),
+    ]
+    used = {life for statement in written for life in _lives_in(statement)}
+    for life in product.clauses.lives:
+        if used.isdisjoint((life.name.name, None)):
+            name = life.name.name
+            message = f"nothing uses the life `{name}`, so no payment depends on it"
+            help = f"use it in a clause, as in `while {name} is alive`, or remove it"
+            yield warning("unused-life", message, life.name.span, help)
+
+
+def _lives_in(part: object) -> Iterator[str | None]:
+    """None stands for an age that does not say whose it is."""
+    match part:
+        case InState(life):
+            yield life
+        case s.Event(lives=lives):
+            yield from [each.name for each in lives] or [None]
+        case s.Time(unit="age", life=whose):
+            yield whose.name if whose else None
+        case tuple() if not isinstance(part, Span):
+            for each in part:
+                yield from _lives_in(each)
+        case _ if is_dataclass(part):
+            for field in fields(part):
+                yield from _lives_in(getattr(part, field.name))
 
 
 def _mentioned(statement: s.Node) -> set[str]:

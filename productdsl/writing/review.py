@@ -8,7 +8,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.runs.run import Run, quote
 from productdsl.syntax.parse import parse_statements
 from productdsl.syntax.silencing import unsilenced
-from productdsl.writing.lints import doubtful_contract, unused_names
+from productdsl.writing.lints import doubtful_contract, unused_lives, unused_names
 
 
 class Review(NamedTuple):
@@ -26,7 +26,7 @@ def review(source: Source) -> Review:
         if source.name.endswith(".basis"):
             return Review(unsilenced(parse_statements(source).diagnostics))
         product = check_product(source)
-        found += [*product.warnings, *unused_names(product)]
+        found += [*product.warnings, *unused_names(product), *unused_lives(product)]
         run = quote(product, {})
         found += [*run.warnings, *doubtful_contract(run), *_faults_of_other_bases(run)]
     except ProductError as fault:

@@ -97,3 +97,16 @@ def test_all_files_errors_come_in_one_run():
     for place in ("a.product:6", "a.product:7", "b.product:1", "c.product:7", "d.basis:1"):
         assert place in result.stderr
     assert "5 files checked: 5 errors, 0 warnings" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("use", "is_unused"),
+    [
+        ("", True),
+        ("benefit 0 at 5 years if spouse is alive\n", False),
+        ("benefit 0 on death of spouse within 5 years paid at end of year\n", False),
+    ],
+)
+def test_a_life_that_nothing_uses(use, is_unused):
+    found = codes(TERM + 'life spouse aged 35 on table("AT-49 F")\n' + use)
+    assert (("unused-life", 6) in found) == is_unused
