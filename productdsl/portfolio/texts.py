@@ -6,20 +6,9 @@ from collections.abc import Iterable, Mapping
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, listed, warning
 from productdsl.files.numbers import brief
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, Name, Text, walk
+from productdsl.syntax.expressions import Expression, Name, Text, walk
 
 MOST_TEXTS = 5
-
-
-def _calls(product: CheckedProduct) -> list[Call]:
-    """Every call and operator that valuing the product may meet, on any basis."""
-    statements: list[s.Node | None] = [*product.inputs.values(), product.solve, product.profit_test]
-    statements += product.requirements
-    for clauses in (product.clauses, *product.bases.values()):
-        statements += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
-    expressions = [each for statement in statements if statement for each in s.expressions_in(statement)]
-    return [node for each in expressions for node in walk(each) if isinstance(node, Call)]
 
 
 def _literals(expressions: Iterable[Expression]) -> set[str]:
@@ -32,7 +21,7 @@ class Strangers:
         self._known: dict[str, set[str]] = {}
         self._seen: dict[str, Counter[str]] = {}
         texts = [name for name in headers if product.types.get(name) == "text"]
-        comparisons = [each for each in _calls(product) if each.function in ("==", "!=")] if texts else []
+        comparisons = [each for each in product.calls if each.function in ("==", "!=")] if texts else []
         settings = [*product.inputs.values(), *(each for test in product.tests for each in test.settings)]
         for name in texts:
             if known := _literals(each for each in comparisons if Name(name) in each.arguments):

@@ -13,8 +13,7 @@ from productdsl.diagnostics import ProductError
 from productdsl.files.text import read_bytes
 from productdsl.notation.scene import decrements_of
 from productdsl.runs.run import Run
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Text, names_in, walk
+from productdsl.syntax.expressions import Text, names_in, walk
 from productdsl.version import __version__
 
 SHORT = 16
@@ -46,13 +45,10 @@ def files_named(
     product: CheckedProduct, texts: Iterable[object], functions: tuple[str, ...]
 ) -> dict[str, Path]:
     """The files that calls to `functions` may read. `texts` are the inputs' values, which may name one."""
-    nodes: list[s.Node] = [*product.inputs.values(), *filter(None, [product.solve, product.profit_test])]
-    for clauses in (product.clauses, *product.bases.values()):
-        nodes += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
     given = [each for each in texts if isinstance(each, str)]
     files: dict[str, Path] = {}
-    for node in (node for each in nodes for written in s.expressions_in(each) for node in walk(written)):
-        if isinstance(node, Call) and node.function in functions and node.span:
+    for node in product.calls:
+        if node.function in functions and node.span:
             naming = node.arguments[0]
             names = [part.value for part in walk(naming) if isinstance(part, Text)]
             paths = {name: node.span.source.folder / name for name in names + given * bool(names_in(naming))}

@@ -215,3 +215,13 @@ def test_the_bundled_tables_sources_are_in_the_reports_language(folder):
     assert "masculina; Society of Actuaries, tábua 808" in (folder / "a.md").read_text("utf-8")
     prints = {templated(folder, "{{ report.fingerprint }}", ".md", "--lang", each) for each in ("en", "pt")}
     assert len(prints) == 1
+
+
+def test_a_file_that_only_a_requirement_reads_is_not_overwritten_and_is_fingerprinted(folder):
+    (folder / "a.product").write_text(ON_FILE + 'require lookup("most.md", 1) > 0\n')
+    prints = set()
+    for most in (5, 6):
+        (folder / "most.md").write_text(f"key,most\n1,{most}\n2,9\n")
+        prints.add(templated(folder, "{{ report.fingerprint }}"))
+    assert len(prints) == 2
+    assert "would overwrite" in command("report", "a.product", "-o", "most.md").stderr
