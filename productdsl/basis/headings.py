@@ -18,7 +18,10 @@ _KINDS: tuple[tuple[Kind, str], ...] = (
     ("other", r"obitos|deaths|expecta|esperanca|central|force of|forca de"),
     ("lx", r"(?<![a-z])l ?[(_]? ?x(?![a-z])|sobreviventes|survivors"),
 )
-_SHORTER = r"(mensa|trimestra|semestra|semana)(l|is)|diari[ao]s?|(month|quarter|week|dai|half.?year)ly|(per|por|ao) (month|mes)"
+_SHORTER = (
+    r"(mensa|trimestra|semestra|semana)(l|is)|diari[ao]s?"
+    r"|(month|quarter|week|dai|half.?year)ly|(per|por|ao) (month|mes)"
+)
 _RATES = r"(taxas?|probabilidades?|qx|mortalidade|rates?|probabilit(y|ies)|mortality)"
 _INTEREST = r"(?i)(juros|interest)[^;,.%]{0,15}%"
 

@@ -61,7 +61,7 @@ def _lives_in(part: object) -> Iterator[str | None]:
         case InState(life):
             yield life
         case s.Event(lives=lives):
-            yield from [each.name for each in lives] or [None]
+            yield from (each.name for each in lives)
         case s.Time(unit="age", life=whose):
             yield whose.name if whose else None
         case tuple() if not isinstance(part, Span):

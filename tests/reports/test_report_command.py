@@ -85,7 +85,7 @@ def test_a_workbook_is_written(folder):
         (["-o", "a.xlsx", "--template", "own.md"], "cannot be made from a template"),
         (["-o", "own.md", "--template", "own.md"], "would overwrite"),
         (["--template", "missing.html"], "missing.html"),
-        (["--lang", "fr"], "'fr' is not one of"),
+        (["--lang", "fr"], "no language `fr`"),
     ],
 )
 def test_bad_options_are_refused_and_nothing_is_lost(folder, options, says):

@@ -31,7 +31,9 @@ def test_the_catalogues_have_the_same_keys_and_blanks():
 
 def test_each_translated_cause_is_still_a_message_of_the_package():
     source = "".join(path.read_text("utf-8") for path in MESSAGES.parents[1].rglob("*.py"))
-    assert [phrase for phrase in Catalogue("pt").under("causes") if phrase not in source] == []
+    # A message may put a figure and its % sign together apart from the words after them.
+    phrases = [phrase.removeprefix("%") for phrase in Catalogue("pt").under("causes")]
+    assert [phrase for phrase in phrases if phrase not in source] == []
 
 
 @pytest.mark.parametrize(
