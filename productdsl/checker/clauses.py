@@ -209,3 +209,20 @@ class ClauseChecker:
                 message = f"nobody ever leaves `{node.state}`, not even by death"
                 help = f"add a transition from `{node.state}` to `dead`"
                 self._resolver.diagnostics.append(warning("endless-state", message, node.span, help))
+
+
+def fractional_words(clauses: Clauses) -> str:
+    """The method in use for any policy, whichever mortality its inputs choose. Empty if there is no life."""
+    forces = {is_force(each.rates) for each in clauses.transitions if each.period is None}
+    if not forces:
+        return ""
+    if clauses.fractional:
+        return clauses.fractional
+    if forces == {True} and not clauses.dependent_rates:
+        return "exact"
+    has_law = any(
+        isinstance(node, Call) and node.function in signatures.LAWS
+        for each in clauses.transitions
+        for node in walk(each.rates)
+    )
+    return "udd on yearly rates, exact on a law" if has_law else "udd"

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from productdsl.checker.clauses import fractional_words
 from productdsl.cli.options import PATH, loaded, product_options, say
 from productdsl.runs.settings import from_command_line
 
@@ -42,11 +43,13 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
             add_columns(table, grid.columns(long))
         outputs.finish()
     say(grid.warnings)
+    method = fractional_words(product.clauses)
+    title = f"{product.title} (fractional: {method})" if method else product.title
     if output is None:
         width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
-        click.echo("\n".join([product.title, "", *grid.lines(long, width), *grid.gaps()]).rstrip())
+        click.echo("\n".join([title, "", *grid.lines(long, width), *grid.gaps()]).rstrip())
         return
     for line in grid.gaps():
         click.echo(line, err=True)
     if output != STANDARD_OUTPUT:
-        click.echo(f"Wrote {output}")
+        click.echo(f"{title}\nWrote {output}")

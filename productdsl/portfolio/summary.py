@@ -1,5 +1,6 @@
 """Says what a run over a file did: where each input came from, what was skipped, and the totals."""
 
+from productdsl.checker.clauses import fractional_words
 from productdsl.files.cells import cell_text
 from productdsl.files.numbers import brief
 from productdsl.notation.terminal import aligned, counted
@@ -35,6 +36,7 @@ def _sources(run: FileRun) -> list[str]:
         "From --set": [f"{name} = {cell_text(value)}" for name, value in job.order.settings.items()],
         "Defaults": [f"{name} = {brief(default)}" for name, default in columns.defaults.items()] or ["none"],
         "Solved for": [job.program.unknown] if job.program.unknown else [],
+        "Fractional": list(filter(None, [fractional_words(job.product.clauses)])),
         "Not used": [brief(header) for header in columns.unused],
         "Renamed": [f"`{old}` to `{new}`" for old, new in renamed if old != new and run.output],
     }

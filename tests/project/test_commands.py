@@ -113,3 +113,11 @@ def test_price_loads_no_heavy_library():
 def test_a_setting_that_may_be_in_thousands_is_pointed_out():
     result = run("eval", ENDOWMENT, "sum_assured", "--set", "sum_assured=12.500")
     assert (result.stdout, "is read as 12.5" in result.stderr) == ("12.5\n", True)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("term", "udd"), ("credit_life_years", "woolhouse"), ("continuous_uniform", "exact")]
+)
+def test_a_rate_table_names_the_fractional_method(name, method):
+    result = run("grid", ENDOWMENT.replace("endowment_refund", name), "--over", "age=40")
+    assert result.stdout.splitlines()[0].endswith(f"(fractional: {method})")
