@@ -56,8 +56,10 @@ def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
 
 
 def _lives_in(part: object) -> Iterator[str | None]:
-    """None stands for an age that does not say whose it is."""
+    """None stands for every life: an age that does not say whose it is, or a death that names nobody."""
     match part:
+        case s.Event(lives=()):
+            yield None
         case InState(life):
             yield life
         case s.Event(lives=lives):

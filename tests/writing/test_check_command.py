@@ -104,6 +104,7 @@ def test_all_files_errors_come_in_one_run():
     [
         ("", True),
         ("benefit 0 at 5 years if spouse is alive\n", False),
+        ("benefit 0 on first death within 5 years paid at end of year\n", False),
         ("benefit 0 on death of spouse within 5 years paid at end of year\n", False),
     ],
 )
