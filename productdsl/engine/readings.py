@@ -121,11 +121,16 @@ class Readings:
             np.zeros(len(flat)),
         )
 
+    @cached_property
+    def _history(self) -> tuple[Floats, Floats]:
+        """Each state's chance at each knot, and each term's payments in each step, both discounted to issue."""
+        weights = self.chances * self.discounted.discount()
+        return weights, (weights[self.ledger.live] * self.discounted.rewards()).sum(axis=1)
+
     def _past(self, request: Request, shape: Value, state: Value, flat: Value) -> Value:
         """What was paid so far, and what is held for those now in other states, shared among those in this one."""
         term, live = request.measure.term, self.ledger.live
-        weights = self.chances * self.discounted.discount()
-        paid = (weights[live] * self.discounted.rewards()[term]).sum(axis=0)
+        weights, paid = self._history[0], self._history[1][term]
         cost = np.concatenate([np.zeros_like(paid[:1]), np.cumsum(paid[:-1], axis=0)]).take(flat)
         for index, other in enumerate(live):
             cost = cost + (weights[other] * self.future[term, index]).take(flat) * (state != other)
