@@ -97,6 +97,10 @@ class ProductError(Exception):
         super().__init__(*diagnostics)
         self.diagnostics = diagnostics
 
+    def placed(self, span: Span | None) -> tuple[Diagnostic, ...]:
+        """Its diagnostics, with `span` for each that has no place of its own."""
+        return tuple(each._replace(span=each.span or span) for each in self.diagnostics)
+
     def __str__(self) -> str:
         return "\n\n".join(diagnostic.render() for diagnostic in self.diagnostics)
 

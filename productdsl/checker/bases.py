@@ -57,7 +57,7 @@ def _read(bases: Bases, name: str, path: Path, span: Span | None) -> None:
         source = read_source(path)
     except ProductError as fault:
         # Without the file, every name that it defines would be reported as well.
-        raise ProductError(*(each._replace(span=each.span or span) for each in fault.diagnostics)) from None
+        raise ProductError(*fault.placed(span)) from None
     parsed = parse_statements(source)
     bases.sources.append(source)
     bases.diagnostics.extend(parsed.diagnostics)

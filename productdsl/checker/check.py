@@ -118,7 +118,7 @@ class _Checker:
             try:
                 find_table(texts[0], node.span.source.folder, tuple(texts[1:]))
             except ProductError as fault:
-                self.diagnostics += [each._replace(span=each.span or node.span) for each in fault.diagnostics]
+                self.diagnostics += fault.placed(node.span)
 
     def _inputs(self) -> dict[str, s.Definition]:
         written = [each for each in self._own if isinstance(each, s.Definition) and each.is_input]

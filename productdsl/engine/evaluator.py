@@ -13,7 +13,7 @@ from productdsl.compiler.nodes import TIME, Binding, Measure, Root, depends_on
 from productdsl.engine.arrays import Value, Whole, fetched, pick, spread
 from productdsl.engine.calculator import Calculator
 from productdsl.engine.clock import YEAR, to_ticks
-from productdsl.engine.faults import Fault
+from productdsl.engine.faults import Fault, among
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
 from productdsl.engine.readings import Readings, Request
@@ -103,10 +103,8 @@ class Evaluator(Calculator):
         result = np.zeros(self.size)
         for branch, taken in ((first, condition), (second, ~condition)):
             rows = np.flatnonzero(spread(taken & active, self.size))
-            try:
+            with among(rows, self.size):
                 result[rows] = self.take(rows).required(branch, True) if len(rows) else 0.0
-            except Fault as fault:
-                raise fault.within(rows, self.size) from None
         return result
 
     def _summed(self, node: Binding, last: Value) -> Value:
@@ -117,14 +115,12 @@ class Evaluator(Calculator):
         for start in range(0, self.size, stride):
             own = counts[start : start + stride]
             rows, firsts = np.repeat(np.arange(start, start + len(own)), own), np.cumsum(own) - own
-            try:
+            with among(rows, self.size):
                 values = (
                     self.take(rows)
                     .bound(node.name, np.arange(len(rows)) - np.repeat(firsts, own))
                     .evaluate(node.body)
                 )
-            except Fault as fault:
-                raise fault.within(rows, self.size) from None
             totals[start : start + stride] = np.add.reduceat(spread(values, len(rows)), firsts)
         return totals
 
@@ -195,12 +191,10 @@ class Evaluator(Calculator):
         time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))
         values, rows = np.zeros(due.shape), np.nonzero(due)[-1]
         if len(rows):
-            try:
+            with among(rows, inputs.size):
                 values[due] = Evaluator(
                     inputs.take(rows).bound(TIME.name, time[due]), kept=self._kept
                 ).evaluate(reserve)
-            except Fault as fault:
-                raise fault.within(rows, inputs.size) from None
         return values
 
 

@@ -1,6 +1,7 @@
 """Errors that concern some policies of a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -32,6 +33,15 @@ class Fault(Exception):
         origin = np.full(size, -1)
         origin[rows[places]] = places
         return Fault(origin >= 0, lambda row: self.explain(int(origin[row])))
+
+
+@contextmanager
+def among(rows: Whole, size: int) -> Iterator[None]:
+    """For work on some `rows` of a batch of `size`, whose faults must name the batch's own policies."""
+    try:
+        yield
+    except Fault as fault:
+        raise fault.within(rows, size) from None
 
 
 def joined(faults: Sequence[Fault]) -> Fault:

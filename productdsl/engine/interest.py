@@ -4,8 +4,16 @@ import numpy as np
 
 from productdsl.compiler.amounts import changes_with_time
 from productdsl.engine.arrays import Value
+from productdsl.engine.calculator import Calculator
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Expression
+
+
+def force_of(rate: Value, at: Calculator, node: Expression, active: Value = True) -> Value:
+    """The force of an effective rate, which `node` gave."""
+    at.check(rate <= -1, active, node, "interest must be above -100%, and this is {}%", rate * 100)
+    return np.log1p(rate)
 
 
 class Interest:
@@ -22,8 +30,7 @@ class Interest:
         rate = at.number(node, active)
         if self._statement.kind == "force":
             return rate
-        at.check(rate <= -1, active, node, "interest must be above -100%, and this is {}%", rate * 100)
-        return np.log1p(rate)
+        return force_of(rate, at, node, active)
 
     def force_in_year(self, year: Value, active: Value = False) -> Value:
         if self.is_flat:

@@ -26,9 +26,7 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
     try:
         table = read_lookup(texts[0], node.span.source.folder, tuple(texts[1:]))
     except ProductError as fault:
-        raise ProductError(
-            *(each._replace(span=each.span or node.span) for each in fault.diagnostics)
-        ) from None
+        raise ProductError(*fault.placed(node.span)) from None
 
     def check(bad: Value, message: str, shown: Value = None) -> None:
         calculator.check(bad, active, node, f"`{texts[0]}` {message}", shown)

@@ -15,6 +15,7 @@ from productdsl.engine.chain import Chain
 from productdsl.engine.clock import YEAR, round_up
 from productdsl.engine.dates import Dates
 from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.interest import force_of
 from productdsl.engine.matrices import Vector, add_to
 from productdsl.syntax.expressions import Expression, walk
 
@@ -168,11 +169,7 @@ class Schedule:
         return stage
 
     def _paid(self, node: Paid, stage: Stage, time: Value) -> Value:
-        rate = self._inputs.number(node.rate)
-        self._inputs.check(
-            rate <= -1, True, node, "interest must be above -100%, and this is {}%", rate * 100
-        )
-        force = np.log1p(rate)
+        force = force_of(self._inputs.number(node.rate), self._inputs, node)
         own_stage = self._stages(node.flow)[0][0]
         amount, date = self._amount(node.flow, node.profile, own_stage)
         at_issue = amount * np.exp(-force * date)

@@ -112,7 +112,5 @@ def _table(node: Call, inputs: Inputs) -> RateTable:
         inputs.check(not float(first).is_integer(), True, node, "a table's number must be whole")
         return soa_table(int(first), tuple(hints))
     except ProductError as fault:
-        cause = fault.diagnostics[0]
-        raise Fault(
-            np.ones(inputs.size, bool), lambda _: cause._replace(span=cause.span or node.span)
-        ) from None
+        cause = fault.placed(node.span)[0]
+        raise Fault(np.ones(inputs.size, bool), lambda _: cause) from None

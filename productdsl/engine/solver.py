@@ -25,8 +25,8 @@ def solve(root: Root, evaluator: "Evaluator") -> Value:
         return Search(root, evaluator, ends).solutions()
     evaluator.prepare(root.isolated)
     # Nearly always one division is all it takes. The two sides are needed apart only to explain a failure.
-    with suppress(Fault):
-        if not ends:
+    if not ends:
+        with suppress(Fault):
             return evaluator.evaluate(call("/", *root.isolated))
     top, bottom = map(evaluator.value, root.isolated)
     return quotient(root, top, bottom, ends, size)

@@ -80,7 +80,7 @@ def run_test(product: CheckedProduct, test: s.Test) -> Outcome:
         try:
             checks.append(_check(run, expectation))
         except ProductError as fault:
-            errors += [each._replace(span=each.span or expectation.span) for each in fault.diagnostics]
+            errors += fault.placed(expectation.span)
     return Outcome(test, tuple(checks), tuple(errors))
 
 

@@ -13,8 +13,7 @@ from productdsl.diagnostics import Diagnostic, error
 from productdsl.files.output import write_whole
 from productdsl.files.text import read_bytes
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Text, walk
-from productdsl.syntax.parse import parse_statements
+from productdsl.syntax.parse import parse_statements, texts_in
 
 
 def _git(folder: Path, *arguments: str, given: str = "") -> bytes | None:
@@ -100,8 +99,4 @@ class Revision:
 
 
 def _texts_in(file: Path | None) -> set[str]:
-    statements = parse_statements(read_source(file)).statements if file else ()
-    nodes = (
-        node for each in statements for expression in s.expressions_in(each) for node in walk(expression)
-    )
-    return {node.value for node in nodes if isinstance(node, Text)}
+    return set(texts_in(read_source(file))) if file else set()

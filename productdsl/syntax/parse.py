@@ -10,7 +10,7 @@ from lark import UnexpectedCharacters, UnexpectedToken
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.syntax.builder import Builder
-from productdsl.syntax.expressions import Expression
+from productdsl.syntax.expressions import Expression, Text, walk
 from productdsl.syntax.grammar import parser
 from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers, syntax_error
 from productdsl.syntax.statements import Expectation, Node, Test, expressions_in
@@ -70,6 +70,16 @@ def parse_expression(source: Source) -> Expression:
     if doubts := [doubt._replace(severity="error", code=None) for doubt in doubtful_numbers(expression)]:
         raise ProductError(*doubts)
     return expression
+
+
+def texts_in(source: Source) -> list[str]:
+    """Each text in a file's expressions, once, in order. Any of them may name another file."""
+    written = (
+        each for statement in parse_statements(source).statements for each in expressions_in(statement)
+    )
+    return list(
+        dict.fromkeys(node.value for each in written for node in walk(each) if isinstance(node, Text))
+    )
 
 
 def _check_size(source: Source) -> None:

@@ -9,8 +9,7 @@ from productdsl.diagnostics import did_you_mean, error
 from productdsl.files.output import write_whole
 from productdsl.resources import data_folder
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Text, walk
-from productdsl.syntax.parse import parse_statements
+from productdsl.syntax.parse import parse_statements, texts_in
 
 
 def library() -> dict[str, Path]:
@@ -50,11 +49,7 @@ def start_product(name: str, target: Path) -> list[Path]:
 def _named_files(file: Path) -> dict[str, Path]:
     if file.suffix not in (".product", ".basis"):
         return {}
-    statements = parse_statements(read_source(file)).statements
-    nodes = [
-        node for each in statements for expression in s.expressions_in(each) for node in walk(expression)
-    ]
-    paths = {node.value: file.parent / node.value for node in nodes if isinstance(node, Text)}
+    paths = {text: file.parent / text for text in texts_in(read_source(file))}
     return {name: path for name, path in paths.items() if path.is_file()}
 
 
