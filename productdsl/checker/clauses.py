@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from productdsl.checker import places, signatures
-from productdsl.checker.product import Clauses
+from productdsl.checker.product import Clauses, dependent_group
 from productdsl.checker.resolver import Resolver
 from productdsl.diagnostics import Span, warning
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, Number, walk
+from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, walk
 
 
 def checked(resolver: Resolver, expression: Expression, wanted: str, place: places.Place) -> Expression:
@@ -55,6 +55,8 @@ class ClauseChecker:
         methods = {each.subject: self._method(each) for each in statements if isinstance(each, s.Method)}
         interests = [self._interest(each) for each in statements if isinstance(each, s.Interest)]
         self._check_decrements([*deaths, *others], methods.get("decrements"))
+        for transition in (*deaths, *others):
+            self._check_closed(transition)
         return Clauses(
             lives,
             (*deaths, *others),
@@ -107,6 +109,32 @@ class ClauseChecker:
         rates = checked(self._resolver, transition.rates, "mortality", places.FIXED)
         return replace(transition, rates=rates, status=self._status(transition.status))
 
+    def _check_closed(self, transition: s.Transition) -> None:
+        """A last rate of 1 suits a death. Elsewhere `closed` is nearly always meant to stop the rates."""
+        waiting = [(transition.rates, False)]
+        while waiting:
+            node, is_scale = waiting.pop()
+            if not isinstance(node, Call):
+                continue
+            if (
+                node.function == "closed"
+                and not is_force(node)
+                and (is_scale or transition.target.name != "dead")
+            ):
+                effect = (
+                    "improves mortality by 100% a year, so that nobody dies"
+                    if is_scale
+                    else f"moves every life in `{transition.source.name}` to `{transition.target.name}`"
+                )
+                help = "for a rate of 0 from then on, write `select(…, 0)` in place of `closed(…)`"
+                self._resolver.diagnostics.append(
+                    warning("closed-not-death", f"after the last rate, `closed` {effect}", node.span, help)
+                )
+            waiting += [
+                (part, is_scale or (node.function, place) == ("improved", 1))
+                for place, part in enumerate(node.arguments)
+            ]
+
     def _check_decrements(self, transitions: list[s.Transition], method: str | None) -> None:
         sources = [(each.life, each.source) for each in transitions]
         for index, transition in enumerate(transitions):
@@ -119,7 +147,7 @@ class ClauseChecker:
                     "or `decrements dependent` if each is the chance with the others acting too",
                 )
                 return
-            if method == "dependent" and sources.count(sources[index]) > 1:
+            if method == "dependent" and len(dependent_group(transitions, index)) > 1:
                 self._check_dependent(transition, (transition.life, transition.target) in sources)
 
     def _check_dependent(self, transition: s.Transition, moves_on: bool) -> None:
@@ -127,8 +155,6 @@ class ClauseChecker:
             cause, help = "have a `while`", "give forces, with `decrements independent`"
         elif transition.period is None and moves_on:
             cause, help = f"move to `{transition.target.name}` in mid-year", "write `at end of year`"
-        elif transition.period and transition.period.amount != Number(12):
-            cause, help = "be cut into parts of a year", "write `at end of year` or `continuously`"
         else:
             return
         self._resolver.fault(

@@ -1,6 +1,6 @@
 """A product whose names and types are known to be right."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +23,18 @@ class Clauses:
     fractional: str | None
     dependent_rates: bool
     flows: tuple[s.Flow, ...]
+
+    def together(self, index: int) -> tuple[int, ...]:
+        """The transitions whose rates are dependent with one's, itself included."""
+        return dependent_group(self.transitions, index) if self.dependent_rates else (index,)
+
+
+def dependent_group(transitions: Sequence[s.Transition], index: int) -> tuple[int, ...]:
+    """A dependent rate is a chance for a whole year, so a move at the end of a shorter period is in no group."""
+    own = transitions[index]
+    rivals = (at for at, each in enumerate(transitions) if (each.life, each.source) == (own.life, own.source))
+    group = tuple(at for at in rivals if not transitions[at].is_within_year)
+    return group if index in group else (index,)
 
 
 @dataclass(frozen=True, eq=False)

@@ -253,9 +253,9 @@ def _combined(node: Call, parts: list[Typed], result: Type) -> Typed:
         raise _too_large(node, f"has more than {limits.EXPRESSION_NODES:,} parts")
     if depth > limits.NESTING:
         raise _too_large(node, f"is nested more than {limits.NESTING} deep")
-    return Typed(
-        call(node.function, *(part.expression for part in parts), span=node.span), result, size, depth
-    )
+    folder = node.span.source.folder if node.span and node.function in signatures.FILE_READERS else None
+    arguments = tuple(part.expression for part in parts)
+    return Typed(Call(node.function, arguments, span=node.span, folder=folder), result, size, depth)
 
 
 def _too_large(node: Expression, cause: str) -> Exception:

@@ -120,6 +120,7 @@ METHODS = {
     "decrements": ("independent", "dependent"),
 }
 
+FILE_READERS = ("table", "lookup", "interpolate")
 FORMULA_RATES = ("force", "yearly_rate")
 """Calls whose argument changes with time on its own. The checker wraps a plain number in the second."""
 

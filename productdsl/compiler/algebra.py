@@ -109,3 +109,15 @@ def with_isolated_unknown(root: Root) -> Root:
     if left is None or right is None:
         return root
     return replace(root, isolated=(balance(right[0], left[0]), balance(left[1], right[1])))
+
+
+def with_divisor(root: Root, divisor: Expression) -> Root:
+    """An equation that has been multiplied by `divisor`, and so gains a false solution wherever that is 0."""
+    constant, coefficient = linear_in(root.name, divisor) or (divisor, ZERO)
+    return replace(root, divisor=(multiply(coefficient, Name(root.name)), negative(constant)))
+
+
+def cleared(root: Root, top: Expression, bottom: Expression, target: Expression) -> Root:
+    """`top` / `bottom` against `target`, with the division multiplied out."""
+    root = replace(root, left=top, right=multiply(target, bottom), isolated=None)
+    return with_isolated_unknown(with_divisor(root, bottom))

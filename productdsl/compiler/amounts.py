@@ -4,12 +4,13 @@ The scale is fixed at issue and stands outside the sum; the profile changes with
 So policies that differ only in their scales share one sum, and an unknown in a scale can be isolated.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, multiply, negative
 from productdsl.compiler.nodes import GuaranteedReserve, Paid, depends_on
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Variable, call, walk
+from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Number, Variable, call, walk
 
 RESERVE = Variable("reserve")
 MOST_PIECES = 32
@@ -31,20 +32,43 @@ def uses_reserve(expression: Expression) -> bool:
 def pieces_of(amount: Expression, shaping: frozenset[str]) -> list[Piece]:
     """`shaping` names the inputs that shape the sums anyway, which it is no gain to take out."""
     by_profile: dict[Expression, list[Expression]] = {}
-    for scale, profile in _expand(amount, shaping):
+    for scale, profile in _expand(amount, shaping, guarded=False):
         if scale != ZERO:
             by_profile.setdefault(profile, []).append(scale)
     return [Piece(add(*scales), profile) for profile, scales in by_profile.items()] or [Piece(ZERO, ONE)]
 
 
-def _expand(amount: Expression, shaping: frozenset[str]) -> list[Piece]:
-    if not changes_with_time(amount):
+def doubtful_parts(expression: Expression) -> Iterator[Expression]:
+    """The operands for some of whose values it has no value, such as a divisor."""
+    for node in walk(expression):
+        match node:
+            case Call("/" | "ln" | "sqrt", (*_, Number(value))) if value > 0:
+                continue
+            case Call("^", (_, Number(value))) if value >= 0 and value.is_integer():
+                continue
+            case Call("/" | "ln" | "sqrt", (*_, operand)):
+                yield operand
+            case Call("^" | "lookup" | "interpolate", operands):
+                yield from operands
+
+
+def _expand(amount: Expression, shaping: frozenset[str], guarded: bool) -> list[Piece]:
+    """A `guarded` amount is needed only at some times, perhaps at none. So what may have no value stays inside."""
+    if not changes_with_time(amount) and not (guarded and any(doubtful_parts(amount))):
         return [Piece(amount, ONE)]
     whole = [Piece(ONE, amount)]
     stands_apart = any(isinstance(node, Paid) or node == RESERVE for node in walk(amount))
     if not isinstance(amount, Call) or (depends_on(amount) <= shaping and not stands_apart):
         return whole
-    pieces = _distribute(amount, [_expand(argument, shaping) for argument in amount.arguments])
+    first, *others = amount.arguments
+    guards = amount.function == "by_year" or (amount.function == "if" and changes_with_time(first))
+    parts = [
+        _expand(first, shaping, guarded),
+        *(_expand(each, shaping, guarded or guards) for each in others),
+    ]
+    if guarded and amount.function == "/" and not isinstance(others[0], Number):
+        parts[1] = [Piece(ONE, others[0])]
+    pieces = _distribute(amount, parts)
     return pieces if pieces and len(pieces) <= MOST_PIECES else whole
 
 

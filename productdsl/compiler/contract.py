@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from productdsl.checker.clauses import is_force
 from productdsl.checker.product import Clauses
-from productdsl.compiler.algebra import add, multiply, negative
+from productdsl.compiler.algebra import add, choose, multiply, negative
 from productdsl.compiler.amounts import (
     RESERVE,
     changes_with_time,
+    doubtful_parts,
     is_share_of_reserve,
     pieces_of,
     uses_reserve,
@@ -17,7 +18,7 @@ from productdsl.compiler.amounts import (
 from productdsl.compiler.cashflows import Cashflow, cashflows, state_model, tests_settling
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid, depends_on
 from productdsl.compiler.states import StateModel, States
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, rewrite, walk
+from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, call, names_in, rewrite, walk
 
 
 class Term(NamedTuple):
@@ -71,8 +72,13 @@ class Contract:
         return bool(self.reserve_terms)
 
     @cached_property
+    def uses_reserve(self) -> bool:
+        """Its own, or on another basis the one that pricing fixed."""
+        return any(uses_reserve(flow.statement.amount) for flow in self.flows)
+
+    @cached_property
     def has_tail(self) -> bool:
-        """Whether survival may go on without an end that a table sets."""
+        """Whether some rates come from a formula. Tables may leave lives with no end too, which the engine finds."""
         return not all(_is_table(transition.rates) for transition in self.clauses.transitions)
 
     @cached_property
@@ -127,11 +133,11 @@ def compile_contract(
             for index, premium in enumerate(flows):
                 if premium.sign < 0 and (tests := tests_settling(premium, flow, model, node)) is not None:
                     ends_by_test.extend((index, test, node) for test in tests)
-                    for scale, profile in pieces_of(premium.statement.amount, shaping):
+                    for scale, profile in pieces_of(_if_ever_due(premium), shaping):
                         paid.append(multiply(scale, Paid(index, profile, rate, span=node.span)))
             return add(*paid)
 
-        return rewrite(flow.statement.amount, change)
+        return rewrite(_if_ever_due(flow), change)
 
     amounts = [amount_of(flow) for flow in flows]
     terms = None if whole else _split_terms(amounts, flows, shaping)
@@ -139,6 +145,18 @@ def compile_contract(
         reserve = OwnReserve(tuple((index, flow.sign) for index, flow in enumerate(flows)))
         terms = [Term(index, ONE, _with_reserve(amount, reserve)) for index, amount in enumerate(amounts)]
     return Contract(clauses, model, flows, tuple(terms), tuple(ends_by_test))
+
+
+def _if_ever_due(flow: Cashflow) -> Expression:
+    """Its amount. A window guards it as an `if` does: `cost / n` for n years needs no value when n is 0."""
+    amount, end = flow.statement.amount, flow.end
+    if (
+        end is None
+        or flow.when.timing == "single"
+        or not names_in(*doubtful_parts(amount)) & names_in(flow.start, end)
+    ):
+        return amount
+    return choose(call(">", end, flow.start), amount, ZERO)
 
 
 def _with_reserve(amount: Expression, reserve: OwnReserve) -> Expression:

@@ -12,12 +12,11 @@ from productdsl.compiler.nodes import TIME, YEARS, Binding, Root
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import error
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Expression, call, walk
+from productdsl.syntax.expressions import ZERO, Expression, call, rewrite
 
 
-def _kept_benefits(values: Values) -> Clauses:
+def _without_lapses(clauses: Clauses) -> Clauses:
     """The benefits alone. As in the textbooks there are no lapses: exits that pay only from the reserve."""
-    clauses = values.contract.clauses
     benefits = [flow for flow in clauses.flows if flow.kind == "benefit"]
     insured = {flow.when.event.name for flow in benefits if flow.when.event and not uses_reserve(flow.amount)}
     left = {(each.life, each.source) for each in clauses.transitions}
@@ -29,17 +28,39 @@ def _kept_benefits(values: Values) -> Clauses:
         and each.name.name not in insured
     }
     kept = [flow for flow in benefits if not (flow.when.event and flow.when.event.name in lapses)]
-    for flow in kept:
-        if any(built_in(node) == "premiums_paid" for node in walk(flow.amount)):
-            help = "write the value as a formula, with `epv(FLOW, T)`"
-            raise error(
-                "a paid-up form is not defined for a benefit that returns premiums", values.span, help
-            )
     no_rate = call("exponential", ZERO)
     transitions = [
         replace(each, rates=no_rate) if each.name.name in lapses else each for each in clauses.transitions
     ]
     return replace(clauses, flows=tuple(kept), transitions=tuple(transitions))
+
+
+def _kept_benefits(values: Values) -> Clauses:
+    clauses = _without_lapses(values.contract.clauses)
+    return replace(
+        clauses, flows=tuple(replace(each, amount=_without_refund(each.amount)) for each in clauses.flows)
+    )
+
+
+def _without_refund(amount: Expression) -> Expression:
+    return rewrite(amount, lambda node: ZERO if built_in(node) == "premiums_paid" else None)
+
+
+def once_refunds_end(values: Values, bought: Expression) -> Expression:
+    """What is `bought` has a meaning only where no benefit still to come depends on the premiums paid."""
+    clauses = values.contract.clauses
+    refunds = [
+        replace(flow, amount=call("abs", subtract(flow.amount, rest)))
+        for flow in _without_lapses(clauses).flows
+        if (rest := _without_refund(flow.amount)) != flow.amount
+    ]
+    if not refunds:
+        return bought
+    left = _value(
+        values, clauses, [*(flow for flow in clauses.flows if flow.kind == "premium"), *refunds]
+    ).outgo()
+    message = "a paid-up form is not defined while a benefit that returns premiums can still be paid"
+    return require(call("==", left, ZERO), message, bought, values.span)
 
 
 def _value(values: Values, clauses: Clauses, flows: list[s.Flow] | None = None) -> Values:

@@ -15,7 +15,17 @@ YEARS = Name(".years")
 RATE = Name(".rate")
 
 MeasureKind = Literal[
-    "future", "year", "past", "variance", "chance", "force", "discount", "horizon", "exceeding", "quantile"
+    "future",
+    "year",
+    "past",
+    "variance",
+    "chance",
+    "force",
+    "discount",
+    "horizon",
+    "end",
+    "exceeding",
+    "quantile",
 ]
 
 
@@ -61,7 +71,8 @@ class Measure(Expression):
     chance: of being in `status` at `time`, from `state` at the time `argument`.
     force: with which `status` fails at `time`.
     discount: the value at issue of 1 due at `time`.
-    horizon: the whole years that the contract can last.
+    horizon: the whole years that the contract can last, or for which an endless one is followed.
+    end: the same with nothing cut short, which for an endless one is past every limit.
     exceeding, quantile: Pr(L > `argument`), and the `argument`-quantile, of the loss at issue.
     """
 
@@ -95,6 +106,8 @@ class Root(Expression):
     between: tuple[Expression, ...] = ()
     isolated: tuple[Expression, Expression] | None = None
     """The numerator and denominator of the solution, when the equation is linear."""
+    divisor: tuple[Expression, Expression] | None = None
+    """Two amounts that must differ at the solution, as the target was multiplied by their difference."""
 
     @property
     def parts(self) -> tuple[Expression, ...]:
@@ -103,16 +116,26 @@ class Root(Expression):
 
 @dataclass(frozen=True)
 class Binding(Expression):
-    """`body` with `name` set to `value`; or, if `summed`, its sum with `name` from 0 to `value`."""
+    """`body` with `name` set to `value`."""
 
     name: str
     value: Expression
     body: Expression
-    summed: bool = False
 
     @property
     def parts(self) -> tuple[Expression, ...]:
         return self.value, self.body
+
+
+@dataclass(frozen=True)
+class Sum(Binding):
+    """Of `body`, with `name` from 0 to `value`, and on towards `end` for as long as the terms still count."""
+
+    end: Expression
+
+    @property
+    def parts(self) -> tuple[Expression, ...]:
+        return self.value, self.body, self.end
 
 
 def depends_on(*expressions: Expression | None) -> frozenset[str]:

@@ -7,7 +7,7 @@ from productdsl.compiler.algebra import add, balance, choose, divide, multiply, 
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import compile_contract
 from productdsl.compiler.net import whole_year
-from productdsl.compiler.nodes import RATE, YEARS, Binding, Root
+from productdsl.compiler.nodes import RATE, YEARS, Binding, Root, Sum
 from productdsl.compiler.values import Values
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import ONE, ZERO, Expression, Number, call
@@ -24,6 +24,12 @@ class ProfitTest:
 
     @property
     def last_year(self) -> Expression:
+        """Past every limit, if the contract is endless."""
+        return self.realistic.at_issue.measure("end")
+
+    @property
+    def _horizon(self) -> Expression:
+        """How far the realistic basis's own interest makes the flows count. Another rate may need more years."""
         return self.realistic.at_issue.measure("horizon")
 
     def _held(self, then: Values) -> Expression:
@@ -65,11 +71,12 @@ class ProfitTest:
     def signature(self, year: Expression) -> Expression:
         return whole_year(year, 0, self._of_year(year, self.realistic.at_issue), self.realistic)
 
-    def npv(self, rate: Expression | None = None) -> Expression:
+    def npv(self, rate: Expression | None = None, end: Expression | None = None) -> Expression:
         rate, span = rate or self.discount_rate, self.realistic.span
         factor = call("^", add(ONE, RATE), negative(YEARS), span=span)
         yearly = multiply(self._of_year(YEARS, self.realistic.at_issue), factor)
-        total = Binding(RATE.name, rate, Binding(YEARS.name, self.last_year, yearly, summed=True))
+        years = Sum(YEARS.name, self._horizon, yearly, end or self.last_year, span=span)
+        total = Binding(RATE.name, rate, years)
         return require(
             call(">", rate, Number(-1.0)), "the discount rate must be above -100%", total, rate.span or span
         )
@@ -81,7 +88,9 @@ class ProfitTest:
             words = "the internal rate of return"
             return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
 
-        return choose(call(">=", self.npv(ZERO), ZERO), root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
+        # Undiscounted, the profits of an endless contract may have no total.
+        gain = self.npv(ZERO, self._horizon)
+        return choose(call(">=", gain, ZERO), root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
 
     def premiums(self) -> Expression:
         """Their value at the risk discount rate."""

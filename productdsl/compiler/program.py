@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 from productdsl import limits
 from productdsl.checker.product import CheckedProduct, Clauses
-from productdsl.compiler.algebra import multiply, with_isolated_unknown
+from productdsl.compiler.algebra import add, cleared, with_divisor, with_isolated_unknown
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract, compile_contract
 from productdsl.compiler.nodes import TIME, GuaranteedReserve, Root, depends_on
@@ -14,7 +14,7 @@ from productdsl.compiler.queries import Lowering
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import Span, error
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Call, Expression, Name, call, names_in, rewrite
+from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Name, call, names_in, rewrite
 
 
 class Program:
@@ -80,34 +80,41 @@ class Program:
         if solve is None:
             return None
         name = solve.name.name
-        left, operator, right = self._sides(solve.target)
-        if name not in depends_on(left, right):
+        root = self._root(
+            Root(name, f"`{name}`", ZERO, ZERO, between=solve.between or (), span=solve.span), solve.target
+        )
+        if name not in depends_on(root.left, root.right):
             help = "use it in an amount, a date or the basis"
             raise error(
                 f"nothing in the equation depends on `{name}`, so it cannot be solved for", solve.span, help
             )
         if name in depends_on(*(solve.between or ()), solve.rounded_to):
             raise error(f"the range and rounding of `{name}` cannot depend on `{name}`", solve.span)
-        root = Root(name, f"`{name}`", left, right, operator, solve.between or (), span=solve.span)
-        return with_isolated_unknown(root)
+        return root
 
-    def _sides(self, target: s.Relation | None) -> tuple[Expression, str, Expression]:
+    def _root(self, root: Root, target: s.Relation | None) -> Root:
+        """`root` with the target's two sides."""
         if target is None:
             values = Values(self.contract())
-            return values.named("premiums"), "=", values.outgo()
-        left, right = target.left, target.right
-        if right == call("irr"):
-            return self._sides(replace(target, left=right, right=left, operator=_MIRRORED[target.operator]))
+            return with_isolated_unknown(replace(root, left=values.named("premiums"), right=values.outgo()))
+        left, right, root = target.left, target.right, replace(root, operator=target.operator)
+        if right == call("irr") != left:
+            return self._root(
+                root, replace(target, left=right, right=left, operator=_MIRRORED[target.operator])
+            )
         if left == call("irr"):
             # The same boundary, without a search for the rate at each trial value.
-            return self.lower(call("npv", right, span=left.span)), target.operator, ZERO
+            at_target, above = (
+                self.lower(call("npv", rate, span=left.span)) for rate in (right, add(right, ONE))
+            )
+            # Where every profit is 0, so is the value at every rate, and no rate is the return.
+            return with_isolated_unknown(with_divisor(replace(root, left=at_target, right=ZERO), above))
         left, right = self.lower(left), self.lower(right)
         if isinstance(left, Call) and left.function == "/" and target.operator == "=":
-            top, bottom = left.arguments
-            cleared = Root(self.unknown or "", "", top, multiply(right, bottom))
-            if with_isolated_unknown(cleared).isolated:
-                return cleared.left, "=", cleared.right
-        return left, target.operator, right
+            linear = cleared(root, left.arguments[0], left.arguments[1], right)
+            if linear.isolated:
+                return linear
+        return with_isolated_unknown(replace(root, left=left, right=right))
 
 
 def _check_size(expression: Expression) -> None:

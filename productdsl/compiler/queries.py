@@ -72,8 +72,8 @@ class Lowering:
                 return net.premium_part(values, function, year)
             case "paid_up" | "extended_term" | "extended_endowment", [time, *cash]:
                 spent = cash[0] if cash else self._query("net_reserve", [time], span)
-                bought: Expression = getattr(guarantees, function)(values.at_issue.at(time), spent)
-                return bought
+                then = values.at_issue.at(time)
+                return guarantees.once_refunds_end(then, getattr(guarantees, function)(then, spent))
             case "probability" | "force_of_mortality" | "life_expectancy" | "curtate_expectancy", [
                 status,
                 *when,

@@ -63,10 +63,15 @@ class StateModel:
             if self.state_name(state, life) == transition.source.name:
                 yield Move(state, self.changed(state, life, transition.target.name), index)
 
-    def rivals(self, index: int) -> tuple[int, ...]:
-        """The transitions out of the same state of the same life, this one included."""
-        sources = [(each.life, each.source) for each in self.transitions]
-        return tuple(other for other, source in enumerate(sources) if source == sources[index])
+    def upstream(self, life: int, name: str) -> frozenset[str]:
+        """One state of a life, and all of its states that can lead to that one."""
+        names = self.state_names[life]
+        edges = {
+            (names.index(each.target.name), names.index(each.source.name))
+            for owner, each in zip(self.life_of, self.transitions, strict=True)
+            if owner == life
+        }
+        return frozenset(names[index] for index in _closure([names.index(name)], edges))
 
     def digit(self, state: int, life: int) -> int:
         """The part of a state that is one life's."""

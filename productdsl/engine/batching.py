@@ -14,10 +14,6 @@ FIRST_CUT = 2**19
 WORTH_A_PART = 2**16
 """Steps times policies. A smaller part costs more to set up than its likeness saves."""
 
-# Once it has seen a block this large freed, glibc keeps freed memory for the next batch. Otherwise it gives
-# each array back to the system, and faulting the pages in again takes longer than the arithmetic on them.
-np.empty(30_000_000, np.uint8)
-
 
 class Split(Exception):
     """The batch must be valued in parts, one for each distinct label: its tables differ, or it is too big."""
@@ -25,6 +21,15 @@ class Split(Exception):
     def __init__(self, labels: Value) -> None:
         super().__init__()
         self.labels = labels
+
+
+def shared(value: Value) -> Value:
+    """The one value that the whole batch has, which is cut up until it does."""
+    if np.ndim(value) == 0:
+        return value
+    if np.any(value != value[0]):
+        raise Split(value)
+    return value[0]
 
 
 def split_to_fit(costs: Value, size: int, budget: int) -> None:

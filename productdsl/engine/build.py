@@ -57,7 +57,7 @@ def build_ledger(plan: Plan, guarantee: Guarantee) -> Ledger:
 
 
 def _chain(plan: Plan, steps: Steps, watched: list[Value]) -> Chain:
-    hazards = Hazards(plan.lives, steps, plan.followed, plan.size)
+    hazards = Hazards(plan.lives, steps, plan.acting, plan.size)
     each = [hazards.of(index, plan.nodes, watched) for index in range(len(plan.lives.decrements))]
     for hazard, decrement in zip(each, plan.lives.decrements, strict=True):
         if hazard.force is not None:

@@ -1,12 +1,13 @@
 """The arithmetic of the language, on arrays."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
+from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Value, anywhere
-from productdsl.engine.faults import offending, refuse
+from productdsl.engine.faults import offending, reject
 from productdsl.syntax.expressions import Call, Expression, Number, Text, Variable, walk
 
 ROUNDING = 1e-14
@@ -41,11 +42,19 @@ def difference(left: Value, right: Value, tolerance: float) -> Value:
     return gap
 
 
-def rounded(number: Value, decimals: Value = 0) -> Value:
+def floored(number: Value, size: Value) -> Value:
+    """`size` is that of the figures which the number came from. What misses a whole number by their rounding is it."""
+    return np.floor(number + np.where(size < 1e14, size * 2e-15, 0.0))
+
+
+def rounded(number: Value, decimals: Value = 0, size: Value = None) -> Value:
     """Halves go away from zero, and 2.675 counts as a half although its float is just below."""
     scale = 10.0 ** np.abs(decimals)
-    units = np.where(decimals >= 0, np.abs(number) * scale, np.abs(number) / scale)
-    whole = np.where(units < 1e14, np.floor(units * (1 + 1e-15) + 0.5), np.rint(units))
+    units, size = (
+        np.where(decimals >= 0, np.abs(each) * scale, np.abs(each) / scale)
+        for each in (number, number if size is None else size)
+    )
+    whole = np.where(units < 1e14, floored(units + 0.5, size / 2), np.rint(units))
     return np.sign(number) * np.where(decimals >= 0, whole / scale, whole * scale) + 0.0
 
 
@@ -59,6 +68,13 @@ class Calculator:
 
     def watch(self, gap: Value) -> None:
         """Told of each quantity whose change of sign makes a jump or a corner."""
+
+    def past_last(self, key: Expression, value: Value, past: Value) -> None:
+        """Told where the `value` of a look-up's key is beyond the last figure of its file."""
+
+    def reject(self, bad: Value, explain: Callable[[int], Diagnostic]) -> None:
+        """Told where a value that is needed does not exist."""
+        reject(bad, self.size, explain)
 
     def where(self, bad: Value, row: int) -> str:
         """Words that place a fault in time."""
@@ -74,13 +90,14 @@ class Calculator:
         if anywhere(bad):
             bad = bad & active
 
-            def cause(row: int) -> str:
+            def cause(row: int) -> Diagnostic:
                 filled = (
                     message if shown is None else message.replace("{}", _shown(offending(shown, bad, row)))
                 )
-                return filled + self.where(bad, row)
+                span = next((each.span for each in walk(node) if each.span), None)
+                return Diagnostic(filled + self.where(bad, row), span)
 
-            refuse(bad, self.size, cause, next((each.span for each in walk(node) if each.span), None))
+            self.reject(bad, cause)
 
     def value(self, node: Expression, active: Value = True) -> Value:
         if isinstance(node, Number):
@@ -94,9 +111,10 @@ class Calculator:
                 return self.choose(self.value(condition, active), first, second, active)
             case "and" | "or", (left, right):
                 held = self.value(left, active)
-                if node.function == "and":
-                    return held & self.value(right, active & held)
-                return held | self.value(right, active & ~held)
+                settled = ~held if node.function == "and" else held
+                if np.all(settled):
+                    return held
+                return np.where(settled, held, self.required(right, active & ~settled) != 0)[()]
             case "require", (condition, Text(message), value):
                 self.check(~self.value(condition, active), active, node, message)
                 return self.required(value, active)
@@ -104,15 +122,34 @@ class Calculator:
                 year = np.minimum(self.leaf(Variable("year"), active), len(years))
                 values = [self.value(each, active & (year == index)) for index, each in enumerate(years, 1)]
                 return np.select([year <= index for index in range(1, len(years) + 1)], values)
+            case "floor" | "round", _:
+                return self._whole(node, active)
+            case function, _ if function in _COMPARISONS:
+                return self._compare(node, active)
         return self._apply(node, [self.value(argument, active) for argument in node.arguments], active)
 
+    def _sized(self, node: Expression, active: Value) -> tuple[Value, Value]:
+        """A value, and what it would be if nothing cancelled. Its rounding error is in proportion to that.
+
+        At t = 29 + 1/12, `t - floor(t)` misses 1/12 by 1e-15: nothing beside 29, but much beside 1/12.
+        """
+        if not (isinstance(node, Call) and node.function in ("+", "-", "*", "/", "negative", "abs")):
+            value = self.value(node, active)
+            return value, None if is_text(value) else np.abs(value)
+        values, sizes = zip(*(self._sized(argument, active) for argument in node.arguments), strict=True)
+        value = self._apply(node, list(values), active)
+        if node.function == "/":
+            return value, sizes[0] / np.abs(values[1])
+        return value, reduce(np.multiply if node.function == "*" else np.add, sizes)
+
     def required(self, node: Expression, active: Value) -> Value:
+        """The value of a branch, once it is known where it is taken."""
         return self.value(node, active)
 
     def choose(self, condition: Value, first: Expression, second: Expression, active: Value) -> Value:
         if np.all(condition) or not np.any(condition):
-            return self.value(first if np.all(condition) else second, active)
-        values = [self.value(first, active & condition), self.value(second, active & ~condition)]
+            return self.required(first if np.all(condition) else second, active)
+        values = [self.required(first, active & condition), self.required(second, active & ~condition)]
         return np.where(
             condition, *(np.array(each, object) if isinstance(each, str) else each for each in values)
         )
@@ -121,8 +158,6 @@ class Calculator:
         function, first, last = node.function, operands[0], operands[-1]
         if function in _PLAIN:
             return _PLAIN[function](*operands)
-        if function in _COMPARISONS:
-            return self._compare(node, first, last, active)
         match function:
             case "balance":
                 return difference(first, last, CANCELLATION)
@@ -149,42 +184,58 @@ class Calculator:
                 from productdsl.engine.lookups import look_up
 
                 return look_up(self, node, operands, active)
-        return self._cornered(node, operands, active)
+            case "min" | "max":
+                return reduce(
+                    partial(self._extreme, np.minimum if function == "min" else np.maximum), operands
+                )
+            case "abs":
+                self.watch(first)
+                return np.abs(first)
+        raise NotImplementedError(function)
 
-    def _cornered(self, node: Call, operands: list[Value], active: Value) -> Value:
-        def extreme(left: Value, right: Value) -> Value:
-            self.watch(left - right)
-            return np.minimum(left, right) if node.function == "min" else np.maximum(left, right)
+    def _extreme(self, choose: Callable[[Value, Value], Value], left: Value, right: Value) -> Value:
+        self.watch(left - right)
+        return choose(left, right)
 
-        if node.function in ("min", "max"):
-            return reduce(extreme, operands)
-        number, decimals = operands[0], operands[1] if len(operands) > 1 else 0
-        if node.function == "abs":
-            self.watch(number)
-            return np.abs(number)
+    def _whole(self, node: Call, active: Value) -> Value:
+        """`floor` or `round`."""
+        number, size = self._sized(node.arguments[0], active)
+        decimals = self.value(node.arguments[1], active) if len(node.arguments) > 1 else 0
         self.check(decimals != np.floor(decimals), active, node, "this rounds to {} decimals", decimals)
         is_floor = node.function == "floor"
-        result = np.floor(number + np.abs(number) * 2e-15) if is_floor else rounded(number, decimals)
+        result = floored(number, size) if is_floor else rounded(number, decimals, size)
         if np.ndim(result) == 3:
             for edge in (0, 1) if is_floor else (-0.5, 0.5):
                 self.watch(number - result[0] - edge / 10.0**decimals)
         return result
 
-    def _compare(self, node: Call, left: Value, right: Value, active: Value) -> Value:
+    def _compare(self, node: Call, active: Value) -> Value:
         compare = _COMPARISONS[node.function]
-        if not any(isinstance(side, str) or side.dtype == object for side in (left, right)):
+        (left, left_size), (right, right_size) = (self._sized(side, active) for side in node.arguments)
+        if not is_text(left):
             self.check(np.isnan(left) | np.isnan(right), active, node, "this is too large to calculate")
-            self.watch(left - right)
-            return compare(difference(left, right, ROUNDING), 0)
+            self.watch(gap := left - right)
+            size = np.maximum(left_size, right_size)
+            return compare(np.where((np.abs(gap) < ROUNDING * size) | (left == right), 0.0, gap), 0)
+        left, right = np.array(left, object), np.array(right, object)
         # Text that misses only by case or spaces would take the `else` branch unnoticed.
-        for side, other in ((left, right), (right, left)):
-            if isinstance(other, str):
-                texts = {side} if isinstance(side, str) else set(side.tolist())
-                for text in texts - {other}:
-                    if text.strip().casefold() == other.strip().casefold():
-                        message = f'"{text}" and "{other}" differ only by case or spaces'
-                        self.check(np.equal(np.array(side, object), text), active, node, message)
-        return compare(np.array(left, object), np.array(right, object))
+        others: dict[str, list[str]] = {}
+        for other in distinct_texts(right):
+            others.setdefault(other.strip().casefold(), []).append(other)
+        for text in distinct_texts(left):
+            for other in others.get(text.strip().casefold(), ()):
+                if text != other:
+                    message = f'"{text}" and "{other}" differ only by case or spaces'
+                    self.check((left == text) & (right == other), active, node, message)
+        return compare(left, right)
+
+
+def is_text(value: Value) -> bool:
+    return isinstance(value, str) or value.dtype == object
+
+
+def distinct_texts(texts: Value) -> list[str]:
+    return list(dict.fromkeys(texts.ravel().tolist()))
 
 
 def _shown(value: Value) -> str:

@@ -2,29 +2,28 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract
-from productdsl.compiler.nodes import TIME, Binding, Measure, Root, depends_on
+from productdsl.compiler.nodes import TIME, Binding, Measure, Root, Sum, depends_on
 from productdsl.engine.arrays import Value, Whole, fetched, pick, spread
-from productdsl.engine.calculator import Calculator
+from productdsl.engine.calculator import Calculator, is_text
 from productdsl.engine.clock import YEAR, to_ticks
 from productdsl.engine.faults import Fault, among
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
+from productdsl.engine.plan import Needs
 from productdsl.engine.readings import Readings, Request
+from productdsl.engine.summation import summed
 from productdsl.engine.valuation import Valuation
 from productdsl.syntax.expressions import Call, Expression, Name, walk
 
 _FORWARD = ("past", "chance", "force")
 _RISK = ("variance", "exceeding", "quantile")
 BLOCK = 2**15
-MOST_ROWS = 2**18
-"""In one pass over policies that are each repeated, for their years or for trial values."""
 
 
 class Evaluator(Calculator):
@@ -75,54 +74,41 @@ class Evaluator(Calculator):
         )
 
     def leaf(self, node: Expression, active: Value) -> Value:
+        if isinstance(node, Name):
+            return self.inputs.leaf(node, active)
+        if isinstance(node, Measure) and node in self._known:
+            return fetched(self._known[node])
+        if not np.all(active):
+            return self._for_some(node, active)
         if isinstance(node, Measure):
-            if node not in self._known:
-                self._measure([node])
+            self._measure([node])
             return fetched(self._known[node])
         if isinstance(node, Root):
             from productdsl.engine.solver import solve
 
             return solve(node, self)
-        if isinstance(node, Binding):
-            value = self.evaluate(node.value)
-            return (
-                self._summed(node, value) if node.summed else self.bound(node.name, value).evaluate(node.body)
-            )
-        return self.inputs.leaf(node, active)
+        if isinstance(node, Sum):
+            return summed(node, self)
+        assert isinstance(node, Binding), node
+        return self.bound(node.name, self.evaluate(node.value)).evaluate(node.body)
 
-    def required(self, node: Expression, active: Value) -> Value:
-        self.prepare([node])
-        return self.value(node, active)
-
-    def choose(self, condition: Value, first: Expression, second: Expression, active: Value) -> Value:
-        """A branch with measures in it is valued only for the policies that take it."""
-        if np.all(condition) or not np.any(condition):
-            return self.required(first if np.all(condition) else second, active)
-        if not any(isinstance(node, Measure | Root) for branch in (first, second) for node in walk(branch)):
-            return super().choose(condition, first, second, active)
-        result = np.zeros(self.size)
-        for branch, taken in ((first, condition), (second, ~condition)):
-            rows = np.flatnonzero(spread(taken & active, self.size))
-            with among(rows, self.size):
-                result[rows] = self.take(rows).required(branch, True) if len(rows) else 0.0
+    def _for_some(self, node: Expression, active: Value) -> Value:
+        """The others get 0, and nothing that could refuse them is worked out."""
+        rows = np.flatnonzero(spread(active, self.size))
+        if not len(rows):
+            return np.float64(0)
+        with among(rows, self.size):
+            values = self.take(rows).required(node, True)
+        result = np.zeros(self.size, object if is_text(values) else values.dtype)
+        result[rows] = values
         return result
 
-    def _summed(self, node: Binding, last: Value) -> Value:
-        counts = spread(last, self.size).astype(np.int64) + 1
-        self.prepare([node.body], without=node.name)
-        totals = np.empty(self.size)
-        stride = max(1, MOST_ROWS // int(counts.max()))
-        for start in range(0, self.size, stride):
-            own = counts[start : start + stride]
-            rows, firsts = np.repeat(np.arange(start, start + len(own)), own), np.cumsum(own) - own
-            with among(rows, self.size):
-                values = (
-                    self.take(rows)
-                    .bound(node.name, np.arange(len(rows)) - np.repeat(firsts, own))
-                    .evaluate(node.body)
-                )
-            totals[start : start + stride] = np.add.reduceat(spread(values, len(rows)), firsts)
-        return totals
+    def required(self, node: Expression, active: Value) -> Value:
+        """A branch with sums in it is valued only for the policies that take it."""
+        if not np.all(active) and any(isinstance(each, Measure) for each in walk(node)):
+            return self._for_some(node, active)
+        self.prepare([node])
+        return self.value(node, active)
 
     def ticks(self, node: Expression, measure: Expression) -> tuple[Value, Value]:
         """A time, and how far it is past an anniversary."""
@@ -150,7 +136,8 @@ class Evaluator(Calculator):
                 ]
                 continue
             apart = each.time if each.kind == "force" or np.any(times[each.time][1]) else None
-            kind = each.kind if each.kind in ("force", "exceeding", "quantile") else None
+            # The horizon would move with the times of any other measures.
+            kind = each.kind if each.kind in ("force", "exceeding", "quantile", "horizon", "end") else None
             groups.setdefault(
                 (each.contract, each.kind in _FORWARD, each.kind in _RISK, kind, apart, each.argument), []
             ).append(each)
@@ -163,29 +150,17 @@ class Evaluator(Calculator):
             else:
                 argument, part = self.ticks(written, group[0])
                 marks += [part] if np.any(part) else []
-            latest = (
-                reduce(np.maximum, {each.time: times[each.time][0] for each in group}.values())
-                if forward or contract.has_tail or contract.interest_shapes
-                else 0
-            )
-            valuation = Valuation(
-                contract,
-                self.inputs,
-                self._guarantee,
-                tuple(marks),
-                latest,
-                argument,
-                forward,
-                risk,
-                self._kept,
-                self.most_work,
-            )
+            needs = Needs(tuple(marks), forward=forward, risk=risk, most_work=self.most_work)
+            if contract.has_tail and len(contract.model.transitions) > len(contract.model.lives):
+                later = (each.state for each in group if np.any(argument if forward else times[each.time][0]))
+                needs = needs._replace(supposed=frozenset(later))
+            valuation = Valuation(contract, self.inputs, self._guarantee, needs, argument, self._kept)
             values = valuation.values([Request(each, times[each.time][0]) for each in group])
             self._known.update(zip(group, values, strict=True))
 
-    def valuation(self, contract: Contract, marks: tuple[Value, ...] = (), origin: Value = 0) -> Valuation:
-        """For those who read the ledgers themselves, from the time `origin` on."""
-        return Valuation(contract, self.inputs, self._guarantee, marks, origin, origin, kept=self._kept)
+    def valuation(self, contract: Contract, needs: Needs) -> Valuation:
+        """For those who read the ledgers themselves, from the time `needs.latest` on."""
+        return Valuation(contract, self.inputs, self._guarantee, needs, needs.latest, self._kept)
 
     def _guarantee(self, reserve: Expression, inputs: Inputs, time: Value, due: Value) -> Value:
         time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))

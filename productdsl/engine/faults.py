@@ -58,15 +58,25 @@ def refuse(
     code: str | None = None,
 ) -> None:
     """Raises a fault for each policy of which `bad` holds anywhere."""
-    if not anywhere(bad):
-        return
-    by_policy = np.any(bad, axis=tuple(range(np.ndim(bad) - 1))) if np.ndim(bad) > 1 else bad
+    if anywhere(bad):
+        reject(
+            bad,
+            size,
+            lambda row: Diagnostic(
+                message if isinstance(message, str) else message(row), span, help, code=code
+            ),
+        )
 
-    def explain(row: int) -> Diagnostic:
-        with np.errstate(all="ignore"):
-            return Diagnostic(message if isinstance(message, str) else message(row), span, help, code=code)
 
-    raise Fault(np.broadcast_to(by_policy, (size,)), explain)
+def reject(bad: Value, size: int, explain: Callable[[int], Diagnostic]) -> None:
+    """The same, where the whole diagnostic depends on the policy."""
+    if anywhere(bad):
+        raise Fault(by_policy(bad, size), np.errstate(all="ignore")(explain))
+
+
+def by_policy(mask: Value, size: int) -> Mask:
+    """Whether it holds at any time."""
+    return np.broadcast_to(np.any(mask, axis=tuple(range(np.ndim(mask) - 1))), (size,))
 
 
 def where_valid(attempt: Callable[[Whole], Value], size: int) -> tuple[Floats, list[tuple[Whole, Fault]]]:

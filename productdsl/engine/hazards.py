@@ -6,8 +6,9 @@ import numpy as np
 
 from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.clock import YEAR
-from productdsl.engine.faults import offending, refuse
-from productdsl.engine.lives import Decrement, Lives
+from productdsl.engine.decrement import Decrement
+from productdsl.engine.faults import offending, refuse, reject
+from productdsl.engine.lives import Lives
 from productdsl.engine.steps import Steps
 
 
@@ -24,9 +25,9 @@ class Hazard(NamedTuple):
 
 class Hazards:
     def __init__(self, lives: Lives, steps: Steps, needed: list[Value], size: int) -> None:
-        """Each life is followed until its `needed` time, and stays as it is from then on."""
+        """Each transition is followed until its `needed` time, and moves nobody from then on."""
         self._lives, self._steps, self._size = lives, steps, size
-        self._active = [steps.has_length & (steps.start < needed[each.life]) for each in lives.decrements]
+        self._active = [steps.has_length & (steps.start < until) for until in needed]
         self._yearly = {
             index: self._by_year(index)
             for index, each in enumerate(lives.decrements)
@@ -38,12 +39,7 @@ class Hazards:
         missing = ~(values >= 0)
         if np.any(missing):
             needed = missing & active & (self._steps.start < self._lives.state_closing[each.source])
-            refuse(
-                needed,
-                self._size,
-                lambda row: each.mortality.explain(each.age, np.array([offending(piece, needed, row)]), row),
-                each.statement.rates.span,
-            )
+            reject(needed, self._size, lambda row: each.missing(offending(piece, needed, row), row))
             active = active & ~missing
         return np.where(active, values, 0.0)
 

@@ -1,155 +1,211 @@
-"""How far each flow must be followed. One that has no end is cut where the rest no longer counts."""
+"""How far each flow must be followed. One that has no end is cut where the rest no longer counts.
 
+Each year up to 20,000 is given a bound: its largest amount × its discount × an upper bound on the chance that anyone
+can still be paid. The flow is cut where the bounds of all later years add up to less than `TOLERANCE` of their total.
+An annuity of 1 at 5% on a force of 0.01 has the bounds 0.943^k, and is cut after about 630 years.
+
+An amount that uses the reserve has no such bound, since the reserve is what is being summed. And the bound on a life
+with several states may be too weak to show that a sum converges. Such a cut is a guess, which `extension.py` moves out.
+"""
+
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.amounts import uses_reserve
+from productdsl.compiler.amounts import changes_with_time
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import Paid
-from productdsl.engine.arrays import Value, Whole, collapsed, first_true
+from productdsl.engine.arrays import Value, Whole, first_true
 from productdsl.engine.batching import split_to_fit
-from productdsl.engine.clock import NEVER, YEAR, round_up
+from productdsl.engine.clock import MONTH, NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates
-from productdsl.engine.faults import refuse
-from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.decrement import Decrement
+from productdsl.engine.faults import refuse, reject
+from productdsl.engine.inputs import Attempt, Inputs
 from productdsl.engine.interest import Interest
-from productdsl.engine.lives import Decrement, Lives
-from productdsl.syntax.expressions import Expression
+from productdsl.engine.lives import Lives
+from productdsl.engine.survival_bounds import SurvivalBounds
+from productdsl.syntax.expressions import Call, Expression, Variable, walk
 
 TOLERANCE = 1e-16
-"""An endless sum stops once every later year is worth less than this share of its greatest year."""
-SEARCHES = (128, 1024, limits.HORIZON_YEARS)
-EXTINCT_HAZARD, EXTINCT_FORCE = 200.0, 5.0
+SHORT_SEARCHES = (128, 1024)
+"""Enough for a level amount at a level rate of interest, where no later year can be worth more than the last."""
 PROBE_BUDGET = 2**21
+_SMOOTH = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt")
+MOST_PAYMENTS_SEEN = 366
 
 
 class Horizon:
-    def __init__(self, contract: Contract, inputs: Inputs, lives: Lives, latest: Value, power: int) -> None:
+    def __init__(
+        self, contract: Contract, inputs: Inputs, lives: Lives, dates: list[Dates], latest: Value, power: int
+    ) -> None:
         """Values are wanted up to the time `latest`, of the payments (`power` 1) or of their squares (2)."""
-        self._contract, self._inputs, self._lives, self._power = contract, inputs, lives, power
-        self._origin = round_up(latest) // YEAR
-        # A move that pays the reserve does not make the years after it matter less.
-        refunds = [flow for flow in contract.flows if uses_reserve(flow.statement.amount)]
-        self._refunded = {move.transition for flow in refunds for move in flow.moves}
-        self.life_ends = [np.minimum(end, self._extinct(life)) for life, end in enumerate(lives.closing)]
+        self._contract, self._inputs, self._lives, self._dates = contract, inputs, lives, dates
+        self._origin, self._power = round_up(latest) // YEAR, power
+        self.guessed: Value = np.zeros(1, bool)
+        """For each policy, whether some flow was cut with no bound to show for it."""
+        self.bounds = SurvivalBounds(contract, lives)
+        self.life_ends = [
+            np.minimum(end, self.bounds.extinct(life, latest)) for life, end in enumerate(lives.closing)
+        ]
 
-    def _log_survival(self, life: int, years: Value) -> Value:
-        """At most, from the start of the first of `years` to the end of each. A missing rate counts as 0."""
-        by_state: dict[str, Value] = {}
-        for index, each in enumerate(self._lives.decrements):
-            if each.life == life:
-                ends_it = each.is_final and each.statement.status is None and index not in self._refunded
-                hazard = np.fmax(each.yearly_hazard(years), 0) if ends_it else np.zeros(np.shape(years))
-                by_state[each.source[1]] = by_state.get(each.source[1], 0.0) + hazard
-        return -np.cumsum(reduce(np.minimum, by_state.values()), axis=0)
-
-    def _extinct(self, life: int) -> Value:
-        """When a life on a law is so surely gone that following its huge force would be waste."""
-        if not any(each.method == "exact" and each.life == life for each in self._lives.decrements):
-            return NEVER
-        survival = self._log_survival(life, self._origin + np.arange(2 * SEARCHES[0])[:, None])
-        gone = (survival[1:] < -EXTINCT_HAZARD) & ~(survival[:-1] - survival[1:] < EXTINCT_FORCE)
-        year = first_true(gone, -1)
-        return collapsed(np.where(year < 0, NEVER, (self._origin + year + 2) * YEAR))
-
-    def lives_end(self, dates: Dates) -> Value:
+    def lives_end(self, index: int) -> Value:
         """When none of the flow's states can hold any more."""
-        movers = {self._contract.model.movers[state] for state in dates.flow.states}
+        movers = {self._contract.model.movers[state] for state in self._contract.flows[index].states}
         ends = [reduce(np.minimum, (self.life_ends[life] for life in lives), NEVER) for lives in movers]
         return reduce(np.maximum, ends, 0)
 
-    def cut(self, index: int, dates: Dates, end: Value) -> Value:
+    def is_endless(self, index: int, end: Value) -> Value:
+        """Whether the flow has no end of its own, and no table gives it one either."""
+        return (self._dates[index].end >= NEVER) & ((end >= NEVER) | self._contract.has_tail)
+
+    def cut(self, index: int, end: Value) -> Value:
         """`end`, or where an endless flow may stop."""
-        endless = (dates.end >= NEVER) & ((end >= NEVER) | self._contract.has_tail)
-        if not np.any(endless) or not dates.flow.states:
-            return end
-        size = self._inputs.size
+        dates, size = self._dates[index], self._inputs.size
+        interest = Interest(self._contract.clauses.interest, self._inputs)
         origin = np.maximum(self._origin, round_up(dates.start) // YEAR)
-        for count in SEARCHES:
+        needed = int(np.clip(np.max(end // YEAR - origin) + 3, 3, limits.HORIZON_YEARS))
+        is_level = (
+            interest.is_flat
+            and np.all(interest.flat_force >= 0)
+            and not any(map(changes_with_time, self._profiles(index)))
+        )
+        uncut = end
+        unsettled, columns = self.is_endless(index, end), np.arange(size)
+        for count in (*(each for each in SHORT_SEARCHES if is_level and each < needed), needed):
             split_to_fit(count, size, PROBE_BUDGET)
-            years = origin + np.arange(count)[:, None] + np.zeros(size, np.int64)
-            paid, year = _payment_in(years, dates)
+            years = origin + np.arange(count)[:, None]
             sizes, unit = (
-                np.where(years * YEAR > end, -np.inf, each)
-                for each in self._log_sizes(index, years, paid, year)
+                np.where(years * YEAR > end, -np.inf, each) + np.zeros(size)
+                for each in self._log_sizes(index, years, interest)
             )
+            if count < needed:
+                # The last year seen stands for all the later ones.
+                for each in (sizes, unit):
+                    each[-1] += np.log(limits.HORIZON_YEARS)
             last, unit_last = _last_that_counts(sizes), _last_that_counts(unit)
-            # Amounts seen once a year may hide a payment, so go at least as far as amounts of 1 would need.
+            # The amounts are seen only at some moments, so go at least as far as amounts of 1 would need.
             last = np.where(unit_last < count - 1, np.maximum(last, unit_last), last)
-            following = np.minimum(last + 1, count - 1), np.arange(size)
-            overflows = sizes[following] == np.inf
-            settled = (
-                (last < count - 1)
-                & (((last >= 0) & (unit_last < count - 1)) | (count == SEARCHES[-1]))
-                & ~overflows
-            )
-            if np.all(settled | ~endless):
-                return np.where(endless, np.minimum(end, round_up(paid[following]) + 2 * YEAR), end)
+            following = np.minimum(last + 1, count - 1)
+            settled = (last < count - 1) & (sizes[following, columns] != np.inf)
+            settled &= (unit_last < count - 1) | (count == needed)
+            paid, _ = next(_payments_in(origin + following, dates, 1))
+            end = np.where(unsettled & settled, np.minimum(end, round_up(paid) + 2 * YEAR), end)
+            unsettled = unsettled & ~settled
+            if not unsettled.any():
+                break
+        self.guessed = self.guessed | (self._contract.uses_reserve & (end < uncut))
+        if not unsettled.any():
+            return end
         for each in self._lives.decrements:
             if each.life in dates.flow.lives:
-                self._check_rates(each, years, endless & ~settled)
-        grows = sizes[last, np.arange(size)] >= sizes[last * 9 // 10, np.arange(size)] - 1e-9
-        help = "give it an end, or a rate of interest above the growth of its payments"
-        span = dates.flow.when.span
-        refuse(endless & ~settled & grows, size, "this flow never ends, and its sum diverges", span, help)
-        refuse(
-            endless & ~settled,
-            size,
-            f"this flow's sum converges too slowly to add up in {count:,} years",
-            span,
-            "give it an end",
-        )
+                self._check_rates(each, count, unsettled)
+        model = self._contract.model
+        if len(model.transitions) > len(model.lives) or self._contract.uses_reserve:
+            # Leaving aside the reserve, the payments must not grow: the doubling could stop before they had begun to.
+            amounts = self._largest_amounts(index, years) + np.zeros(size)
+            guess = unsettled & (amounts.max(axis=0) <= amounts[: SHORT_SEARCHES[0] // 2].max(axis=0))
+            guess &= interest.is_flat and interest.flat_force >= 0
+            self.guessed, unsettled = self.guessed | guess, unsettled & ~guess
+            end = np.where(guess, np.minimum(end, (origin + SHORT_SEARCHES[0]) * YEAR), end)
+        grows = sizes[last, columns] >= sizes[last * 9 // 10, columns] - 1e-9
+        refuse_endless(unsettled & grows, unsettled, size, dates)
         return end
 
-    def _check_rates(self, each: Decrement, years: Value, unsettled: Value) -> None:
+    def _check_rates(self, each: Decrement, count: int, unsettled: Value) -> None:
         """A table that stops too soon is the likelier cause of a sum with no end."""
-        gap = first_true(np.isnan(each.yearly_hazard(years - years[0])), -1)
-        refuse(
-            unsettled & (gap >= 0),
-            self._inputs.size,
-            lambda row: each.mortality.explain(each.age, gap, row),
-            each.statement.rates.span,
+        gap = first_true(np.isnan(each.yearly_hazard(np.arange(count)[:, None])), -1) + np.zeros_like(
+            unsettled
+        )
+        reject(unsettled & (gap >= 0), self._inputs.size, lambda row: each.missing(gap[row], row))
+
+    def _profiles(self, index: int) -> list[Expression]:
+        return [term.profile for term in self._contract.terms if term.flow == index]
+
+    def _log_sizes(self, index: int, years: Value, interest: Interest) -> tuple[Value, Value]:
+        """Each year's bound: with the flow's own amounts, and with amounts of 1."""
+        contract, dates = self._contract, self._dates[index]
+        chance = self._log_chance(index, years)
+        discount = interest.log_discount(next(_payments_in(years, dates, 1))[0] / YEAR, False)
+        unit = np.maximum(self._power * discount, discount) + chance
+        sizes = unit + self._power * np.log(self._largest_amounts(index, years))
+        # With no income, a payment makes a loss however far off it is.
+        any_loss_counts = (
+            self._power > 1
+            and all(flow.sign > 0 for flow in contract.flows)
+            and all(contract.model.movers[state] for state in dates.flow.states)
+        )
+        return sizes, np.maximum(unit, chance) if any_loss_counts else unit
+
+    def _log_chance(self, index: int, years: Value) -> Value:
+        """That each life can still reach its part of a state in which the flow is paid, at each year's start."""
+        model = self._contract.model
+        names = {
+            frozenset((life, model.state_name(state, life)) for life in model.movers[state])
+            for state in self._contract.flows[index].states
+        }
+        staying = {
+            (life, name): self.bounds.log_staying(life, model.upstream(life, name), years)
+            for life, name in frozenset().union(*names)
+        }
+        at_end = reduce(np.maximum, [sum((staying[each] for each in state), 0.0 * years) for state in names])
+        return np.concatenate([np.zeros_like(at_end[:1]), at_end[:-1]])
+
+    def _largest_amounts(self, index: int, years: Value) -> Value:
+        dates, profiles = self._dates[index], self._profiles(index)
+        nodes = [node for each in profiles for node in walk(each)]
+        switches = Variable("t") in nodes and any(
+            isinstance(node, Call) and node.function not in _SMOOTH for node in nodes
+        )
+        # An amount may be 0 in all but one month of each year.
+        period = np.min(dates.period) if dates.is_series else MONTH
+        count = min(int(np.ceil(YEAR / period)), MOST_PAYMENTS_SEEN) if switches else 1
+        return reduce(
+            np.maximum,
+            (
+                np.abs(self._amount(profile, paid / YEAR, year))
+                for paid, year in _payments_in(years, dates, count)
+                for profile in profiles
+            ),
         )
 
-    def _log_sizes(self, index: int, years: Value, paid: Value, year: Value) -> tuple[Value, Value]:
-        """Roughly what each year is worth: with the flow's own amounts, and with amounts of 1."""
-        contract, time = self._contract, paid / YEAR
-        survival = [self._log_survival(life, years) for life in range(len(contract.model.lives))]
-        # To each year's start, since a claim is for someone who was alive then.
-        survival = [np.concatenate([np.zeros_like(each[:1]), each[:-1]]) for each in survival]
-        movers = {contract.model.movers[state] for state in contract.flows[index].states}
-        chance = reduce(np.maximum, [sum((survival[life] for life in lives), 0 * time) for lives in movers])
-        discount = Interest(contract.clauses.interest, self._inputs).log_discount(time, False)
-
+    def _amount(self, profile: Expression, time: Value, year: Value) -> Value:
         def accumulated(node: Expression, active: Value) -> Value:
             if not isinstance(node, Paid):
                 return 1.0
-            each = np.fmax.accumulate(np.fmax(np.abs(moment.value(node.profile, False)), 1 + 0 * time))
-            growth = (1 + np.maximum(moment.value(node.rate, False), 0)) ** time
-            return (each if contract.flows[node.flow].end is None else 1.0) * (1 + time) * growth
+            premium = np.abs(self._amount(node.profile, time, year)) * (
+                time * YEAR <= self._dates[node.flow].end
+            )
+            growth = (1 + np.maximum(moment.value(node.rate, active), 0)) ** time
+            return np.fmax.accumulate(np.fmax(premium, 1)) * (1 + time) * growth
 
-        moment = Moment(self._inputs, {"t": time, "year": year}, accumulated)
-        profiles = [
-            np.abs(moment.value(term.profile, False)) for term in contract.terms if term.flow == index
-        ]
-        unit = np.maximum(self._power * discount, discount) + chance
-        sizes = unit + self._power * np.log(reduce(np.maximum, profiles))
-        # With no income, a payment makes a loss however far off it is.
-        any_loss_counts = self._power > 1 and all(flow.sign > 0 for flow in contract.flows) and all(movers)
-        return sizes, np.maximum(unit, chance) if any_loss_counts else unit
+        moment = Attempt(self._inputs, {"t": time, "year": year}, accumulated)
+        return moment.attempt(profile)
 
 
-def _payment_in(years: Value, dates: Dates) -> tuple[Value, Value]:
-    """A real date of payment in or after each year, and its policy year."""
+def refuse_endless(diverges: Value, unsettled: Value, size: int, dates: Dates) -> None:
+    help = "give it an end, or check how fast its payments grow against the interest"
+    span = dates.flow.when.span
+    refuse(diverges, size, "this flow never ends, and its sum diverges", span, help)
+    message = f"this flow's sum converges too slowly to add up in {limits.HORIZON_YEARS:,} years"
+    refuse(unsettled, size, message, span, "give it an end")
+
+
+def _payments_in(years: Value, dates: Dates, count: int) -> Iterator[tuple[Value, Value]]:
+    """The first `count` dates of payment in or after each year, with their policy years. Months stand for moments."""
     when = dates.flow.when
-    if dates.is_series:
-        began = np.ceil((years * YEAR - dates.start) / dates.period)
-        return dates.date(began + (when.timing == "arrears")), dates.date(began) // YEAR + 1
-    if when.period is None:
-        return years * YEAR + YEAR // 2 + YEAR // 1001, years + 1
-    return (years + (not when.paid_at_start)) * YEAR, years + 1
+    for place in range(count):
+        if dates.is_series:
+            began = np.ceil((years * YEAR - dates.start) / dates.period) + place
+            yield dates.date(began + (when.timing == "arrears")), dates.date(began) // YEAR + 1
+            continue
+        moment = years * YEAR + (2 * place + 1) * YEAR // (2 * count) + YEAR // 1001
+        if when.period is not None:
+            period = dates.period.astype(np.int64)
+            moment = round_up(moment, period) - period * when.paid_at_start
+        yield moment, years + 1
 
 
 def _last_that_counts(log_sizes: Value) -> Whole:
@@ -160,6 +216,6 @@ def _last_that_counts(log_sizes: Value) -> Whole:
     count = len(log_sizes)
     known = np.logical_and.accumulate(log_sizes < np.inf, axis=0)
     sizes = np.where(known, log_sizes, -np.inf)
-    counts = sizes > sizes.max(axis=0) + np.log(TOLERANCE)
-    last = count - 1 - first_true(counts[::-1], count)
+    rest = np.cumsum(np.exp(sizes - sizes.max(axis=0))[::-1], axis=0)
+    last = count - 1 - first_true(rest > TOLERANCE * rest[-1], count)
     return np.where((last < 0) & ~known[-1], np.maximum(known.sum(axis=0) - 1, 0), last)

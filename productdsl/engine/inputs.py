@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from productdsl.diagnostics import error
-from productdsl.engine.arrays import Value, pick
-from productdsl.engine.calculator import Calculator
-from productdsl.engine.faults import offending
+from productdsl.diagnostics import Diagnostic, error
+from productdsl.engine.arrays import Value, anywhere, pick
+from productdsl.engine.calculator import Calculator, is_text
+from productdsl.engine.faults import Fault, among, by_policy, offending
 from productdsl.syntax.expressions import Expression, Name, Variable, names_in
 
 
@@ -24,9 +24,17 @@ class Inputs(Calculator):
                 raise error(f"`{name}` has no value here", node.span if node else None)
             for each in self._defaults_behind(name):
                 value = self.value(self.defaults[each])
-                is_text = isinstance(value, str) or value.dtype == object
-                self.columns[each] = value if is_text else self.number(self.defaults[each])
+                self.columns[each] = value if is_text(value) else self.number(self.defaults[each])
         return self.columns[name]
+
+    def _where_needed(self, name: str, active: Value) -> Value:
+        """A default may have no value for a policy that takes another branch."""
+        rows = np.flatnonzero(by_policy(active, self.size))
+        values = self.value(self.defaults[name], False)
+        if len(rows):
+            with among(rows, self.size):
+                self.take(rows).column(name)
+        return values
 
     def _defaults_behind(self, name: str) -> list[str]:
         """In the order that they were written, so that a long chain of them needs no recursion."""
@@ -38,7 +46,10 @@ class Inputs(Calculator):
 
     def leaf(self, node: Expression, active: Value) -> Value:
         assert isinstance(node, Name), node
-        value = self.column(node.name, node)
+        try:
+            value = self.column(node.name, node)
+        except Fault:
+            value = self._where_needed(node.name, active)
         if isinstance(value, np.ndarray):
             return value if value.dtype == object else value.astype(np.float64, copy=False)
         return value if isinstance(value, str) else np.float64(value)
@@ -81,3 +92,21 @@ class Moment(Calculator):
 
     def where(self, bad: Value, row: int) -> str:
         return f" in policy year {offending(self._variables['year'], bad, row):g}"
+
+
+class Attempt(Moment):
+    """For times that may turn out not to be needed: what would be refused is NaN instead."""
+
+    def attempt(self, node: Expression) -> Value:
+        self._invalid: Value = False
+        self.ran_out: list[tuple[Expression, Value, Value]] = []
+        """What `past_last` was told."""
+        value = self.value(node)
+        # NaN alone would not do, since `if` and `min` can turn what has no value into a number.
+        return np.where(self._invalid, np.nan, value) if anywhere(self._invalid) else value
+
+    def reject(self, bad: Value, explain: Callable[[int], Diagnostic]) -> None:
+        self._invalid = self._invalid | bad
+
+    def past_last(self, key: Expression, value: Value, past: Value) -> None:
+        self.ran_out.append((key, value, past))

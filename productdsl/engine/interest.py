@@ -1,11 +1,13 @@
 """Discounting: at one rate, at a rate that steps from year to year, or along a spot curve."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from productdsl.compiler.amounts import changes_with_time
-from productdsl.engine.arrays import Value
+from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.calculator import Calculator
-from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import Expression
 
@@ -27,24 +29,29 @@ class Interest:
 
     def _force(self, at: Inputs | Moment, active: Value) -> Value:
         node = self._statement.rate
-        rate = at.number(node, active)
+        rate = at.attempt(node) if isinstance(at, Attempt) else at.number(node, active)
         if self._statement.kind == "force":
             return rate
         return force_of(rate, at, node, active)
+
+    def _at(self, variables: Mapping[str, Value], active: Value, watched: list[Value] | None = None) -> Value:
+        """The force. Where no time is marked as needed, it is NaN at those for which there is none."""
+        moment = Moment if anywhere(active) else Attempt
+        return self._force(moment(self._inputs, variables, watched=watched), active)
 
     def force_in_year(self, year: Value, active: Value = False) -> Value:
         if self.is_flat:
             return self.flat_force
         if self._statement.kind == "spot":
             return self.log_discount(year - 1.0, active) - self.log_discount(year * 1.0, active)
-        return self._force(Moment(self._inputs, {"year": year}), active)
+        return self._at({"year": year}, active)
 
     def log_discount(self, time: Value, active: Value = True, watched: list[Value] | None = None) -> Value:
         if self.is_flat:
             return -self.flat_force * time
         if self._statement.kind == "spot":
-            moment = Moment(self._inputs, {"t": time, "year": np.maximum(np.ceil(time), 1)}, watched=watched)
-            return np.where(time > 0, -time * self._force(moment, active & (time > 0)), 0.0)
+            variables = {"t": time, "year": np.maximum(np.ceil(time), 1)}
+            return np.where(time > 0, -time * self._at(variables, active & (time > 0), watched), 0.0)
         size = self._inputs.size
         latest = np.where(active, time, 0.0) + np.zeros((1, size))
         years = np.arange(1, max(np.ceil(np.max(time)), 1) + 1)[:, None]

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from productdsl import limits
 from productdsl.checker.places import built_in
 from productdsl.engine import quadrature
 from productdsl.engine.arrays import Floats, Value, item
 from productdsl.engine.clock import YEAR
 from productdsl.engine.faults import Fault
-from productdsl.engine.inputs import Inputs, Moment
-from productdsl.engine.mortality import Mortality
-from productdsl.syntax.expressions import Expression, walk
+from productdsl.engine.inputs import Attempt, Inputs, Moment
+from productdsl.engine.mortality import End, Mortality
+from productdsl.syntax.expressions import Call, Expression, Variable, walk
 
 CERTAIN_HAZARD = 50.0
 """Beyond this a yearly rate is 1 to the last digit."""
@@ -80,12 +81,24 @@ class Formula(Mortality):
         self._formula, self._inputs = formula, inputs
         self.clock = "policy" if any(map(built_in, walk(formula))) else "any"
 
-    def _value(
-        self, age: Value, time: Value, active: Value = False, watched: list[Value] | None = None
-    ) -> Value:
-        variables = {"t": time, "year": np.floor(time) + 1, "attained_age": age + time}
-        value = Moment(self._inputs, variables, watched=watched).value(self._formula, active)
+    def _value(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        value = Attempt(self._inputs, _variables(age, time), watched=watched).attempt(self._formula)
         return value + np.zeros(np.shape(time) or (1,))
+
+    def end(self, age: Value) -> End:
+        """Where a look-up whose key rises from year to year has passed its file's last figure for good."""
+        if not any(isinstance(node, Call) and node.folder for node in walk(self._formula)):
+            return End()
+        pieces = np.arange(limits.TABLE_AGE + 2)[:, None]
+        attempt = Attempt(self._inputs, _variables(age, pieces))
+        attempt.attempt(self._formula)
+        ends: dict[str, Value] = dict.fromkeys(End._fields, np.inf)
+        for key, value, past in attempt.ran_out:
+            value, past, _ = np.broadcast_arrays(value, past, pieces)
+            for_good = np.logical_and.accumulate(past[::-1]).sum(axis=0) * (value[-1] > value[0])
+            clock = "by_age" if Variable("attained_age") in walk(key) else "by_year"
+            ends[clock] = np.minimum(ends[clock], np.where(for_good, len(pieces) - for_good, np.inf))
+        return End(**ends)
 
     def _valid(self, value: Value) -> Value:
         if value.min() >= self.lowest and value.max() <= self.highest:
@@ -101,12 +114,19 @@ class Formula(Mortality):
     def explain(self, age: Value, piece: Value, row: int) -> str:
         times = piece + (quadrature.rule().nodes[:, None] if self.has_force else np.zeros((1, 1)))
         try:
-            values = self._value(age, times, np.arange(self._inputs.size) == row)
+            Moment(self._inputs, _variables(age, times)).value(
+                self._formula, np.arange(self._inputs.size) == row
+            )
         except Fault as fault:
             return fault.first.message
+        values = self._value(age, times)
         values = values[:, row if values.shape[1] > 1 else 0]
         value = values[np.isnan(self._valid(values)).argmax()]
         return f"{self.words}, and this is {value:.6g} in policy year {item(piece, row) + 1}"
+
+
+def _variables(age: Value, time: Value) -> dict[str, Value]:
+    return {"t": time, "year": np.floor(time) + 1, "attained_age": age + time}
 
 
 class ImprovementFormula(Formula):

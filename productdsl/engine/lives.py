@@ -1,99 +1,48 @@
 """The lives of a batch: their ages, their rates, and when each is sure to have left."""
 
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
-from productdsl.engine.arrays import Value, Whole, collapsed, first_true, item
-from productdsl.engine.clock import MONTH, NEVER, YEAR, to_ticks
+from productdsl.engine.arrays import Value, Whole, collapsed, item
+from productdsl.engine.clock import YEAR, to_ticks
+from productdsl.engine.closing import closing_of
+from productdsl.engine.decrement import Decrement
 from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.mortality import Mortality, Table
+from productdsl.engine.mortality import Table
 from productdsl.engine.rates import mortality_of
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Number
 
 LONGEST_TABLE = 200
 
 
-@dataclass(frozen=True)
-class Decrement:
-    """One transition's rates."""
-
-    statement: s.Transition
-    life: int
-    age_ticks: Whole
-    mortality: Mortality
-    method: str
-    """How a year's rate is spread over it: `exact`, `udd`, `constant_force`, or `jump` at each period's end."""
-    together: tuple[int, ...]
-    """The transitions whose rates are dependent with this one's, itself included."""
-    by_age: bool
-    """Whether its years run from birthday to birthday."""
-    is_final: bool
-    """Whether it leads to a state that nobody leaves."""
-
-    @property
-    def age(self) -> Value:
-        return self.age_ticks / YEAR
-
-    @property
-    def source(self) -> tuple[int, str]:
-        return self.life, self.statement.source.name
-
-    @cached_property
-    def offset(self) -> Value:
-        """How far into its first year of rates each policy starts."""
-        return collapsed(self.age_ticks % YEAR) if self.by_age and self.method != "exact" else 0
-
-    @property
-    def period(self) -> int:
-        """The ticks between its jumps."""
-        period = self.statement.period
-        assert period is not None and isinstance(period.amount, Number)
-        return int(period.amount.value) * MONTH
-
-    def rate(self, piece: Value) -> Value:
-        return self.mortality.rate(self.age, piece)
-
-    def yearly_hazard(self, years: Value) -> Value:
-        if self.method == "exact":
-            return self.mortality.hazard(self.age, years, 1.0)
-        return -np.log1p(-self.rate(years))
-
-    def closing(self, rates: Value) -> Value:
-        """When it has removed everyone, if that is within the years of `rates`."""
-        if self.method == "exact":
-            left = np.minimum((self.mortality.last_age() - self.age) * YEAR, NEVER)
-            return np.rint(left).astype(np.int64)
-        piece = first_true(rates == 1, -1)
-        # Under a constant force, a rate of 1 takes everyone in the year's first tick.
-        end = piece * YEAR + (1 if self.method == "constant_force" else YEAR) - self.offset
-        return np.where(piece < 0, NEVER, end)
-
-
 class Lives:
-    def __init__(self, contract: Contract, inputs: Inputs, reach: int) -> None:
-        """`reach` is the latest time that anything asks about."""
+    def __init__(self, contract: Contract, inputs: Inputs, reach: Value) -> None:
+        """`reach` is the latest time that anything asks about, for each policy."""
         self._contract, self._inputs = contract, inputs
         self.ages = [self._age(life) for life in contract.clauses.lives]
         self._mortalities = [mortality_of(each.rates, inputs) for each in contract.model.transitions]
         self.decrements = [self._decrement(index) for index in range(len(contract.model.transitions))]
-        years = min(reach // YEAR + 2, LONGEST_TABLE)
+        years = np.minimum(reach // YEAR + 2, LONGEST_TABLE)
         self._rates = [
-            None if each.method == "exact" else each.rate(np.arange(years)[:, None])
+            None if each.method == "exact" else each.rate(np.arange(np.max(years))[:, None])
             for each in self.decrements
         ]
         self.own_closing = [
             collapsed(each.closing(rates)) for each, rates in zip(self.decrements, self._rates, strict=True)
         ]
-        self.state_closing: dict[tuple[int, str], Value] = {each.source: NEVER for each in self.decrements}
-        for each, closing in zip(self.decrements, self.own_closing, strict=True):
-            if each.is_final and each.statement.status is None:
-                self.state_closing[each.source] = np.minimum(self.state_closing[each.source], closing)
-        self.closing = [self._closing(life) for life in range(len(self.ages))]
+        self.state_closing: dict[tuple[int, str], Value] = {}
+        """From when each state keeps nobody, so that its other rates are no longer needed."""
+        self.closing: list[Value] = []
+        """When each life is sure to have left all the states that can be left."""
+        for life in range(len(self.ages)):
+            self._check_living(life)
+            own = [index for index, each in enumerate(self.decrements) if each.life == life]
+            by_state, closing = closing_of([(self.decrements[at], self._rates[at]) for at in own], years)
+            self.state_closing |= {(life, state): each for state, each in by_state.items()}
+            self.closing.append(closing)
 
     def yearly_rates(self, index: int, years: int) -> Value:
         known = self._rates[index]
@@ -127,7 +76,7 @@ class Lives:
         statement, life = model.transitions[index], model.life_of[index]
         mortality = self._mortalities[index]
         # Dependent rates out of one state are spread as one, so they must all keep the same years.
-        together = model.rivals(index) if clauses.dependent_rates else (index,)
+        together = clauses.together(index)
         if statement.period is not None:
             method = "jump"
         elif clauses.fractional in ("udd", "constant_force"):
@@ -145,15 +94,30 @@ class Lives:
                     f"and `{model.lives[life]}` is {item(self.ages[life], row) / YEAR:g}"
                 ),
                 statement.rates.span,
+                "give the age in whole years, as the product's rules round it",
             )
         is_final = all(
             (each.life, each.source) != (statement.life, statement.target) for each in model.transitions
         )
+        deaths = [
+            each
+            for each in model.transitions
+            if (each.life, each.source, each.target.name) == (statement.life, statement.source, "dead")
+        ]
+        is_mortality = bool(deaths) and deaths[0] is statement
         return Decrement(
-            statement, life, self.ages[life], mortality, method, together, clocks == {"age"}, is_final
+            statement,
+            life,
+            self.ages[life],
+            mortality,
+            method,
+            together,
+            clocks == {"age"},
+            is_final,
+            is_mortality,
         )
 
-    def _closing(self, life: int) -> Value:
+    def _check_living(self, life: int) -> None:
         own = self.decrements[life]
         ended = self.own_closing[life] <= 0
         if own.method != "exact" and own.mortality.clock == "age":
@@ -164,11 +128,6 @@ class Lives:
             lambda row: f"nobody on this mortality lives to age {item(own.age, row):g}{_last_age(own)}",
             self._contract.clauses.lives[life].span,
         )
-        closings = [closing for (owner, _), closing in self.state_closing.items() if owner == life]
-        if len(closings) == 1:
-            return closings[0]
-        # Whoever changes state on the last day needs one more year to leave that one.
-        return np.minimum(np.max(np.broadcast_arrays(*closings), axis=0) + 2 * YEAR, NEVER)
 
 
 def _last_age(decrement: Decrement) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from productdsl.basis.lookup import Lookup, read_lookup
 from productdsl.diagnostics import ProductError
 from productdsl.engine.arrays import Floats, Value, anywhere
-from productdsl.engine.calculator import Calculator
+from productdsl.engine.calculator import Calculator, distinct_texts
 from productdsl.syntax.expressions import Call
 
 KEY_TOLERANCE = 1e-9
@@ -14,19 +14,21 @@ KEY_TOLERANCE = 1e-9
 def look_up(calculator: Calculator, node: Call, operands: list[Value], active: Value) -> Value:
     for index, operand in enumerate(operands):
         if not isinstance(operand, str) and operand.dtype == object:
-            # The file or the column differs by policy, so each is read for its own.
+            # The file or the column differs by policy or by time, so each is read for its own.
             found: Value = 0.0
-            for text in dict.fromkeys(operand.ravel().tolist()):
+            for text in distinct_texts(operand):
                 own, chosen = operand == text, [*operands[:index], text, *operands[index + 1 :]]
                 found = np.where(own, look_up(calculator, node, chosen, active & own), found)
             return found
     texts = [each for each in operands if isinstance(each, str)]
     keys = [each for each in operands if not isinstance(each, str)]
-    assert node.span is not None
+    assert node.folder is not None
     try:
-        table = read_lookup(texts[0], node.span.source.folder, tuple(texts[1:]))
+        table = read_lookup(texts[0], node.folder, tuple(texts[1:]))
     except ProductError as fault:
-        raise ProductError(*fault.placed(node.span)) from None
+        cause = fault.placed(node.span)[0]
+        calculator.reject(active, lambda _: cause)
+        return np.float64(np.nan)
 
     def check(bad: Value, message: str, shown: Value = None) -> None:
         calculator.check(bad, active, node, f"`{texts[0]}` {message}", shown)
@@ -37,21 +39,30 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
         check(absent, "has no column {}", keys[1])
     else:
         names = ", ".join(f'"{name}"' for name in table.columns[:8])
-        calculator.check(
-            len(table.columns) > 1, True, node, f"`{texts[0]}` has several columns; name one of {names}"
-        )
+        check(len(table.columns) > 1, f"has several columns; name one of {names}")
         absent = False
     if node.function == "interpolate":
         outside = (keys[0] < table.keys[0] - KEY_TOLERANCE) | (keys[0] > table.keys[-1] + KEY_TOLERANCE)
         check(outside, f"runs from {table.keys[0]:g} to {table.keys[-1]:g}, and {{}} is needed", keys[0])
-        found = np.where(outside, np.nan, np.interp(keys[0], table.keys, table.values[:, 0]))
+        found = np.where(outside, np.nan, np.interp(keys[0], table.keys, table.values[:, 0]))[()]
     else:
         row, outside = _find(table.keys, keys[0])
         check(outside, "has no row for {}", keys[0])
         found = table.values.take(row * len(table.columns) + column)
         if anywhere(outside) or anywhere(absent):
-            found = np.where(outside | absent, np.nan, found)
-    check(np.isnan(found), "is blank for {}", keys[0])
+            found = np.where(outside | absent, np.nan, found)[()]
+    if anywhere(blank := np.isnan(found)):
+        check(blank, "is blank for {}", keys[0])
+        # Each key is judged along its own row or column, which must itself be in the file.
+        filled = ~np.isnan(table.values)
+        last_row = np.where(filled, table.keys[:, None], -np.inf).max(axis=0)[column]
+        past = ~np.asarray(absent) & (keys[0] > last_row + KEY_TOLERANCE) & np.isfinite(last_row)
+        calculator.past_last(node.arguments[1], keys[0], active & past)
+        if len(keys) > 1:
+            headings = _column_keys(table)
+            last_column = np.where(filled & np.isfinite(headings), headings, -np.inf).max(axis=1)[row]
+            past = ~outside & (keys[1] > last_column + KEY_TOLERANCE) & np.isfinite(last_column)
+            calculator.past_last(node.arguments[2], keys[1], active & past)
     return found
 
 

@@ -2,10 +2,12 @@
 
 `age` is each policy's age at issue. `piece` counts years from 0: years of age for a table,
 policy years for a list. A rate that does not exist is NaN, and `explain` says why.
+
+NaN never means that the rates have run out, since an invalid rate is NaN too. Only `end` says that.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,22 @@ from productdsl.engine.arrays import Value, item
 
 Clock = Literal["age", "policy", "both", "any"]
 """When the rate changes. `both` needs a whole age at issue, so that birthdays are anniversaries."""
-CLOSE_IT = "; `closed(…)` around it ends every life there"
+
+
+class End(NamedTuple):
+    """The first piece after the last rate, of what goes by age and of what goes by policy year. Infinite if none."""
+
+    by_age: Value = np.inf
+    by_year: Value = np.inf
+
+    @property
+    def first(self) -> Value:
+        return np.minimum(*self)
+
+    @property
+    def of_life(self) -> Value:
+        """Where `closed` acts. Factors by year that stop before the table does are a slip, and no last age."""
+        return np.where(np.isinf(self.by_age), self.by_year, self.by_age)
 
 
 class Mortality:
@@ -31,6 +48,10 @@ class Mortality:
     def hazard(self, age: Value, time: Value, length: Value) -> Value:
         """The integral of the force from `time`, over `length` years."""
         raise NotImplementedError
+
+    def end(self, age: Value) -> End:
+        """A final rate of 1 holds for ever, so such rates have no end."""
+        return End()
 
     def last_age(self) -> Value:
         """Where a law ends all life."""
@@ -71,17 +92,29 @@ class Table(Mortality):
         rates = np.where((piece < years) & ~(np.isnan(select) & (ultimate == 1)), select, ultimate)
         return np.where((row < 0) | (row >= ages) | (piece < 0), np.nan, rates)
 
+    def end(self, age: Value) -> End:
+        table = self.table
+        if table.is_closed:
+            return End()
+        end = table.last_age + 1 - _years_of_age(age, 0)
+        if table.select is None:
+            return End(end)
+        ages, years = table.select.shape
+        lengths = np.where(np.isnan(table.select), 0, np.arange(1, years + 1)).max(axis=1)
+        row = _years_of_age(age, 0) - table.select_first_age
+        return End(
+            np.where((row < 0) | (row >= ages), np.inf, np.maximum(end, lengths.take(row, mode="clip")))
+        )
+
     def explain(self, age: Value, piece: Value, row: int) -> str:
         table, at_issue = self.table, int(item(age, row))
-        attained = at_issue + item(piece, row)
         if table.select is not None and item(piece, row) < table.select.shape[1]:
             return (
                 f"`{table.name}` has no select rate for age {at_issue} at issue in year {item(piece, row) + 1}"
                 "; `ultimate(…)` around it uses its ultimate rates alone"
             )
-        close = CLOSE_IT if at_issue <= table.last_age < attained else ""
         ages = f"from {table.first_age} to {table.last_age}"
-        return f"the rate at age {attained} is needed, but `{table.name}` runs {ages}{close}"
+        return f"the rate at age {at_issue + item(piece, row)} is needed, but `{table.name}` runs {ages}"
 
     def tables(self) -> tuple[RateTable, ...]:
         return (self.table,)
@@ -106,12 +139,14 @@ class RateList(Mortality):
         rates = self.rates[np.clip(index, 0, count - 1), np.arange(self.rates.shape[1])]
         return np.where(index < 0, np.nan, np.where(index >= count, after, rates))
 
+    def end(self, age: Value) -> End:
+        end = np.where(self.rates[-1] == 1, np.inf, len(self.rates) - self._index(age, 0))
+        return End(by_year=end) if self.first_age is None else End(by_age=end)
+
     def explain(self, age: Value, piece: Value, row: int) -> str:
         index, count = item(self._index(age, piece), row), len(self.rates)
         if self.first_age is None:
-            return (
-                f"the rate for policy year {index + 1} is needed, but the list ends at year {count}{CLOSE_IT}"
-            )
+            return f"the rate for policy year {index + 1} is needed, but the list ends at year {count}"
         first = int(item(self.first_age, row))
         return f"the rate at age {first + index} is needed, but the list runs from {first} to {first + count - 1}"
 
@@ -135,16 +170,23 @@ class Derived(Mortality):
 class Closed(Derived):
     def rate(self, age: Value, piece: Value) -> Value:
         inner = self.parts[0]
-        rates = inner.rate(age, piece)
+        # A life that is already more than a year past the last rate cannot be on this mortality.
         begun = ~np.isnan(inner.rate(age, 0)) | ~np.isnan(inner.rate(age, -1))
-        return np.where(np.isnan(rates) & begun & (piece >= 0), 1.0, rates)
+        return np.where((piece >= inner.end(age).of_life) & begun, 1.0, inner.rate(age, piece))
 
 
 class Selected(Derived):
     def rate(self, age: Value, piece: Value) -> Value:
         early, ultimate = self.parts
-        rates = early.rate(age, piece)
-        return np.where(np.isnan(rates) & ~np.isnan(early.rate(age, 0)), ultimate.rate(age, piece), rates)
+        return np.where(piece >= early.end(age).first, ultimate.rate(age, piece), early.rate(age, piece))
+
+    def end(self, age: Value) -> End:
+        early, ultimate = (part.end(age) for part in self.parts)
+        return End(*(np.maximum(early.first, each) for each in ultimate))
+
+    def explain(self, age: Value, piece: Value, row: int) -> str:
+        early, ultimate = self.parts
+        return (ultimate if item(piece >= early.end(age).first, row) else early).explain(age, piece, row)
 
 
 class Blended(Derived):
@@ -152,9 +194,17 @@ class Blended(Derived):
         super().__init__(first, second)
         self._share = share
 
+    def _mixed(self, first: Value, second: Value, both: Value) -> Value:
+        """A part with no share need have no rates."""
+        return np.where(self._share == 1, first, np.where(self._share == 0, second, both))
+
     def rate(self, age: Value, piece: Value) -> Value:
         first, second = (part.rate(age, piece) for part in self.parts)
-        return np.where(self._share == 1, first, second + self._share * (first - second))
+        return self._mixed(first, second, second + self._share * (first - second))
+
+    def end(self, age: Value) -> End:
+        ends = zip(*(part.end(age) for part in self.parts), strict=True)
+        return End(*(self._mixed(first, second, np.minimum(first, second)) for first, second in ends))
 
 
 def _multiplied(rates: Value, factor: Value) -> Value:
@@ -166,6 +216,12 @@ class Improved(Derived):
     def __init__(self, base: Mortality, scale: Mortality, years_at_issue: Value) -> None:
         super().__init__(base, scale)
         self._years = years_at_issue
+        # The factor steps at each anniversary, whenever the rates themselves do.
+        self.clock = "both" if self.clock in ("age", "both") else "policy"
+
+    def end(self, age: Value) -> End:
+        """A scale that stops too soon is a gap."""
+        return self.parts[0].end(age)
 
     def rate(self, age: Value, piece: Value) -> Value:
         base, scale = (part.rate(age, piece) for part in self.parts)
@@ -194,6 +250,9 @@ class Adjusted(Derived):
     def hazard(self, age: Value, time: Value, length: Value) -> Value:
         hazard = self._inner.hazard(age + self._shift, time, length)
         return np.where(np.isinf(hazard), hazard, self._factor * hazard)
+
+    def end(self, age: Value) -> End:
+        return self._inner.end(age + self._shift)
 
     def last_age(self) -> Value:
         return self._inner.last_age() - self._shift

@@ -154,7 +154,7 @@ class Schedule:
 
         def accumulated(node: Expression, active: Value) -> Value:
             if isinstance(node, Paid):
-                return self._paid(node, self._seen_from(index, stage, node), time)
+                return self._paid(node, self._seen_from(index, stage, node), time, active)
             assert reserve_at is not None
             return reserve_at(node, state, time, active)
 
@@ -168,8 +168,8 @@ class Schedule:
             return "end"
         return stage
 
-    def _paid(self, node: Paid, stage: Stage, time: Value) -> Value:
-        force = force_of(self._inputs.number(node.rate), self._inputs, node)
+    def _paid(self, node: Paid, stage: Stage, time: Value, active: Value) -> Value:
+        force = force_of(self._inputs.number(node.rate, active), self._inputs, node, active)
         own_stage = self._stages(node.flow)[0][0]
         amount, date = self._amount(node.flow, node.profile, own_stage)
         at_issue = amount * np.exp(-force * date)

@@ -8,9 +8,10 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.states import AT_ISSUE, States
 from productdsl.engine import quadrature, woolhouse
 from productdsl.engine.arrays import Value, anywhere
-from productdsl.engine.batching import split_to_fit
+from productdsl.engine.batching import shared, split_to_fit
 from productdsl.engine.chain import needs_nodes
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates, dates_of, test_times
@@ -32,11 +33,22 @@ class Needs(NamedTuple):
     marks: tuple[Value, ...] = ()
     """Ticks past each anniversary at which values are wanted."""
     latest: Value = 0
+    may_cut: bool = True
+    """False where `latest` and the interest were left out, in the hope that tables end every flow."""
+    supposed: States = frozenset([AT_ISSUE])
+    since: Value = 0
+    """The latest time at which a policy is taken to be in one of the states `supposed`."""
+    stretch: int = 1
+    """How many times as far out as its bound says each endless flow is cut."""
     forward: bool = False
     """Whether the chances of the states up to `latest` are wanted, even where no flow needs them."""
     risk: bool = False
     """Whether the loss is wanted, and not only its mean."""
     most_work: int = limits.WORK
+
+
+class MustCut(Exception):
+    """A flow has no end after all, so the batch must be planned again with all that a cut depends on."""
 
 
 class Plan:
@@ -47,7 +59,7 @@ class Plan:
         self.reach: Value = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
         """The end of the last window, whoever lives."""
         latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
-        self.lives = Lives(contract, inputs, int(np.maximum(self.reach, latest).max()))
+        self.lives = Lives(contract, inputs, np.maximum(self.reach, latest))
         self.approximated = [woolhouse.applies(contract, each) for each in self.dates]
 
         self.stops: list[Value] = []
@@ -56,9 +68,25 @@ class Plan:
         """The last knot that counts."""
         self.term: Value = np.zeros(1, np.int64)
         """When the last window closes or its lives have gone, which may be after the last payment."""
+        self.end: Value = np.zeros(1, np.int64)
+        """The same with no flow cut short, which may be NEVER."""
+        self.endless: Dates | None = None
+        """The first flow that needed a cut."""
         self.followed: list[Value] = [self.horizon] * len(contract.model.lives)
         """How long each life's rates are needed."""
-        self._extend(Horizon(contract, inputs, self.lives, latest, 1 + needs.risk))
+        self.is_cut: Value = np.zeros(1, bool)
+        horizon = Horizon(contract, inputs, self.lives, self.dates, latest, 1 + needs.risk)
+        self._extend(horizon, latest)
+        self.is_guess = horizon.guessed & self.is_cut
+        """Whether a flow was cut short with no bound on what is left out."""
+        emptied = [
+            horizon.bounds.emptied(life, needs.supposed, needs.since) for life in range(len(self.followed))
+        ]
+        self.acting = [
+            np.minimum(self.followed[each.life], emptied[each.life][each.source[1]])
+            for each in self.lives.decrements
+        ]
+        """How long each transition has anyone to move."""
 
         integrals = [flow for index, flow in enumerate(contract.flows) if varies_inside(contract, index)]
         self.values_at_nodes = needs.risk or any(
@@ -76,11 +104,28 @@ class Plan:
             if approximated:
                 self._check_woolhouse(dates)
 
-    def _extend(self, horizon: Horizon) -> None:
+    def _cut(self, horizon: Horizon, index: int, end: Value, latest: Value) -> Value:
+        dates = self.dates[index]
+        if not (dates.flow.states and anywhere(horizon.is_endless(index, end))):
+            return end
+        if not self.needs.may_cut:
+            raise MustCut
+        cut = horizon.cut(index, end)
+        further = np.maximum(cut - latest, YEAR) // YEAR * (self.needs.stretch - 1)
+        farthest = np.minimum(np.maximum(cut, round_up(latest) + limits.HORIZON_YEARS * YEAR), end)
+        cut = cut + np.minimum(np.minimum(further, limits.HORIZON_YEARS) * YEAR, farthest - cut)
+        self.endless = self.endless or dates
+        self.is_cut = self.is_cut | (cut < end)
+        return cut
+
+    def _extend(self, horizon: Horizon, latest: Value) -> None:
         for index, (dates, approximated) in enumerate(zip(self.dates, self.approximated, strict=True)):
             flow, stop, end = dates.flow, dates.start, dates.start
             if flow.when.timing != "single":
-                end = horizon.cut(index, dates, horizon.lives_end(dates))
+                end = horizon.lives_end(index)
+            self.end = np.maximum(self.end, np.minimum(end, dates.end))
+            if flow.when.timing != "single":
+                end = self._cut(horizon, index, end, latest)
                 stop = dates.last_by(round_up(end) if approximated else end - dates.is_series)
             self.stops.append(stop)
             self.term = np.maximum(self.term, np.minimum(end, dates.end))
@@ -138,6 +183,9 @@ class Plan:
             width += quadrature.NODES * (
                 width if self.values_at_nodes else (len(model.moves) + len(contract.terms)) // 2
             )
+        if np.ndim(steps) == 0 and (steps > limits.PAYMENT_DATES or steps * width > self.needs.most_work):
+            # These are the steps of the whole batch, and some of its policies may need fewer.
+            shared(np.arange(self.size) * 2 // self.size)
         self.refuse(
             steps > limits.PAYMENT_DATES,
             f"this contract has more than {limits.PAYMENT_DATES:,} dates to follow",

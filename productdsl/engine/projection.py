@@ -11,6 +11,7 @@ from productdsl.engine.clock import YEAR
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.ledger import Ledger
 from productdsl.engine.payments import Entry, entry_of
+from productdsl.engine.plan import Needs
 from productdsl.engine.readings import Readings
 from productdsl.engine.recursion import forward
 from productdsl.syntax.expressions import ZERO, Expression
@@ -54,7 +55,7 @@ def rows_of_sums(evaluator: Evaluator, contract: Contract) -> list[list[Row]]:
                 figures = map(float, (amount, chances[step], values[step] / expected[step], values[step]))
                 rows[entry.term].append(Row(start, end, paid, *figures))
 
-    evaluator.valuation(contract).each_batch(read)
+    evaluator.valuation(contract, Needs()).each_batch(read)
     return [sorted(each, key=lambda row: (row.start, row.paid or row.end)) for each in rows]
 
 
@@ -86,7 +87,7 @@ def expected_cashflows(
             due = expected != 0
             parts.append((contract.terms[entry.term].flow, np.bincount(index[due], expected[due])))
 
-    evaluator.valuation(contract, marks, origin).each_batch(read)
+    evaluator.valuation(contract, Needs(marks, origin)).each_batch(read)
     totals = np.zeros((len(contract.flows), max((len(part) for _, part in parts), default=0)))
     for flow, part in parts:
         totals[flow, : len(part)] += part

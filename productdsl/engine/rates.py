@@ -8,8 +8,8 @@ from productdsl.basis.rate_table import RateTable
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.diagnostics import ProductError
 from productdsl.engine import laws, mortality
-from productdsl.engine.arrays import Value, spread
-from productdsl.engine.batching import Split
+from productdsl.engine.arrays import Value
+from productdsl.engine.batching import shared
 from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.mortality import Mortality
@@ -46,7 +46,7 @@ def mortality_of(node: Expression, inputs: Inputs) -> Mortality:
 
     match node.function:
         case "if":
-            return part(1 if _shared(inputs.value(arguments[0]), inputs) else 2)
+            return part(1 if shared(inputs.value(arguments[0])) else 2)
         case "table" | "soa":
             return mortality.Table(_table(node, inputs))
         case "ultimate":
@@ -94,21 +94,11 @@ def mortality_of(node: Expression, inputs: Inputs) -> Mortality:
     return laws.Formula(arguments[0], inputs)
 
 
-def _shared(value: Value, inputs: Inputs) -> Value:
-    """The one value that the whole batch has, which is cut up until it does."""
-    if np.ndim(value) == 0:
-        return value
-    if np.any(value != value[0]):
-        raise Split(spread(value, inputs.size))
-    return value[0]
-
-
 def _table(node: Call, inputs: Inputs) -> RateTable:
-    first, *hints = (_shared(inputs.value(argument), inputs) for argument in node.arguments)
-    assert node.span is not None
+    first, *hints = (shared(inputs.value(argument)) for argument in node.arguments)
     try:
-        if node.function == "table":
-            return find_table(first, node.span.source.folder, tuple(hints))
+        if node.folder is not None:
+            return find_table(first, node.folder, tuple(hints))
         inputs.check(not float(first).is_integer(), True, node, "a table's number must be whole")
         return soa_table(int(first), tuple(hints))
     except ProductError as fault:

@@ -79,8 +79,9 @@ class Readings:
                 return self._at(getattr(self, measure.kind)[measure.term], state, flat)
             case "past":
                 return self._past(request, shape, *self._place(request, shape, shape, places))
-            case "horizon":
-                return pick(round_up(ledger.plan.term) // YEAR, shape) * 1.0
+            case "horizon" | "end":
+                ticks = ledger.plan.term if measure.kind == "horizon" else ledger.plan.end
+                return pick(round_up(ticks) // YEAR, shape) * 1.0
             case "chance" | "force":
                 return self._status(request, shape)
         from productdsl.engine.distribution import distribution

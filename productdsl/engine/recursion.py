@@ -13,6 +13,8 @@ from productdsl.engine.ledger import Ledger
 
 STEEPEST = 5.0
 """The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
+LONG, NARROW = 512, 32
+"""With more steps and less work in each than these, a loop over the steps would cost far more than its arithmetic."""
 
 
 class Discounted:
@@ -72,7 +74,11 @@ class Discounted:
         if yearly:
             discount = discount * self._own(self.ledger.steps.end % YEAR != 0)
         onward = self._own(self.ledger.moves) * discount
-        if len(onward) == 1:
+        if self.count > LONG and len(onward) ** 3 * self.size <= NARROW and np.all(discount <= 1):
+            _by_doubling(
+                values[:, :, :-1], np.broadcast_to(onward, (*onward.shape[:2], self.count, self.size))
+            )
+        elif len(onward) == 1:
             factors, line = onward[0, 0], values[:, 0]
             for step in range(self.count - 2, -1, -1):
                 line[:, step] += factors[step] * line[:, step + 1]
@@ -134,6 +140,15 @@ class Discounted:
         """From each knot to issue."""
         factors = np.broadcast_to(self.step_discount, self.ledger.shape)
         return np.concatenate([np.ones((1, self.size)), np.cumprod(factors, axis=0)])
+
+
+def _by_doubling(values: Floats, onward: Floats) -> None:
+    """The backward recursion, with each pass over all steps at once taking in twice as many later ones."""
+    reach, onward = 1, onward[:, :, :-1]
+    while reach < values.shape[2]:
+        values[:, :, :-reach] += np.einsum("ijkc,tjkc->tikc", onward, values[:, :, reach:])
+        onward = np.einsum("ijkc,jlkc->ilkc", onward[:, :, :-reach], onward[:, :, reach:])
+        reach *= 2
 
 
 def forward(ledger: Ledger, state: Value, origin: Value = 0) -> Floats:

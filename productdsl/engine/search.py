@@ -38,9 +38,10 @@ class Search:
         self._size = 1 if gap else evaluator.size
         self._gap = gap or self._own_gap
         self._difference = call("balance", root.left, root.right)
-        self._last_fault: Diagnostic | None = None
+        self._faults: dict[int, Diagnostic] = {}
+        """For each policy, why one of its trial values could not be valued."""
         self._most_work = evaluator.most_work
-        self._skipped = False
+        self._skipped = np.zeros(self._size, bool)
         self._measures = [node for node in walk(self._difference) if isinstance(node, Measure)]
         self._shapes = any(
             root.name in each.contract.structure_names | each.contract.interest_names
@@ -58,8 +59,11 @@ class Search:
         for tried, fault in faults:
             # If nothing can be valued, the cause is clearest at a plain value.
             faulty = np.flatnonzero(fault.bad)
-            self._last_fault = fault.explain(int(faulty[np.abs(trials[tried][faulty] - 1).argmin()]))
-            self._skipped |= self._last_fault.code == PAST_A_LIMIT
+            faulty = faulty[np.argsort(np.abs(trials[tried[faulty]] - 1), kind="stable")]
+            owners, firsts = np.unique(rows[tried[faulty]], return_index=True)
+            for owner, place in zip(owners.tolist(), faulty[firsts].tolist(), strict=True):
+                self._faults[owner] = cause = fault.explain(place)
+                self._skipped[owner] |= cause.code == PAST_A_LIMIT
         return gaps
 
     def _usual_trials(self) -> Floats:
@@ -82,7 +86,10 @@ class Search:
         self._most_work = self._evaluator.most_work if self._ends or not self._shapes else TRIAL_WORK
         gaps = self._gap(trials, rows)
         self._most_work = self._evaluator.most_work
-        return self._gap(trials, rows) if self._skipped and np.isnan(gaps).all() else gaps
+        again = self._skipped[rows] & ~np.isin(rows, rows[~np.isnan(gaps)])
+        if again.any():
+            gaps[again] = self._gap(trials[again], rows[again])
+        return gaps
 
     def solutions(self) -> Floats:
         trials = self._usual_trials()
@@ -103,7 +110,7 @@ class Search:
         if not self._ends:
             return np.tile(usual, (len(rows), 1))
         low, high = (spread(pick(end, rows), len(rows))[:, None] for end in self._ends)
-        inside = usual[(usual > low.min()) & (usual < high.max())][::3]
+        inside = usual[::3][(usual[::3] > low.min()) & (usual[::3] < high.max())]
         trials = np.sort(
             np.concatenate([np.clip(inside, low, high), low + (high - low) * np.linspace(0, 1, 33)], axis=1),
             axis=1,
@@ -132,12 +139,18 @@ class Search:
         counts = np.bincount(owner[is_solution], minlength=len(rows))
         return {
             int(rows[index]): self._explain(
-                value[(owner == index) & is_solution], value[owner == index], trials[index], gaps[index]
+                int(rows[index]),
+                value[(owner == index) & is_solution],
+                value[owner == index],
+                trials[index],
+                gaps[index],
             )
             for index in np.flatnonzero(counts != 1)
         }
 
-    def _explain(self, solutions: Floats, crossings: Floats, trials: Floats, gaps: Floats) -> Diagnostic:
+    def _explain(
+        self, row: int, solutions: Floats, crossings: Floats, trials: Floats, gaps: Floats
+    ) -> Diagnostic:
         root, tried = self._root, trials[~np.isnan(gaps)]
         if len(solutions) > 1:
             listed = ", ".join(f"{value:.8g}" for value in np.sort(solutions)[:5]) + (
@@ -154,8 +167,8 @@ class Search:
             return Diagnostic(
                 message, root.span, "a target with `<=` or `>=` gives the boundary value that meets it"
             )
-        if not len(tried) and self._last_fault:
-            return self._last_fault
+        if not len(tried) and row in self._faults:
+            return self._faults[row]
         searched = f" from {tried[0]:g} to {tried[-1]:g}" if len(tried) else ""
         if root.operator != "=" and np.any(gaps <= 0):
             return Diagnostic(
@@ -164,4 +177,4 @@ class Search:
             )
         help = f"some values were too much work to try; `solve {root.name} between LOW and HIGH` tries them"
         message = f"there is no solution: no value of {root.words}{searched} meets the equation"
-        return Diagnostic(message, root.span, help if self._skipped and not self._ends else None)
+        return Diagnostic(message, root.span, help if self._skipped[row] and not self._ends else None)

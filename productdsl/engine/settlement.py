@@ -13,7 +13,7 @@ from productdsl.engine.ledger import Ledger
 from productdsl.engine.recursion import Discounted
 
 MOST_ROUNDS = 500
-TOLERANCE = 2e-15
+TOLERANCE, EARLY_TOLERANCE = 2e-15, 1e-13
 Reserves = Callable[[OwnReserve, int, Value], Value]
 
 
@@ -24,8 +24,10 @@ def settled(build: Callable[[Reserves], Ledger], interest: Interest) -> Ledger:
     for _ in range(MOST_ROUNDS):
         discounted = Discounted(ledger, interest)
         values = discounted.future()
-        change = np.abs(values - previous).max(axis=(0, 1, 2), initial=0)
-        unsettled = ~(change <= TOLERANCE * np.abs(values).max(axis=(0, 1, 2), initial=0))
+        change, sizes = (np.abs(each).max(axis=(0, 1), initial=0) for each in (values - previous, values))
+        # Where amounts grow, the early values are tiny beside the late ones, and are the last to settle.
+        so_far = np.maximum.accumulate(sizes, axis=0)
+        unsettled = ~(change <= np.minimum(TOLERANCE * so_far[-1], EARLY_TOLERANCE * so_far)).all(axis=0)
         if not unsettled.any():
             return ledger
         previous = values

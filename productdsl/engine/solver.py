@@ -13,8 +13,31 @@ from productdsl.syntax.expressions import call
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
 
+VANISHING = 1e-11
+"""What the rounding of a solution may leave of a divisor that is 0 there."""
+
 
 def solve(root: Root, evaluator: "Evaluator") -> Value:
+    value = _solution(root, evaluator)
+    if root.divisor:
+        solved = evaluator.bound(root.name, value)
+        check_divisor(root, value, [solved.evaluate(each) for each in root.divisor], evaluator.size)
+    return value
+
+
+def check_divisor(root: Root, value: Value, sides: list[Value], size: int) -> None:
+    refuse(
+        np.abs(sides[0] - sides[1]) <= VANISHING * np.abs(sides[0]),
+        size,
+        lambda row: (
+            f"there is no solution: only {root.words} = {item(value, row) + 0.0:.10g} could meet the target, "
+            "and there it is 0 divided by 0"
+        ),
+        root.span,
+    )
+
+
+def _solution(root: Root, evaluator: "Evaluator") -> Value:
     size, span = evaluator.size, root.span
     ends = [evaluator.evaluate(end) for end in root.between]
     if ends:

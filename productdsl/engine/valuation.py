@@ -1,21 +1,23 @@
 """Values measures of one contract for a batch: once for each distinct shape, then gathered to the policies."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.engine import sharing
 from productdsl.engine.arrays import Value, Whole, collapsed, fetched, pick
 from productdsl.engine.batching import Split, split_by_calendar
 from productdsl.engine.build import Guarantee, build_ledger
-from productdsl.engine.faults import Fault, joined
+from productdsl.engine.extension import extended
+from productdsl.engine.faults import Fault, among, joined
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.interest import Interest
-from productdsl.engine.plan import Needs, Plan
+from productdsl.engine.plan import MustCut, Needs, Plan
 from productdsl.engine.readings import Readings, Request
 from productdsl.engine.recursion import Discounted
 from productdsl.syntax.expressions import ZERO
@@ -34,21 +36,43 @@ class Valuation:
     contract: Contract
     inputs: Inputs
     guarantee: Guarantee
-    marks: tuple[Value, ...] = ()
-    latest: Value = 0
+    needs: Needs
+    """By policy."""
     argument: Value = 0
-    forward: bool = False
-    risk: bool = False
     kept: dict[Any, Readings] = field(default_factory=dict)
     """Recent work, for the next query on the same policies."""
-    most_work: int = limits.WORK
 
     def values(self, requests: list[Request]) -> list[Value]:
-        inputs = self.inputs
-        own_interest = not (self.contract.interest_shapes or self.forward or self.risk) and any(
-            np.ndim(column) and sharing.is_mostly_distinct(column)
-            for column in map(inputs.column, self.contract.interest_names - self.contract.shape_names)
+        contract, needs = self.contract, self.needs
+        if not (needs.forward or contract.has_tail or contract.interest_shapes):
+            # Where tables end every flow, one ledger serves for every time and every rate of interest.
+            own_interest = not needs.risk and any(
+                np.ndim(column) and sharing.is_mostly_distinct(column)
+                for column in map(self.inputs.column, contract.interest_names - contract.shape_names)
+            )
+            with suppress(MustCut):
+                return replace(self, needs=needs._replace(may_cut=False))._values(requests, own_interest)
+        latest = reduce(np.maximum, {id(each.time): each.time for each in requests}.values())
+        try:
+            return replace(self, needs=needs._replace(latest=latest))._values(requests)
+        except Fault as fault:
+            if np.ndim(latest):
+                self._refuse_alone(np.flatnonzero(fault.bad), requests, latest)
+            raise
+
+    def _refuse_alone(self, rows: Whole, requests: list[Request], latest: Value) -> None:
+        """Policies share a ledger up to the latest of their times, which may be too late for only some of them."""
+        needs = self.needs._replace(
+            marks=tuple(pick(each, rows) for each in self.needs.marks), latest=latest[rows]
         )
+        apart = replace(self, inputs=self.inputs.take(rows), needs=needs, argument=pick(self.argument, rows))
+        with among(rows, self.inputs.size):
+            apart._values(_taken(requests, rows), by_time=True)
+
+    def _values(
+        self, requests: list[Request], own_interest: bool = False, by_time: bool = False
+    ) -> list[Value]:
+        inputs = self.inputs
         results: list[Value] = [None] * len(requests)
 
         def store(rows: Whole | None, values: list[Value]) -> None:
@@ -81,24 +105,21 @@ class Valuation:
                 raise joined(faults)
 
         names = self.contract.interest_names
-        self.each_batch(read, own_interest)
+        self.each_batch(read, own_interest, by_time)
         return results
 
-    def each_batch(self, read: Reader, own_interest: bool = False) -> None:
+    def each_batch(self, read: Reader, own_interest: bool = False, by_time: bool = False) -> None:
         """Calls `read` for each batch of shapes, with its policies (None for all) and the shape of each."""
-        contract, inputs = self.contract, self.inputs
-        names = sorted(
-            contract.shape_names if own_interest else contract.shape_names | contract.interest_names
-        )
-        keys = [*map(inputs.column, names), self.argument, *self.marks]
-        index, count, values = shapes_of(keys, inputs.size)
-        columns = dict(
-            zip([*names, _ARGUMENT, *(f".mark{n}" for n in range(len(self.marks)))], values, strict=True)
-        )
-        columns[_LATEST] = self.latest
-        if np.ndim(self.latest):
+        contract, inputs, latest = self.contract, self.inputs, self.needs.latest
+        names = contract.shape_names if own_interest else contract.shape_names | contract.interest_names
+        keys = {name: inputs.column(name) for name in sorted(names)} | {_ARGUMENT: self.argument}
+        keys |= {f".mark{place}": mark for place, mark in enumerate(self.needs.marks)}
+        keys[_LATEST] = latest if by_time or not np.ndim(latest) else 0
+        index, count, values = shapes_of(list(keys.values()), inputs.size)
+        columns = dict(zip(keys, values, strict=True))
+        if np.ndim(latest):
             columns[_LATEST] = np.zeros(count, np.int64)
-            np.maximum.at(columns[_LATEST], index, self.latest)
+            np.maximum.at(columns[_LATEST], index, latest)
         faults: list[Fault] = []
         self._batch(Inputs(count, columns, {}), None, index, read, own_interest, faults)
         if faults:
@@ -138,7 +159,7 @@ class Valuation:
 
     def _kept_readings(self, shapes: Inputs, bare: bool) -> Readings:
         columns = ((name, _frozen(each)) for name, each in shapes.columns.items())
-        key = (self.contract, self.forward, self.risk, bare, *columns)
+        key = (self.contract, self.needs._replace(marks=(), latest=0), bare, *columns)
         readings = self.kept.pop(key, None) or self._readings(shapes, bare)
         for old in list(self.kept)[: 1 - KEPT_READINGS]:
             self.kept.pop(old, None)
@@ -148,10 +169,15 @@ class Valuation:
     def _readings(self, shapes: Inputs, bare: bool) -> Readings:
         """A `bare` ledger is for policies that bring their own interest."""
         columns = shapes.columns
-        marks = tuple(columns[f".mark{n}"] for n in range(len(self.marks)))
-        plan = Plan(
-            self.contract, shapes, Needs(marks, columns[_LATEST], self.forward, self.risk, self.most_work)
+        needs = self.needs._replace(
+            marks=tuple(columns[f".mark{place}"] for place in range(len(self.needs.marks))),
+            latest=columns[_LATEST],
+            since=columns[_ARGUMENT if self.needs.forward else _LATEST],
         )
+        return extended(lambda stretch: self._read(shapes, needs._replace(stretch=stretch), bare))
+
+    def _read(self, shapes: Inputs, needs: Needs, bare: bool) -> Readings:
+        plan = Plan(self.contract, shapes, needs)
         ledger = build_ledger(plan, self.guarantee)
         written = self.contract.clauses.interest
         discounted = Discounted(ledger, Interest(replace(written, rate=ZERO) if bare else written, shapes))
@@ -159,7 +185,7 @@ class Valuation:
             # A curve that ends too soon is a fault of the shape, so it is met here.
             for entry in ledger.entries:
                 discounted.factor(entry.amount, entry.time)
-        return Readings(discounted, columns[_ARGUMENT])
+        return Readings(discounted, shapes.columns[_ARGUMENT])
 
 
 def _frozen(column: Value) -> Any:

@@ -9,11 +9,13 @@ import numpy as np
 from productdsl.compiler.contract import Contract
 from productdsl.engine import matrices
 from productdsl.engine.arrays import Value
+from productdsl.engine.batching import shared
 from productdsl.engine.chain import Chain
 from productdsl.engine.clock import YEAR
 from productdsl.engine.dates import Dates
+from productdsl.engine.decrement import Decrement
 from productdsl.engine.interest import Interest
-from productdsl.engine.lives import Decrement, Lives
+from productdsl.engine.lives import Lives
 from productdsl.engine.matrices import Vector, add_to
 from productdsl.engine.payments import Entry, Payment, Stage
 
@@ -24,7 +26,7 @@ def applies(contract: Contract, dates: Dates) -> bool:
         return False
     if when.timing in ("single", "event") or when.status is None:
         return False
-    return dates.period is None or bool(np.any(dates.period % YEAR) or np.any(dates.start % YEAR))
+    return dates.period is None or bool(shared((dates.period % YEAR != 0) | (dates.start % YEAR != 0)))
 
 
 class Woolhouse:

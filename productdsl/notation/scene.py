@@ -9,7 +9,8 @@ from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import Contract
 from productdsl.engine import woolhouse
 from productdsl.engine.dates import dates_of
-from productdsl.engine.lives import Decrement, Lives
+from productdsl.engine.decrement import Decrement
+from productdsl.engine.lives import Lives
 from productdsl.notation.formula import ONE, Formula, Letter, is_number, operation, power
 from productdsl.notation.numbers import is_whole
 from productdsl.runs.errors import explained

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from productdsl.checker.signatures import QUERIES
-from productdsl.compiler.algebra import multiply, with_isolated_unknown
+from productdsl.compiler.algebra import cleared
 from productdsl.compiler.nodes import Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import error, listed
@@ -60,8 +60,7 @@ def _cleared(root: Root, ratio: Expression, wanted: Expression, side: int) -> Ro
         raise error("this ratio cannot be pooled", root.span, "multiply both sides by its denominator")
     top, bottom = ratio.arguments
     operator = {"<=": ">=", ">=": "<="}.get(root.operator, "=") if side else root.operator
-    cleared = replace(root, left=top, right=multiply(wanted, bottom), operator=operator, isolated=None)
-    return with_isolated_unknown(cleared)
+    return cleared(replace(root, operator=operator), top, bottom, wanted)
 
 
 def _resting_on(program: Program, columns: Collection[str]) -> set[str]:

@@ -19,7 +19,7 @@ from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.search import Search
-from productdsl.engine.solver import quotient
+from productdsl.engine.solver import check_divisor, quotient
 from productdsl.portfolio.job import Job, Valued
 from productdsl.portfolio.sieve import Policies, Sieve
 from productdsl.runs.errors import explained
@@ -93,6 +93,9 @@ def _solution(job: Job, population: Population, earlier: tuple[float, ...], part
         if root.operator != "=" and job.program.solve and job.program.solve.rounded_to:
             step = shared.number(job.program.solve.rounded_to)
             slope = np.diff(gap(np.array([value - step, value + step])))[0]
+    if root.divisor:
+        sides = _added(population(partial(_divisor, earlier=earlier, value=float(value))), 2)
+        check_divisor(root, value, sides, 1)
     # Rounding needs to know only which side of the solution meets the target.
     rising = (Name(root.name), Number(float(value)))
     left, right = rising[::-1] if slope < 0 else rising
@@ -143,6 +146,16 @@ def _parts(job: Job, policies: Policies, earlier: tuple[float, ...]) -> list[flo
     sieve = _members(job, policies, earlier)
     fraction = sieve.through(partial(_fraction, job))
     return [sieve.policies.size, *(fraction or (0.0, 0.0))]
+
+
+def _divisor(job: Job, policies: Policies, earlier: tuple[float, ...], value: float) -> list[float]:
+    root = _root(job)
+
+    def sides(members: Policies) -> list[float]:
+        evaluator = _evaluator(job, members).bound(root.name, np.float64(value))
+        return [float(spread(evaluator.evaluate(each), members.size).sum()) for each in root.divisor or ()]
+
+    return _members(job, policies, earlier).through(sides) or [0.0, 0.0]
 
 
 def _count(job: Job, policies: Policies, pool: Pool) -> int:

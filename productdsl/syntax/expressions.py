@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from productdsl.diagnostics import Span
 
@@ -49,6 +50,8 @@ class Call(Expression):
 
     function: str
     arguments: tuple[Expression, ...]
+    folder: Path | None = field(default=None, kw_only=True)
+    """Where the file that it reads is looked for, once checked. The same name elsewhere is another file."""
 
     @property
     def parts(self) -> tuple[Expression, ...]:
@@ -78,7 +81,7 @@ def rewrite(expression: Expression, change: Callable[[Expression], Expression | 
         return changed
     if isinstance(expression, Call):
         arguments = [rewrite(argument, change) for argument in expression.arguments]
-        return Call(expression.function, tuple(arguments), span=expression.span)
+        return Call(expression.function, tuple(arguments), span=expression.span, folder=expression.folder)
     return expression
 
 

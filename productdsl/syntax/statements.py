@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from productdsl.diagnostics import Span
-from productdsl.syntax.expressions import Expression, Name, Text
+from productdsl.syntax.expressions import Expression, Name, Number, Text
 
 Kind = Literal["premium", "benefit", "expense"]
 Timing = Literal["advance", "arrears", "continuous", "single", "event"]
@@ -95,6 +95,11 @@ class Transition(Node):
     period: Time | None
     """It happens at the end of each such period, or continuously when there is none."""
     status: Expression | None
+
+    @property
+    def is_within_year(self) -> bool:
+        """Whether it happens at the end of a period shorter than a year."""
+        return self.period is not None and self.period.amount != Number(12)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -12,6 +11,7 @@ from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
 from productdsl.engine.distribution import Distribution, distribution
 from productdsl.engine.outgo import Outgo
+from productdsl.engine.plan import Needs
 from productdsl.notation import formula as f
 from productdsl.notation.equation import LOSS
 from productdsl.reports.axes import round_step
@@ -32,7 +32,7 @@ LOPSIDED = 30
 def _distribution(run: Run) -> Distribution:
     """Found once, where each query would follow every path again."""
     found: list[Distribution] = []
-    valuation = replace(run.evaluator.valuation(run.program.contract(whole=True)), risk=True)
+    valuation = run.evaluator.valuation(run.program.contract(whole=True), Needs(risk=True))
     valuation.each_batch(
         lambda readings, *_: found.append(distribution(Outgo(readings.discounted), readings.start, None))
     )

@@ -3,8 +3,20 @@
 from collections.abc import Callable, Mapping
 from functools import reduce
 
+from productdsl.engine.calculator import ROUNDING
 from productdsl.reports.workbook.book import Book
-from productdsl.reports.workbook.formulas import Node, NotLive, Operation, call, choice, node_of, operation
+from productdsl.reports.workbook.formulas import (
+    Constant,
+    Function,
+    Negative,
+    Node,
+    NotLive,
+    Operation,
+    call,
+    choice,
+    node_of,
+    operation,
+)
 from productdsl.reports.workbook.integrals import varies
 from productdsl.reports.workbook.literals import Literal
 from productdsl.reports.workbook.parameters import Parameters
@@ -80,9 +92,9 @@ class Arithmetic:
                 return call("INT", call("ROUND", first, 10))
             case "round":
                 return call("ROUND", first, last if len(operands) > 1 else 0)
-            case "lookup" | "interpolate" if node.span:
+            case "lookup" | "interpolate" if node.folder:
                 texts = [self._text(each) for each in arguments if self.is_text(each)]
-                return self._tables.figure(function, node.span.source.folder, texts, operands)
+                return self._tables.figure(function, node.folder, texts, operands)
             case "min" | "max" if any(map(varies, operands)):
                 # A corner is integrated rightly only at a period's end, so it must stay there.
                 self._parameters.fix("dates", node)
@@ -91,7 +103,41 @@ class Arithmetic:
             case "abs" if varies(first):
                 self._parameters.fix("dates", node)
         if function in _COMPARISONS:
-            return Operation(_COMPARISONS[function], first, last)
+            is_exact = all(map(_is_whole, arguments))
+            return (
+                Operation(_COMPARISONS[function], first, last)
+                if is_exact
+                else _compared(function, first, last)
+            )
         if function in _SAME:
             return call(function.upper(), *operands)
         raise NotLive("unusual")
+
+
+def _is_whole(node: Expression) -> bool:
+    """For certain, whatever is typed into the sheet."""
+    return node == Variable("year") or (type(node) is Number and node.value.is_integer())
+
+
+def _compared(operator: str, left: Node, right: Node) -> Node:
+    """With the language's tolerance. A spreadsheet's own is narrower, and its cells hold one digit less."""
+    gap, slack = Operation("-", left, right), call("MAX", _size(left), _size(right)) * ROUNDING
+    if operator in ("==", "!="):
+        return Operation("<=" if operator == "==" else ">", call("ABS", gap), slack)
+    return Operation(operator, gap, slack if operator in ("<=", ">") else -slack)
+
+
+def _size(node: Node) -> Node:
+    """What it would be if nothing cancelled."""
+    match node:
+        case Constant(float(number)):
+            return node_of(abs(number))
+        case Operation("+" | "-", left, right):
+            return _size(left) + _size(right)
+        case Operation("*", left, right):
+            return _size(left) * _size(right)
+        case Operation("/", left, right):
+            return _size(left) / (_size(right) if isinstance(right, Constant) else call("ABS", right))
+        case Negative(operand) | Function("ABS", (operand,)):
+            return _size(operand)
+    return call("ABS", node)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from productdsl.engine.clock import YEAR
-from productdsl.engine.lives import Decrement
+from productdsl.engine.decrement import Decrement
 from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Item, at, whole

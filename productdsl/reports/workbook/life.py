@@ -61,8 +61,14 @@ class Life:
         """Fills in the continuous moves out of a state, and gives its jumps."""
         rivals = [index for index, move in self.moves.items() if move[0] == source]
         steady = [index for index in rivals if index in self.steady]
-        if self._periods.contract.clauses.dependent_rates and len(rivals) > 1:
-            together, shares, jumps = self._decrements.dependent(rivals)
+        group = max((self._periods.decrements[index].together for index in rivals), key=len, default=())
+        if len(group) > 1:
+            together, shares, jumps = self._decrements.dependent(list(group))
+            jumps = {
+                index: jumps[index] if index in group else self._decrements.alone(index).failure
+                for index in rivals
+                if index not in steady
+            }
             stays, survival = 1 - together.failure, together.survival
             self.density |= {index: share * together.density for index, share in shares.items()}
             chances = {index: share * together.failure for index, share in shares.items()}

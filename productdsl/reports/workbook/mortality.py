@@ -5,6 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from productdsl.engine.arrays import Value
+from productdsl.engine.mortality import End
 from productdsl.engine.rates import mortality_of
 from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
@@ -13,7 +17,7 @@ from productdsl.reports.workbook.formulas import ONE, ZERO, Node, Unwritable, ca
 from productdsl.reports.workbook.integrals import Integrals, varies
 from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.tables import Tables, look_up
-from productdsl.syntax.expressions import Call, Expression, Number
+from productdsl.syntax.expressions import Call, Expression, Number, walk
 
 
 class Moment(NamedTuple):
@@ -157,9 +161,9 @@ class Mortalities:
                 first = int(self._parameters.settled("table", arguments[0]))
                 return self._by_age(self._listed(node, "tables.age", first, arguments[1:]), start)
             case "closed":
-                return call("IFERROR", part(0), 1)
+                return self._then(arguments[0], lambda end: end.of_life, start, ONE)
             case "select":
-                return call("IFERROR", part(0), part(1))
+                return self._then(arguments[0], lambda end: end.first, start, part(1))
             case "blended":
                 share = number(arguments[2])
                 self._book.check_within(self._book.say("checks.share"), share, 0, 1)
@@ -172,6 +176,22 @@ class Mortalities:
                 years = number(arguments[3]) - number(arguments[2]) + start.time
                 return _multiplied(part(0), (1 - part(1)) ** years)
         return start.since_issue(number(arguments[0], start.variables))
+
+    def _then(self, early: Expression, end_of: Callable[[End], Value], start: Moment, later: Node) -> Node:
+        """`early` until it ends, and then `later`. A gap before that stays an error."""
+        mortality = mortality_of(early, self._parameters.run.evaluator.inputs)
+        age = math.floor(start.at_issue.value(0)) if mortality.clock == "age" else start.at_issue.value(0)
+        years, rate = float(np.ravel(end_of(mortality.end(np.array([age]))))[0]), self.rate(early, start)
+        if years == math.inf:
+            return rate
+        if mortality.clock == "age":
+            return choice(compare(start.age, "<", age + years), rate, later)
+        for node in walk(early):
+            if isinstance(node, Call) and node.folder:
+                self._parameters.fix_keys("table", self._parameters.keys_in(node))
+        if mortality.clock == "both" or any(isinstance(node, Call) and node.folder for node in walk(early)):
+            self._parameters.fix("table", *(life.age for life in self._parameters.contract.clauses.lives))
+        return choice(compare(start.time, "<", years), rate, later)
 
     def _listed(self, node: Call, key: str, first: int, rates: tuple[Expression, ...]) -> Range:
         items: list[Item] = [each.value if type(each) is Number else self._arithmetic(each) for each in rates]

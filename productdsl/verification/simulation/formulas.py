@@ -1,6 +1,6 @@
 """Evaluates checked expressions. What has no value is NaN, which is an error only if some history pays it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from productdsl.basis.lookup import read_lookup
+from productdsl.basis.lookup import Lookup, read_lookup
 from productdsl.diagnostics import error
 from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, Variable
 from productdsl.syntax.statements import Definition
@@ -23,21 +23,32 @@ T, YEAR, RESERVE, ATTAINED_AGE = map(Variable, ("t", "year", "reserve", "attaine
 _DIGITS = 1e-14
 
 
-def _same(left: Any, right: Any) -> Any:
+def _same(left: Any, right: Any, size: Any = 0.0) -> Any:
+    """`size` is that of the largest figure which either was worked out from."""
     if np.asarray(left).dtype.kind == "U":
         return np.asarray(left) == right
-    return np.abs(left - right) <= _DIGITS * np.maximum(np.abs(left), np.abs(right))
+    return np.abs(left - right) <= _DIGITS * reduce(np.maximum, (np.abs(left), np.abs(right), size))
 
 
-def _floor(value: Any) -> Any:
-    return np.where(_same(value, np.rint(value)), np.rint(value), np.floor(value))
+def _floor(value: Any, size: Any = 0.0) -> Any:
+    return np.where(_same(value, np.rint(value), size), np.rint(value), np.floor(value))
 
 
-def _round(value: Any, decimals: Any = 0.0) -> Any:
+def _round(value: Any, decimals: Any = 0.0, size: Any = 0.0) -> Any:
     unit = np.power(10.0, decimals)
-    return np.sign(value) * _floor(np.abs(value) * unit + 0.5) / unit
+    return np.sign(value) * _floor(np.abs(value) * unit + 0.5, size * unit) / unit
 
 
+_TOLERANT: dict[str, Callable[..., Any]] = {
+    "==": _same,
+    "!=": lambda left, right, size: ~_same(left, right, size),
+    "<": lambda left, right, size: (left < right) & ~_same(left, right, size),
+    ">": lambda left, right, size: (left > right) & ~_same(left, right, size),
+    "<=": lambda left, right, size: (left < right) | _same(left, right, size),
+    ">=": lambda left, right, size: (left > right) | _same(left, right, size),
+    "floor": _floor,
+    "round": _round,
+}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -45,12 +56,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "^": np.power,
     "negative": np.negative,
-    "==": _same,
-    "!=": lambda left, right: ~_same(left, right),
-    "<": lambda left, right: (left < right) & ~_same(left, right),
-    ">": lambda left, right: (left > right) & ~_same(left, right),
-    "<=": lambda left, right: (left < right) | _same(left, right),
-    ">=": lambda left, right: (left > right) | _same(left, right),
     "and": np.logical_and,
     "or": np.logical_or,
     "not": np.logical_not,
@@ -60,13 +65,12 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "ln": np.log,
     "sqrt": np.sqrt,
-    "floor": _floor,
-    "round": _round,
 }
 
 
-def folder_of(node: Expression) -> Path:
-    return node.span.source.folder if node.span else Path()
+def folder_of(node: Call) -> Path:
+    assert node.folder is not None
+    return node.folder
 
 
 class Formulas:
@@ -104,15 +108,77 @@ class Formulas:
                 return _figures(expression, [self.value(each, known) for each in arguments])
             case Call(function, arguments) if function in _FUNCTIONS:
                 return _FUNCTIONS[function](*(self.value(each, known) for each in arguments))
+            case Call(function, arguments) if function in _TOLERANT:
+                values, sizes = zip(*(self._with_size(each, known) for each in arguments), strict=True)
+                size = sizes[0] if function == "round" else reduce(np.maximum, sizes)
+                return _TOLERANT[function](*values, size=size)
         return known[expression]
 
+    def _with_size(self, expression: Expression, known: Known) -> tuple[Any, Any]:
+        """A value, and the largest figure that was added or taken away in it, as scaled since."""
+        if not (
+            isinstance(expression, Call) and expression.function in ("+", "-", "*", "/", "negative", "abs")
+        ):
+            return self.value(expression, known), 0.0
+        values, sizes = zip(*(self._with_size(each, known) for each in expression.arguments), strict=True)
+        value = _FUNCTIONS[expression.function](*values)
+        match expression.function:
+            case "*":
+                return value, np.maximum(sizes[0] * np.abs(values[1]), sizes[1] * np.abs(values[0]))
+            case "/":
+                return value, sizes[0] / np.abs(values[1])
+        return value, reduce(np.maximum, (*sizes, *map(np.abs, values)))
 
-def _figures(node: Call, arguments: list[Any]) -> Any:
+    def overruns(
+        self, expression: Expression, known: Known, used: Any = True
+    ) -> Iterator[tuple[Expression, Mask]]:
+        """Each rising key of a look-up, and where it is `used` beyond the last figure in its row or column."""
+        if not isinstance(expression, Call):
+            return
+        uses = [used] * len(expression.arguments)
+        if expression.function == "if":
+            holds = np.asarray(self.value(expression.arguments[0], known))
+            uses = [used, used & holds, used & ~holds]
+        elif expression.function == "by_year":
+            uses = [used & (np.minimum(known[YEAR], len(uses)) == year) for year in range(1, len(uses) + 1)]
+        elif expression.function in ("lookup", "interpolate"):
+            arguments = [self.value(each, known) for each in expression.arguments]
+            for place, last in enumerate(_last_keys(expression, arguments), 1):
+                key = arguments[place]
+                if np.ndim(key) and key[-1] > key[0]:
+                    yield expression.arguments[place], used & (key > last + 1e-9)
+        for argument, use in zip(expression.arguments, uses, strict=True):
+            if np.any(use):
+                yield from self.overruns(argument, known, use)
+
+
+def _file(node: Call, arguments: list[Any]) -> tuple[Lookup, list[Any]]:
+    """With the keys that are looked up in it."""
     keys = [each for each in arguments if not isinstance(each, str)]
     if any(np.asarray(each).dtype.kind == "U" for each in keys):
         raise error("the simulation cannot follow a file or a column that changes with time", node.span)
     name, *hints = (each for each in arguments if isinstance(each, str))
-    table = read_lookup(name, folder_of(node), tuple(hints))
+    return read_lookup(name, folder_of(node), tuple(hints)), keys
+
+
+def _last_keys(node: Call, arguments: list[Any]) -> list[Any]:
+    """The last row with a figure in the column that is used, and the last column with one in the row. NaN if none."""
+    table, keys = _file(node, arguments)
+    by_row = np.where(np.isnan(table.values), np.nan, table.keys[:, None])
+    if len(keys) == 1:
+        return [np.fmax.reduce(by_row[:, 0])]
+    headings = np.array([_heading(each) for each in table.columns])
+    by_column = np.where(np.isnan(table.values), np.nan, headings)
+    in_column = np.abs(np.subtract.outer(keys[1], headings)) < 1e-9
+    in_row = np.abs(np.subtract.outer(keys[0], table.keys)) < 1e-9
+    return [
+        np.fmax.reduce(np.where(chosen, np.fmax.reduce(lasts, axis), np.nan), -1)
+        for chosen, lasts, axis in ((in_column, by_row, 0), (in_row, by_column, 1))
+    ]
+
+
+def _figures(node: Call, arguments: list[Any]) -> Any:
+    table, keys = _file(node, arguments)
     row, found = _nearest(table.keys, keys[0])
     if node.function == "interpolate":
         between = np.interp(keys[0], table.keys, table.values[:, 0], left=np.nan, right=np.nan)

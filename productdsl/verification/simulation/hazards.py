@@ -79,7 +79,11 @@ def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon
 
 
 def _rivals(move: Transition, moves: Sequence[Transition]) -> list[int]:
-    return [at for at, each in enumerate(moves) if (each.life, each.source) == (move.life, move.source)]
+    """Those whose dependent rates share the year with this one's. A monthly lapse, say, acts on its own."""
+    if move.is_within_year:
+        return [moves.index(move)]
+    sharing = (at for at, each in enumerate(moves) if (each.life, each.source) == (move.life, move.source))
+    return [at for at in sharing if not moves[at].is_within_year]
 
 
 def _dependent(

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from productdsl import limits
 from productdsl.basis.rate_table import RateTable
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.diagnostics import error
-from productdsl.syntax.expressions import Call, Expression
+from productdsl.syntax.expressions import Call, Expression, walk
 from productdsl.verification.simulation.accruals import Stream
 from productdsl.verification.simulation.dates import snapped, year_starting
 from productdsl.verification.simulation.formulas import (
@@ -27,6 +28,9 @@ class Yearly(NamedTuple):
     """From the year in which the policy is issued. NaN where there is none."""
     elapsed: float
     """How much of the first year has gone at issue: 0 for policy years."""
+    last_age: float = math.inf
+    last_year: float = math.inf
+    """After how many years what goes by age, and what goes by policy year, has run out. A gap is no end."""
 
 
 class Law(NamedTuple):
@@ -70,15 +74,17 @@ class Mortality:
             case Call("if", (condition, first, second)):
                 return self.read(first if self._formulas.value(condition, {}) else second, age, select)
             case Call("table" | "soa"):
-                return Yearly(self._from_table(self._table(node), whole_age, select), elapsed)
+                return self._from_table(self._table(node), whole_age, select)
             case Call("rates", listed):
-                return Yearly(self._from_list(np.array([*map(number, listed)]), 0), 0.0)
+                rates, length = self._from_list(np.array([*map(number, listed)]), 0)
+                return Yearly(rates, 0.0, last_year=length)
             case Call("rates_from_age", (first, *later)):
-                rates = np.array([*map(number, later)])
-                return Yearly(self._from_list(rates, whole_age - round(number(first))), elapsed)
+                rates, length = self._from_list(
+                    np.array([*map(number, later)]), whole_age - round(number(first))
+                )
+                return Yearly(rates, elapsed, length)
             case Call("yearly_rate", (formula,)):
-                known: Known = {YEAR: self._years + 1, ATTAINED_AGE: age + self._years}
-                return Yearly(self._formulas.along(formula, self._years, known), 0.0)
+                return self._from_formula(formula, age)
             case Call("shifted", (inner, years)):
                 return self.read(inner, age + number(years), select)
             case Call("ultimate", (inner,)):
@@ -87,23 +93,29 @@ class Mortality:
                 table = self.read(inner, age, select)
                 if isinstance(table, Law):
                     return table
-                return table._replace(rates=np.nan_to_num(table.rates, nan=1.0))
+                end = table.last_age if table.last_age < math.inf else table.last_year
+                return Yearly(np.where(self._years >= end, 1.0, table.rates), table.elapsed)
             case Call("scaled", (inner, factor)):
                 return _scaled(self.read(inner, age, select), number(factor))
             case Call("blended", (first, second, share)):
                 one, other = rates_of(first), rates_of(second)
+                if number(share) in (0, 1):
+                    return one if number(share) else other
                 rates = other.rates + number(share) * (one.rates - other.rates)
-                return Yearly(rates, in_step(node, one, other))
+                return Yearly(rates, in_step(node, one, other), *map(min, one[2:], other[2:]))
             case Call("select", (first, second)):
                 if not select:
                     return self.read(second, age, select)
                 early, late = rates_of(first), rates_of(second)
-                ended = np.logical_or.accumulate(np.isnan(early.rates))
-                return Yearly(np.where(ended, late.rates, early.rates), in_step(node, early, late))
+                end = min(early.last_age, early.last_year)
+                rates = np.where(self._years >= end, late.rates, early.rates)
+                return Yearly(
+                    rates, in_step(node, early, late), max(end, late.last_age), max(end, late.last_year)
+                )
             case Call("improved", (inner, scale, table_year, issue_year)):
                 base, falls = rates_of(inner), rates_of(scale)
                 factors = (1 - falls.rates) ** (number(issue_year) - number(table_year) + self._years)
-                return Yearly(_multiplied(base.rates, factors), base.elapsed)
+                return base._replace(rates=_multiplied(base.rates, factors))
             case Call("force", (formula,)):
                 return self._force(formula, age)
         parameters = [number(each) for each in node.arguments]
@@ -115,17 +127,34 @@ class Mortality:
             return soa_table(round(float(name)), tuple(hints))
         return find_table(name, folder_of(node), tuple(hints))
 
-    def _from_table(self, table: RateTable, age: int, select: bool) -> Floats:
-        rates = self._from_list(table.rates, age - table.first_age)
+    def _from_table(self, table: RateTable, age: int, select: bool) -> Yearly:
+        rates, length = self._from_list(table.rates, age - table.first_age)
         if select and table.select is not None and 0 <= age - table.select_first_age < len(table.select):
-            early = self._from_list(table.select[age - table.select_first_age], 0)
-            return np.where(np.isnan(early), rates, early)
-        return rates
+            row = table.select[age - table.select_first_age]
+            early, _ = self._from_list(row, 0)
+            rates = np.where(np.isnan(early), rates, early)
+            length = max(length, np.flatnonzero(~np.isnan(row)).max(initial=-1) + 1)
+        return Yearly(rates, self._elapsed, length)
 
-    def _from_list(self, rates: Floats, first: int) -> Floats:
-        """A final rate of 1 holds for ever."""
+    def _from_list(self, rates: Floats, first: int) -> tuple[Floats, float]:
+        """With the years that they last. A final rate of 1 holds for ever."""
         padded = np.concatenate([[np.nan], rates, [1.0 if rates[-1] == 1 else np.nan]])
-        return padded[np.clip(first + 1 + self._years.astype(np.int64), 0, len(padded) - 1)]
+        yearly = padded[np.clip(first + 1 + self._years.astype(np.int64), 0, len(padded) - 1)]
+        return yearly, math.inf if rates[-1] == 1 else len(rates) - first
+
+    def _from_formula(self, formula: Expression, age: float) -> Yearly:
+        def known(years: Floats) -> Known:
+            return {YEAR: years + 1, ATTAINED_AGE: age + years}
+
+        far = np.arange(max(len(self._years), limits.TABLE_AGE + 2.0))
+        ends = {True: math.inf, False: math.inf}
+        for key, beyond in self._formulas.overruns(formula, known(far)):
+            if beyond[-1]:
+                by_age = ATTAINED_AGE in walk(key)
+                ends[by_age] = min(ends[by_age], np.flatnonzero(~beyond).max(initial=-1) + 1)
+        return Yearly(
+            self._formulas.along(formula, self._years, known(self._years)), 0.0, ends[True], ends[False]
+        )
 
     def _force(self, formula: Expression, age: float) -> Law:
         def force(times: Floats) -> Floats:

@@ -1,0 +1,62 @@
+"""Adds up an expression over policy years, as a profit test's present value needs.
+
+For an endless contract, the years are doubled until the later half of them is worth less than `TOLERANCE` of all.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from productdsl import limits
+from productdsl.compiler.nodes import Sum
+from productdsl.engine.arrays import Floats, Whole, spread
+from productdsl.engine.faults import among, refuse
+
+if TYPE_CHECKING:
+    from productdsl.engine.evaluator import Evaluator
+
+TOLERANCE = 1e-10
+SETTLES_BY = 1024
+"""From here on, a sum whose later half is worth more than its first cannot converge within the limit."""
+MOST_ROWS = 2**18
+"""In one pass over policies that are each repeated for their years."""
+
+
+def summed(node: Sum, evaluator: "Evaluator") -> Floats:
+    size = evaluator.size
+    last, end = (spread(evaluator.evaluate(each), size).astype(np.int64) for each in (node.value, node.end))
+    last = np.minimum(last, limits.HORIZON_YEARS)
+    evaluator.prepare([node.body], without=node.name)
+    totals, sizes = np.zeros(size), np.zeros(size)
+    rows, first = np.arange(size), np.zeros(size, np.int64)
+    while len(rows):
+        with among(rows, size):
+            total, whole, late = _between(node, evaluator.take(rows), first[rows], last[rows])
+        totals[rows] += total
+        sizes[rows] += whole
+        unsettled = np.zeros(size, bool)
+        unsettled[rows] = (last[rows] < end[rows]) & ~(late <= TOLERANCE * sizes[rows])
+        hopeless = last >= limits.HORIZON_YEARS
+        hopeless[rows] |= (last[rows] > SETTLES_BY) & (late >= sizes[rows] / 2)
+        message = (
+            f"at this rate the profits of an endless contract do not add up in {limits.HORIZON_YEARS:,} years"
+        )
+        refuse(unsettled & hopeless, size, message, node.span, "give its flows an end")
+        rows, first = np.flatnonzero(unsettled), last + 1
+        last = np.minimum(np.minimum(2 * last + 1, end), limits.HORIZON_YEARS)
+    return totals
+
+
+def _between(node: Sum, evaluator: "Evaluator", first: Whole, last: Whole) -> Floats:
+    """For each policy: the sum, that of the terms' sizes, and that of the sizes in the later half of all years."""
+    counts, sums = last - first + 1, np.empty((3, evaluator.size))
+    stride = max(1, MOST_ROWS // int(counts.max()))
+    for start in range(0, evaluator.size, stride):
+        own = counts[start : start + stride]
+        rows, starts = np.repeat(np.arange(start, start + len(own)), own), np.cumsum(own) - own
+        years = np.arange(len(rows)) - np.repeat(starts, own) + first[rows]
+        with among(rows, evaluator.size):
+            values = spread(evaluator.take(rows).bound(node.name, years).evaluate(node.body), len(rows))
+        parts = (values, np.abs(values), np.abs(values) * (2 * years > last[rows]))
+        sums[:, start : start + stride] = [np.add.reduceat(each, starts) for each in parts]
+    return sums
