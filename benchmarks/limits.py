@@ -61,7 +61,7 @@ def refusal(text: str) -> tuple[float, float]:
     """The seconds and megabytes of a whole process."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.product")
-        path.write_text(text)
+        path.write_text(text, encoding="utf-8")
         start = time.perf_counter()
         child = subprocess.Popen(
             [sys.executable, "-m", "productdsl", "price", path], stderr=subprocess.DEVNULL

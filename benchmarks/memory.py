@@ -73,7 +73,7 @@ def measure(folder: Path, rows: int, suffix: str, options: list[str]) -> tuple[f
     command += ["--show", "P", "--show", "reserve(duration)", "-o", f"values{suffix}"]
     start = time.perf_counter()
     with subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
     ) as run:
         output = run.stdout.read()
         _, status, usage = os.wait4(run.pid, 0)
@@ -90,7 +90,7 @@ def main() -> None:
     for rows in [int(each) for each in sys.argv[1:]] or [1_000_000, 10_000_000]:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            (folder / "endowment.product").write_text(PRODUCT)
+            (folder / "endowment.product").write_text(PRODUCT, encoding="utf-8")
             # In a process of its own, because a child's peak memory starts from its parent's.
             writer = multiprocessing.Process(target=write_policies, args=(folder, rows))
             writer.start()

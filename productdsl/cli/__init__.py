@@ -71,11 +71,12 @@ def cli() -> None:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            # A file or a pipe would get the system's code page, which lacks the symbols in formulas.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     # Like Ctrl-C, so that a half-written file is removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        cli(prog_name="productdsl")
+        cli(prog_name="productdsl", windows_expand_args=False)
     except (OSError, MemoryError) as fault:
         click.echo(f"error: {fault or 'there is not enough memory'}", err=True)
         sys.exit(BAD_INPUT)

@@ -8,14 +8,14 @@ import click
 
 from productdsl.checker.bases import read_source
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.options import PATH, say
+from productdsl.cli.options import say
+from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import Diagnostic, ProductError, error, listed
 from productdsl.notation.terminal import counted
 from productdsl.regression.grid import grid_of
 from productdsl.runs.loading import product_files
 from productdsl.writing.review import review
 
-PATHS = click.argument("paths", nargs=-1, required=True, type=PATH, metavar="PATH...")
 FORMAT = click.option(
     "--format", "form", type=click.Choice(["text", "json"]), default="text", help="How to print."
 )

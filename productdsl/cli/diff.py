@@ -12,7 +12,8 @@ import click
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.cli import FAILED
-from productdsl.cli.options import PATH, chosen_columns, say
+from productdsl.cli.options import chosen_columns, say
+from productdsl.cli.paths import INPUT, OUTPUT, one_path
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import write_whole
 from productdsl.regression.comparison import Comparison
@@ -31,8 +32,8 @@ _FORMS = {".txt": "text", ".json": "json", ".html": "html"}
 @click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Replace an input in both.")
 @click.option("--show", metavar="QUERY", help="The figure to break down. [default: the unknown]")
 @click.option("--format", "form", type=click.Choice(list(_FORMS.values())), help="[default: text, or by OUT]")
-@click.option("-o", "--output", type=PATH, metavar="OUT", help="Write to this .txt, .json or .html file.")
-@click.option("--policies", type=PATH, metavar="FILE", help="Break down the total over these policies.")
+@click.option("-o", "--output", type=OUTPUT, metavar="OUT", help="Write to this .txt, .json or .html file.")
+@click.option("--policies", type=INPUT, metavar="FILE", help="Break down the total over these policies.")
 @click.option(
     "--column", "chosen", multiple=True, metavar="NAME=HEADER", help="Take an input from this column."
 )
@@ -51,7 +52,7 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
         raise error(
             "--column, --ignore, --sheet and --decimal describe a policy file", help="add `--policies FILE`"
         )
-    old, new = ("HEAD", old) if new is None else (old, new)
+    old, new = map(one_path, ("HEAD", old) if new is None else (old, new))
     texts = [each.partition("=")[2].strip(' "') for each in options["assignments"]]
     with ExitStack() as stack:
         file = Path(new if os.path.lexists(new) else new.rpartition(":")[2])

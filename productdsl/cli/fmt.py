@@ -6,10 +6,11 @@ import click
 
 from productdsl import limits
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.check import PATHS, files_among
+from productdsl.cli.check import files_among
 from productdsl.cli.options import say
+from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import ProductError, Source
-from productdsl.files.output import write_whole
+from productdsl.files.output import WholeFiles
 from productdsl.files.text import decode, read_bytes
 from productdsl.notation.terminal import counted
 from productdsl.writing.formatter import formatted, saved_like
@@ -20,28 +21,32 @@ from productdsl.writing.formatter import formatted, saved_like
 @click.option("--check", is_flag=True, help="Change nothing, and fail if some file would change.")
 def command(paths: tuple[Path, ...], check: bool) -> None:
     """Lay out product and basis files, keeping their comments and their meaning."""
-    changed = kept = unreadable = 0
+    changed: dict[Path, bytes] = {}
+    kept = unreadable = 0
     verb = "would be reformatted" if check else "reformatted"
     for file in files_among(paths, (".product", ".basis")):
         try:
-            if _format(file, check):
-                click.echo(f"{file} {verb}")
-                changed += 1
-            else:
+            if (content := _laid_out(file)) is None:
                 kept += 1
+            else:
+                changed[file] = content
         except ProductError as fault:
             say(fault.diagnostics)
             unreadable += 1
+    if not check:
+        with WholeFiles() as files:
+            for file, content in changed.items():
+                files.write(file, content)
+    for file in changed:
+        click.echo(f"{file} {verb}")
     aside = f", {unreadable} left alone because of errors" if unreadable else ""
-    click.echo(f"{counted(changed, 'file')} {verb}, {kept} already laid out{aside}")
+    click.echo(f"{counted(len(changed), 'file')} {verb}, {kept} already laid out{aside}")
     click.get_current_context().exit(BAD_INPUT if unreadable else FAILED if check and changed else 0)
 
 
-def _format(file: Path, check: bool) -> bool:
-    """Whether its layout is another."""
+def _laid_out(file: Path) -> bytes | None:
+    """None if it is laid out already."""
     data = read_bytes(file, limits.PRODUCT_FILE_BYTES)
     source = Source(str(file), decode(data, str(file)), file.parent)
     text = formatted(source)
-    if text != source.text and not check:
-        write_whole(file, saved_like(data, text, str(file)))
-    return text != source.text
+    return None if text == source.text else saved_like(data, text, str(file))

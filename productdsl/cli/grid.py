@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from productdsl.checker.clauses import fractional_words
-from productdsl.cli.options import PATH, loaded, product_options, say
+from productdsl.cli.options import loaded, product_options, say
+from productdsl.cli.paths import OUTPUT
 from productdsl.runs.settings import from_command_line
 
 _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last one runs across."
@@ -21,7 +22,7 @@ _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last 
 @click.option("--show", multiple=True, metavar="QUERY", help="Tabulate this query. [default: the unknown]")
 @click.option("--long", is_flag=True, help="Give each combination of the inputs its own row.")
 @click.option(
-    "-o", "--output", type=PATH, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
+    "-o", "--output", type=OUTPUT, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
 )
 def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, **options: Any) -> None:
     """Make a rate table, such as the premium by age and term."""

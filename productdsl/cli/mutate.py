@@ -6,8 +6,9 @@ from pathlib import Path
 import click
 
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.check import FORMAT, PATHS, files_among
+from productdsl.cli.check import FORMAT, files_among
 from productdsl.cli.options import say
+from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.notation.terminal import counted
 from productdsl.regression.coverage import Coverage, Survivor, coverage_of

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from productdsl.cli.options import PATH
+from productdsl.cli.paths import INPUT
 from productdsl.files.output import write_whole
 from productdsl.notation.terminal import aligned
 from productdsl.regression.runner import snapshot_path
@@ -14,7 +14,7 @@ from productdsl.writing.library import library, start_product, title_of
 
 
 @click.command("new")
-@click.argument("file", type=PATH, required=False)
+@click.argument("file", type=INPUT, required=False)
 @click.option("--from", "name", metavar="NAME", help="The library product to copy.")
 @click.option("--list", "listing", is_flag=True, help="List the library.")
 def command(file: Path | None, name: str | None, listing: bool) -> None:

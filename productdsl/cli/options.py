@@ -8,14 +8,13 @@ import click
 
 from productdsl.checker.bases import MAIN
 from productdsl.checker.product import CheckedProduct
+from productdsl.cli.paths import INPUT, one_path
 from productdsl.diagnostics import Diagnostic, Source, error
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import from_command_line
 from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers
 from productdsl.syntax.parse import parse_expression
-
-PATH = click.Path(path_type=Path, readable=False)
 
 
 def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...]) -> tuple[str, ...]:
@@ -40,7 +39,7 @@ def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
             callback=_doubting,
             help="Replace an input.",
         ),
-        click.argument("file", type=PATH),
+        click.argument("file", type=INPUT),
     ):
         command = option(command)
     return command
@@ -58,7 +57,7 @@ def basis_files(bases: Iterable[str]) -> dict[str, Path]:
         name, path = (name, path) if equals and name.isidentifier() else (MAIN, basis)
         if name in files:
             raise error(f"--basis gives {f'`{name}`' if name else 'the pricing basis'} twice")
-        files[name] = Path(path)
+        files[name] = Path(one_path(path))
     return files
 
 

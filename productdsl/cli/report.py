@@ -8,9 +8,10 @@ from typing import Any
 import click
 
 from productdsl import limits
-from productdsl.cli.options import PATH, basis_files, product_options, quoted
+from productdsl.cli.options import basis_files, product_options, quoted
+from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import ProductError, Source, error
-from productdsl.files.output import write_whole
+from productdsl.files.output import check_writable, write_whole
 from productdsl.files.text import read_text
 from productdsl.regression.expectations import run_test
 from productdsl.reports.build import build_report
@@ -27,14 +28,14 @@ from productdsl.runs.run import Run
 @click.option(
     "-o",
     "--output",
-    type=PATH,
+    type=OUTPUT,
     metavar="OUT",
     help="A .html, .pdf, .md, .tex or .xlsx file.  [default: FILE's name, as .html]",
 )
 @click.option("--lang", "language", metavar="|".join(LANGUAGES), default="en", help="The report's language.")
 @click.option(
     "--template",
-    type=PATH,
+    type=INPUT,
     metavar="FILE",
     help="Your own Jinja2 template, in OUT's format (Typst for a PDF).",
 )
@@ -48,6 +49,7 @@ def command(
     language = language_of(language)
     target = output or Path(f"{options['file'].stem}.html")
     suffix = suffix_of(target, template is not None)
+    check_writable(target)
     read = {options["file"], *basis_files(options["bases"]).values(), *filter(None, [template])}
 
     def write() -> None:

@@ -13,6 +13,7 @@ from productdsl.basis import bundled
 from productdsl.basis.commutation import RADIX, commutation_columns, survivors
 from productdsl.basis.rate_table import RateTable
 from productdsl.basis.tables import find_table, soa_table
+from productdsl.cli.paths import one_path
 from productdsl.diagnostics import error
 from productdsl.files import numbers
 from productdsl.notation.terminal import aligned
@@ -47,7 +48,7 @@ def show(name: str, hints: tuple[str, ...], column: str | None, rate: str | None
     """
     hints = (*hints, column) if column is not None else hints
     soa = re.fullmatch(r"soa ?\( ?([0-9]{1,12}) ?\)", name, re.IGNORECASE)
-    table = soa_table(int(soa[1]), hints) if soa else find_table(name, Path(), hints)
+    table = soa_table(int(soa[1]), hints) if soa else find_table(one_path(name), Path(), hints)
     columns = {"qx": table.rates, "lx": survivors(table)}
     interest = None if rate is None else _interest(rate)
     if interest is not None:

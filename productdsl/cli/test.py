@@ -7,10 +7,11 @@ from pathlib import Path
 import click
 
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.check import PATHS, files_among
-from productdsl.cli.options import PATH, loaded
+from productdsl.cli.check import files_among
+from productdsl.cli.options import loaded
+from productdsl.cli.paths import OUTPUT, PATHS
 from productdsl.diagnostics import ProductError, error
-from productdsl.files.output import write_whole
+from productdsl.files.output import WholeFiles, check_closed
 from productdsl.notation.terminal import counted
 from productdsl.regression import runner
 from productdsl.regression.figures import TOLERANCE
@@ -30,22 +31,25 @@ _MARKS = {"passed": "ok  ", "failed": "FAIL", "error": "FAIL", "recorded": "new 
     metavar="SHARE",
     help="How far a snapshot's figure may drift, as a share of its size.",
 )
-@click.option("--junit", type=PATH, metavar="FILE", help="Also write the results as JUnit XML.")
+@click.option("--junit", type=OUTPUT, metavar="FILE", help="Also write the results as JUnit XML.")
 def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path | None) -> None:
     """Run the tests in product files, or in all those under a folder, and check their snapshots."""
     if not 0 <= tolerance < 1:
         raise error("--tolerance must be at least 0 and below 1", help="for 0.01%, write `--tolerance 1e-4`")
     results: dict[Path, list[Result]] = {file: [] for file in files_among(paths)}
-    for file, found in results.items():
-        for result in _results(file, update, tolerance):
-            found.append(result)
-            click.echo(f"{_MARKS[result.status]} {file}: {result.title}")
-            if result.details:
-                click.echo(result.details + "\n", err=True)
-    if junit:
-        from productdsl.regression.junit import junit_xml
+    for file in results if update else ():
+        check_closed(runner.snapshot_path(file))
+    with WholeFiles() as outputs:
+        for file, found in results.items():
+            for result in _results(file, outputs if update else None, tolerance):
+                found.append(result)
+                click.echo(f"{_MARKS[result.status]} {file}: {result.title}")
+                if result.details:
+                    click.echo(result.details + "\n", err=True)
+        if junit:
+            from productdsl.regression.junit import junit_xml
 
-        write_whole(junit, junit_xml(results))
+            outputs.write(junit, junit_xml(results))
     counts = Counter(result.status for found in results.values() for result in found)
     if not counts:
         raise error(
@@ -62,7 +66,7 @@ def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path
     click.get_current_context().exit(BAD_INPUT if counts["error"] else FAILED if counts["failed"] else 0)
 
 
-def _results(file: Path, update: bool, tolerance: float) -> Iterator[Result]:
+def _results(file: Path, record_in: WholeFiles | None, tolerance: float) -> Iterator[Result]:
     try:
         product = loaded(file)
     except ProductError as fault:
@@ -70,7 +74,7 @@ def _results(file: Path, update: bool, tolerance: float) -> Iterator[Result]:
         return
     for test in product.tests:
         yield runner.result_of_test(product, test)
-    if update:
-        yield runner.record_snapshot(product, file)
+    if record_in:
+        yield runner.record_snapshot(product, file, record_in)
     elif runner.has_snapshot(product, file):
         yield runner.compare_snapshot(product, file, tolerance)

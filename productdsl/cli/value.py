@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from productdsl.cli.options import PATH, basis_files, chosen_columns, loaded, product_options, say
+from productdsl.cli.options import basis_files, chosen_columns, loaded, product_options, say
+from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import error, warning
 from productdsl.runs.settings import from_command_line
 
@@ -18,15 +19,15 @@ if TYPE_CHECKING:
 
 @click.command("value")
 @product_options
-@click.argument("policies", type=PATH)
+@click.argument("policies", type=INPUT)
 @click.option(
     "--show", multiple=True, metavar="QUERY", help="Add this query as a column. [default: the unknown]"
 )
 @click.option(
-    "-o", "--output", type=PATH, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
+    "-o", "--output", type=OUTPUT, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
 )
 @click.option("--pooled", is_flag=True, help="Find one value of the unknown for all the policies together.")
-@click.option("--cashflows", type=PATH, metavar="OUT", help="Write the expected cashflows by period.")
+@click.option("--cashflows", type=OUTPUT, metavar="OUT", help="Write the expected cashflows by period.")
 @click.option("--period", type=click.Choice(["year", "month"]), help="Of the cashflows. [default: year]")
 @click.option("--start", metavar="QUERY", help="Start the cashflows at this duration. [default: issue]")
 @click.option(
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 )
 @click.option("--ignore", multiple=True, metavar="HEADER", help="Copy this column, but do not use it.")
 @click.option("--skip-bad-rows", is_flag=True, help="List the rows that cannot be valued, and go on.")
-@click.option("--rejected", type=PATH, metavar="OUT", help="The same, with the list in this file.")
+@click.option("--rejected", type=OUTPUT, metavar="OUT", help="The same, with the list in this file.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook that holds the policies.")
 @click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in POLICIES.")
 @click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster.")

@@ -1,60 +1,159 @@
-"""Writes a file whole or not at all."""
+"""Writes files whole or not at all."""
 
 import errno
 import os
-import stat
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 from productdsl.diagnostics import ProductError, error
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+class WholeFiles:
+    """Files that take their places together if the block ends well. Otherwise every file stays as it was."""
+
+    def __init__(self) -> None:
+        self._drafts: dict[Path, Path] = {}
+        self._spare: set[Path] = set()
+        """Removed at the end."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def draft(self, path: Path) -> Path:
+        """An empty file beside `path`, for what it is to hold."""
+        check_writable(path)
+        draft = self._beside(path)
+        with _writing(path):
+            draft.touch(exist_ok=False)
+        self._drafts[path] = draft
+        return draft
+
+    def write(self, path: Path, data: bytes) -> None:
+        try:
+            with _writing(path):
+                self.draft(path).write_bytes(data)
+        except ProductError:
+            # The caller may go on with other files.
+            self._drafts.pop(path, None)
+            raise
+
+    def __exit__(self, _: object, fault: BaseException | None, __: object) -> None:
+        try:
+            if fault is None:
+                self._replace_all()
+            elif isinstance(fault, OSError) and fault.errno in _NO_ROOM and self._drafts:
+                raise _cannot_write([*self._drafts][-1], fault) from None
+        finally:
+            for spare in self._spare:
+                with suppress(OSError):
+                    spare.unlink()
+
+    def _replace_all(self) -> None:
+        # One may have been opened while the work went on.
+        for path in self._drafts:
+            check_closed(path)
+        replaced: dict[Path, Path | None] = {}
+        try:
+            for place, (path, draft) in enumerate(self._drafts.items(), 1):
+                target, old = _real(path), None
+                with _writing(path):
+                    if target.exists():
+                        shutil.copymode(target, draft)
+                        # Nothing can fail after the last, so it needs no way back.
+                        old = self._kept(target) if place < len(self._drafts) else None
+                    draft.replace(target)
+                if place < len(self._drafts):
+                    replaced[path] = old
+        except BaseException:
+            self._put_back(replaced)
+            raise
+
+    def _kept(self, target: Path) -> Path:
+        """A second name for the old content, so that the first is never without a file."""
+        kept = self._beside(target)
+        try:
+            kept.hardlink_to(target)
+        except OSError:
+            shutil.copy2(target, kept)
+        return kept
+
+    def _put_back(self, replaced: dict[Path, Path | None]) -> None:
+        stuck = []
+        for path, old in replaced.items():
+            try:
+                old.replace(_real(path)) if old else _real(path).unlink()
+            except OSError:
+                self._spare -= {old}
+                stuck.append(f"`{path}` is new" + (f", and its old content is in `{old}`" if old else ""))
+        if stuck:
+            raise error(f"only some files could be written, and that could not be undone: {'; '.join(stuck)}")
+
+    def _beside(self, path: Path) -> Path:
+        target = _real(path)
+        spare = target.parent / f".{target.stem[:40]}-{os.urandom(6).hex()}{target.suffix[:20]}"
+        self._spare.add(spare)
+        return spare
+
+
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yields an empty file beside `path`, which takes its place only if the block ends well."""
-    target = Path(os.path.realpath(path))
-    temporary = target.parent / f".{target.stem[:40]}-{os.urandom(6).hex()}{target.suffix[:20]}"
-    try:
-        _check_target(path, target)
-        temporary.touch(exist_ok=False)
-    except OSError as fault:
-        raise _cannot_write(path, fault) from None
-    try:
-        try:
-            yield temporary
-        except OSError as fault:
-            if fault.errno not in _NO_ROOM:
-                raise
-            raise _cannot_write(path, fault) from None
-        try:
-            if target.exists():
-                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-            temporary.replace(target)
-        except OSError as fault:
-            raise _cannot_write(path, fault) from None
-    finally:
-        temporary.unlink(missing_ok=True)
+    with WholeFiles() as files:
+        yield files.draft(path)
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    with whole_file(path) as temporary:
-        temporary.write_bytes(data)
+    with whole_file(path) as draft:
+        draft.write_bytes(data)
 
 
-def _check_target(path: Path, target: Path) -> None:
-    """Renaming would replace a device or a read-only file, where ordinary writing would not."""
-    if path.is_dir():
-        raise error(f"cannot write `{path}`: it is a folder")
-    if path.exists() and not path.is_file():
-        raise error(f"cannot write `{path}`: it is not an ordinary file")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise error(f"cannot write `{path}`: it is read-only")
+def check_writable(path: Path) -> None:
+    """Changes nothing. Renaming would replace a device or a read-only file, where ordinary writing would not."""
+    with _writing(path):
+        if path.is_dir():
+            raise error(f"cannot write `{path}`: it is a folder")
+        if path.exists() and not path.is_file():
+            raise error(f"cannot write `{path}`: it is not an ordinary file")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise error(f"cannot write `{path}`: it is read-only")
+        if not _real(path).parent.is_dir():
+            raise FileNotFoundError
+    check_closed(path)
+
+
+def check_closed(path: Path) -> None:
+    """Windows lets nobody write to or rename a file that Excel has open, though `os.access` says it would."""
+    target = _real(path)
+    if os.access(target, os.W_OK) and target.is_file():
+        with _writing(path):
+            target.open("r+b").close()
+            target.replace(target)
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as fault:
+        raise _cannot_write(path, fault) from None
 
 
 def _cannot_write(path: Path, fault: OSError) -> ProductError:
-    missing = isinstance(fault, FileNotFoundError | NotADirectoryError)
-    cause = f"there is no folder `{path.parent}`" if missing else fault.strerror or fault
-    return error(f"cannot write `{path}`: {cause}")
+    if isinstance(fault, FileNotFoundError | NotADirectoryError):
+        return error(f"cannot write `{path}`: there is no folder `{path.parent}`")
+    refused = fault.errno in (errno.EACCES, errno.EBUSY)
+    if refused and os.access(path, os.W_OK) and os.access(_real(path).parent, os.W_OK):
+        return error(
+            f"cannot write `{path}`: it seems to be open in another program, such as Excel ({fault.strerror})",
+            help="close the file, and run the command again",
+        )
+    return error(f"cannot write `{path}`: {fault.strerror or fault}")

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from productdsl.diagnostics import error
 from productdsl.files.arrays import from_numbers, from_texts
-from productdsl.files.output import whole_file
+from productdsl.files.output import WholeFiles
 from productdsl.portfolio.csv_output import CsvOutput
 
 STANDARD_OUTPUT = Path("-")
@@ -60,6 +60,7 @@ class Outputs(ExitStack):
     def __init__(self, inputs: Iterable[Path], progress: Progress) -> None:
         super().__init__()
         self._taken = {os.path.realpath(path): "one of the inputs" for path in inputs}
+        self._files = self.enter_context(WholeFiles())
         self._progress = progress
         self._outputs: dict[Path, Output] = {}
         self._piped: Path | None = None
@@ -74,12 +75,12 @@ class Outputs(ExitStack):
             self._piped = self._scratch() / "output.csv"
             output = CsvOutput(self._piped, exact_headers)
         elif suffix == ".csv":
-            output = CsvOutput(self.enter_context(whole_file(path)), exact_headers)
+            output = CsvOutput(self._files.draft(path), exact_headers)
         elif suffix not in (".xlsx", ".parquet"):
             raise error(
                 f"cannot tell how to write `{path}`", help="end its name with .csv, .xlsx or .parquet"
             )
-        self._outputs[path] = output or self._binary(path, self.enter_context(whole_file(path)))
+        self._outputs[path] = output or self._binary(path, self._files.draft(path))
         return self._outputs[path]
 
     def _binary(self, path: Path, temporary: Path) -> Output:

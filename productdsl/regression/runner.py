@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.files.output import WholeFiles
 from productdsl.regression.expectations import run_test
 from productdsl.regression.figures import TOLERANCE
 from productdsl.regression.grid import cell_words
@@ -72,8 +73,8 @@ def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOL
     return Result(SNAPSHOT, "passed")
 
 
-def record_snapshot(product: CheckedProduct, file: Path) -> Result:
-    from productdsl.regression.snapshot_file import NewerFormat, read_snapshot, write_snapshot
+def record_snapshot(product: CheckedProduct, file: Path, outputs: WholeFiles) -> Result:
+    from productdsl.regression.snapshot_file import NewerFormat, read_snapshot, snapshot_bytes
     from productdsl.regression.snapshots import drift_between, settled, take_snapshot
 
     path = snapshot_path(file)
@@ -87,7 +88,7 @@ def record_snapshot(product: CheckedProduct, file: Path) -> Result:
         new = take_snapshot(product)
         if old and (new := settled(new, old)) == old:
             return Result(SNAPSHOT, "passed")
-        write_snapshot(path, new)
+        outputs.write(path, snapshot_bytes(new))
     except ProductError as fault:
         return Result(SNAPSHOT, "error", str(fault))
     drift = old and drift_between(old, new, TOLERANCE)

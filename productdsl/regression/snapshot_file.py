@@ -8,7 +8,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.files.output import write_whole
 from productdsl.files.text import read_text, require_file
 from productdsl.regression.figures import Figures
 from productdsl.regression.grid import cell_key
@@ -79,7 +78,7 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return found
 
 
-def write_snapshot(path: Path, snapshot: Snapshot) -> None:
+def snapshot_bytes(snapshot: Snapshot) -> bytes:
     """One figure a line, so that a change reads well in a review."""
     text = json.dumps(snapshot.model_dump(exclude_defaults=True), indent=1, ensure_ascii=False)
-    write_whole(path, (text + "\n").encode())
+    return (text + "\n").encode()

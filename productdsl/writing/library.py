@@ -6,7 +6,7 @@ from pathlib import Path
 
 from productdsl.checker.bases import read_source
 from productdsl.diagnostics import did_you_mean, error
-from productdsl.files.output import write_whole
+from productdsl.files.output import WholeFiles
 from productdsl.resources import data_folder
 from productdsl.syntax import statements as s
 from productdsl.syntax.parse import parse_statements, texts_in
@@ -41,8 +41,9 @@ def start_product(name: str, target: Path) -> list[Path]:
             message = f"`{name}` needs a file `{copy}`, and there is already another of that name"
             raise error(message, help="start the product in another folder")
     copies[target] = _with_files_beside(original)
-    for copy, content in copies.items():
-        write_whole(copy, content)
+    with WholeFiles() as files:
+        for copy, content in copies.items():
+            files.write(copy, content)
     return list(copies)[::-1]
 
 

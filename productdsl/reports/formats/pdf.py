@@ -32,7 +32,7 @@ class Pdf(Writer):
         needs_fonts = any(each.isalpha() and "֏" < each < "ﬀ" and not "Ḁ" <= each < "⅐" for each in written)
         with tempfile.TemporaryDirectory() as empty:
             source = Path(empty) / "report.typ"
-            source.write_text(written, "utf-8")
+            source.write_bytes(written.encode())
             try:
                 compiled = compiler.compile(source, root=Path(empty), ignore_system_fonts=not needs_fonts)
             except RuntimeError as fault:
