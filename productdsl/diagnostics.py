@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 EXCERPT_WIDTH = 120
 
@@ -18,9 +18,17 @@ class Source(NamedTuple):
     def __repr__(self) -> str:
         return f"Source({self.name!r})"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The folder travels as text, because Windows cannot unpickle a PosixPath, nor Linux a WindowsPath."""
+        return _unpickled, (self.name, self.text, self.folder.as_posix())
+
     def position(self, offset: int) -> tuple[int, int]:
         """Line and column of a character, both from 1."""
         return self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
+
+
+def _unpickled(name: str, text: str, folder: str) -> Source:
+    return Source(name, text, Path(folder))
 
 
 class Span(NamedTuple):

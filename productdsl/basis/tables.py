@@ -1,6 +1,5 @@
 """What `table(...)` and `soa(...)` mean in a product."""
 
-import os
 from functools import lru_cache
 from pathlib import Path
 
@@ -22,9 +21,7 @@ def find_table(name: str, folder: Path, hints: tuple[str, ...] = ()) -> RateTabl
         if hints:
             raise error(f"`{entry.name}` is a bundled table, so {listed(hints, 'and')} has no use here")
         return bundled.load(entry)
-    if not name.lower().endswith(_SUFFIXES) and not (
-        shipped.is_readable(folder / name) or os.path.lexists(folder / name)
-    ):
+    if not name.lower().endswith(_SUFFIXES) and not shipped.exists(folder / name):
         guess = did_you_mean(name, [entry.name for entry in bundled.entries()])
         raise error(
             f"there is no bundled table or file called `{name}`",

@@ -1,9 +1,11 @@
 """On a cluster's worker, the client's files stand in for the worker's own disk."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import cast
 
 from productdsl.diagnostics import ProductError
 
@@ -33,8 +35,16 @@ def covers(path: Path) -> bool:
     return files is not None
 
 
-def is_readable(path: Path) -> bool:
-    return covers(path) and isinstance((_FILES.get() or {})[path.as_posix()], bytes)
+def exists(path: Path) -> bool:
+    """On a worker, whether the client could read it."""
+    if covers(path):
+        return isinstance((_FILES.get() or {})[path.as_posix()], bytes)
+    return os.path.lexists(path)
+
+
+def client_path(text: str, on_windows: bool) -> Path:
+    """Joins and prints by the client's rules, whatever the worker's system. It cannot reach the worker's disk."""
+    return cast(Path, PureWindowsPath(text) if on_windows else PurePosixPath(text))
 
 
 def content(path: Path) -> bytes | None:

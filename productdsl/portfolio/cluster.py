@@ -6,7 +6,7 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 from productdsl import limits
@@ -26,12 +26,15 @@ MOST_AHEAD = 12
 
 
 class _Parcel(NamedTuple):
+    """Paths are text in it, since the worker may have another operating system."""
+
     version: str
     identity: str
     product: str
     bases: dict[str, str]
     order: Order
     files: shipped.Files
+    from_windows: bool
 
 
 class Cluster:
@@ -52,7 +55,8 @@ class Cluster:
         }
         paths = {name: path.as_posix() for name, path in bases.items()}
         product = Path(job.product.source.name).as_posix()
-        self._parcel = _Parcel(__version__, uuid.uuid4().hex, product, paths, job.order, {})
+        on_windows = isinstance(job.product.source.folder, PureWindowsPath)
+        self._parcel = _Parcel(__version__, uuid.uuid4().hex, product, paths, job.order, {}, on_windows)
         # Dask logs tracebacks of the failures that are reported here in a line.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL + 1)
         try:
@@ -131,8 +135,9 @@ def _work(parcel: _Parcel, task: Task, policies: Policies) -> Any:
         with shipped.using(parcel.files):
             job = _compiled.get(parcel.identity)
             if job is None:
-                bases = {name: Path(path) for name, path in parcel.bases.items()}
-                job = Job(load_product(Path(parcel.product), bases), parcel.order)
+                path = partial(shipped.client_path, on_windows=parcel.from_windows)
+                bases = {name: path(text) for name, text in parcel.bases.items()}
+                job = Job(load_product(path(parcel.product), bases), parcel.order)
                 _compiled.clear()
                 _compiled[parcel.identity] = job
             return task(job, policies)
