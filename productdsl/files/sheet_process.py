@@ -3,22 +3,28 @@
 calamine lays a sheet out as one dense block, and aborts the whole process when a far-away cell or a
 damaged file makes that block too large. Here an abort costs only this process. It reads a pickled
 request on standard input and writes pickled (kind, content) replies on standard output.
+
+Only Linux holds such a cap. Elsewhere a sheet is measured before calamine sees it, which takes longer.
 """
 
 import io
 import pickle
 import re
 import sys
+import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from xml.etree import ElementTree
 
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 _BATCH = 10_000
 _PROSE_ROWS = 100
+_BLOCK_BYTES = 2**22
+_FILLED_CELL = re.compile(rb"""[<:]c\s(?:[^<>]*?\s)??r=["']([A-Za-z]+)(\d+)[^<>]*+(?<!/)>(?!\s*</)""")
 
 
-def replies(data: bytes, asked: list[str], cells: int) -> Iterator[tuple[str, object]]:
+def replies(data: bytes, asked: list[str], cells: int, capped: bool) -> Iterator[tuple[str, object]]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     yield "sheets", [sheet.name for sheet in sheets]
@@ -28,6 +34,9 @@ def replies(data: bytes, asked: list[str], cells: int) -> Iterator[tuple[str, ob
     chosen = prose = None
     for name in named[:1] or visible:
         yield "sheet", name
+        if not capped and (reach := _outsize(data, name, cells)):
+            yield ("large", reach) if chosen is None else ("several", None)
+            return
         sheet = book.get_sheet_by_name(name)
         if sheet.end is None:
             continue
@@ -61,15 +70,55 @@ def _has_figures(sheet: CalamineSheet) -> bool:
     return any(re.fullmatch(r"[^A-Za-z]*\d[^A-Za-z]*", cell[:40].replace("R$", "")) for cell in cells)
 
 
+def _outsize(data: bytes, name: str, cells: int) -> tuple[int, int] | None:
+    """The last row and column of an .xlsx sheet whose block would have more than `cells`.
+
+    The size that a sheet states for itself may be wrong, and counts cells that hold only a format.
+    """
+    rows: list[int] = []
+    letters: set[bytes] = set()
+    for block in _sheet_xml(data, name):
+        if found := _FILLED_CELL.findall(block):
+            letters |= {column for column, _ in found}
+            numbers = [*map(int, {row for _, row in found})]
+            rows += min(numbers), max(numbers)
+    columns = [
+        sum((letter - ord("@")) * 26**place for place, letter in enumerate(each.upper()[::-1]))
+        for each in letters
+    ]
+    if rows and (max(rows) - min(rows) + 1) * (max(columns) - min(columns) + 1) > cells:
+        return max(rows), max(columns)
+    return None
+
+
+def _sheet_xml(data: bytes, name: str) -> Iterator[bytes]:
+    """In blocks that overlap by more than a tag. A workbook of another format has none."""
+    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = {part.lower().replace("\\", "/"): part for part in archive.namelist()}
+        book, links = (
+            ElementTree.fromstring(archive.read(parts[part]))
+            for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+        )
+        sheet = {each.get("name"): each for each in book.findall(".//{*}sheet")}[name]
+        link = {key.rpartition("}")[2]: value for key, value in sheet.items()}["id"]
+        target = {each.get("Id"): each.get("Target", "") for each in links}[link]
+        with archive.open(parts["xl/" + target.lower().lstrip("/").removeprefix("xl/")]) as file:
+            block = b""
+            while more := file.read(_BLOCK_BYTES):
+                yield (block := block[-1000:] + more)
+
+
 def main() -> None:
     data, asked, cells, memory = pickle.load(sys.stdin.buffer)
+    capped = False
     with suppress(ImportError, ValueError, OSError):  # Not every system has the cap.
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+        capped = sys.platform == "linux"
     try:
-        for reply in replies(data, asked, cells):
+        for reply in replies(data, asked, cells, capped):
             pickle.dump(reply, sys.stdout.buffer)
             sys.stdout.buffer.flush()
     except PasswordError:
