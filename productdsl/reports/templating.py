@@ -6,20 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from jinja2 import StrictUndefined, Template, TemplateSyntaxError, Undefined, nodes
+from jinja2 import StrictUndefined, Template, TemplateSyntaxError, nodes, pass_context
 from jinja2.exceptions import SecurityError
 from jinja2.runtime import Context
-from jinja2.sandbox import ImmutableSandboxedEnvironment
-from markupsafe import Markup
 
 from productdsl import limits
 from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.notation.numbers import NO_VALUE
+from productdsl.reports.escaping import FormatEnvironment
 from productdsl.reports.formats.writer import Writer
 from productdsl.reports.model import Math, Model, Report
 
 
-class _Sandbox(ImmutableSandboxedEnvironment):
+class _Sandbox(FormatEnvironment):
     intercepted_binops = frozenset(["*", "**"])
     _steps = 0
 
@@ -56,16 +55,10 @@ class _Sandbox(ImmutableSandboxedEnvironment):
 
 
 def filled(template: Source, report: Report, writer: Writer, query: Callable[[str], float]) -> str:
-    def finalize(value: object) -> Markup:
-        if isinstance(value, Undefined):
-            str(value)
-        return value if isinstance(value, Markup) else Markup(writer.write(value))
-
     style = writer.words.style
     sandbox = _Sandbox(
+        writer,
         undefined=StrictUndefined,
-        autoescape=True,
-        finalize=finalize,
         keep_trailing_newline=True,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -78,14 +71,15 @@ def filled(template: Source, report: Report, writer: Writer, query: Callable[[st
             if decimals is None
             else style.fixed(value, decimals)
         ),
-        "percent": lambda value, decimals=2: style.fixed(value * 100, decimals) + "%",
+        # Taking the context keeps the result from being a constant, whose % might pass for markup.
+        "percent": pass_context(lambda _, value, decimals=2: style.fixed(value * 100, decimals) + "%"),
     }
     context = {
         "report": report,
         "sections": {each.key: each for each in report.sections},
         "words": writer.words.under("document"),
         "query": lambda text: query(str(text)),
-        "preamble": Markup(writer.preamble()),
+        "preamble": sandbox.markup(writer.preamble()),
     }
     pieces, size = [], 0
     for piece in sandbox.bounded(template.text).generate(context):

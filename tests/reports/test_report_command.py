@@ -225,3 +225,65 @@ def test_a_file_that_only_a_requirement_reads_is_not_overwritten_and_is_fingerpr
         prints.add(templated(folder, "{{ report.fingerprint }}"))
     assert len(prints) == 2
     assert "would overwrite" in command("report", "a.product", "-o", "most.md").stderr
+
+
+JOINS = [
+    "{{ own() ~ report.title }}",
+    "{{ own() + report.title }}",
+    "{{ [own(), report.title] | join }}",
+    "{{ ['', report.title] | join(own()) }}",
+    "{{ '[' | safe ~ report.title }}",
+    "[{{ report.title | e }}",
+    "[{{ report.title | escape | e }}",
+    "[{{ report.title | forceescape }}",
+    "[{{ [report.title] | map('e') | first }}",
+    "{{ '[%s' | safe | format(report.title) }}",
+    "{{ ('[%s' | safe) % report.title }}",
+    "{{ ('[{}' | safe).format(report.title) }}",
+    "{{ '[X' | safe | replace('X', report.title) }}",
+    "{{ ('X' ~ report.title) | replace('X', own()) }}",
+    "{% set block %}[{% endset %}{{ block + report.title }}",
+    "{% filter replace('X', report.title) %}[X{% endfilter %}",
+    "{{ own() | indent(0, true) + report.title }}",
+    "{% macro after() %}{{ caller() ~ report.title }}{% endmacro %}{% call after() %}[{% endcall %}",
+]
+
+
+@pytest.mark.parametrize("template", JOINS)
+def test_text_that_meets_markup_is_escaped_for_the_format(folder, template, monkeypatch):
+    monkeypatch.setattr("productdsl.reports.formats.pdf.Pdf.finish", lambda _, written: written.encode())
+    (folder / "a.product").write_text('product "R&D *5%*"\n' + ON_FILE)
+    template = "{% macro own() %}[{% endmacro %}" + template
+    assert [templated(folder, template, suffix) for suffix in (".tex", ".md", ".pdf", ".html")] == [
+        r"[R\&D {*}5\%{*}",
+        r"[R&amp;D \*5%\*",
+        '[#"R&D *5%*";',
+        "[R&amp;D *5%*",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "template", "written"),
+    [
+        (".tex", r"\emph{{ '{' }}a{{ '}' }}", r"\emph{a}"),
+        (".tex", r"{{ '\\emph{' | safe ~ report.language ~ '}' }}", r"\emph{en}"),
+        (".tex", r"{{ ['a' | safe, 'b'] | join('\\\\') }}", r"a\\b"),
+        (".tex", "{{ 'R&D' }} {{ '5%' }} {{ 0.05 | percent(0) }}", r"R\&D 5\% 5\%"),
+        (".tex", "{{ report.language | safe ~ ' & 5%' }}", r"en \& 5\%"),
+        (".tex", "{% autoescape false %}a & b{% endautoescape %}", "a & b"),
+        (".tex", "{{ 'a' | safe ~ 0.05 | percent(0) }}", r"a5\%"),
+        (".pdf", "{{ '#h(' | safe ~ 0.05 | percent(0) ~ ')' }}", "#h(5%)"),
+        (".md", "{{ '**R&D**' }}", "**R&amp;D**"),
+        (".pdf", "{{ '#v(' | safe ~ (report.tables | length) ~ 'pt)' }} {{ 2 }}", "#v(1pt) 2"),
+    ],
+)
+def test_a_templates_own_quoted_text_is_markup_unless_it_reads_as_prose(
+    folder, suffix, template, written, monkeypatch
+):
+    monkeypatch.setattr("productdsl.reports.formats.pdf.Pdf.finish", lambda _, written: written.encode())
+    assert templated(folder, template, suffix) == written
+
+
+def test_a_formula_that_is_joined_to_text_is_still_set(folder):
+    formula = templated(folder, "{{ report.flows[1].formula }}")
+    assert templated(folder, "{{ 'is ' ~ report.flows[1].formula }}") == f"is {formula}"

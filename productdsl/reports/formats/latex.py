@@ -18,6 +18,7 @@ _ANCHORS = {"start": "base west", "middle": "base", "end": "base east"}
 
 class Latex(Writer):
     template, may_break, must_break = "report.tex", "\\allowbreak\n", "\\newline\n"
+    prose = r"""[&<>'"]|\d ?%"""
 
     def preamble(self) -> str:
         colours = "".join(

@@ -19,6 +19,7 @@ SIDE_BY_SIDE = 10
 
 class Pdf(Writer):
     template, may_break, must_break = "report.typ", "#sym.zws;", "#linebreak();"
+    prose = r"""[&<>'"]"""
 
     def preamble(self) -> str:
         return (TEMPLATES / "preamble.typ").read_text("utf-8")

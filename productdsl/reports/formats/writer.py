@@ -25,6 +25,8 @@ class Writer(ABC):
     may_break: ClassVar[str]
     must_break: ClassVar[str]
     """What goes between the pieces of a formula."""
+    prose: ClassVar[str | None] = None
+    """A pattern by which a quoted text in a template is known to be no markup, where HTML's escapes do not serve."""
 
     def __init__(self, words: Catalogue) -> None:
         self.words = words
