@@ -19,7 +19,7 @@ from productdsl.files.output import write_whole
 from productdsl.regression.comparison import Comparison
 from productdsl.regression.difference import Difference
 from productdsl.regression.grid import cell_words
-from productdsl.regression.revisions import Revision
+from productdsl.regression.revisions import Revision, revision_and_path
 from productdsl.runs.loading import load_product
 from productdsl.runs.settings import from_command_line
 
@@ -55,9 +55,9 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
     old, new = map(one_path, ("HEAD", old) if new is None else (old, new))
     texts = [each.partition("=")[2].strip(' "') for each in options["assignments"]]
     with ExitStack() as stack:
-        file = Path(new if os.path.lexists(new) else new.rpartition(":")[2])
-        after = stack.enter_context(_version(new, None, texts))
-        difference = _difference(stack.enter_context(_version(old, file, texts)), after, options)
+        after, file = stack.enter_context(_version(new, None, texts))
+        before, _ = stack.enter_context(_version(old, file, texts))
+        difference = _difference(before, after, options)
     text = _drawn(difference, form or (_FORMS[output.suffix.lower()] if output else "text")) + "\n"
     if output:
         write_whole(output, text.encode())
@@ -68,18 +68,21 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
 
 
 @contextmanager
-def _version(name: str, usual_file: Path | None, texts: Sequence[str]) -> Iterator[CheckedProduct]:
-    revision_name, colon, path = name.rpartition(":")
-    is_file = os.path.lexists(name) or Path(name).drive or (not colon and name.endswith(".product"))
-    if is_file or not (colon or usual_file):
-        yield load_product(Path(name))
+def _version(
+    name: str, usual_file: Path | None, texts: Sequence[str]
+) -> Iterator[tuple[CheckedProduct, Path]]:
+    """The product, and where its file is in the checkout."""
+    revision_name, path = revision_and_path(name)
+    # A branch may share its name with a folder.
+    is_file = (os.path.lexists(name) and not Path(name).is_dir()) or Path(name).drive
+    wanted = path if path is not None else None if name.endswith(".product") else usual_file
+    if is_file or wanted is None:
+        yield load_product(Path(name)), Path(name)
         return
     with TemporaryDirectory() as scratch:
-        revision = Revision(
-            *((revision_name, Path(path)) if colon else (name, usual_file or Path())), Path(scratch)
-        )
+        revision = Revision(revision_name, wanted, Path(scratch))
         try:
-            yield revision.load(texts)
+            yield revision.load(texts), revision.file
         except ProductError as fault:
             raise ProductError(*(revision.unveiled(each) for each in fault.diagnostics)) from None
 

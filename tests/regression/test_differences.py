@@ -1,6 +1,7 @@
 import json
 import math
 import subprocess
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -182,3 +183,132 @@ def test_text_and_html_keep_the_writers_text_as_text():
     assert "<script" not in page
     assert "&lt;/pre&gt;&lt;img&gt;" in page
     assert f"{premium():.10g}" in page
+
+
+ON_FILE = ENDOWMENT.replace("AT-49 M", "q.csv")
+HEAVIER = rates() | {55: 0.02}
+
+
+def moved_by_the_table(*versions):
+    expected = {"life insured": premium(q=HEAVIER) - premium()}
+    return effects(compared(*versions)) == close(expected, 1e-9)
+
+
+def encoded_by_a_filter(smudge="base64 -d"):
+    """It stands for Git LFS or git-crypt."""
+    git("init")
+    git("config", "filter.encoded.clean", "base64")
+    git("config", "filter.encoded.smudge", smudge)
+    write(".gitattributes", "*.csv filter=encoded\n")
+    write("q.csv", table_text(rates()))
+    write("a.product", ON_FILE)
+    commit()
+    write("q.csv", table_text(HEAVIER))
+
+
+def test_a_revision_goes_through_its_own_filters():
+    encoded_by_a_filter()
+    assert moved_by_the_table("a.product")
+    Path(".gitattributes").unlink()
+    commit()
+    assert moved_by_the_table("HEAD~1", "a.product")
+    write(".gitattributes", "*.csv filter=encoded\n")
+    compared("a.product", exits=0)
+
+
+def test_a_filter_may_be_a_script_in_the_checkout_and_may_fail():
+    write("decode.sh", "base64 -d")
+    encoded_by_a_filter("sh decode.sh")
+    assert moved_by_the_table("a.product")
+    write("decode.sh", "echo the key is missing >&2; exit 1")
+    assert "git: the key is missing" in run("diff", "a.product", exits=2).stderr
+
+
+def test_a_table_that_git_lfs_has_not_fetched():
+    write("q.csv", "version https://git-lfs.github.com/spec/v1\n")
+    write("a.product", ON_FILE)
+    commit()
+    write("q.csv", table_text(rates()))
+    assert "`q.csv` is kept in Git LFS" in run("diff", "a.product", exits=2).stderr
+
+
+def test_a_submodule_is_read_at_the_commit_that_the_revision_names(tmp_path, monkeypatch):
+    write("origin/q.csv", table_text(rates()))
+    write("work/a.product", ON_FILE.replace("q.csv", "tables/q.csv"))
+    with chdir("origin"):
+        commit()
+    monkeypatch.chdir("work")
+    git("init")
+    git("-c", "protocol.file.allow=always", "submodule", "add", str(tmp_path / "origin"), "tables")
+    commit()
+    with chdir("tables"):
+        write("q.csv", table_text(HEAVIER))
+        commit()
+    assert moved_by_the_table("a.product")
+    commit()
+    git("submodule", "deinit", "--force", "tables")
+    assert moved_by_the_table("HEAD~1:a.product", "HEAD:a.product")
+    Path(".git/modules").rename(".git/gone")
+    assert "git submodule update" in run("diff", "HEAD~1:a.product", "HEAD:a.product", exits=2).stderr
+
+
+@pytest.mark.parametrize(
+    "old",
+    [
+        "HEAD:sub/a.product",
+        "HEAD:./a.product",
+        "HEAD:../sub/a.product",
+        "HEAD:a.product",
+        "HEAD@{2090-01-01 10:00}",
+        "HEAD@{2090-01-01 10:00}:sub/a.product",
+        "HEAD^{/A version}",
+        ":/A version",
+        ":sub/a.product",
+        ":0:./a.product",
+        "drafts",
+    ],
+)
+def test_revisions_are_written_as_for_git(old, monkeypatch):
+    write("q.csv", table_text(rates()))
+    write("sub/a.product", ON_FILE.replace("q.csv", "drafts/../../q.csv"))
+    write("sub/drafts/note", "")
+    commit()
+    git("branch", "drafts")
+    write("q.csv", table_text(HEAVIER))
+    monkeypatch.chdir("sub")
+    assert moved_by_the_table(old, "a.product")
+
+
+def test_a_path_after_a_colon_is_from_the_top_before_it_is_from_here(monkeypatch):
+    write("a.product", ENDOWMENT)
+    write("sub/a.product", ENDOWMENT.replace("85%", "90%"))
+    commit()
+    monkeypatch.chdir("sub")
+    assert effects(compared("HEAD:a.product", "a.product")) == close(
+        {"benefit refund": premium(0.9) - premium()}
+    )
+    compared("HEAD", "HEAD:sub/a.product", exits=0)
+
+
+def test_a_link_is_followed_as_it_was():
+    write("old/deep/note", "")
+    write("old/q.csv", table_text(rates()))
+    write("new/deep/note", "")
+    write("new/q.csv", table_text(HEAVIER))
+    write("a.product", ON_FILE.replace("q.csv", "link/../q.csv"))
+    Path("link").symlink_to("old/deep")
+    commit()
+    Path("link").unlink()
+    Path("link").symlink_to("new/deep")
+    assert moved_by_the_table("a.product")
+
+
+def test_the_advice_of_git_is_passed_on(monkeypatch):
+    write("a.product", ENDOWMENT)
+    commit()
+    monkeypatch.setenv("GIT_TEST_ASSUME_DIFFERENT_OWNER", "1")
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", "absent")
+    monkeypatch.setenv("GIT_CONFIG_NOSYSTEM", "1")
+    said = run("diff", "a.product", exits=2).stderr
+    assert "dubious ownership" in said
+    assert "safe.directory" in said
