@@ -1,4 +1,4 @@
-"""Test results as the JUnit XML that build servers read."""
+"""Test results as the JUnit XML that build servers read. Some refuse whatever junit-10.xsd does not list."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,11 +17,9 @@ def junit_xml(results: Mapping[Path, Sequence[Result]]) -> bytes:
     )
     for file, some in results.items():
         name = file.as_posix()
-        suite = SubElement(root, "testsuite", _counts(some), name=name)
+        suite = SubElement(root, "testsuite", _counts(some), name=name, file=name)
         for result in some:
-            case = SubElement(suite, "testcase", classname=name, name=result.title, file=name)
-            if result.line:
-                case.set("line", str(result.line))
+            case = SubElement(suite, "testcase", classname=name, name=result.title)
             if tag := _TAGS.get(result.status):
                 SubElement(case, tag, message=result.details.partition("\n")[0]).text = result.details
     indent(root)

@@ -22,7 +22,6 @@ class Result(NamedTuple):
     status: Literal["passed", "failed", "error", "recorded"]
     """An error is a file that cannot be read, so that nothing was compared."""
     details: str = ""
-    line: int | None = None
 
 
 def drawn(diagnostics: Iterable[Diagnostic]) -> str:
@@ -31,9 +30,7 @@ def drawn(diagnostics: Iterable[Diagnostic]) -> str:
 
 def result_of_test(product: CheckedProduct, test: s.Test) -> Result:
     outcome = run_test(product, test)
-    return Result(
-        test.title, "passed" if outcome.passed else "failed", drawn(outcome.diagnostics), test.span.line
-    )
+    return Result(test.title, "passed" if outcome.passed else "failed", drawn(outcome.diagnostics))
 
 
 def snapshot_path(file: Path) -> Path:

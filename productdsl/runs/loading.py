@@ -7,6 +7,7 @@ from productdsl.checker.bases import read_source
 from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import error
+from productdsl.files.folders import files_under
 
 
 def load_product(path: Path, bases: Mapping[str, Path] | None = None) -> CheckedProduct:
@@ -20,13 +21,6 @@ def product_files(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product"
     for path in paths:
         if not path.exists():
             raise error(f"there is no file or folder `{path}`")
-        found = (
-            sorted(file for suffix in suffixes for file in path.rglob(f"*{suffix}"))
-            if path.is_dir()
-            else [path]
-        )
-        for file in found:
-            hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
-            if not hidden and not file.is_dir():
-                files.setdefault(file.resolve(), file)
+        for file in sorted(files_under(path, suffixes)) if path.is_dir() else [path]:
+            files.setdefault(file.resolve(), file)
     return list(files.values())

@@ -51,6 +51,14 @@ def test_junit_has_every_outcome_and_keeps_titles_as_text():
     cases = {case.get("name"): [child.tag for child in case] for case in root.iter("testcase")}
     assert cases == {"load": ["error"], "worked example": [], "<b> & \ufffd prêmio": ["failure"]}
     assert "b.product:19:3" in root.find(".//failure").text
+    # Of those that junit-10.xsd allows.
+    assert {name for case in root.iter("testcase") for name in case.attrib} == {"name", "classname"}
+    assert [suite.get("file") for suite in root] == ["a.product", "b.product"]
+
+
+def pytest_output(*arguments):
+    options = ["-rA", "-p", "no:cacheprovider", "-p", "no:hypothesispytest", *arguments]
+    return subprocess.run([sys.executable, "-m", "pytest", *options], capture_output=True, text=True).stdout
 
 
 def test_pytest_collects_tests_snapshots_and_broken_files():
@@ -59,8 +67,7 @@ def test_pytest_collects_tests_snapshots_and_broken_files():
     run("test", "--update", ".")
     edit("b.product", "85%", "90%")
     write("c.product", "benefit")
-    options = ["-rA", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
-    output = subprocess.run([sys.executable, "-m", "pytest", *options], capture_output=True, text=True).stdout
+    output = pytest_output()
     assert "3 failed, 3 passed" in output
     assert "PASSED a.product::worked example (2)" in output
     assert "FAILED b.product::snapshot" in output
@@ -77,3 +84,58 @@ assert not {"numpy", "lark", "pydantic"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
     assert not list(Path().iterdir())
+
+
+def test_pytest_leaves_the_files_of_other_programs_alone():
+    write("test_own.py", "def test_own(): assert True")
+    write("eclipse/a.product", '<?xml version="1.0"?>\n<license>\nproduct of ours\n</license>')
+    write("shop/a.product", '{"name": "kettle"}')
+    write("shop/b.product", "product = kettle\ntest: true\n")
+    write("shop/c.product", "\x89PNG\0")
+    write("shop/d.product", "")
+    write("tools/lib/site-packages/a.product", "benefit")
+    broken = {
+        "typo/a.product": ENDOWMENT.replace("product", "prodcut"),
+        "merge/a.product": "<<<<<<< HEAD\n" + ENDOWMENT,
+        "merge/beside.product": "nonsense",
+        "emptied/a.product": "",
+    }
+    for name, text in broken.items():
+        write(name, text)
+    write("emptied/a.snapshot.json", "{}")
+    Path("wide.product").write_text(ENDOWMENT + WORKED_EXAMPLE, encoding="utf-16")
+    output = pytest_output()
+    assert "4 failed, 2 passed" in output
+    assert [name for name in broken if f"FAILED {name}::load" not in output] == []
+    assert "1 failed" in pytest_output("shop/d.product")
+
+
+def test_the_plugin_fits_the_hook_of_pytest_6():
+    script = """
+import pluggy, pytest
+del pytest.version_tuple
+from productdsl.regression import pytest_plugin
+
+class Hooks:
+    @pluggy.HookspecMarker("pytest")
+    def pytest_collect_file(self, path, parent): ...
+
+manager = pluggy.PluginManager("pytest")
+manager.add_hookspecs(Hooks)
+pytest.hookimpl(pytest_plugin.pytest_collect_file)
+manager.register(pytest_plugin)
+assert manager.hook.pytest_collect_file(path="a.product", parent=None) == []
+"""
+    write("a.product", ENDOWMENT)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert "a.product was not tested: productdsl needs pytest 7" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["check", "test", "mutate", "fmt"])
+def test_folder_searches_skip_environments(command):
+    for mark in ("venv/pyvenv.cfg", "tools/conda/conda-meta/history"):
+        write(mark, "")
+    for folder in ("venv/share", "tools/conda/share", "Lib/site-packages", ".hidden"):
+        write(f"{folder}/a.product", ENDOWMENT + WORKED_EXAMPLE)
+    assert "there is no `.product`" in run(command, ".", exits=2).stderr
+    run(command, "venv")
