@@ -1,9 +1,11 @@
 """`productdsl lsp`: the language server."""
 
+import sys
 from importlib.util import find_spec
 
 import click
 
+from productdsl.cli import FAILED
 from productdsl.diagnostics import error
 
 
@@ -15,4 +17,7 @@ def command() -> None:
         raise error("the language server needs the pygls package", help="pip install pygls")
     from productdsl.editor.server import server
 
-    server.start_io()
+    # pygls closes the stream that it is given, and drops the exit code that the protocol asks for.
+    with open(sys.stdout.fileno(), "wb", closefd=False) as output:
+        server.start_io(stdout=output)
+    click.get_current_context().exit(0 if server.was_shut_down else FAILED)

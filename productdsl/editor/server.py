@@ -24,6 +24,7 @@ class Server(LanguageServer):
     def __init__(self) -> None:
         super().__init__("productdsl", __version__, text_document_sync_kind=lsp.TextDocumentSyncKind.Full)
         self._tasks: set[asyncio.Task[None]] = set()
+        self.was_shut_down = False
         self.documents: dict[str, Document] = {}
         """Those that are open. Each keeps its review until it is read again."""
 
@@ -76,6 +77,11 @@ def _diagnostic(document: Document, diagnostic: Diagnostic) -> lsp.Diagnostic:
         diagnostic.code,
         source="productdsl",
     )
+
+
+@server.feature(lsp.SHUTDOWN)
+def shut_down(params: None) -> None:
+    server.was_shut_down = True
 
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_OPEN)

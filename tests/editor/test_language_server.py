@@ -1,6 +1,8 @@
 """One real client, talking to `productdsl lsp` over its standard input and output."""
 
 import asyncio
+import json
+import subprocess
 import sys
 
 import pytest
@@ -164,3 +166,14 @@ def test_formatting(editor):
     [edit] = editor.format('let  a="😀"')
     assert (edit.range, edit.new_text) == (span(0, 0, 11), 'let a = "😀"\n')
     assert editor.format(ENDOWMENT) == editor.format("let  a=") == []
+
+
+@pytest.mark.parametrize(("ending", "code"), [(["shutdown", "exit"], 0), (["exit"], 1), ([], 1)])
+def test_the_exit_code_says_whether_it_was_shut_down(ending, code):
+    messages = [{"id": 0, "method": "initialize", "params": {"processId": None, "capabilities": {}}}]
+    messages += [{"method": each} | ({"id": 1} if each == "shutdown" else {}) for each in ending]
+    bodies = [json.dumps({"jsonrpc": "2.0", **each}).encode() for each in messages]
+    sent = b"".join(b"Content-Length: %d\r\n\r\n%b" % (len(body), body) for body in bodies)
+    command = [sys.executable, "-m", "productdsl", "lsp"]
+    done = subprocess.run(command, input=sent, capture_output=True, timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (code, b"")
