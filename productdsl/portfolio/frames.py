@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def value_frame(
     queries = (show,) if isinstance(show, str) else () if show is None else tuple(show)
     valuation = _Valuation(product, policies, Order(queries, settings or {}, {}, solve, pooled))
     batches = valuation.run(skip_bad_rows)
-    result = policies.copy(deep=False) if valuation.rows is None else policies.take(valuation.rows)
+    # Before pandas 3, an edit to a shallow copy changes the original too.
+    deep = pd.__version__.startswith("2.")
+    result = policies.copy(deep=deep) if valuation.rows is None else policies.take(valuation.rows)
     own, new = result_headers(valuation.headers, list(valuation.job.queries), valuation.columns)
     if renamed := {old: header for old, header in zip(valuation.headers, own, strict=True) if old != header}:
         result = result.rename(columns=renamed)
@@ -49,7 +52,7 @@ def value_frame(
         if header in new:
             values = parts[0] if len(parts) == 1 else np.concatenate(parts)
             result[header] = pd.Series(values, result.index, copy=False)
-    result.attrs = {**policies.attrs, **valuation.account}
+    result.attrs = {**deepcopy(policies.attrs), **valuation.account}
     return result
 
 

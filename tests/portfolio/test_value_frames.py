@@ -167,3 +167,16 @@ def test_yearly_cashflows_from_each_duration():
             expected.loc[k + 1, "death"] += r.sum_assured * survival(q, age, k) * q[age + k]
     expected["net"] = expected.premium - expected.maturity - expected.death
     pd.testing.assert_frame_equal(flows, expected, rtol=1e-10)
+
+
+def test_editing_the_result_leaves_the_callers_frame_alone(monkeypatch):
+    product = productdsl.loads(ENDOWMENT)
+    frame = pd.DataFrame({"age": [30.0, 40.0]})
+    frame.attrs["notes"] = ["first"]
+    result = product.value(frame)
+    result.loc[0, "age"] = 99
+    result.attrs["notes"].append("second")
+    assert (frame["age"].tolist(), frame.attrs) == ([30, 40], {"notes": ["first"]})
+    # pandas 2 does not copy on writing, so there the two may share no memory.
+    monkeypatch.setattr(pd, "__version__", "2.2.0")
+    assert not np.shares_memory(product.value(frame)["age"].to_numpy(), frame["age"].to_numpy())
