@@ -3,6 +3,8 @@
   description: Give product and basis files one layout.
   entry: productdsl fmt
   language: python
+  # pre-commit installs no extras, and soa() needs this one. Hooks with the same list share an environment.
+  additional_dependencies: &extras [pymort>=2.0]
   files: \.(product|basis)$
 
 # These two take the whole folder, because a change to a table or a basis moves products that were not touched.
@@ -12,6 +14,7 @@
   entry: productdsl check
   args: [--strict, .]
   language: python
+  additional_dependencies: *extras
   pass_filenames: false
   files: &sources (?i)\.(product|basis|snapshot\.json|csv|tsv|txt|xls[xm]?|xml)$
 
@@ -21,5 +24,6 @@
   entry: productdsl test
   args: [.]
   language: python
+  additional_dependencies: *extras
   pass_filenames: false
   files: *sources
