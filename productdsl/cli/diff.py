@@ -12,13 +12,14 @@ import click
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.cli import FAILED
-from productdsl.cli.options import PATH, chosen_columns, say
+from productdsl.cli.options import chosen_columns, say
+from productdsl.cli.paths import INPUT, OUTPUT, one_path
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import write_whole
 from productdsl.regression.comparison import Comparison
 from productdsl.regression.difference import Difference
 from productdsl.regression.grid import cell_words
-from productdsl.regression.revisions import Revision
+from productdsl.regression.revisions import Revision, revision_and_path
 from productdsl.runs.loading import load_product
 from productdsl.runs.settings import from_command_line
 
@@ -31,8 +32,8 @@ _FORMS = {".txt": "text", ".json": "json", ".html": "html"}
 @click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Replace an input in both.")
 @click.option("--show", metavar="QUERY", help="The figure to break down. [default: the unknown]")
 @click.option("--format", "form", type=click.Choice(list(_FORMS.values())), help="[default: text, or by OUT]")
-@click.option("-o", "--output", type=PATH, metavar="OUT", help="Write to this .txt, .json or .html file.")
-@click.option("--policies", type=PATH, metavar="FILE", help="Break down the total over these policies.")
+@click.option("-o", "--output", type=OUTPUT, metavar="OUT", help="Write to this .txt, .json or .html file.")
+@click.option("--policies", type=INPUT, metavar="FILE", help="Break down the total over these policies.")
 @click.option(
     "--column", "chosen", multiple=True, metavar="NAME=HEADER", help="Take an input from this column."
 )
@@ -51,12 +52,12 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
         raise error(
             "--column, --ignore, --sheet and --decimal describe a policy file", help="add `--policies FILE`"
         )
-    old, new = ("HEAD", old) if new is None else (old, new)
+    old, new = map(one_path, ("HEAD", old) if new is None else (old, new))
     texts = [each.partition("=")[2].strip(' "') for each in options["assignments"]]
     with ExitStack() as stack:
-        file = Path(new if os.path.lexists(new) else new.rpartition(":")[2])
-        after = stack.enter_context(_version(new, None, texts))
-        difference = _difference(stack.enter_context(_version(old, file, texts)), after, options)
+        after, file = stack.enter_context(_version(new, None, texts))
+        before, _ = stack.enter_context(_version(old, file, texts))
+        difference = _difference(before, after, options)
     text = _drawn(difference, form or (_FORMS[output.suffix.lower()] if output else "text")) + "\n"
     if output:
         write_whole(output, text.encode())
@@ -67,18 +68,21 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
 
 
 @contextmanager
-def _version(name: str, usual_file: Path | None, texts: Sequence[str]) -> Iterator[CheckedProduct]:
-    revision_name, colon, path = name.rpartition(":")
-    is_file = os.path.lexists(name) or Path(name).drive or (not colon and name.endswith(".product"))
-    if is_file or not (colon or usual_file):
-        yield load_product(Path(name))
+def _version(
+    name: str, usual_file: Path | None, texts: Sequence[str]
+) -> Iterator[tuple[CheckedProduct, Path]]:
+    """The product, and where its file is in the checkout."""
+    revision_name, path = revision_and_path(name)
+    # A branch may share its name with a folder.
+    is_file = (os.path.lexists(name) and not Path(name).is_dir()) or Path(name).drive
+    wanted = path if path is not None else None if name.endswith(".product") else usual_file
+    if is_file or wanted is None:
+        yield load_product(Path(name)), Path(name)
         return
     with TemporaryDirectory() as scratch:
-        revision = Revision(
-            *((revision_name, Path(path)) if colon else (name, usual_file or Path())), Path(scratch)
-        )
+        revision = Revision(revision_name, wanted, Path(scratch))
         try:
-            yield revision.load(texts)
+            yield revision.load(texts), revision.file
         except ProductError as fault:
             raise ProductError(*(revision.unveiled(each) for each in fault.diagnostics)) from None
 

@@ -19,6 +19,7 @@ SIDE_BY_SIDE = 10
 
 class Pdf(Writer):
     template, may_break, must_break = "report.typ", "#sym.zws;", "#linebreak();"
+    prose = r"""[&<>'"]"""
 
     def preamble(self) -> str:
         return (TEMPLATES / "preamble.typ").read_text("utf-8")
@@ -32,7 +33,7 @@ class Pdf(Writer):
         needs_fonts = any(each.isalpha() and "֏" < each < "ﬀ" and not "Ḁ" <= each < "⅐" for each in written)
         with tempfile.TemporaryDirectory() as empty:
             source = Path(empty) / "report.typ"
-            source.write_text(written, "utf-8")
+            source.write_bytes(written.encode())
             try:
                 compiled = compiler.compile(source, root=Path(empty), ignore_system_fonts=not needs_fonts)
             except RuntimeError as fault:
