@@ -6,9 +6,10 @@ from dataclasses import replace
 from productdsl.checker import places, signatures
 from productdsl.checker.product import Clauses, dependent_group
 from productdsl.checker.resolver import Resolver
-from productdsl.diagnostics import Span, warning
+from productdsl.diagnostics import Span, listed, warning
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, walk
+from productdsl.syntax.printer import PRECEDENCE, expression_text
 
 
 def checked(resolver: Resolver, expression: Expression, wanted: str, place: places.Place) -> Expression:
@@ -170,7 +171,8 @@ class ClauseChecker:
         elif time.unit == "age" and len(lives) == 1:
             life = Name(lives[0])
         elif time.unit == "age" and lives:
-            self._resolver.fault("this does not say whose age it is", time.span, f"add `of {lives[0]}`")
+            help = f"add {listed(f'of {life}' for life in lives)}"
+            self._resolver.fault("this does not say whose age it is", time.span, help)
         elif time.unit == "age" and "life" not in self._names.in_doubt:
             self._resolver.fault(
                 "this is an age, but the product has no life", time.span, "write it in `years`"
@@ -201,8 +203,14 @@ class ClauseChecker:
         when = flow.when
         place = places.SINGLE_AMOUNT if when.timing == "single" else places.AMOUNT
         place = places.EARLY_CLAIM if when.paid_at_start else place
+        place = places.PREMIUM if flow.kind == "premium" else place
+        ages = [
+            expression_text(each.age, level=PRECEDENCE["+"])
+            for each in self._statements
+            if isinstance(each, s.Life)
+        ]
         amount = checked(
-            self._resolver, flow.amount, "number", places.PREMIUM if flow.kind == "premium" else place
+            self._resolver, flow.amount, "number", place._replace(ages=tuple(dict.fromkeys(ages)))
         )
         when = replace(
             when,

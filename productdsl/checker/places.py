@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from productdsl.checker.signatures import FORMULA_RATES, PROFIT_QUERIES, QUERIES
-from productdsl.diagnostics import Diagnostic
+from productdsl.diagnostics import Diagnostic, listed
 from productdsl.syntax.expressions import Call, Expression, Variable
 
 
 class Place(NamedTuple):
     words: str
     allows: frozenset[str] = frozenset()
+    ages: tuple[str, ...] = ()
+    """The lives' ages at issue as written, where an attained age could be worked out from them."""
 
 
 FIXED = Place("a value that is fixed at issue")
@@ -46,7 +48,7 @@ def built_in(node: Expression) -> str | None:
         case Call("premiums_paid"):
             return "premiums_paid"
         case Call(function) if function in QUERIES:
-            return "profit" if function in PROFIT_QUERIES else "query"
+            return "profit" if function in (*PROFIT_QUERIES, "on_experience") else "query"
     return None
 
 
@@ -57,7 +59,10 @@ def misplaced(expression: Expression, place: Place) -> Iterator[Diagnostic]:
         used = built_in(node)
         if used and used not in here.allows:
             word = node.function if isinstance(node, Call) else used
-            yield Diagnostic(f"`{word}` cannot be used in {here.words}", node.span, _HELP.get(used))
+            help = _HELP.get(used)
+            if used == "attained_age" and here.ages:
+                help = f"the age at the start of the policy year is {listed(f'{age} + year - 1' for age in here.ages)}"
+            yield Diagnostic(f"`{word}` cannot be used in {here.words}", node.span, help)
         elif isinstance(node, Call):
             if node.function in FORMULA_RATES:
                 here = FORCE if node.function == "force" else YEARLY_RATE

@@ -1,5 +1,6 @@
 """Resolves the names in an expression and works out its type. A `let` is replaced by what it stands for."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from productdsl.checker import signatures
 from productdsl.checker.signatures import FUNCTIONS, TYPE_WORDS, VARIABLES, Type
 from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, listed, warning
 from productdsl.syntax.expressions import Call, Expression, InState, Name, Number, Text, Variable, call
-from productdsl.syntax.hints import decimal_comma_help
+from productdsl.syntax.hints import PORTUGUESE, decimal_comma_help
 from productdsl.syntax.statements import Definition
 
 
@@ -166,10 +167,14 @@ class Resolver:
         if node.state not in ("alive", *states):
             return self.missing("state", node.state, node.span, ["alive", *states])
         if node.state == "alive" and (exits := self.names.exits[node.life]):
+            followed = " or ".join(
+                f"{node.life} is {each}" for each in states if each not in ("dead", *exits)
+            )
             return self.fault(
                 f"the model cannot tell whether `{node.life}` is alive once `{exits[0]}`",
                 node.span,
-                f"write `{node.life} is active`, or add a transition from `{exits[0]}` to `dead`",
+                f"write `{followed}`; only if it should hold once `{exits[0]}` too, "
+                f"add a transition from `{exits[0]}` to `dead`",
             )
         return Typed(node, "status")
 
@@ -177,8 +182,9 @@ class Resolver:
         if node.function in FUNCTIONS:
             return self._function(node)
         if node.function.isidentifier() and node.function not in ("if", "and", "or", "not", "negative"):
-            help = did_you_mean(node.function, FUNCTIONS) or "to multiply, write `*`"
-            return self.fault(f"there is no function `{node.function}`", node.span, help)
+            return self.fault(
+                f"there is no function `{node.function}`", node.span, self._function_help(node.function)
+            )
         parts = [self.resolve(argument) for argument in node.arguments]
         wanted, result = _operator_types(node.function, [part.type for part in parts])
         fitted = [
@@ -186,14 +192,25 @@ class Resolver:
         ]
         return _combined(node, fitted, result)
 
+    def _function_help(self, name: str) -> str | None:
+        if name in self.lets or name in self.names.inputs or name in VARIABLES:
+            return "to multiply, write `*`"
+        if PORTUGUESE.get(name.casefold()) in FUNCTIONS:
+            return f"write `{PORTUGUESE[name.casefold()]}`"
+        if re.fullmatch(r"[DNSCMRAaäldqp]_?x", name):
+            return (
+                "there are no commutation functions; write the payments as a flow, whose value is `epv(NAME)`"
+            )
+        return did_you_mean(name, FUNCTIONS)
+
     def _function(self, node: Call) -> Typed:
         signature = FUNCTIONS[node.function]
         takes = signature.takes.split()
-        if node.function in signatures.PROFIT_QUERIES and not self.names.has_profit_test:
+        if node.function in (*signatures.PROFIT_QUERIES, "on_experience") and not self.names.has_profit_test:
             help = "add `profit test on realistic discounted at 10%`, and a `basis realistic`"
             return self.fault(f"`{node.function}` needs a profit test", node.span, help)
-        if node.function == "under" and len(node.arguments) == 2:
-            return self._under(node)
+        if node.function in signatures.ON_A_BASIS and len(node.arguments) == 2:
+            return self._on_basis(node)
         parts = []
         for position, argument in enumerate(node.arguments):
             part = (
@@ -221,13 +238,13 @@ class Resolver:
             return self.missing("flow named", node.name, node.span, choices)
         return Typed(Text(node.name, span=node.span), "text")
 
-    def _under(self, node: Call) -> Typed:
+    def _on_basis(self, node: Call) -> Typed:
         basis, query = node.arguments
         if not isinstance(basis, Name):
-            return self.fault("`under` takes the name of a basis first", basis.span)
+            return self.fault(f"`{node.function}` takes the name of a basis first", basis.span)
         if basis.name not in self.names.bases:
             return self.missing("basis named", basis.name, basis.span, list(self.names.bases))
-        inner = self.names.bases[basis.name].expect(query, "number")
+        inner = (self.names.bases[basis.name] if node.function == "under" else self).expect(query, "number")
         return _combined(node, [Typed(Text(basis.name, span=basis.span), "text"), inner], "number")
 
 

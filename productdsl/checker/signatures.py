@@ -67,6 +67,9 @@ QUERIES = {
     "retrospective": Signature("retrospective(T)", "number", "The reserve accumulated from the past"),
     "discount": Signature("discount(T)", "number", "The value at issue of 1 due at T"),
     "under": Signature("under(BASIS, QUERY)", "text number", "A query on a named basis"),
+    "on_experience": Signature(
+        "on_experience(BASIS, QUERY)", "text number", "A query with the profit test run on another basis"
+    ),
     "probability": Signature("probability(STATUS, T)", "status number", "The chance that it holds at T"),
     "force_of_mortality": Signature("force_of_mortality(STATUS, T)", "status number", "Its force of failure"),
     "life_expectancy": Signature("life_expectancy(STATUS)", "status", "The expected time that it holds"),
@@ -120,6 +123,9 @@ METHODS = {
     "decrements": ("independent", "dependent"),
 }
 
+ON_A_BASIS = ("under", "on_experience")
+LABELLED = ("epv", *ON_A_BASIS)
+"""Their first argument names a flow or a basis, whatever input shares that name."""
 FILE_READERS = ("table", "lookup", "interpolate")
 FORMULA_RATES = ("force", "yearly_rate")
 """Calls whose argument changes with time on its own. The checker wraps a plain number in the second."""

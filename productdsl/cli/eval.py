@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from productdsl.cli.options import product_options, quoted
-from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.cli.options import product_options, quoted, say
+from productdsl.diagnostics import Diagnostic, ProductError, Source
+from productdsl.syntax.parse import lesser_doubts
 
 
 # A query may begin with a minus sign.
@@ -20,6 +21,7 @@ def command(queries: tuple[str, ...], **options: Any) -> None:
     values = []
     faults: list[Diagnostic] = []
     for query in queries:
+        say(lesser_doubts(Source("query", query)))
         try:
             values.append(run.number(query))
         except ProductError as fault:

@@ -14,14 +14,16 @@ from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import from_command_line
 from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers
-from productdsl.syntax.parse import parse_expression
+from productdsl.syntax.parse import lesser_doubts, parse_expression
 
 
 def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...]) -> tuple[str, ...]:
-    """Warns of `1.500`. The likelier `1.000` is refused when it is read."""
+    """Warns of `1.500` and of a doubtful comma. The likelier `1.000` is refused when it is read."""
     for text in (assignment.partition("=")[2].strip() for assignment in assignments):
         if PERHAPS_THOUSANDS.fullmatch(text) and not LIKELY_THOUSANDS.fullmatch(text):
             say(doubtful_numbers(parse_expression(Source("--set", text)), PERHAPS_THOUSANDS))
+        elif "," in text:
+            say(lesser_doubts(Source("--set", text)))
     return assignments
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from productdsl import limits
+from productdsl.checker.signatures import FILE_READERS
 from productdsl.cli.options import basis_files, product_options, quoted
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import ProductError, Source, error
@@ -86,8 +87,8 @@ def command(
 
 
 def _files_of(run: Run) -> list[Path]:
-    tables = files_named(run.product, run.inputs.values(), ("table", "lookup", "interpolate"))
-    return [*(Path(each.name) for each in run.product.basis_sources), *tables.values()]
+    tables = files_named(run.product, run.inputs.values(), FILE_READERS)
+    return [*(Path(each.name) for each in run.product.basis_sources), *tables]
 
 
 def _test_results(run: Run) -> Iterator[TestResult]:

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 class Lowering:
     """Queries that name no status take the state of `seen`, and `t` is its time."""
 
-    def __init__(self, program: "Program", basis: str = "", seen: Values | None = None) -> None:
+    def __init__(
+        self, program: "Program", basis: str = "", seen: Values | None = None, experience: str | None = None
+    ) -> None:
+        """`experience` names a basis to run the profit test on, in place of its own."""
+        self._experience = experience
         self._program = program
         self._basis = basis
         self._seen = seen
@@ -35,7 +39,9 @@ class Lowering:
             return None
         first = node.arguments[0] if node.arguments else None
         if node.function == "under" and isinstance(first, Text):
-            return Lowering(self._program, first.value, self._seen)(node.arguments[1])
+            return Lowering(self._program, first.value, self._seen, self._experience)(node.arguments[1])
+        if node.function == "on_experience" and isinstance(first, Text):
+            return Lowering(self._program, self._basis, self._seen, first.value)(node.arguments[1])
         arguments = [self(argument) for argument in node.arguments]
         if node.function in PROFIT_QUERIES:
             return self._profit(node.function, arguments, node.span)
@@ -125,7 +131,7 @@ class Lowering:
         assert test is not None, "the checker allows these queries only with a profit test"
         holding = test.holding or call("reserve", Variable("t"), span=span)
         return ProfitTest(
-            Values(self._program.contract(test.basis.name), span=span),
+            Values(self._program.contract(self._experience or test.basis.name), span=span),
             test.discount_rate,
             lambda then: Lowering(self._program, self._basis, then)(holding),
         )

@@ -83,8 +83,7 @@ class Horizon:
             )
             if count < needed:
                 # The last year seen stands for all the later ones.
-                for each in (sizes, unit):
-                    each[-1] += np.log(limits.HORIZON_YEARS)
+                sizes[-1], unit[-1] = np.log(limits.HORIZON_YEARS) + np.array([sizes[-1], unit[-1]])
             last, unit_last = _last_that_counts(sizes), _last_that_counts(unit)
             # The amounts are seen only at some moments, so go at least as far as amounts of 1 would need.
             last = np.where(unit_last < count - 1, np.maximum(last, unit_last), last)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from productdsl.checker import signatures
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import Type
+from productdsl.checker.signatures import LABELLED, Type
 from productdsl.diagnostics import Source, did_you_mean, error, listed
 from productdsl.files.names import fold
 from productdsl.portfolio.likeness import INTEREST, is_identifier, resembles
@@ -39,9 +39,7 @@ def outside_names(product: CheckedProduct, queries: Iterable[str]) -> dict[str, 
     """The names in queries that only a column could give. One that is compared with text is text."""
     nodes = [node for query in queries for node in walk(parse_expression(Source("query", query)))]
     calls = [node for node in nodes if isinstance(node, Call)]
-    labels = {
-        id(label) for node in calls if node.function in ("epv", "under") for label in node.arguments[:1]
-    }
+    labels = {id(label) for node in calls if node.function in LABELLED for label in node.arguments[:1]}
     types: dict[str, Type] = {
         node.name: "number"
         for node in nodes

@@ -10,7 +10,7 @@ from productdsl.checker.signatures import Type
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Binding, Measure, Root
 from productdsl.compiler.program import Program
-from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.engine.arrays import Floats, Value, Whole
 from productdsl.engine.projection import expected_cashflows
 from productdsl.portfolio.pooled_equation import pooled_equation
@@ -19,6 +19,8 @@ from productdsl.runs.doubts import doubts
 from productdsl.runs.run import Run, compile_for, parse_query
 from productdsl.runs.settings import Setting
 from productdsl.syntax.expressions import ZERO, Expression, walk
+from productdsl.syntax.parse import lesser_doubts
+from productdsl.syntax.silencing import unsilenced
 
 CROSS_SUBSIDY = "cross_subsidy"
 _DISTRIBUTION = ("exceeding", "quantile")
@@ -66,6 +68,7 @@ class Job:
         texts = order.queries or (self.program.unknown or "reserve(0)",)
         self.checked = self._checked(texts)
         self.queries = {text: self.program.lower(query) for text, query in self.checked.items()}
+        self._doubts = [each for text in order.texts for each in lesser_doubts(Source("query", text))]
         self.contract = self.program.contract()
         self.start = (
             ZERO if order.start is None else self.program.lower(*self._checked((order.start,)).values())
@@ -125,7 +128,7 @@ class Job:
             cashflows = expected_cashflows(
                 run.evaluator, self.contract, PERIODS[self.order.period], self.start
             )
-        return values, cashflows, tuple(doubts(self.program, run.evaluator.inputs))
+        return values, cashflows, (*self._doubts, *unsilenced(doubts(self.program, run.evaluator.inputs)))
 
 
 def _own(value: Value, size: int, others: list[Value]) -> Floats:

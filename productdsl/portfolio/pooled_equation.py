@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from productdsl.checker.signatures import QUERIES
+from productdsl.checker.signatures import ON_A_BASIS, QUERIES
 from productdsl.compiler.algebra import cleared
 from productdsl.compiler.nodes import Root
 from productdsl.compiler.program import Program
@@ -73,7 +73,9 @@ def _resting_on(program: Program, columns: Collection[str]) -> set[str]:
 
 
 def _within_basis(side: Expression) -> Expression:
-    return _within_basis(side.arguments[1]) if isinstance(side, Call) and side.function == "under" else side
+    return (
+        _within_basis(side.arguments[1]) if isinstance(side, Call) and side.function in ON_A_BASIS else side
+    )
 
 
 def _is_plain(node: Expression) -> bool:
@@ -94,6 +96,6 @@ def _is_amount(node: Expression) -> bool:
             return _is_amount(right)
         case Call("*" | "/", (left, right)):
             return _is_amount(left) and _is_plain(right)
-        case Call("under", (_, query)):
+        case Call(function, (_, query)) if function in ON_A_BASIS:
             return _is_amount(query)
     return False

@@ -101,8 +101,16 @@ def clause_fingerprints(product: CheckedProduct) -> dict[str, str]:
 
 
 def table_fingerprints(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]]) -> dict[str, str]:
-    found = {each.name: each.fingerprint(each.span.source.folder) for each in readings_of(product, cells)}
-    return {name: digest for name, digest in sorted(found.items()) if digest}
+    by_name: dict[str, dict[str, None]] = {}
+    for each in readings_of(product, cells):
+        if digest := each.fingerprint(each.span.source.folder):
+            by_name.setdefault(each.name, {})[digest] = None
+    # One name in two folders is two files.
+    return {
+        f"{name} ({place})" if place > 1 else name: digest
+        for name, digests in sorted(by_name.items())
+        for place, digest in enumerate(reversed(digests), 1)
+    }
 
 
 def readings_of(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]]) -> list[Reading]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
+from productdsl.checker.signatures import LABELLED
 from productdsl.regression.wording import wording
 from productdsl.syntax import statements as s
 from productdsl.syntax.expressions import Call, Expression, InState, Name, rewrite
@@ -31,7 +32,7 @@ class Renames(NamedTuple):
                     return _renamed(node, self.values)
                 case InState(life):
                     return replace(node, life=self.lives.get(life, life))
-                case Call("epv" | "under", (label, *others)):
+                case Call(function, (label, *others)) if function in LABELLED:
                     return replace(node, arguments=(label, *map(self._expression, others)))
             return None
 

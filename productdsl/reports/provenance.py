@@ -43,16 +43,16 @@ def tables_of(run: Run) -> list[RateTable]:
 
 def files_named(
     product: CheckedProduct, texts: Iterable[object], functions: tuple[str, ...]
-) -> dict[str, Path]:
-    """The files that calls to `functions` may read. `texts` are the inputs' values, which may name one."""
+) -> dict[Path, str]:
+    """The files that calls to `functions` may read, with their names. `texts` are the inputs' values."""
     given = [each for each in texts if isinstance(each, str)]
-    files: dict[str, Path] = {}
+    files: dict[Path, str] = {}
     for node in product.calls:
-        if node.function in functions and node.span:
+        if node.function in functions and node.folder:
             naming = node.arguments[0]
             names = [part.value for part in walk(naming) if isinstance(part, Text)]
-            paths = {name: node.span.source.folder / name for name in names + given * bool(names_in(naming))}
-            files |= {name: path for name, path in paths.items() if os.path.isfile(path)}  # noqa: PTH113
+            paths = {node.folder / name: name for name in names + given * bool(names_in(naming))}
+            files |= {path: name for path, name in paths.items() if os.path.isfile(path)}  # noqa: PTH113
     return files
 
 
@@ -73,7 +73,7 @@ def ingredients(run: Run) -> list[tuple[str, str, str]]:
                 Path(name).name,
                 digest(read_bytes(path, limits.TABLE_FILE_BYTES).replace(b"\r\n", b"\n")),
             )
-            for name, path in looked_up.items()
+            for path, name in looked_up.items()
         ),
         ("settings", ", ".join(name for name, _ in given), digest(repr([given, run.program.unknown]))),
         ("version", f"productdsl {__version__}", digest(__version__)),

@@ -9,7 +9,7 @@ from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, listed, warning
 from productdsl.engine.arrays import Value, anywhere, item
 from productdsl.engine.inputs import Inputs, Moment
-from productdsl.syntax.expressions import Call, Expression, Name, Text, names_in, walk
+from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, names_in, walk
 
 _RATES = {
     "premiums_paid": (0, "interest", 1),
@@ -18,6 +18,7 @@ _RATES = {
 }
 """Arguments that are often written without their `%`: which, what it is, and from what size that is likely."""
 _GROWTHS = {"gompertz": 1, "makeham": 2}
+RARE_AGE, OLDEST = 85, 120
 
 
 def doubts(program: Program, inputs: Inputs) -> list[Diagnostic]:
@@ -25,6 +26,7 @@ def doubts(program: Program, inputs: Inputs) -> list[Diagnostic]:
     first_year = Moment(inputs, {"t": 1.0, "year": 1.0, "attained_age": 50.0})
     found = [
         *_slips(program.product, first_year),
+        *_years_for_ages(program, inputs),
         *_negative_solution(program, inputs),
         *_stray_texts(program.product, inputs),
     ]
@@ -61,6 +63,42 @@ def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
             code, yearly = ("high-interest", " a year") if words == "interest" else ("missing-percent", "")
             message = f"{words} of {high:g} means {high * 100:g}%{yearly}"
             yield warning(code, message, rate.span, f"for {high:g} percent, write `{high:g}%`")
+
+
+def _years_for_ages(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:
+    """`from 65 years` counts from issue. It is doubted where it would make sense as an age, and few last that long."""
+    contract = program.contract()
+    for flow in contract.flows:
+        when = flow.when
+        for time in (when.start, when.until, when.proviso and when.proviso.time):
+            if (
+                not time
+                or time.unit != "years"
+                or time.is_length
+                or not isinstance(time.amount, Number | Name)
+            ):
+                continue
+            years = inputs.value(time.amount, False)
+            for life in (contract.clauses.lives[index] for index in sorted(flow.lives)):
+                age = inputs.value(life.age, False)
+                doubtful = (
+                    (age >= 1)
+                    & (years >= np.maximum(age, 50))
+                    & (years <= OLDEST)
+                    & (age + years >= RARE_AGE)
+                )
+                # In a column of terms, a few long ones are no sign of a slip.
+                if np.all(doubtful) if np.ndim(years) else anywhere(doubtful):
+                    written = time.span.text.rsplit(maxsplit=1)[0]
+                    whose = f" of {life.name.name}" * (len(contract.clauses.lives) > 1)
+                    yield warning(
+                        "years-for-age",
+                        f"`{time.span.text}` counts from issue, so it falls when `{life.name.name}` is aged "
+                        f"{_first(age + years, doubtful):g}",
+                        time.span,
+                        f"for the age, write `age {written}{whose}`",
+                    )
+                    break
 
 
 def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:

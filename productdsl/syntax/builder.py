@@ -102,7 +102,7 @@ class Builder:
         return {"start": start, "until": until, "lasting": lasting}
 
     def within(self, span: Span, lasting: s.Time) -> Window:
-        return {"until": lasting}
+        return {"until": replace(lasting, is_length=True)}
 
     def holds(self, span: Span, status: Expression) -> Window:
         return {"status": status}

@@ -63,13 +63,21 @@ def parse_statements(source: Source) -> Parsed:
 
 
 def parse_expression(source: Source) -> Expression:
-    """One expression alone, such as a query. Nothing would show a warning, so a doubtful number is refused."""
+    """One expression alone, such as a query. A warning may never be shown, so the likeliest slips are refused."""
     _check_size(source)
     source = source._replace(text=unicodedata.normalize("NFC", source.text))
     expression: Expression = _parse(Span(source, 0, len(source.text)), "expression")
-    if doubts := [doubt._replace(severity="error", code=None) for doubt in doubtful_numbers(expression)]:
-        raise ProductError(*doubts)
+    if doubts := list(doubtful_numbers(expression, calls=("by_year", "rates"))):
+        raise ProductError(*(doubt._replace(severity="error", code=None) for doubt in doubts))
     return expression
+
+
+def lesser_doubts(source: Source) -> list[Diagnostic]:
+    """The warnings about an expression that `parse_expression` accepts, such as the comma in `max(0,9*P,100)`."""
+    try:
+        return list(doubtful_numbers(parse_expression(source)))
+    except ProductError:
+        return []
 
 
 def texts_in(source: Source) -> list[str]:

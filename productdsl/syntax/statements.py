@@ -23,6 +23,8 @@ class Time(Node):
     amount: Expression
     unit: Literal["years", "months", "age"]
     life: Name | None = None
+    is_length: bool = field(default=False, compare=False, kw_only=True)
+    """Whether a date is written as a length, as after `within`, which nobody would take for an age."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import QUERIES
+from productdsl.checker.signatures import LABELLED, QUERIES
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import TIME
 from productdsl.diagnostics import Diagnostic, Span, warning
@@ -77,11 +77,7 @@ def _lives_in(part: object) -> Iterator[str | None]:
 def _mentioned(statement: s.Node) -> set[str]:
     nodes = [node for expression in s.expressions_in(statement) for node in walk(expression)]
     # In `epv(pension)` the name is a flow's, whatever input shares it.
-    labels = {
-        id(node.arguments[0])
-        for node in nodes
-        if isinstance(node, Call) and node.function in ("epv", "under")
-    }
+    labels = {id(node.arguments[0]) for node in nodes if isinstance(node, Call) and node.function in LABELLED}
     return {node.name for node in nodes if isinstance(node, Name) and id(node) not in labels}
 
 
