@@ -70,7 +70,7 @@ class Measure(Expression):
     variance: of the loss after `time`, in `state`.
     chance: of being in `status` at `time`, from `state` at the time `argument`.
     force: with which `status` fails at `time`.
-    discount: the value at issue of 1 due at `time`.
+    discount: the value of 1 due at `time`, at issue or at the time `argument`.
     horizon: the whole years that the contract can last, or for which an endless one is followed.
     end: the same with nothing cut short, which for an endless one is past every limit.
     exceeding, quantile: Pr(L > `argument`), and the `argument`-quantile, of the loss at issue.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from productdsl.compiler.algebra import add, balance, choose, divide, multiply, negative, require, subtract
+from productdsl.compiler.algebra import add, balance, choose, multiply, negative, require, subtract
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import compile_contract
 from productdsl.compiler.net import whole_year
@@ -58,7 +58,7 @@ class ProfitTest:
 
     def _of_year(self, year: Expression, origin: Values) -> Expression:
         issue, start = self.realistic.at_issue, subtract(year, ONE)
-        growth = divide(issue.discount(start), issue.discount(year))
+        growth = issue.at(start).measure("discount", argument=year)
         opening = multiply(self._expected(self._surplus, start, origin), growth)
         later = balance(opening, self._expected(self._held, year, origin))
         at_issue = negative(add(issue.of(lambda flow: flow.when.before_issue), self._held(issue)))

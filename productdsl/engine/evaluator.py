@@ -131,9 +131,11 @@ class Evaluator(Calculator):
         for each in measures:
             if each.kind == "discount":
                 interest = Interest(each.contract.clauses.interest, self.inputs)
-                self._known[each] = np.exp(interest.log_discount(np.atleast_2d(times[each.time][0] / YEAR)))[
-                    0
-                ]
+                due, seen = (
+                    np.atleast_2d(ticks / YEAR)
+                    for ticks, _ in (times[each.time], self.ticks(each.argument, each))
+                )
+                self._known[each] = np.exp(interest.log_discount(due) - interest.log_discount(seen))[0]
                 continue
             apart = each.time if each.kind == "force" or np.any(times[each.time][1]) else None
             # The horizon would move with the times of any other measures.

@@ -32,7 +32,7 @@ def test_the_look_of_an_error():
         ("cover: 1", "cover: 1.000,50", "5:16", "decimal comma"),
         ("cover: 1", "cover: max(0,05, 1)", "5:20", "decimal comma"),
         ('table("AT-49 M")', "exponential(0,5)", "2:26", "write a point before decimals"),
-        ("10 years", "10", "4:36", "add `years` or `months`"),
+        ("10 years", "10", "4:36", "write `10 years` or `10 months`"),
         ("10 years", "10 yearz", "4:36", "did you mean `year"),
         ("yearly in advance", "yearly", "4:11", "add `in advance` or `in arrears`"),
         (" while insured is alive", "", "4:11", "add `while insured is alive`, or `certain`"),

@@ -1,6 +1,6 @@
 """Verifies many generated products, and prints each fault with the fewest lines that still show it.
 
-python tests/verification/explore.py FIRST_SEED LAST_SEED
+python -m verification.explore FIRST_SEED LAST_SEED, from the folder `tests`
 """
 
 import random
@@ -9,7 +9,8 @@ import sys
 import traceback
 from collections import Counter
 
-from generated_products import any_product, checked
+from verification.generated_books import product_with_inputs
+from verification.generated_products import any_product, checked
 
 from productdsl import ProductError
 from productdsl.runs.run import quote
@@ -61,7 +62,7 @@ def main(first, last):
     signal.signal(signal.SIGVTALRM, give_up)
     counts, refusals = Counter(), Counter()
     for seed in range(first, last + 1):
-        text = any_product(random.Random(seed))
+        text = (any_product if seed % 2 else product_with_inputs)(random.Random(seed))
         kind, details, compared = finding(text, seed)
         counts.update({kind: 1, "values": compared})
         if kind == "slow":

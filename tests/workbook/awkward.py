@@ -17,6 +17,15 @@ FILES = {
 }
 
 CASES = {
+    "thirteenth payment": ONE + "premium P at issue\nbenefit if t - floor(t) == 11 / 12 then 2000 else 1000\n"
+    "  monthly in advance for 30 years while x is alive\nsolve P",
+    "months compared": ONE + "premium P at issue\nbenefit (if 12 * (t - floor(t)) <= 1 then 5 else 1)\n"
+    "  + (if t - floor(t) < 7 / 12 then 3 else 0) + (if t - year + 1 != 1 / 12 then 2 else 0)\n"
+    "  monthly in advance for 20 years while x is alive\nsolve P",
+    "look-up that ends": 'life x aged 66 on closed(lookup("select.csv", attained_age, "ultimate"))\ninterest 4%\n'
+    "premium P at issue\nbenefit 1 yearly in advance while x is alive\nsolve P",
+    "dependent rates and monthly lapses": ONE + LAPSE + "at end of month\ndecrements dependent\n"
+    "transition illness of x from active to ill on 3% continuously\n" + TERM + "solve P",
     "age alone": ONE + ENDOWMENT + "solve P",
     "given unknown": ONE + "input P = 190\n" + ENDOWMENT + "solve P",
     "no flows": ONE,

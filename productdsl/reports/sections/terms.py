@@ -129,7 +129,7 @@ def _assumptions(subject: Subject, name: str) -> Iterator[tuple[Piece, Text]]:
     if others:
         yield (
             words("basis.decrements"),
-            words.text("basis.dependent" if clauses.dependent_rates else "basis.independent"),
+            words.text(f"basis.{_decrements(clauses)}"),
         )
     yield words("basis.interest"), wording.interest(clauses.interest)
     yield words("basis.fractional"), text(fractional_words(subject, name))
@@ -152,3 +152,9 @@ def _transition(subject: Subject, transition: s.Transition) -> Text:
         timing=timing,
         rates=wording.mortality(transition.rates),
     )
+
+
+def _decrements(clauses: Clauses) -> str:
+    if not clauses.dependent_rates:
+        return "independent"
+    return "partly_dependent" if any(each.is_within_year for each in clauses.transitions) else "dependent"

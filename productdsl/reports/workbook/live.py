@@ -18,6 +18,7 @@ from productdsl.reports.workbook.periods import Periods, ticks
 from productdsl.reports.workbook.recursion import Recursion, Weights
 from productdsl.reports.workbook.sums import Sums
 from productdsl.reports.workbook.tables import Tables
+from productdsl.syntax.expressions import ZERO
 
 NEGLIGIBLE = 1e-10
 NOBODY = 1e-14
@@ -93,7 +94,7 @@ class LiveValues:
         row = self._periods.row(time)
         return (
             at(self._discount.to_row, row)
-            if measure.kind == "discount" and row < self._periods.rows
+            if measure.kind == "discount" and measure.argument == ZERO and row < self._periods.rows
             else None
         )
 
