@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from productdsl.checker.clauses import fractional_words
-from productdsl.cli.options import loaded, product_options, say
+from productdsl.cli.options import keep_freed_memory, loaded, product_options, say
 from productdsl.cli.paths import OUTPUT
 from productdsl.runs.settings import from_command_line
 
@@ -34,6 +34,7 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
     from productdsl.portfolio.output import STANDARD_OUTPUT, Outputs, add_columns
     from productdsl.portfolio.progress import ProgressLine
 
+    keep_freed_memory()
     product = loaded(file, options["bases"])
     order = Order(options["show"], from_command_line(product, options["assignments"]), {}, options["solve"])
     axes = read_axes(product, over, outside_names(product, order.queries))

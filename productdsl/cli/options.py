@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from productdsl.checker.bases import MAIN
 from productdsl.checker.product import CheckedProduct
@@ -85,3 +86,12 @@ def chosen_columns(written: Iterable[str]) -> dict[str, str]:
         if headers.setdefault(name, header) != header:
             raise error(f"--column gives `{name}` twice")
     return headers
+
+
+def keep_freed_memory() -> None:
+    """For a command that values many batches. A library must leave its host's allocator alone, so the API does not.
+
+    Once it has seen a block this large freed, glibc keeps freed memory for the next batch. Otherwise it gives each
+    array back to the system, and faulting the pages in again can take a quarter of the time.
+    """
+    np.empty(30_000_000, np.uint8)

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from productdsl.cli.options import basis_files, chosen_columns, loaded, product_options, say
+from productdsl.cli.options import (
+    basis_files,
+    chosen_columns,
+    keep_freed_memory,
+    loaded,
+    product_options,
+    say,
+)
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import error, warning
 from productdsl.runs.settings import from_command_line
@@ -55,6 +62,7 @@ def command(file: Path, policies: Path, **options: Any) -> None:
 
     if (options["period"] or options["start"]) and not options["cashflows"]:
         raise error("--period and --start describe the cashflows", help="add `--cashflows FILE`")
+    keep_freed_memory()
     product = loaded(file, options["bases"])
     settings = from_command_line(product, options["assignments"])
     period = (options["period"] or "year") if options["cashflows"] else None

@@ -178,7 +178,10 @@ class Closed(Derived):
 class Selected(Derived):
     def rate(self, age: Value, piece: Value) -> Value:
         early, ultimate = self.parts
-        return np.where(piece >= early.end(age).first, ultimate.rate(age, piece), early.rate(age, piece))
+        rates = early.rate(age, piece)
+        # Woolhouse's third term looks at the year before issue, when the life was not yet selected.
+        later = (piece >= early.end(age).first) | (np.less(piece, 0) & np.isnan(rates))
+        return np.where(later, ultimate.rate(age, piece), rates)
 
     def end(self, age: Value) -> End:
         early, ultimate = (part.end(age) for part in self.parts)

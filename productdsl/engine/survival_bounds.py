@@ -3,6 +3,7 @@
 They tell how far a contract must be followed before any of its sums is written out.
 """
 
+from collections.abc import Collection
 from functools import cache, reduce
 
 import numpy as np
@@ -28,7 +29,9 @@ class SurvivalBounds:
         refunds = [flow for flow in contract.flows if uses_reserve(flow.statement.amount)]
         self._refunded = {lives.decrements[move.transition] for flow in refunds for move in flow.moves}
 
-    def log_staying(self, life: int, states: frozenset[str], years: Value) -> Value:
+    def log_staying(
+        self, life: int, states: frozenset[str], years: Value, ignored: Collection[Decrement] = ()
+    ) -> Value:
         """Among `states`, from the start of the first of `years` to the end of each. A missing rate counts as 0."""
         nothing = np.zeros(np.shape(years))
 
@@ -40,9 +43,7 @@ class SurvivalBounds:
         for state in states:
             moves = [each for each in self._decrements if each.source == (life, state)]
             inner = [each for each in moves if each.statement.target.name in states]
-            exits = [
-                each for each in moves if each not in (*inner, *self._refunded) and not each.statement.status
-            ]
+            exits = [each for each in moves if each not in (*inner, *ignored) and not each.statement.status]
             continuous.append(sum((hazard(each) for each in exits if each.method != "jump"), nothing))
             leaving = sum(map(hazard, exits), nothing)
             if sooner := [each for each in inner if self._can_forestall(each, exits)]:
@@ -67,7 +68,7 @@ class SurvivalBounds:
 
     def _gone(self, life: int, states: frozenset[str], since: Value, hazard: float) -> Value:
         first = -(-since // YEAR)
-        staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None])
+        staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None], self._refunded)
         year = first_true((staying[1:] < -hazard) & ~(staying[:-1] - staying[1:] < LARGE_FORCE), -1)
         return collapsed(np.where((year < 0) | (since >= NEVER), NEVER, (first + year + 2) * YEAR))
 

@@ -1,6 +1,7 @@
 import ast
 import json
 import re
+import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
@@ -39,3 +40,8 @@ def test_the_hooks_bring_the_tables_of_the_soa():
 def test_the_extension_says_what_restricted_mode_limits():
     manifest = json.loads((ROOT / "editors" / "vscode" / "package.json").read_bytes())
     assert "Restricted Mode" in manifest["capabilities"]["untrustedWorkspaces"]["description"]
+
+
+def test_importing_the_engine_allocates_no_large_block():
+    code = "import numpy, tracemalloc as t; t.start(); import productdsl.api; print(t.get_traced_memory()[1])"
+    assert int(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout) < 20e6

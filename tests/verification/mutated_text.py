@@ -1,6 +1,6 @@
 """Damaged product files, and what may come of them. For a long run:
 
-python tests/verification/mutated_text.py FIRST_SEED LAST_SEED
+python -m verification.mutated_text FIRST_SEED LAST_SEED, from the folder `tests`
 """
 
 import math

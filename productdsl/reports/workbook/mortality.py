@@ -163,7 +163,9 @@ class Mortalities:
             case "closed":
                 return self._then(arguments[0], lambda end: end.of_life, start, ONE)
             case "select":
-                return self._then(arguments[0], lambda end: end.first, start, part(1))
+                rate = self._then(arguments[0], lambda end: end.first, start, part(1))
+                before_issue = choice(compare(start.time, "<", 0), part(1), call("NA"))
+                return call("IFERROR", rate, before_issue) if start.looks_back else rate
             case "blended":
                 share = number(arguments[2])
                 self._book.check_within(self._book.say("checks.share"), share, 0, 1)
