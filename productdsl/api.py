@@ -1,6 +1,7 @@
 """The public API: load a product, price it, value a portfolio."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,9 +14,7 @@ from productdsl.files.text import normalised
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import from_python
-
-if TYPE_CHECKING:
-    pass
+from productdsl.syntax.parse import lesser_doubts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +43,8 @@ class Quote:
         """The value of a query such as `reserve(5)`."""
         if not isinstance(query, str):
             raise error(f'a query is text, such as "reserve(5)", not {query!r:.60}')
+        for doubt in lesser_doubts(Source("query", query)) if "," in query else ():
+            warnings.warn(doubt.render(), stacklevel=2)
         return self._run.number(query)
 
     def _repr_html_(self) -> str:

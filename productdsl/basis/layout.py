@@ -1,5 +1,6 @@
 """Tells a table's rows of figures from its titles, headers and footnotes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from productdsl.files.header import MISSING, filled, first_data_row, number_colu
 from productdsl.files.numbers import is_number
 
 _HEADER_ROWS = 4
+_RUN_TOGETHER = re.compile(r"\d+\s*[\s;,|]\s*\d[\d\s.,;|%eE+-]*")
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,11 @@ def _body(grid: Grid, start: int, key: int, header: range) -> list[int]:
     headers = [_words(grid.rows[row]) for row in range(start)]
     rows = range(start, len(grid.rows))
     last = max(row for row in rows if row == start or _has_figures(grid, row, key))
+    for row in rows:
+        # At the foot it would pass for a note, and the table would seem to end sooner.
+        if _RUN_TOGETHER.fullmatch(label := cell_text(grid.cell(row, key))) and not is_number(label):
+            help = "separate its cells as in the other rows"
+            raise grid.error(row, key, f"`{label}` looks like a row of figures in one cell", help)
     body = []
     for row in range(start, last + 1):
         cells = grid.rows[row]

@@ -9,7 +9,7 @@ from productdsl import limits
 from productdsl.checker import signatures
 from productdsl.checker.signatures import FUNCTIONS, TYPE_WORDS, VARIABLES, Type
 from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, listed, warning
-from productdsl.syntax.expressions import Call, Expression, InState, Name, Number, Text, Variable, call
+from productdsl.syntax.expressions import Call, Expression, InState, Name, Number, Text, Variable, call, walk
 from productdsl.syntax.hints import PORTUGUESE, decimal_comma_help
 from productdsl.syntax.statements import Definition
 
@@ -245,6 +245,13 @@ class Resolver:
         if basis.name not in self.names.bases:
             return self.missing("basis named", basis.name, basis.span, list(self.names.bases))
         inner = (self.names.bases[basis.name] if node.function == "under" else self).expect(query, "number")
+        tests_profit = (
+            isinstance(each, Call) and each.function in signatures.PROFIT_QUERIES
+            for each in walk(inner.expression)
+        )
+        if node.function == "on_experience" and inner.type != "unknown" and not any(tests_profit):
+            help = f"for another query on that basis, write `under({basis.name}, …)`"
+            return self.fault("`on_experience` changes only the queries of a profit test", node.span, help)
         return _combined(node, [Typed(Text(basis.name, span=basis.span), "text"), inner], "number")
 
 

@@ -114,7 +114,7 @@ def with_isolated_unknown(root: Root) -> Root:
 def with_divisor(root: Root, divisor: Expression) -> Root:
     """An equation that has been multiplied by `divisor`, and so gains a false solution wherever that is 0."""
     constant, coefficient = linear_in(root.name, divisor) or (divisor, ZERO)
-    return replace(root, divisor=(multiply(coefficient, Name(root.name)), negative(constant)))
+    return replace(root, must_differ=(multiply(coefficient, Name(root.name)), negative(constant)))
 
 
 def cleared(root: Root, top: Expression, bottom: Expression, target: Expression) -> Root:

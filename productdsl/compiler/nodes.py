@@ -106,7 +106,7 @@ class Root(Expression):
     between: tuple[Expression, ...] = ()
     isolated: tuple[Expression, Expression] | None = None
     """The numerator and denominator of the solution, when the equation is linear."""
-    divisor: tuple[Expression, Expression] | None = None
+    must_differ: tuple[Expression, Expression] | None = None
     """Two amounts that must differ at the solution, as the target was multiplied by their difference."""
 
     @property

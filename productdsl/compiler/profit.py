@@ -88,9 +88,11 @@ class ProfitTest:
             words = "the internal rate of return"
             return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
 
-        # Undiscounted, the profits of an endless contract may have no total.
-        gain = self.npv(ZERO, self._horizon)
-        return choose(call(">=", gain, ZERO), root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
+        # Undiscounted, the profits of an endless contract may have no total, so those up to its cut are tried first.
+        gains = call(
+            "or", *(call(">=", self.npv(ZERO, end), ZERO) for end in (self._horizon, self.last_year))
+        )
+        return choose(gains, root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
 
     def premiums(self) -> Expression:
         """Their value at the risk discount rate."""

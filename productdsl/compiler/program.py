@@ -83,7 +83,7 @@ class Program:
         root = self._root(
             Root(name, f"`{name}`", ZERO, ZERO, between=solve.between or (), span=solve.span), solve.target
         )
-        if name not in depends_on(root.left, root.right):
+        if name not in depends_on(root.left, root.right, *(root.must_differ or ())):
             help = "use it in an amount, a date or the basis"
             raise error(
                 f"nothing in the equation depends on `{name}`, so it cannot be solved for", solve.span, help
@@ -98,7 +98,7 @@ class Program:
             values = Values(self.contract())
             return with_isolated_unknown(replace(root, left=values.named("premiums"), right=values.outgo()))
         left, right, root = target.left, target.right, replace(root, operator=target.operator)
-        if right == call("irr") != left:
+        if right == call("irr") and left != right:
             return self._root(
                 root, replace(target, left=right, right=left, operator=_MIRRORED[target.operator])
             )

@@ -69,8 +69,10 @@ class Calculator:
     def watch(self, gap: Value) -> None:
         """Told of each quantity whose change of sign makes a jump or a corner."""
 
-    def past_last(self, key: Expression, value: Value, past: Value) -> None:
-        """Told where the `value` of a look-up's key is beyond the last figure of its file."""
+    def looked_up(
+        self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Value
+    ) -> None:
+        """Told of each look-up. `pasts` gives, for each key, where it is beyond the file's last figure."""
 
     def reject(self, bad: Value, explain: Callable[[int], Diagnostic]) -> None:
         """Told where a value that is needed does not exist."""

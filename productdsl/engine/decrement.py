@@ -29,6 +29,8 @@ class Decrement:
     """Whether it leads to a state that nobody leaves."""
     is_mortality: bool
     """Whether it is its state's first way to die, and not a further cause or another move."""
+    until_anniversary: Mortality | None
+    """The rates from each birthday to the next anniversary, where an improvement makes them differ from the rest."""
 
     @property
     def age(self) -> Value:
@@ -56,6 +58,13 @@ class Decrement:
 
     def rate(self, piece: Value) -> Value:
         return self.mortality.rate(self.age, piece)
+
+    def rate_at(self, time: Value) -> Value:
+        """The yearly rate in force just after a time."""
+        piece = (time + self.offset) // YEAR
+        if self.until_anniversary is None:
+            return self.rate(piece)
+        return np.where(time // YEAR < piece, self.until_anniversary.rate(self.age, piece), self.rate(piece))
 
     def yearly_hazard(self, years: Value) -> Value:
         if self.method == "exact":

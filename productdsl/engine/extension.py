@@ -17,8 +17,8 @@ from productdsl.engine.readings import Readings
 
 TOLERANCE = 1e-10
 """Of the change that the last doubling made, as a share of the largest value at the same time."""
-SETTLES_BY = 1024 * YEAR
-"""From here on, a sum that each doubling changes by more than the last cannot converge within the limit."""
+SETTLES_BY = 1024
+"""From this year on, a sum that each doubling changes by more than the last cannot converge within the limit."""
 
 
 def extended(readings_to: Callable[[int], Readings]) -> Readings:
@@ -37,7 +37,7 @@ def extended(readings_to: Callable[[int], Readings]) -> Readings:
         if not shared(unsettled & longer.is_guess):
             return readings
         change = moves[0]
-        diverges = (change >= last_change) & (longer.horizon > SETTLES_BY)
+        diverges = (change >= last_change) & (longer.horizon > SETTLES_BY * YEAR)
         refuse_endless(diverges, longer.horizon >= limits.HORIZON_YEARS * YEAR, plan.size, plan.endless)
 
 

@@ -47,9 +47,13 @@ class Hazards:
         """The rates of each year after a first row of 0, and the row that each step uses."""
         each = self._lives.decrements[index]
         piece = (self._steps.start + each.offset) // YEAR
-        rates = self._lives.yearly_rates(index, int(piece.max()) + 1)
+        years = int(piece.max()) + 1
+        rates, row = self._lives.yearly_rates(index, years), piece + 1
+        if each.until_anniversary is not None:
+            rates = np.concatenate([rates, each.until_anniversary.rate(each.age, np.arange(years)[:, None])])
+            row = row + years * (self._steps.year <= piece)
         rates = np.concatenate([np.zeros_like(rates[:1]), rates])
-        row = np.where(self._active[index], piece + 1, 0)
+        row = np.where(self._active[index], row, 0)
         if anywhere(missing := np.isnan(rates)):
             self._known(index, _by_step(rates, row), piece)
             rates[missing] = 0.0

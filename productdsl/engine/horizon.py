@@ -33,7 +33,8 @@ TOLERANCE = 1e-16
 SHORT_SEARCHES = (128, 1024)
 """Enough for a level amount at a level rate of interest, where no later year can be worth more than the last."""
 PROBE_BUDGET = 2**21
-_SMOOTH = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt")
+_STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
+"""Functions that spring no surprise within a year, nor after the first few."""
 MOST_PAYMENTS_SEEN = 366
 
 
@@ -89,7 +90,9 @@ class Horizon:
             last = np.where(unit_last < count - 1, np.maximum(last, unit_last), last)
             following = np.minimum(last + 1, count - 1)
             settled = (last < count - 1) & (sizes[following, columns] != np.inf)
-            settled &= (unit_last < count - 1) | (count == needed)
+            settled &= (unit_last < count - 1) | (
+                (count == needed) & ((last >= 0) | (not self._may_hide(index)))
+            )
             paid, _ = next(_payments_in(origin + following, dates, 1))
             end = np.where(unsettled & settled, np.minimum(end, round_up(paid) + 2 * YEAR), end)
             unsettled = unsettled & ~settled
@@ -102,13 +105,11 @@ class Horizon:
             if each.life in dates.flow.lives:
                 self._check_rates(each, count, unsettled)
         model = self._contract.model
-        if len(model.transitions) > len(model.lives) or self._contract.uses_reserve:
-            # Leaving aside the reserve, the payments must not grow: the doubling could stop before they had begun to.
-            amounts = self._largest_amounts(index, years) + np.zeros(size)
-            guess = unsettled & (amounts.max(axis=0) <= amounts[: SHORT_SEARCHES[0] // 2].max(axis=0))
-            guess &= interest.is_flat and interest.flat_force >= 0
-            self.guessed, unsettled = self.guessed | guess, unsettled & ~guess
-            end = np.where(guess, np.minimum(end, (origin + SHORT_SEARCHES[0]) * YEAR), end)
+        bound_is_weak = len(model.transitions) > len(model.lives) or self._contract.uses_reserve
+        # The doubling could stop before a late change in the amounts or the interest.
+        if bound_is_weak and not _switches(*self._profiles(index), self._contract.clauses.interest.rate):
+            self.guessed = self.guessed | unsettled
+            return np.where(unsettled, np.minimum(end, (origin + SHORT_SEARCHES[0]) * YEAR), end)
         grows = sizes[last, columns] >= sizes[last * 9 // 10, columns] - 1e-9
         refuse_endless(unsettled & grows, unsettled, size, dates)
         return end
@@ -152,15 +153,15 @@ class Horizon:
         at_end = reduce(np.maximum, [sum((staying[each] for each in state), 0.0 * years) for state in names])
         return np.concatenate([np.zeros_like(at_end[:1]), at_end[:-1]])
 
+    def _may_hide(self, index: int) -> bool:
+        """Whether an amount that is 0 at one moment of a year may be anything at another."""
+        return any(Variable("t") in walk(each) and _switches(each) for each in self._profiles(index))
+
     def _largest_amounts(self, index: int, years: Value) -> Value:
         dates, profiles = self._dates[index], self._profiles(index)
-        nodes = [node for each in profiles for node in walk(each)]
-        switches = Variable("t") in nodes and any(
-            isinstance(node, Call) and node.function not in _SMOOTH for node in nodes
-        )
         # An amount may be 0 in all but one month of each year.
         period = np.min(dates.period) if dates.is_series else MONTH
-        count = min(int(np.ceil(YEAR / period)), MOST_PAYMENTS_SEEN) if switches else 1
+        count = min(int(np.ceil(YEAR / period)), MOST_PAYMENTS_SEEN) if self._may_hide(index) else 1
         return reduce(
             np.maximum,
             (
@@ -182,6 +183,11 @@ class Horizon:
 
         moment = Attempt(self._inputs, {"t": time, "year": year}, accumulated)
         return moment.attempt(profile)
+
+
+def _switches(*expressions: Expression) -> bool:
+    nodes = (node for each in expressions for node in walk(each))
+    return any(isinstance(node, Call) and node.function not in _STEADY for node in nodes)
 
 
 def refuse_endless(diverges: Value, unsettled: Value, size: int, dates: Dates) -> None:

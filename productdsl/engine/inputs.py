@@ -99,14 +99,9 @@ class Attempt(Moment):
 
     def attempt(self, node: Expression) -> Value:
         self._invalid: Value = False
-        self.ran_out: list[tuple[Expression, Value, Value]] = []
-        """What `past_last` was told."""
         value = self.value(node)
         # NaN alone would not do, since `if` and `min` can turn what has no value into a number.
         return np.where(self._invalid, np.nan, value) if anywhere(self._invalid) else value
 
     def reject(self, bad: Value, explain: Callable[[int], Diagnostic]) -> None:
         self._invalid = self._invalid | bad
-
-    def past_last(self, key: Expression, value: Value, past: Value) -> None:
-        self.ran_out.append((key, value, past))

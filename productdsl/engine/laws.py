@@ -1,5 +1,6 @@
 """Mortality given by a formula: the classical laws, and the author's own force or yearly rate."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.mortality import End, Mortality
 from productdsl.syntax.expressions import Call, Expression, Variable, walk
 
+ATTAINED_AGE = Variable("attained_age")
 CERTAIN_HAZARD = 50.0
 """Beyond this a yearly rate is 1 to the last digit."""
 MOST_PIECES = 2_000
@@ -24,6 +26,9 @@ class Law(Mortality):
 
     def rate(self, age: Value, piece: Value) -> Value:
         return -np.expm1(-self.hazard(np.floor(age), piece, 1.0))
+
+    def end(self, age: Value) -> End:
+        return End(other=np.inf)
 
 
 @dataclass
@@ -72,6 +77,20 @@ class Uniform(Law):
         return self.omega
 
 
+class _NotingKeys(Attempt):
+    def __init__(self, inputs: Inputs, variables: dict[str, Value]) -> None:
+        super().__init__(inputs, variables)
+        self.keys: list[tuple[Expression, Expression, Value, Value]] = []
+        """Each look-up with a key, the key's values, and where they are past the file's last figure."""
+
+    def looked_up(
+        self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Value
+    ) -> None:
+        self.keys += [
+            (node, node.arguments[at + 1], keys[at], active & past) for at, past in enumerate(pasts())
+        ]
+
+
 class Formula(Mortality):
     """A yearly rate in `year` and `attained_age`, which is the age at the start of the policy year."""
 
@@ -86,19 +105,27 @@ class Formula(Mortality):
         return value + np.zeros(np.shape(time) or (1,))
 
     def end(self, age: Value) -> End:
-        """Where a look-up whose key rises from year to year has passed its file's last figure for good."""
+        """Each look-up whose key rises from year to year is a part, which ends after its file's last figure."""
+        goes_by_age = ATTAINED_AGE in walk(self._formula)
+        end = End(other=np.inf if goes_by_age else -np.inf)
         if not any(isinstance(node, Call) and node.folder for node in walk(self._formula)):
-            return End()
+            return end
         pieces = np.arange(limits.TABLE_AGE + 2)[:, None]
-        attempt = Attempt(self._inputs, _variables(age, pieces))
+        attempt = _NotingKeys(self._inputs, _variables(age, pieces))
         attempt.attempt(self._formula)
-        ends: dict[str, Value] = dict.fromkeys(End._fields, np.inf)
-        for key, value, past in attempt.ran_out:
+        factors = set(map(id, _factors(self._formula)))
+        for node, key, value, past in attempt.keys:
             value, past, _ = np.broadcast_arrays(value, past, pieces)
-            for_good = np.logical_and.accumulate(past[::-1]).sum(axis=0) * (value[-1] > value[0])
-            clock = "by_age" if Variable("attained_age") in walk(key) else "by_year"
-            ends[clock] = np.minimum(ends[clock], np.where(for_good, len(pieces) - for_good, np.inf))
-        return End(**ends)
+            rises = value[-1] > value[0]
+            known, used = (len(pieces) - _in_a_row(each[::-1]) for each in (past, value == value[-1]))
+            # A key that is past the file from the start is the wrong key.
+            runs_out = rises & (known > 0) & (known < len(pieces))
+            figures = np.where(rises & (id(node) in factors), np.minimum(known, used + 1), -np.inf)
+            first = np.where(runs_out, known, np.inf)
+            end = end.joined(
+                End(first, by_age=figures) if ATTAINED_AGE in walk(key) else End(first, other=figures)
+            )
+        return end
 
     def _valid(self, value: Value) -> Value:
         if value.min() >= self.lowest and value.max() <= self.highest:
@@ -123,6 +150,18 @@ class Formula(Mortality):
         values = values[:, row if values.shape[1] > 1 else 0]
         value = values[np.isnan(self._valid(values)).argmax()]
         return f"{self.words}, and this is {value:.6g} in policy year {item(piece, row) + 1}"
+
+
+def _factors(node: Expression) -> Iterator[Expression]:
+    """The parts that a formula multiplies or adds, as against a scale in `(1 - scale) ^ years`."""
+    yield node
+    if isinstance(node, Call) and node.function in ("*", "/", "+", "min", "max", "if", "by_year", "round"):
+        for argument in node.arguments:
+            yield from _factors(argument)
+
+
+def _in_a_row(mask: Value) -> Value:
+    return np.logical_and.accumulate(mask).sum(axis=0)
 
 
 def _variables(age: Value, time: Value) -> dict[str, Value]:

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from productdsl.compiler.contract import Contract
-from productdsl.engine.arrays import Value, Whole, collapsed, item
+from productdsl.engine.arrays import Value, Whole, anywhere, collapsed, item
 from productdsl.engine.clock import YEAR, to_ticks
 from productdsl.engine.closing import closing_of
 from productdsl.engine.decrement import Decrement
@@ -14,6 +14,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.mortality import Table
 from productdsl.engine.rates import mortality_of
 from productdsl.syntax import statements as s
+from productdsl.syntax.expressions import Call, walk
 
 LONGEST_TABLE = 200
 
@@ -94,7 +95,6 @@ class Lives:
                     f"and `{model.lives[life]}` is {item(self.ages[life], row) / YEAR:g}"
                 ),
                 statement.rates.span,
-                "give the age in whole years, as the product's rules round it",
             )
         is_final = all(
             (each.life, each.source) != (statement.life, statement.target) for each in model.transitions
@@ -105,6 +105,11 @@ class Lives:
             if (each.life, each.source, each.target.name) == (statement.life, statement.source, "dead")
         ]
         is_mortality = bool(deaths) and deaths[0] is statement
+        is_improved = any(
+            isinstance(node, Call) and node.function == "improved" for node in walk(statement.rates)
+        )
+        lags = is_improved and clocks == {"age"} and anywhere(self.ages[life] % YEAR != 0)
+        until_anniversary = mortality_of(statement.rates, self._inputs, lag=1) if lags else None
         return Decrement(
             statement,
             life,
@@ -115,6 +120,7 @@ class Lives:
             clocks == {"age"},
             is_final,
             is_mortality,
+            until_anniversary,
         )
 
     def _check_living(self, life: int) -> None:

@@ -1,5 +1,7 @@
 """`lookup` and `interpolate`: figures that a product reads from a file."""
 
+from functools import partial
+
 import numpy as np
 
 from productdsl.basis.lookup import Lookup, read_lookup
@@ -51,19 +53,25 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
         found = table.values.take(row * len(table.columns) + column)
         if anywhere(outside) or anywhere(absent):
             found = np.where(outside | absent, np.nan, found)[()]
-    if anywhere(blank := np.isnan(found)):
-        check(blank, "is blank for {}", keys[0])
-        # Each key is judged along its own row or column, which must itself be in the file.
-        filled = ~np.isnan(table.values)
-        last_row = np.where(filled, table.keys[:, None], -np.inf).max(axis=0)[column]
-        past = ~np.asarray(absent) & (keys[0] > last_row + KEY_TOLERANCE) & np.isfinite(last_row)
-        calculator.past_last(node.arguments[1], keys[0], active & past)
-        if len(keys) > 1:
-            headings = _column_keys(table)
-            last_column = np.where(filled & np.isfinite(headings), headings, -np.inf).max(axis=1)[row]
-            past = ~outside & (keys[1] > last_column + KEY_TOLERANCE) & np.isfinite(last_column)
-            calculator.past_last(node.arguments[2], keys[1], active & past)
+    check(np.isnan(found), "is blank for {}", keys[0])
+    calculator.looked_up(node, keys, partial(_past_last_figure, table, keys), active)
     return found
+
+
+def _past_last_figure(table: Lookup, keys: list[Value]) -> list[Value]:
+    """A column may stop before the others. A row may too, unless a later row goes on, which makes the blank a gap."""
+    filled = ~np.isnan(table.values)
+    last_rows = np.where(filled, table.keys[:, None], -np.inf).max(axis=0)
+    if len(keys) == 1:
+        return [keys[0] > last_rows[0] + KEY_TOLERANCE]
+    headings = _column_keys(table)
+    last_columns = np.where(filled & np.isfinite(headings), headings, -np.inf).max(axis=1)
+    last_columns = np.maximum.accumulate(last_columns[::-1])[::-1]
+    (row, no_row), (column, no_column) = _find(table.keys, keys[0]), _find(headings, keys[1])
+    return [
+        keys[0] > np.where(no_column, last_rows.max(), last_rows[column]) + KEY_TOLERANCE,
+        keys[1] > np.where(no_row, last_columns[0], last_columns[row]) + KEY_TOLERANCE,
+    ]
 
 
 def _column_keys(table: Lookup) -> Floats:

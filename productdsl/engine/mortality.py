@@ -19,19 +19,22 @@ Clock = Literal["age", "policy", "both", "any"]
 
 
 class End(NamedTuple):
-    """The first piece after the last rate, of what goes by age and of what goes by policy year. Infinite if none."""
+    """Where rates run out, each as the first piece that has none. They may be made of several parts."""
 
-    by_age: Value = np.inf
-    by_year: Value = np.inf
-
-    @property
-    def first(self) -> Value:
-        return np.minimum(*self)
+    first: Value = np.inf
+    """Of the part that runs out first, and so of the whole."""
+    by_age: Value = -np.inf
+    """Of the figures of the longest table by age."""
+    other: Value = -np.inf
+    """Of the longest other part: a list by policy year, or a law, which never ends."""
 
     @property
     def of_life(self) -> Value:
-        """Where `closed` acts. Factors by year that stop before the table does are a slip, and no last age."""
-        return np.where(np.isinf(self.by_age), self.by_year, self.by_age)
+        """Where `closed` acts. A part that stops while the main one goes on leaves a gap, and is no last age."""
+        return np.maximum(self.first, np.where(self.by_age > -np.inf, self.by_age, self.other))
+
+    def joined(self, end: "End") -> "End":
+        return End(np.minimum(self.first, end.first), *map(np.maximum, self[1:], end[1:]))
 
 
 class Mortality:
@@ -50,8 +53,7 @@ class Mortality:
         raise NotImplementedError
 
     def end(self, age: Value) -> End:
-        """A final rate of 1 holds for ever, so such rates have no end."""
-        return End()
+        raise NotImplementedError
 
     def last_age(self) -> Value:
         """Where a law ends all life."""
@@ -94,17 +96,14 @@ class Table(Mortality):
 
     def end(self, age: Value) -> End:
         table = self.table
-        if table.is_closed:
-            return End()
         end = table.last_age + 1 - _years_of_age(age, 0)
-        if table.select is None:
-            return End(end)
-        ages, years = table.select.shape
-        lengths = np.where(np.isnan(table.select), 0, np.arange(1, years + 1)).max(axis=1)
-        row = _years_of_age(age, 0) - table.select_first_age
-        return End(
-            np.where((row < 0) | (row >= ages), np.inf, np.maximum(end, lengths.take(row, mode="clip")))
-        )
+        if table.select is not None:
+            ages, years = table.select.shape
+            lengths = np.where(np.isnan(table.select), 0, np.arange(1, years + 1)).max(axis=1)
+            row = _years_of_age(age, 0) - table.select_first_age
+            end = np.where((row < 0) | (row >= ages), np.inf, np.maximum(end, lengths.take(row, mode="clip")))
+        # A final rate of 1 holds for ever.
+        return End(np.inf if table.is_closed else end, by_age=end)
 
     def explain(self, age: Value, piece: Value, row: int) -> str:
         table, at_issue = self.table, int(item(age, row))
@@ -140,8 +139,9 @@ class RateList(Mortality):
         return np.where(index < 0, np.nan, np.where(index >= count, after, rates))
 
     def end(self, age: Value) -> End:
-        end = np.where(self.rates[-1] == 1, np.inf, len(self.rates) - self._index(age, 0))
-        return End(by_year=end) if self.first_age is None else End(by_age=end)
+        end = len(self.rates) - self._index(age, 0)
+        first = np.where(self.rates[-1] == 1, np.inf, end)
+        return End(first, other=end) if self.first_age is None else End(first, by_age=end)
 
     def explain(self, age: Value, piece: Value, row: int) -> str:
         index, count = item(self._index(age, piece), row), len(self.rates)
@@ -174,6 +174,9 @@ class Closed(Derived):
         begun = ~np.isnan(inner.rate(age, 0)) | ~np.isnan(inner.rate(age, -1))
         return np.where((piece >= inner.end(age).of_life) & begun, 1.0, inner.rate(age, piece))
 
+    def end(self, age: Value) -> End:
+        return self.parts[0].end(age)._replace(first=np.inf)
+
 
 class Selected(Derived):
     def rate(self, age: Value, piece: Value) -> Value:
@@ -185,7 +188,7 @@ class Selected(Derived):
 
     def end(self, age: Value) -> End:
         early, ultimate = (part.end(age) for part in self.parts)
-        return End(*(np.maximum(early.first, each) for each in ultimate))
+        return ultimate._replace(first=np.maximum(early.first, ultimate.first))
 
     def explain(self, age: Value, piece: Value, row: int) -> str:
         early, ultimate = self.parts
@@ -206,8 +209,8 @@ class Blended(Derived):
         return self._mixed(first, second, second + self._share * (first - second))
 
     def end(self, age: Value) -> End:
-        ends = zip(*(part.end(age) for part in self.parts), strict=True)
-        return End(*(self._mixed(first, second, np.minimum(first, second)) for first, second in ends))
+        first, second = (part.end(age) for part in self.parts)
+        return End(*map(self._mixed, first, second, first.joined(second)))
 
 
 def _multiplied(rates: Value, factor: Value) -> Value:
@@ -219,8 +222,6 @@ class Improved(Derived):
     def __init__(self, base: Mortality, scale: Mortality, years_at_issue: Value) -> None:
         super().__init__(base, scale)
         self._years = years_at_issue
-        # The factor steps at each anniversary, whenever the rates themselves do.
-        self.clock = "both" if self.clock in ("age", "both") else "policy"
 
     def end(self, age: Value) -> End:
         """A scale that stops too soon is a gap."""

@@ -11,7 +11,7 @@ from productdsl.compiler.contract import Contract
 from productdsl.compiler.states import AT_ISSUE, States
 from productdsl.engine import quadrature, woolhouse
 from productdsl.engine.arrays import Value, anywhere
-from productdsl.engine.batching import shared, split_to_fit
+from productdsl.engine.batching import Split, split_to_fit
 from productdsl.engine.chain import needs_nodes
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates, dates_of, test_times
@@ -68,7 +68,7 @@ class Plan:
         """The last knot that counts."""
         self.term: Value = np.zeros(1, np.int64)
         """When the last window closes or its lives have gone, which may be after the last payment."""
-        self.end: Value = np.zeros(1, np.int64)
+        self.uncut_term: Value = np.zeros(1, np.int64)
         """The same with no flow cut short, which may be NEVER."""
         self.endless: Dates | None = None
         """The first flow that needed a cut."""
@@ -123,7 +123,7 @@ class Plan:
             flow, stop, end = dates.flow, dates.start, dates.start
             if flow.when.timing != "single":
                 end = horizon.lives_end(index)
-            self.end = np.maximum(self.end, np.minimum(end, dates.end))
+            self.uncut_term = np.maximum(self.uncut_term, np.minimum(end, dates.end))
             if flow.when.timing != "single":
                 end = self._cut(horizon, index, end, latest)
                 stop = dates.last_by(round_up(end) if approximated else end - dates.is_series)
@@ -183,9 +183,13 @@ class Plan:
             width += quadrature.NODES * (
                 width if self.values_at_nodes else (len(model.moves) + len(contract.terms)) // 2
             )
-        if np.ndim(steps) == 0 and (steps > limits.PAYMENT_DATES or steps * width > self.needs.most_work):
+        if (
+            self.size > 1
+            and np.ndim(steps) == 0
+            and (steps > limits.PAYMENT_DATES or steps * width > self.needs.most_work)
+        ):
             # These are the steps of the whole batch, and some of its policies may need fewer.
-            shared(np.arange(self.size) * 2 // self.size)
+            raise Split(np.arange(self.size) * 2 // self.size)
         self.refuse(
             steps > limits.PAYMENT_DATES,
             f"this contract has more than {limits.PAYMENT_DATES:,} dates to follow",

@@ -16,12 +16,13 @@ from productdsl.engine.mortality import Mortality
 from productdsl.syntax.expressions import Call, Expression
 
 
-def mortality_of(node: Expression, inputs: Inputs) -> Mortality:
+def mortality_of(node: Expression, inputs: Inputs, lag: int = 0) -> Mortality:
+    """With a `lag` of 1, each year of age has the improvement of the policy year in which it begins."""
     assert isinstance(node, Call), node
     arguments = node.arguments
 
     def part(index: int) -> Mortality:
-        return mortality_of(arguments[index], inputs)
+        return mortality_of(arguments[index], inputs, lag)
 
     def number(
         index: int, words: str = "", low: float = -np.inf, high: float = np.inf, whole: bool = False
@@ -78,7 +79,7 @@ def mortality_of(node: Expression, inputs: Inputs) -> Mortality:
             scale = arguments[1]
             is_formula = isinstance(scale, Call) and scale.function == "yearly_rate"
             yearly = laws.ImprovementFormula(scale.parts[0], inputs) if is_formula else part(1)
-            return mortality.Improved(part(0), yearly, number(3) - number(2))
+            return mortality.Improved(part(0), yearly, number(3) - number(2) - lag)
         case "exponential":
             return laws.Makeham(parameter(0))
         case "gompertz":

@@ -80,7 +80,7 @@ class Readings:
             case "past":
                 return self._past(request, shape, *self._place(request, shape, shape, places))
             case "horizon" | "end":
-                ticks = ledger.plan.term if measure.kind == "horizon" else ledger.plan.end
+                ticks = ledger.plan.term if measure.kind == "horizon" else ledger.plan.uncut_term
                 return pick(round_up(ticks) // YEAR, shape) * 1.0
             case "chance" | "force":
                 return self._status(request, shape)
@@ -192,9 +192,9 @@ class Readings:
             )
         if each.method == "exact":
             return each.mortality.force(each.age, time / YEAR) + np.zeros(ledger.size)
-        piece, elapsed = np.divmod(time + each.offset, YEAR)
-        rate = each.rate(piece) + np.zeros(ledger.size)
-        total = sum(rivals[other].rate(piece) for other in each.together if rivals[other].method != "jump")
+        elapsed = (time + each.offset) % YEAR
+        rate = each.rate_at(time) + np.zeros(ledger.size)
+        total = sum(rivals[other].rate_at(time) for other in each.together if rivals[other].method != "jump")
         if each.method == "constant_force":
             return np.where(rate == 0, 0.0, -np.log1p(-total) * rate / total)
         return rate / (1 - elapsed / YEAR * total)

@@ -125,7 +125,9 @@ class Search:
         vanished = (
             (gaps == 0) & (np.abs(trials) > 1e3) & (np.roll(gaps == 0, 1, 1) | np.roll(gaps == 0, -1, 1))
         )
-        gaps[vanished] = np.nan
+        # Nor is the first of them, which must not be left as the only one.
+        kept = (gaps == 0) & ~vanished
+        gaps[vanished & ~np.roll(kept, 1, 1) & ~np.roll(kept, -1, 1)] = np.nan
         if self._root.operator == ">=":
             gaps = -gaps
 

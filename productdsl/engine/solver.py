@@ -19,9 +19,9 @@ VANISHING = 1e-11
 
 def solve(root: Root, evaluator: "Evaluator") -> Value:
     value = _solution(root, evaluator)
-    if root.divisor:
+    if root.must_differ:
         solved = evaluator.bound(root.name, value)
-        check_divisor(root, value, [solved.evaluate(each) for each in root.divisor], evaluator.size)
+        check_divisor(root, value, [solved.evaluate(each) for each in root.must_differ], evaluator.size)
     return value
 
 

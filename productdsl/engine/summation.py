@@ -10,14 +10,12 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.nodes import Sum
 from productdsl.engine.arrays import Floats, Whole, spread
+from productdsl.engine.extension import SETTLES_BY, TOLERANCE
 from productdsl.engine.faults import among, refuse
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
 
-TOLERANCE = 1e-10
-SETTLES_BY = 1024
-"""From here on, a sum whose later half is worth more than its first cannot converge within the limit."""
 MOST_ROWS = 2**18
 """In one pass over policies that are each repeated for their years."""
 

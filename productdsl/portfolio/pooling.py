@@ -93,7 +93,7 @@ def _solution(job: Job, population: Population, earlier: tuple[float, ...], part
         if root.operator != "=" and job.program.solve and job.program.solve.rounded_to:
             step = shared.number(job.program.solve.rounded_to)
             slope = np.diff(gap(np.array([value - step, value + step])))[0]
-    if root.divisor:
+    if root.must_differ:
         sides = _added(population(partial(_divisor, earlier=earlier, value=float(value))), 2)
         check_divisor(root, value, sides, 1)
     # Rounding needs to know only which side of the solution meets the target.
@@ -153,7 +153,9 @@ def _divisor(job: Job, policies: Policies, earlier: tuple[float, ...], value: fl
 
     def sides(members: Policies) -> list[float]:
         evaluator = _evaluator(job, members).bound(root.name, np.float64(value))
-        return [float(spread(evaluator.evaluate(each), members.size).sum()) for each in root.divisor or ()]
+        return [
+            float(spread(evaluator.evaluate(each), members.size).sum()) for each in root.must_differ or ()
+        ]
 
     return _members(job, policies, earlier).through(sides) or [0.0, 0.0]
 

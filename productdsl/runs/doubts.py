@@ -9,7 +9,7 @@ from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, listed, warning
 from productdsl.engine.arrays import Value, anywhere, item
 from productdsl.engine.inputs import Inputs, Moment
-from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, names_in, walk
+from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, call, names_in, walk
 
 _RATES = {
     "premiums_paid": (0, "interest", 1),
@@ -40,6 +40,9 @@ def _first(values: Value, bad: Value) -> float | None:
 def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
     rates = [(each.interest.rate, "interest", 1.0) for each in (product.clauses, *product.bases.values())]
     rates += [(product.profit_test.discount_rate, "interest", 1.0)] if product.profit_test else []
+    target = product.solve and product.solve.target
+    if target and isinstance(target.right, Number) and target.left in (call("irr"), call("margin")):
+        rates.append((target.right, "a target", 1.0))
     for node in product.calls:
         if node.function in _RATES and node.arguments:
             index, words, size = _RATES[node.function]

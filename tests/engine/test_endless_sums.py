@@ -116,3 +116,25 @@ def test_tables_that_end_no_life_still_give_late_reserves():
     quote = price("life x aged 40 on blended(uniform(5000), uniform(5000), 1)\ninterest 50%\n"
                   "benefit 1 yearly in advance while x is alive")  # fmt: skip
     assert quote.eval("reserve(90)") == close(sum((1 - k / 4870) / 1.5**k for k in range(200)))
+
+
+def test_a_return_that_only_the_late_profits_make_positive():
+    text = PROFITS.replace("exponential(0.01)", "exponential(0.002)") + "expense 4000 before issue"
+    assert price(text).eval("irr") == close(9.9 / 4000 + math.exp(-0.002) - 1, 1e-6)
+
+
+def test_states_on_which_the_bound_is_too_weak():
+    quote = price("""life x aged 40 on exponential(0)
+transition sickness of x from active to sick on exponential(0.05) continuously
+transition recovery of x from sick to active on exponential(0.2) continuously
+transition death of x from sick to dead on exponential(0.3) continuously
+interest 3%
+benefit 1.04 ^ t continuously while x is sick""")
+    force = math.log(1.03 / 1.04)
+    assert quote.eval("reserve(0)") == close(0.05 / ((0.05 + force) * (0.5 + force) - 0.01), 1e-9)
+
+
+def test_an_amount_that_the_bound_cannot_see_is_refused_where_nothing_discounts_it():
+    assert "give it an end" in refusal(
+        "interest 0\nbenefit if t > 30 and t < 30.03 then 1 else 0 continuously certain"
+    )

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from reference import annuity_due, close, price, rates, refusal
+from reference import annuity_due, close, price, rates, refusal, survival
 from workbench import run, write
 
 Q = dict(zip(range(40, 50), [0.002] * 3 + [0.003] * 3 + [0.004] * 4, strict=True))
@@ -21,6 +21,10 @@ def files():
     write("gap.csv", listing({age: q for age, q in Q.items() if age != 43}))
     write("factors.csv", listing({1: 0.5, 2: 0.8}, "year"))
     write("sexes.csv", "age,m,f\n40,0.1,0.1\n41,,0.1\n42,0.3,0.2\n43,0.4,\n")
+    write("scale.csv", listing(dict.fromkeys(range(40, 43), 0.01)))
+    write("long.csv", listing(dict.fromkeys(range(1, 121), 0)))
+    write("ragged.csv", "age,1,2\n40,0.01,\n41,0.03,0.04\n")
+    write("generations.csv", "age,2025,2026,2027,2028\n40,0.1,0.2,0.3,0.4\n41,0.5,0.6,0.7,0.8\n")
     write("select.csv", "age,1,2\n39,0.01,0.02\n40,0.03,0.04\n")
 
 
@@ -37,6 +41,19 @@ def files():
         ("closed(0.1 / (3 - year) ^ 2)", "divides by zero in policy year 3"),
         ('select(by_year(0.1%, 20, 0.3%), table("AT-49 M"))', "this is 20 in policy year 2"),
         (f'closed({BY_AGE} * lookup("factors.csv", year))', "`factors.csv` has no row for 3"),
+        (
+            'closed(lookup("q.csv", 39 + year) * lookup("factors.csv", year))',
+            "`factors.csv` has no row for 3",
+        ),
+        ('closed(lookup("q.csv", min(attained_age, 49)) * lookup("factors.csv", year))', "has no row for 3"),
+        ('closed(attained_age / 1000 * lookup("factors.csv", year))', "`factors.csv` has no row for 3"),
+        (
+            f'closed({BY_AGE} * (1 - lookup("scale.csv", attained_age)) ^ year)',
+            "`scale.csv` has no row for 43",
+        ),
+        ('closed(blended(table("AT-49 M"), rates(0.1, 0.2), 50%))', "the list ends at year 2"),
+        ('select(lookup("factors.csv", attained_age), table("AT-49 M"))', "has no row for 40"),
+        ('select(lookup("ragged.csv", 40, year), table("AT-49 M"))', "is blank for 40"),
         ('closed(blended(table("q.csv"), rates(0.1, 0.2), 50%))', "the list ends at year 2"),
         ('closed(improved(table("q.csv"), rates_from_age(40, 1%, 1%), 2000, 2000))', "runs from 40 to 41"),
         ('select(lookup("select.csv", 41, year), table("AT-49 M"))', "has no row for 41"),
@@ -46,6 +63,7 @@ def files():
 )
 def test_an_invalid_rate_is_no_end(mortality, cause):
     assert cause in refusal(f"life x aged 40 on {mortality}\n{ANNUITY}")
+    assert "closed(…)" not in refusal(f"life x aged 40 on {mortality.removeprefix('closed')}\n{ANNUITY}")
 
 
 @pytest.mark.parametrize(
@@ -59,6 +77,13 @@ def test_an_invalid_rate_is_no_end(mortality, cause):
             {age: q / 2 for age, q in Q.items()} | {50: 1},
         ),
         ('closed(lookup("sexes.csv", attained_age, "f"))', {40: 0.1, 41: 0.1, 42: 0.2, 43: 1}),
+        (f'closed({BY_AGE} * (1 - lookup("long.csv", attained_age)) ^ year)', Q | {50: 1}),
+        (f'closed({BY_AGE} + lookup("long.csv", year))', Q | {50: 1}),
+        ('closed(lookup("generations.csv", attained_age, 2025 + year))', {40: 0.2, 41: 0.7, 42: 1}),
+        (
+            'select(lookup("select.csv", attained_age - 1, year), table("AT-49 M"))',
+            rates() | {40: 0.01, 41: 0.04},
+        ),
         ('closed(select(rates(0.5), table("q.csv")))', Q | {40: 0.5, 50: 1}),
         ('closed(blended(rates(0.5), table("q.csv"), 0))', Q | {50: 1}),
         ('closed(shifted(table("q.csv"), 8))', {40: 0.004, 41: 0.004, 42: 1}),
@@ -81,9 +106,19 @@ def test_a_curve_with_a_gap_is_refused_whatever_is_done_with_it():
     assert "has no row for 43" in refusal(text)
 
 
-def test_an_improvement_steps_on_anniversaries_so_needs_a_whole_age():
-    text = f'life x aged 40.5 on improved(table("AT-49 M"), 10%, 2000, 2000)\n{ANNUITY}'
-    assert "need a whole age at issue" in refusal(text)
+@pytest.mark.parametrize("method", ["udd", "constant_force"])
+def test_an_improvement_steps_on_anniversaries_and_not_on_birthdays(method):
+    text = f'life x aged 80.25 on improved(table("AT-49 M"), 10%, 2000, 2000)\nfractional {method}\n{ANNUITY}'
+    quote, alive = price(text), 1.0
+    for year in range(3):
+        q = {age: rate * 0.9**year for age, rate in rates().items()}
+        assert quote.eval(f"probability(x is alive, {year + 0.9})") == close(
+            alive * survival(q, 80.25 + year, 0.9, method)
+        )
+        alive *= survival(q, 80.25 + year, 1, method)
+    force = q[83] / (1 - 0.15 * q[83]) if method == "udd" else -math.log(1 - q[83])
+    assert quote.eval("force_of_mortality(x is alive, 2.9)") == close(force)
+    assert "values agree" in run("verify", write("a.product", text)).output
 
 
 EXPIRING = """life x aged 40 on 0
@@ -156,3 +191,10 @@ benefit 1 on death of x within 1 year paid at end of month
     deaths = sum((0.97 * 0.88) ** (k / 12) * (1 - month) * 2 / 3 for k in range(12))
     assert quote.eval("epv(benefits)") == close(deaths)
     assert "values agree" in run("verify", write("a.product", text)).output
+
+
+@pytest.mark.parametrize("last", ["50;0.005", "50 0.005", "50\t0.005"])
+@pytest.mark.parametrize("read", ['table("q.csv")', BY_AGE])
+def test_a_last_row_with_another_separator_is_no_footnote(read, last):
+    write("q.csv", listing(Q) + last)
+    assert "a row of figures in one cell" in refusal(f"life x aged 40 on closed({read})\n{ANNUITY}")

@@ -155,3 +155,9 @@ profit test on actual discounted at 10%""")
     assert quote.eval("profit(1)") == profit(0.06, 0.05)
     assert quote.eval("under(other, profit(1))") == profit(0.06, 0.08)
     assert quote.eval("on_experience(other, profit(1))") == profit(0.08, 0.05)
+    with pytest.raises(productdsl.ProductError, match="write `under"):
+        quote.eval("on_experience(other, epv(benefits))")
+
+
+def test_a_value_that_only_underflows_to_its_target_is_no_solution():
+    assert "solution" in refusal(f"{TERM}solve P so that exp(-P) = 0")

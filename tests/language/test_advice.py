@@ -64,6 +64,8 @@ def test_a_comma_between_digits_in_any_call(amount):
 
 def test_such_a_query_or_setting_is_answered_with_a_warning():
     write("a.product", TERM)
+    with pytest.warns(UserWarning, match="two numbers"):
+        assert price(TERM).eval("max(0,9*capital,1000)") == 45000
     write("book.csv", "idade\n40\n")
     result = run("eval", "a.product", "max(0,9*capital,1000)")
     assert result.stdout == "45000.0\n" and "`0,9` is read as two numbers" in result.stderr

@@ -31,3 +31,9 @@ def test_a_likely_slip_is_pointed_out(old, new, words):
 def test_text_that_the_file_never_mentions():
     assert price(TERM).warnings == price(TERM, sex="F").warnings == []
     assert 'never mentions sex = "Feminino"' in price(TERM, sex="Feminino").warnings[0]
+
+
+def test_a_profit_target_without_its_percent_sign():
+    text = "interest 0\nbasis real\n  interest 0\npremium P at issue\nexpense 9 before issue\n"
+    text += "benefit 1 at 1 year certain\nprofit test on real discounted at 5% holding 0\nsolve P so that irr = 12"
+    assert "a target of 12 means 1200%" in price(text).warnings[0]

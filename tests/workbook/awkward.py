@@ -26,6 +26,10 @@ CASES = {
     "premium P at issue\nbenefit 1 yearly in advance while x is alive\nsolve P",
     "dependent rates and monthly lapses": ONE + LAPSE + "at end of month\ndecrements dependent\n"
     "transition illness of x from active to ill on 3% continuously\n" + TERM + "solve P",
+    "improved between birthdays": 'life x aged 80.25 on improved(table("AT-49 M"), 5%, 2000, 2002)\ninterest 4%\n'
+    + TERM + "solve P",
+    "guard in a condition": ONE + "input n = 0\nexpense if n > 0 and 10 / n > 1 then 1 else 2 at issue\n"
+    + TERM + "solve P",
     "age alone": ONE + ENDOWMENT + "solve P",
     "given unknown": ONE + "input P = 190\n" + ENDOWMENT + "solve P",
     "no flows": ONE,

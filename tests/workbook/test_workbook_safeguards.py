@@ -40,6 +40,16 @@ solve P
 PASTED_SUMS = ONE + ENDOWMENT + "expense 1% * reserve yearly in advance for 4 years while x is alive\nsolve P"
 NOT_LINEAR = ONE + ENDOWMENT + "benefit max(P, 10) at 2 years if x is alive\nsolve P"
 PERCENTILE = ONE + ENDOWMENT + "solve P so that normal_loss_probability(100) = 5%"
+RATIO = (
+    ONE
+    + """input k = 5
+premium P yearly in advance for 4 years while x is alive
+benefit 85% * premiums_paid + k on death of x within 4 years paid at end of year
+solve P so that epv(benefits) / epv(premiums) = 60%"""
+)
+SELECT_BY_SHARE = "input w = 1\n" + TERM.replace(
+    'table("AT-49 M")', 'select(blended(rates(0.1, 0.2), rates(0.1, 0.2, 0.3), w), table("AT-49 M"))'
+)
 
 
 def written(text, language="en", **settings):
@@ -60,6 +70,8 @@ STALE = {
     "interest of -150%": (TERM, {"interest": -1.5}),
     "a q per mille": (TERM, {q_at(51): 7.28}),
     "the table's last rate": (TERM, {q_at(109): 0.5}),
+    "a ratio that becomes 0 / 0": (RATIO, {"k": 0}),
+    "what moves the end of select rates": (SELECT_BY_SHARE, {"w": 0}),
     "a tail that now counts": (ENDLESS, {"x_death": 0.01}),
     "interest under pasted sums": (PASTED_SUMS, {"interest": 0.05}),
     "a q under pasted sums": (PASTED_SUMS, {q_at(61): 0.02}),

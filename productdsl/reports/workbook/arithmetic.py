@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import reduce
 
+from productdsl.compiler.amounts import doubtful_parts
 from productdsl.engine.calculator import ROUNDING
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.formulas import (
@@ -86,6 +87,9 @@ class Arithmetic:
                 return -first
             case "if":
                 return choice(*operands)
+            case "and" | "or" if any(doubtful_parts(arguments[1])):
+                # AND and OR would work out the side that the first is there to guard.
+                return choice(first, last, 0) if function == "and" else choice(first, 1, last)
             case "require":
                 return choice(first, last, call("NA"))
             case "floor":

@@ -91,7 +91,7 @@ class Decrements:
             return Moment(age, attained, periods.year - 1, periods.year)
         ages: list[Item] = [float((whole_number(each.age_ticks) + start) // YEAR) for start in periods.starts]
         attained = sheet.constants(group, self._book.say("periods.birthday"), ages, style="plain").here
-        return Moment(age, attained, attained - age, attained - age + 1)
+        return Moment(age, attained, periods.year - 1, periods.year)
 
     def _known(self, each: Decrement, key: str, formula: Node) -> Node:
         """The engine has accepted the contract, so the rates that are missing are not needed."""

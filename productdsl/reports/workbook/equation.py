@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from productdsl.compiler.nodes import Binding, Measure, Root
+from productdsl.engine.solver import VANISHING
 from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Cell
@@ -82,6 +83,7 @@ class Equation:
         top, bottom = self._line("numerator", top), self._line("denominator", bottom)
         self.solution = top / bottom
         self._check_range()
+        self._check_divisor()
         if self._unit is not None:
             unit = self._arithmetic(self._unit)
             units = call("ROUND", self.solution / unit, 0)
@@ -102,6 +104,17 @@ class Equation:
         if self._book.check(label, compare(call("ABS", gap), "<=", 0.01)):
             self.method = "sought"
             self._check_range()
+
+    def _check_divisor(self) -> None:
+        def leaf(node: Expression) -> Node | None:
+            if isinstance(node, Measure):
+                return self._measure(node)
+            return self.solution if node == self._parameters.unknown else None
+
+        if self._root.must_differ:
+            left, right = (self._arithmetic(side, leaf=leaf) for side in self._root.must_differ)
+            differ = compare(call("ABS", left - right), ">", call("ABS", left) * VANISHING)
+            self._book.check(self._book.say("checks.divisor"), differ)
 
     def _check_range(self) -> None:
         if self._root.between:

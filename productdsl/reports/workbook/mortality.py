@@ -17,7 +17,9 @@ from productdsl.reports.workbook.formulas import ONE, ZERO, Node, Unwritable, ca
 from productdsl.reports.workbook.integrals import Integrals, varies
 from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.tables import Tables, look_up
-from productdsl.syntax.expressions import Call, Expression, Number, walk
+from productdsl.syntax.expressions import Call, Expression, Number, Variable, walk
+
+_BY_AGE = ("table", "soa", "rates_from_age")
 
 
 class Moment(NamedTuple):
@@ -186,14 +188,25 @@ class Mortalities:
         years, rate = float(np.ravel(end_of(mortality.end(np.array([age]))))[0]), self.rate(early, start)
         if years == math.inf:
             return rate
+        self._fix_end(early, mortality.clock == "age")
         if mortality.clock == "age":
             return choice(compare(start.age, "<", age + years), rate, later)
-        for node in walk(early):
-            if isinstance(node, Call) and node.folder:
-                self._parameters.fix_keys("table", self._parameters.keys_in(node))
-        if mortality.clock == "both" or any(isinstance(node, Call) and node.folder for node in walk(early)):
-            self._parameters.fix("table", *(life.age for life in self._parameters.contract.clauses.lives))
         return choice(compare(start.time, "<", years), rate, later)
+
+    def _fix_end(self, rates: Expression, by_age: bool) -> None:
+        """Whatever could move the end of some rates, which is written into the sheet as a number."""
+        nodes = list(walk(rates))
+        for node in nodes:
+            match node:
+                case Call("lookup" | "interpolate"):
+                    self._parameters.fix_keys("table", self._parameters.keys_in(node))
+                case Call("if", (deciding, _, _)) | Call("blended", (_, _, deciding)):
+                    self._parameters.fix_keys("table", self._parameters.keys_in(deciding))
+        if not by_age and any(
+            node == Variable("attained_age") or (isinstance(node, Call) and node.function in _BY_AGE)
+            for node in nodes
+        ):
+            self._parameters.fix("table", *(life.age for life in self._parameters.contract.clauses.lives))
 
     def _listed(self, node: Call, key: str, first: int, rates: tuple[Expression, ...]) -> Range:
         items: list[Item] = [each.value if type(each) is Number else self._arithmetic(each) for each in rates]

@@ -129,10 +129,8 @@ class Formulas:
                 return value, sizes[0] / np.abs(values[1])
         return value, reduce(np.maximum, (*sizes, *map(np.abs, values)))
 
-    def overruns(
-        self, expression: Expression, known: Known, used: Any = True
-    ) -> Iterator[tuple[Expression, Mask]]:
-        """Each rising key of a look-up, and where it is `used` beyond the last figure in its row or column."""
+    def overruns(self, expression: Expression, known: Known, used: Any = True) -> Iterator[Mask]:
+        """For each rising key of a look-up, where it is `used` beyond the last figure in its row or column."""
         if not isinstance(expression, Call):
             return
         uses = [used] * len(expression.arguments)
@@ -146,7 +144,7 @@ class Formulas:
             for place, last in enumerate(_last_keys(expression, arguments), 1):
                 key = arguments[place]
                 if np.ndim(key) and key[-1] > key[0]:
-                    yield expression.arguments[place], used & (key > last + 1e-9)
+                    yield used & (key > last + 1e-9)
         for argument, use in zip(expression.arguments, uses, strict=True):
             if np.any(use):
                 yield from self.overruns(argument, known, use)
@@ -162,7 +160,7 @@ def _file(node: Call, arguments: list[Any]) -> tuple[Lookup, list[Any]]:
 
 
 def _last_keys(node: Call, arguments: list[Any]) -> list[Any]:
-    """The last row with a figure in the column that is used, and the last column with one in the row. NaN if none."""
+    """The last row with a figure in the column used, and the last column with one in the row; or else of all."""
     table, keys = _file(node, arguments)
     by_row = np.where(np.isnan(table.values), np.nan, table.keys[:, None])
     if len(keys) == 1:
@@ -171,9 +169,13 @@ def _last_keys(node: Call, arguments: list[Any]) -> list[Any]:
     by_column = np.where(np.isnan(table.values), np.nan, headings)
     in_column = np.abs(np.subtract.outer(keys[1], headings)) < 1e-9
     in_row = np.abs(np.subtract.outer(keys[0], table.keys)) < 1e-9
+    lasts = (
+        np.fmax.reduce(np.where(chosen, np.fmax.reduce(figures, axis), np.nan), -1)
+        for chosen, figures, axis in ((in_column, by_row, 0), (in_row, by_column, 1))
+    )
     return [
-        np.fmax.reduce(np.where(chosen, np.fmax.reduce(lasts, axis), np.nan), -1)
-        for chosen, lasts, axis in ((in_column, by_row, 0), (in_row, by_column, 1))
+        np.where(np.isnan(last), np.nanmax(figures), last)
+        for last, figures in zip(lasts, (by_row, by_column), strict=True)
     ]
 
 

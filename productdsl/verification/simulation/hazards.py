@@ -55,27 +55,37 @@ class Hazard:
 
 def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float) -> list[Hazard]:
     """One for each transition."""
-    moves = clauses.transitions
     spread: Spread = "constant_force" if clauses.fractional == "constant_force" else "udd"
-    read: list[Yearly | Law] = []
-    for move in moves:
-        age = calendar.ages[move.life.name]
-        reader = Mortality(formulas, horizon, age)
-        rates = reader.read(move.rates, age)
-        competes = clauses.dependent_rates and len(_rivals(move, moves)) > 1
-        read.append(reader.yearly(rates) if clauses.fractional or competes or move.period else rates)
+    # A year of age that begins before an anniversary begins with the improvement of the year before.
+    early, late = (_rates(clauses, formulas, calendar, horizon, years_back) for years_back in (1, 0))
     hazards = []
-    for index, (move, rates) in enumerate(zip(moves, read, strict=True)):
-        shares: Floats | float = 1.0
-        if clauses.dependent_rates and len(_rivals(move, moves)) > 1:
-            rates, shares = _dependent(index, moves, read)
+    for move, before, (rates, shares) in zip(clauses.transitions, early, late, strict=True):
         if isinstance(rates, Law):
             hazards.append(_exact(rates, horizon))
         elif move.period:
             hazards.append(_at_ends(rates, spaced(0, calendar.years(move.period), horizon + 1)))
+        elif isinstance(before[0], Yearly) and rates.elapsed and np.any(before[0].rates != rates.rates):
+            hazards.append(
+                _in_two_parts((before[0].rates, rates.rates), (before[1], shares), rates.elapsed, spread)
+            )
         else:
             hazards.append(_yearly(rates, spread, shares))
     return hazards
+
+
+def _rates(
+    clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float, years_back: int
+) -> list[tuple[Yearly | Law, Floats | float]]:
+    """For each transition, the rates at which it and its rivals act, and its share of them."""
+    moves = clauses.transitions
+    competes = [clauses.dependent_rates and len(_rivals(move, moves)) > 1 for move in moves]
+    read: list[Yearly | Law] = []
+    for move, shared in zip(moves, competes, strict=True):
+        age = calendar.ages[move.life.name]
+        reader = Mortality(formulas, horizon, age, years_back)
+        rates = reader.read(move.rates, age)
+        read.append(reader.yearly(rates) if clauses.fractional or shared or move.period else rates)
+    return [_dependent(at, moves, read) if shared else (read[at], 1.0) for at, shared in enumerate(competes)]
 
 
 def _rivals(move: Transition, moves: Sequence[Transition]) -> list[int]:
@@ -106,6 +116,26 @@ def _dependent(
 def _yearly(table: Yearly, spread: Spread, shares: Floats | float) -> Hazard:
     knots = snapped(np.arange(len(table.rates) + 1) - table.elapsed)
     return Hazard(knots, -np.log1p(-table.rates), spread, shares)
+
+
+def _in_two_parts(
+    rates: tuple[Floats, Floats],
+    shares: tuple[Floats | float, Floats | float],
+    elapsed: float,
+    spread: Spread,
+) -> Hazard:
+    """Each year of age has one rate until the anniversary, and another after it."""
+    early, late = rates
+    if spread == "udd":
+        parts = -np.log1p(-elapsed * early), np.log1p(-elapsed * late) - np.log1p(-late)
+    else:
+        parts = -elapsed * np.log1p(-early), -(1 - elapsed) * np.log1p(-late)
+    years = np.arange(len(late) + 1.0)
+    knots, hazards, own = (
+        np.stack(each, axis=1).ravel()
+        for each in ((years - elapsed, years), parts, np.broadcast_arrays(*shares, late)[:2])
+    )
+    return Hazard(snapped(knots[:-1]), hazards, spread, own)
 
 
 def _between(law: Law, starts: Floats, ends: Floats) -> Floats:

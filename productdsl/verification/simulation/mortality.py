@@ -10,7 +10,7 @@ from productdsl import limits
 from productdsl.basis.rate_table import RateTable
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.diagnostics import error
-from productdsl.syntax.expressions import Call, Expression, walk
+from productdsl.syntax.expressions import Call, Expression
 from productdsl.verification.simulation.accruals import Stream
 from productdsl.verification.simulation.dates import snapped, year_starting
 from productdsl.verification.simulation.formulas import (
@@ -28,9 +28,8 @@ class Yearly(NamedTuple):
     """From the year in which the policy is issued. NaN where there is none."""
     elapsed: float
     """How much of the first year has gone at issue: 0 for policy years."""
-    last_age: float = math.inf
-    last_year: float = math.inf
-    """After how many years what goes by age, and what goes by policy year, has run out. A gap is no end."""
+    lasts: float = math.inf
+    """The years before the rates run out. A gap or an invalid rate is no end."""
 
 
 class Law(NamedTuple):
@@ -49,8 +48,9 @@ def in_step(node: Expression, *parts: Yearly) -> float:
 
 
 class Mortality:
-    def __init__(self, formulas: Formulas, horizon: float, age: float) -> None:
-        self._formulas = formulas
+    def __init__(self, formulas: Formulas, horizon: float, age: float, years_back: int = 0) -> None:
+        """`years_back` takes each improvement as it stood so much earlier."""
+        self._formulas, self._years_back = formulas, years_back
         # A life keeps its own birthdays, however its mortality is shifted.
         self._elapsed = float(snapped(snapped(age) % 1))
         self._years = np.arange(math.ceil(horizon) + 2.0)
@@ -77,7 +77,7 @@ class Mortality:
                 return self._from_table(self._table(node), whole_age, select)
             case Call("rates", listed):
                 rates, length = self._from_list(np.array([*map(number, listed)]), 0)
-                return Yearly(rates, 0.0, last_year=length)
+                return Yearly(rates, 0.0, length)
             case Call("rates_from_age", (first, *later)):
                 rates, length = self._from_list(
                     np.array([*map(number, later)]), whole_age - round(number(first))
@@ -93,8 +93,7 @@ class Mortality:
                 table = self.read(inner, age, select)
                 if isinstance(table, Law):
                     return table
-                end = table.last_age if table.last_age < math.inf else table.last_year
-                return Yearly(np.where(self._years >= end, 1.0, table.rates), table.elapsed)
+                return Yearly(np.where(self._years >= table.lasts, 1.0, table.rates), table.elapsed)
             case Call("scaled", (inner, factor)):
                 return _scaled(self.read(inner, age, select), number(factor))
             case Call("blended", (first, second, share)):
@@ -102,19 +101,18 @@ class Mortality:
                 if number(share) in (0, 1):
                     return one if number(share) else other
                 rates = other.rates + number(share) * (one.rates - other.rates)
-                return Yearly(rates, in_step(node, one, other), *map(min, one[2:], other[2:]))
+                return Yearly(rates, in_step(node, one, other), min(one.lasts, other.lasts))
             case Call("select", (first, second)):
                 if not select:
                     return self.read(second, age, select)
                 early, late = rates_of(first), rates_of(second)
-                end = min(early.last_age, early.last_year)
-                rates = np.where(self._years >= end, late.rates, early.rates)
-                return Yearly(
-                    rates, in_step(node, early, late), max(end, late.last_age), max(end, late.last_year)
-                )
+                rates = np.where(self._years >= early.lasts, late.rates, early.rates)
+                return Yearly(rates, in_step(node, early, late), max(early.lasts, late.lasts))
             case Call("improved", (inner, scale, table_year, issue_year)):
                 base, falls = rates_of(inner), rates_of(scale)
-                factors = (1 - falls.rates) ** (number(issue_year) - number(table_year) + self._years)
+                factors = (1 - falls.rates) ** (
+                    number(issue_year) - self._years_back - number(table_year) + self._years
+                )
                 return base._replace(rates=_multiplied(base.rates, factors))
             case Call("force", (formula,)):
                 return self._force(formula, age)
@@ -147,14 +145,9 @@ class Mortality:
             return {YEAR: years + 1, ATTAINED_AGE: age + years}
 
         far = np.arange(max(len(self._years), limits.TABLE_AGE + 2.0))
-        ends = {True: math.inf, False: math.inf}
-        for key, beyond in self._formulas.overruns(formula, known(far)):
-            if beyond[-1]:
-                by_age = ATTAINED_AGE in walk(key)
-                ends[by_age] = min(ends[by_age], np.flatnonzero(~beyond).max(initial=-1) + 1)
-        return Yearly(
-            self._formulas.along(formula, self._years, known(self._years)), 0.0, ends[True], ends[False]
-        )
+        overruns = [each for each in self._formulas.overruns(formula, known(far)) if each[-1]]
+        lasts = min((np.flatnonzero(~each).max(initial=-1) + 1 for each in overruns), default=math.inf)
+        return Yearly(self._formulas.along(formula, self._years, known(self._years)), 0.0, lasts)
 
     def _force(self, formula: Expression, age: float) -> Law:
         def force(times: Floats) -> Floats:
