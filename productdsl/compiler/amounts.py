@@ -14,6 +14,7 @@ from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Number, V
 
 RESERVE = Variable("reserve")
 MOST_PIECES = 32
+_STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
 
 
 class Piece(NamedTuple):
@@ -27,6 +28,12 @@ def changes_with_time(expression: Expression) -> bool:
 
 def uses_reserve(expression: Expression) -> bool:
     return RESERVE in walk(expression)
+
+
+def switches(*expressions: Expression) -> bool:
+    """Whether a value may change course at any time, as against growing smoothly after its first few years."""
+    nodes = (node for each in expressions for node in walk(each))
+    return any(isinstance(node, Call) and node.function not in _STEADY for node in nodes)
 
 
 def pieces_of(amount: Expression, shaping: frozenset[str]) -> list[Piece]:

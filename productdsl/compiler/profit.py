@@ -1,9 +1,10 @@
 """The profit test: each year's cashflows on a realistic basis, less the growth of the reserves held."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from productdsl.compiler.algebra import add, balance, choose, multiply, negative, require, subtract
+from productdsl.compiler.amounts import switches, uses_reserve
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import compile_contract
 from productdsl.compiler.net import whole_year
@@ -31,6 +32,25 @@ class ProfitTest:
     def _horizon(self) -> Expression:
         """How far the realistic basis's own interest makes the flows count. Another rate may need more years."""
         return self.realistic.at_issue.measure("horizon")
+
+    def _years_that_count(self) -> Expression:
+        """At least, at `RATE`. An amount that comes back after a pause could hide from the doubling of the years."""
+        contract = self.realistic.contract
+        flows = [
+            each for each in contract.clauses.flows if switches(each.amount) and not uses_reserve(each.amount)
+        ]
+        if not any(flow.end is None and flow.statement in flows for flow in contract.flows):
+            return self._horizon
+        premiums = [each for each in contract.clauses.flows if each.kind == "premium" and each not in flows]
+        at_rate = self._at(RATE, [*flows, *premiums]).measure("horizon")
+        return choose(
+            call("<", self._horizon, self.last_year), call("max", self._horizon, at_rate), self._horizon
+        )
+
+    def _at(self, rate: Expression, flows: Iterable[s.Flow]) -> Values:
+        clauses = self.realistic.contract.clauses
+        interest = s.Interest(rate, "effective", span=clauses.interest.span)
+        return Values(compile_contract(replace(clauses, interest=interest, flows=tuple(flows))))
 
     def _held(self, then: Values) -> Expression:
         # What falls due on the last day, such as a maturity, is a cost of the last year.
@@ -75,7 +95,7 @@ class ProfitTest:
         rate, span = rate or self.discount_rate, self.realistic.span
         factor = call("^", add(ONE, RATE), negative(YEARS), span=span)
         yearly = multiply(self._of_year(YEARS, self.realistic.at_issue), factor)
-        years = Sum(YEARS.name, self._horizon, yearly, end or self.last_year, span=span)
+        years = Sum(YEARS.name, end or self._years_that_count(), yearly, end or self.last_year, span=span)
         total = Binding(RATE.name, rate, years)
         return require(
             call(">", rate, Number(-1.0)), "the discount rate must be above -100%", total, rate.span or span
@@ -89,14 +109,10 @@ class ProfitTest:
             return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
 
         # Undiscounted, the profits of an endless contract may have no total, so those up to its cut are tried first.
-        gains = call(
-            "or", *(call(">=", self.npv(ZERO, end), ZERO) for end in (self._horizon, self.last_year))
-        )
+        gains = call("or", *(call(">=", self.npv(ZERO, end), ZERO) for end in (self._horizon, None)))
         return choose(gains, root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
 
     def premiums(self) -> Expression:
         """Their value at the risk discount rate."""
-        clauses = self.realistic.contract.clauses
-        interest = s.Interest(self.discount_rate, "effective", span=clauses.interest.span)
-        flows = tuple(flow for flow in clauses.flows if flow.kind == "premium")
-        return Values(compile_contract(replace(clauses, interest=interest, flows=flows))).named("premiums")
+        flows = (flow for flow in self.realistic.contract.clauses.flows if flow.kind == "premium")
+        return self._at(self.discount_rate, flows).named("premiums")

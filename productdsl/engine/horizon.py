@@ -14,7 +14,7 @@ from functools import reduce
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.amounts import changes_with_time
+from productdsl.compiler.amounts import changes_with_time, switches
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import Paid
 from productdsl.engine.arrays import Value, Whole, first_true
@@ -27,14 +27,12 @@ from productdsl.engine.inputs import Attempt, Inputs
 from productdsl.engine.interest import Interest
 from productdsl.engine.lives import Lives
 from productdsl.engine.survival_bounds import SurvivalBounds
-from productdsl.syntax.expressions import Call, Expression, Variable, walk
+from productdsl.syntax.expressions import Expression, Variable, walk
 
 TOLERANCE = 1e-16
 SHORT_SEARCHES = (128, 1024)
 """Enough for a level amount at a level rate of interest, where no later year can be worth more than the last."""
 PROBE_BUDGET = 2**21
-_STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
-"""Functions that spring no surprise within a year, nor after the first few."""
 MOST_PAYMENTS_SEEN = 366
 
 
@@ -47,7 +45,7 @@ class Horizon:
         self._origin, self._power = round_up(latest) // YEAR, power
         self.guessed: Value = np.zeros(1, bool)
         """For each policy, whether some flow was cut with no bound to show for it."""
-        self.bounds = SurvivalBounds(contract, lives)
+        self.bounds = SurvivalBounds(contract, lives, dates)
         self.life_ends = [
             np.minimum(end, self.bounds.extinct(life, latest)) for life, end in enumerate(lives.closing)
         ]
@@ -107,7 +105,7 @@ class Horizon:
         model = self._contract.model
         bound_is_weak = len(model.transitions) > len(model.lives) or self._contract.uses_reserve
         # The doubling could stop before a late change in the amounts or the interest.
-        if bound_is_weak and not _switches(*self._profiles(index), self._contract.clauses.interest.rate):
+        if bound_is_weak and not switches(*self._profiles(index), self._contract.clauses.interest.rate):
             self.guessed = self.guessed | unsettled
             return np.where(unsettled, np.minimum(end, (origin + SHORT_SEARCHES[0]) * YEAR), end)
         grows = sizes[last, columns] >= sizes[last * 9 // 10, columns] - 1e-9
@@ -155,7 +153,7 @@ class Horizon:
 
     def _may_hide(self, index: int) -> bool:
         """Whether an amount that is 0 at one moment of a year may be anything at another."""
-        return any(Variable("t") in walk(each) and _switches(each) for each in self._profiles(index))
+        return any(Variable("t") in walk(each) and switches(each) for each in self._profiles(index))
 
     def _largest_amounts(self, index: int, years: Value) -> Value:
         dates, profiles = self._dates[index], self._profiles(index)
@@ -183,11 +181,6 @@ class Horizon:
 
         moment = Attempt(self._inputs, {"t": time, "year": year}, accumulated)
         return moment.attempt(profile)
-
-
-def _switches(*expressions: Expression) -> bool:
-    nodes = (node for each in expressions for node in walk(each))
-    return any(isinstance(node, Call) and node.function not in _STEADY for node in nodes)
 
 
 def refuse_endless(diverges: Value, unsettled: Value, size: int, dates: Dates) -> None:

@@ -3,7 +3,6 @@
 They tell how far a contract must be followed before any of its sums is written out.
 """
 
-from collections.abc import Collection
 from functools import cache, reduce
 
 import numpy as np
@@ -12,6 +11,7 @@ from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
 from productdsl.engine.arrays import Value, collapsed, first_true
 from productdsl.engine.clock import NEVER, YEAR
+from productdsl.engine.dates import Dates
 from productdsl.engine.decrement import Decrement
 from productdsl.engine.lives import Lives
 
@@ -23,27 +23,31 @@ EXTINCT_LIFE, EMPTY_STATE = 200.0, 750.0
 
 
 class SurvivalBounds:
-    def __init__(self, contract: Contract, lives: Lives) -> None:
+    def __init__(self, contract: Contract, lives: Lives, dates: list[Dates]) -> None:
         self._model, self._decrements = contract.model, lives.decrements
-        # A move that pays the reserve does not make the years after it matter less.
-        refunds = [flow for flow in contract.flows if uses_reserve(flow.statement.amount)]
-        self._refunded = {lives.decrements[move.transition] for flow in refunds for move in flow.moves}
+        self._refunded: dict[Decrement, Value] = {}
+        """Until when each move pays the reserve, and so does not make the years after it matter less."""
+        for each in (each for each in dates if uses_reserve(each.flow.statement.amount)):
+            for move in (lives.decrements[move.transition] for move in each.flow.moves):
+                self._refunded[move] = np.maximum(self._refunded.get(move, 0), each.end)
 
-    def log_staying(
-        self, life: int, states: frozenset[str], years: Value, ignored: Collection[Decrement] = ()
-    ) -> Value:
-        """Among `states`, from the start of the first of `years` to the end of each. A missing rate counts as 0."""
+    def log_staying(self, life: int, states: frozenset[str], years: Value, net: bool = False) -> Value:
+        """Among `states`, from the start of the first of `years` to the end of each. A missing rate counts as 0.
+
+        With `net`, so does a move for as long as it pays the reserve.
+        """
         nothing = np.zeros(np.shape(years))
 
         @cache
         def hazard(each: Decrement) -> Value:
-            return np.fmax(each.yearly_hazard(years), 0)
+            hazards = np.fmax(each.yearly_hazard(years), 0)
+            return np.where(years * YEAR < self._refunded.get(each, 0), 0.0, hazards) if net else hazards
 
         continuous, yearly = [], []
         for state in states:
             moves = [each for each in self._decrements if each.source == (life, state)]
             inner = [each for each in moves if each.statement.target.name in states]
-            exits = [each for each in moves if each not in (*inner, *ignored) and not each.statement.status]
+            exits = [each for each in moves if each not in inner and not each.statement.status]
             continuous.append(sum((hazard(each) for each in exits if each.method != "jump"), nothing))
             leaving = sum(map(hazard, exits), nothing)
             if sooner := [each for each in inner if self._can_forestall(each, exits)]:
@@ -68,7 +72,7 @@ class SurvivalBounds:
 
     def _gone(self, life: int, states: frozenset[str], since: Value, hazard: float) -> Value:
         first = -(-since // YEAR)
-        staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None], self._refunded)
+        staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None], net=True)
         year = first_true((staying[1:] < -hazard) & ~(staying[:-1] - staying[1:] < LARGE_FORCE), -1)
         return collapsed(np.where((year < 0) | (since >= NEVER), NEVER, (first + year + 2) * YEAR))
 

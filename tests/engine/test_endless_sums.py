@@ -138,3 +138,20 @@ def test_an_amount_that_the_bound_cannot_see_is_refused_where_nothing_discounts_
     assert "give it an end" in refusal(
         "interest 0\nbenefit if t > 30 and t < 30.03 then 1 else 0 continuously certain"
     )
+
+
+def test_profits_that_come_back_after_a_pause():
+    pause = "expense if year == 1 or year > 900 then 1 else 0"
+    quote = price(PROFITS.replace("premium 10", "premium 0").replace("expense 1", pause))
+    assert quote.eval("npv(0)") == close(-1.1 * (1 + P**900 / (1 - P)), 1e-10)
+
+
+def test_a_refund_of_the_reserve_that_ends_leaves_the_law_to_end_the_life():
+    law = "life x aged {} on makeham(0.00022, 2.7e-6, 1.124)\ninterest 5%\n"
+    deferred = law.format(40) + "benefit reserve on death of x within 20 years paid immediately\n"
+    deferred += "benefit 1 yearly in advance from 20 years while x is alive"
+    annuity = sum(
+        math.exp(-0.00022 * k - 2.7e-6 * 1.124**60 * (1.124**k - 1) / math.log(1.124)) / 1.05**k
+        for k in range(90)
+    )
+    assert price(deferred).eval("reserve(0)") == close(annuity / 1.05**20, 1e-10)
