@@ -77,6 +77,11 @@ class Contract:
         return any(uses_reserve(flow.statement.amount) for flow in self.flows)
 
     @cached_property
+    def has_own_force(self) -> bool:
+        nodes = (node for each in self.clauses.transitions for node in walk(each.rates))
+        return any(isinstance(node, Call) and node.function == "force" for node in nodes)
+
+    @cached_property
     def has_tail(self) -> bool:
         """Whether some rates come from a formula. Tables may leave lives with no end too, which the engine finds."""
         return not all(_is_table(transition.rates) for transition in self.clauses.transitions)

@@ -153,7 +153,8 @@ class Evaluator(Calculator):
                 argument, part = self.ticks(written, group[0])
                 marks += [part] if np.any(part) else []
             needs = Needs(tuple(marks), forward=forward, risk=risk, most_work=self.most_work)
-            if contract.has_tail and len(contract.model.transitions) > len(contract.model.lives):
+            if contract.has_own_force:
+                # It may grow too large to follow in a state that is not asked about. Otherwise states share a ledger.
                 later = (each.state for each in group if np.any(argument if forward else times[each.time][0]))
                 needs = needs._replace(supposed=frozenset(later))
             valuation = Valuation(contract, self.inputs, self._guarantee, needs, argument, self._kept)

@@ -8,7 +8,7 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
-from productdsl.compiler.states import AT_ISSUE, States
+from productdsl.compiler.states import States
 from productdsl.engine import quadrature, woolhouse
 from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.batching import Split, split_to_fit
@@ -21,7 +21,6 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.lives import Lives
 from productdsl.engine.payments import varies_inside
 from productdsl.engine.steps import Progression
-from productdsl.syntax.expressions import Call, walk
 
 BATCH_BUDGET = 2**20
 """Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
@@ -35,9 +34,9 @@ class Needs(NamedTuple):
     latest: Value = 0
     may_cut: bool = True
     """False where `latest` and the interest were left out, in the hope that tables end every flow."""
-    supposed: States = frozenset([AT_ISSUE])
+    supposed: States | None = None
     since: Value = 0
-    """The latest time at which a policy is taken to be in one of the states `supposed`."""
+    """The latest time at which a policy is taken to be in one of the states `supposed`, or with None in any."""
     stretch: int = 1
     """How many times as far out as its bound says each endless flow is cut."""
     forward: bool = False
@@ -92,12 +91,8 @@ class Plan:
         self.values_at_nodes = needs.risk or any(
             flow.period is None and uses_reserve(flow.statement.amount) for flow in integrals
         )
-        formulas = (node for each in contract.model.transitions for node in walk(each.rates))
         self.nodes = (
-            self.values_at_nodes
-            or bool(integrals)
-            or needs_nodes(contract.model)
-            or any(isinstance(node, Call) and node.function == "force" for node in formulas)
+            self.values_at_nodes or bool(integrals) or needs_nodes(contract.model) or contract.has_own_force
         )
         self.lives.check_sudden_exits(self.followed)
         for dates, approximated in zip(self.dates, self.approximated, strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.states import States
 from productdsl.engine.arrays import Value, collapsed, first_true
 from productdsl.engine.clock import NEVER, YEAR
 from productdsl.engine.dates import Dates
@@ -80,13 +81,13 @@ class SurvivalBounds:
         """When a life that is there at `since` is so surely gone that following its huge force would be waste."""
         return self._gone(life, self._states(life), since, EXTINCT_LIFE) if self._has_law(life) else NEVER
 
-    def emptied(self, life: int, supposed: frozenset[int], since: Value) -> dict[str, Value]:
+    def emptied(self, life: int, supposed: States | None, since: Value) -> dict[str, Value]:
         """The same for each state of a life with several, which may be in the states `supposed` at `since`."""
         states, model = self._states(life), self._model
         if len(states) == 1 or not self._has_law(life):
             return dict.fromkeys(states, NEVER)
         upstream = {state: model.upstream(life, state) for state in states}
-        starts = {model.state_name(state, life) for state in supposed}
+        starts = {model.state_name(state, life) for state in (model.all if supposed is None else supposed)}
         times: dict[str, Value] = {}
         for state in sorted(states, key=lambda each: len(upstream[each])):
             circle = frozenset(each for each in upstream[state] if state in upstream[each])

@@ -41,6 +41,8 @@ class Valuation:
     argument: Value = 0
     kept: dict[Any, Readings] = field(default_factory=dict)
     """Recent work, for the next query on the same policies."""
+    _without_ledger: list[Whole] = field(default_factory=list, init=False)
+    """The policies whose shared ledger was refused."""
 
     def values(self, requests: list[Request]) -> list[Value]:
         contract, needs = self.contract, self.needs
@@ -53,11 +55,12 @@ class Valuation:
             with suppress(MustCut):
                 return replace(self, needs=needs._replace(may_cut=False))._values(requests, own_interest)
         latest = reduce(np.maximum, {id(each.time): each.time for each in requests}.values())
+        together = replace(self, needs=needs._replace(latest=latest))
         try:
-            return replace(self, needs=needs._replace(latest=latest))._values(requests)
-        except Fault as fault:
-            if np.ndim(latest):
-                self._refuse_alone(np.flatnonzero(fault.bad), requests, latest)
+            return together._values(requests)
+        except Fault:
+            if np.ndim(latest) and together._without_ledger:
+                self._refuse_alone(np.concatenate(together._without_ledger), requests, latest)
             raise
 
     def _refuse_alone(self, rows: Whole, requests: list[Request], latest: Value) -> None:
@@ -134,6 +137,8 @@ class Valuation:
                 split_by_calendar(self.contract, shapes)
                 readings = (self._kept_readings if rows is None else self._readings)(shapes, bare)
             except Fault as fault:
+                places = np.flatnonzero(fault.bad[index])
+                self._without_ledger.append(places if rows is None else rows[places])
                 raise fault.with_traceback(None).through(index) from None
             read(readings, rows, index)
         except Fault as fault:

@@ -94,6 +94,8 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     span = Span(source, position, position + len(word))
     if word in _LOOK_ALIKES:
         return Diagnostic(f"`{word}` has no meaning here", span, _LOOK_ALIKES[word])
+    if "=" in words and source.text.startswith("==", position):
+        return Diagnostic("`==` does not belong here", span._replace(end=position + 2), "write `=`")
     if word == "=" and "==" in words:
         return Diagnostic("`=` cannot compare here", span, "write `==`")
     if source.text[position - 1 : position + 1] == "==":
