@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 from reference import annuity_due, pure_endowment, rates, survival
 
@@ -36,6 +37,12 @@ def premium(share=0.85, q=None, rate=0.05, age=50, term=15):
 
 def table_text(q):
     return "age,qx\n" + "".join(f"{age},{rate}\n" for age, rate in q.items())
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    """A folder of tests imports this in its conftest.py."""
+    monkeypatch.chdir(tmp_path)
 
 
 def write(name, text):

@@ -121,6 +121,12 @@ def test_an_improvement_steps_on_anniversaries_and_not_on_birthdays(method):
     assert "values agree" in run("verify", write("a.product", text)).output
 
 
+def test_a_worsening_that_reaches_1_between_birthdays_has_no_constant_force():
+    text = f'life x aged 104.3 on improved(table("AT-49 M"), -10%, 2000, 2001)\n{ANNUITY}'
+    assert "only part of a year" in refusal(text + "fractional constant_force")
+    assert "values agree" in run("verify", write("a.product", text)).output
+
+
 EXPIRING = """life x aged 40 on 0
 transition sickness of x from active to sick on 10% at end of year
 transition expiry of x from active to expired on if year == 10 then 100% else 0 at end of year

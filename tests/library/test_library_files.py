@@ -10,6 +10,7 @@ FILES = sorted(PRODUCTS.rglob("*.product"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_product_says_what_it_pays_and_passes_its_tests(path):
     product = load_product(path, {})
     assert path.read_text(encoding="utf-8").startswith("# ")

@@ -70,6 +70,7 @@ def test_a_sum_that_stops_a_year_short_is_caught(monkeypatch):
 
 
 @pytest.mark.parametrize("path", LIBRARY, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_the_library(path):
     check_displays(library_run(path))
 

@@ -56,6 +56,7 @@ def run_product(block, name):
 
 
 @every_page
+@pytest.mark.slow
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "products", tmp_path / "products")
     monkeypatch.chdir(tmp_path)

@@ -49,6 +49,7 @@ def text_of(pdf):
 
 
 @pytest.mark.parametrize("path", LIBRARY, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_product_renders(path):
     run = library_run(path)
     report = build_report(run, "pt", only=QUICK)
@@ -59,6 +60,7 @@ def test_every_product_renders(path):
 
 
 @pytest.mark.parametrize(("name", "language"), KINDS.items())
+@pytest.mark.slow
 def test_latex_compiles_within_its_margins(tmp_path, name, language):
     assert max(compiled(tmp_path, rendered(name, language, ".tex")), default=0) < 3
 

@@ -50,6 +50,7 @@ def page(browser):
 
 
 @pytest.mark.parametrize(("name", "language"), KINDS.items())
+@pytest.mark.slow
 def test_nothing_is_clipped_or_crowded(page, name, language):
     page.set_content(rendered(name, language, ".html").decode())
     assert page.evaluate("document.fonts.ready.then(fonts => [...fonts].map(each => each.status))") == [

@@ -83,7 +83,7 @@ class Writer:
         ]
         # Rates that go by both age and policy year need a whole age.
         if age % 1 and self.chance(0.9):
-            made = [each for each in made if "select" not in each and "improved" not in each]
+            made = [each for each in made if "select" not in each]
         return self.pick(made if self.chance(0.35) else plain)
 
     def _transitions(self):

@@ -34,10 +34,12 @@ def assert_agreement(run):
 
 
 @pytest.mark.parametrize("path", product_files([LIBRARY]), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_it_agrees_on_the_library(path):
     assert_agreement(quote(load_product(path), SHORTER.get(path.stem, {})))
 
 
+@pytest.mark.slow
 def test_it_agrees_on_generated_products():
     priced = 0
     for seed in range(40):

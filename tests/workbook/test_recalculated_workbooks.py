@@ -183,6 +183,7 @@ def assert_same(case, workbook):
 
 
 @pytest.mark.parametrize("names", [list(LIBRARY), list(awkward.CASES)], ids=["library", "awkward"])
+@pytest.mark.slow
 def test_workbooks_agree_with_the_engine_before_and_after_changes(names, tmp_path):
     """One test for many products, since LibreOffice takes seconds to start."""
     cases, changes, workbooks = {}, {}, {}
