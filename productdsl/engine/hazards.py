@@ -50,16 +50,7 @@ class Hazards:
         years = int(piece.max()) + 1
         rates, row = self._lives.yearly_rates(index, years), piece + 1
         if each.until_anniversary is not None:
-            earlier = each.until_anniversary.rate(each.age, np.arange(years)[:, None])
-            if each.method == "constant_force":
-                refuse(
-                    _by_step((rates == 1) != (earlier == 1), piece) & self._active[index],
-                    self._size,
-                    "a rate that is 1 for only part of a year of age has no constant force",
-                    each.statement.rates.span,
-                    "use `fractional udd`",
-                )
-            rates = np.concatenate([rates, earlier])
+            rates = np.concatenate([rates, each.until_anniversary.rate(each.age, np.arange(years)[:, None])])
             row = row + years * (self._steps.year <= piece)
         rates = np.concatenate([np.zeros_like(rates[:1]), rates])
         row = np.where(self._active[index], row, 0)

@@ -34,6 +34,8 @@ class Lives:
         self.own_closing = [
             collapsed(each.closing(rates)) for each, rates in zip(self.decrements, self._rates, strict=True)
         ]
+        for each, rates, closing in zip(self.decrements, self._rates, self.own_closing, strict=True):
+            self._check_whole_years(each, rates, np.minimum(reach, closing))
         self.state_closing: dict[tuple[int, str], Value] = {}
         """From when each state keeps nobody, so that its other rates are no longer needed."""
         self.closing: list[Value] = []
@@ -64,6 +66,18 @@ class Lives:
                     each.statement.rates.span,
                     "use `fractional udd`, or end every state's table at the same age",
                 )
+
+    def _check_whole_years(self, each: Decrement, rates: Value, until: Value) -> None:
+        if each.method == "constant_force" and each.until_anniversary is not None:
+            pieces = np.arange(len(rates))[:, None]
+            differ = (rates == 1) != (each.until_anniversary.rate(each.age, pieces) == 1)
+            refuse(
+                differ & (pieces * YEAR - each.offset < until) & (each.offset != 0),
+                self._inputs.size,
+                "a rate that is 1 for only part of a year of age has no constant force",
+                each.statement.rates.span,
+                "use `fractional udd`",
+            )
 
     def _age(self, life: s.Life) -> Whole:
         age = self._inputs.number(life.age)

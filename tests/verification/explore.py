@@ -9,7 +9,7 @@ import sys
 import traceback
 from collections import Counter
 
-from verification.generated_books import product_with_inputs
+from verification.generated_books import give_up, product_with_inputs
 from verification.generated_products import any_product, checked
 
 from productdsl import ProductError
@@ -52,10 +52,6 @@ def shortest(text, seed, kind):
         if finding("\n".join(fewer := lines[:index] + lines[index + 1 :]), seed)[0] == kind:
             lines = fewer
     return "\n".join(lines)
-
-
-def give_up(*_):
-    raise TimeoutError
 
 
 def main(first, last):

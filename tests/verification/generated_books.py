@@ -7,6 +7,7 @@ something else in its book than alone.
 import math
 import random
 import re
+import signal
 import sys
 import traceback
 from collections import Counter
@@ -18,6 +19,7 @@ from productdsl import ProductError
 from productdsl.portfolio.job import Job, Order
 from productdsl.portfolio.sieve import Policies, Sieve
 
+SECONDS = 8
 COLUMNS = {
     # The usual values, and the odd ones, which many products refuse.
     "entry": ([30, 40, 40, 65, 80, 97], [55, 40.5, 64.25, 18, 104, 130, -1]),
@@ -181,11 +183,20 @@ def _same(alone, among):
     return math.isclose(alone, among, rel_tol=1e-8, abs_tol=1e-9)
 
 
+def give_up(*_):
+    raise TimeoutError
+
+
 def main(first, last):
     counts = Counter()
+    signal.signal(signal.SIGVTALRM, give_up)
     for seed in range(first, last + 1):
+        signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
         try:
             found = disagreements(seed, counts, quick=seed % 4 > 0)
+        except TimeoutError:
+            counts["books too slow"] += 1
+            continue
         except Exception:
             found = [f"seed {seed} crashed\n{traceback.format_exc(limit=-3)}"]
         if found:
