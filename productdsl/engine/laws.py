@@ -80,14 +80,14 @@ class Uniform(Law):
 class _NotingKeys(Attempt):
     def __init__(self, inputs: Inputs, variables: dict[str, Value]) -> None:
         super().__init__(inputs, variables)
-        self.keys: list[tuple[Expression, Expression, Value, Value]] = []
-        """Each look-up with a key, the key's values, and where they are past the file's last figure."""
+        self.keys: list[tuple[Expression, Expression, Value, Value, Value]] = []
+        """Each look-up with a key, the key's values, where they are past the file's last figure, and where it is read."""
 
     def looked_up(
         self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Value
     ) -> None:
         self.keys += [
-            (node, node.arguments[at + 1], keys[at], active & past) for at, past in enumerate(pasts())
+            (node, node.arguments[at + 1], keys[at], past, active) for at, past in enumerate(pasts())
         ]
 
 
@@ -114,14 +114,17 @@ class Formula(Mortality):
         attempt = _NotingKeys(self._inputs, _variables(age, pieces))
         attempt.attempt(self._formula)
         factors = set(map(id, _factors(self._formula)))
-        for node, key, value, past in attempt.keys:
-            value, past, _ = np.broadcast_arrays(value, past, pieces)
-            rises = value[-1] > value[0]
-            known, used = (len(pieces) - _in_a_row(each[::-1]) for each in (past, value == value[-1]))
+        for node, key, *by_piece in attempt.keys:
+            value, past, active, _ = np.broadcast_arrays(*by_piece, pieces)
+            # The years until the key has left the file, stopped rising, or fallen out of its branch, for good.
+            known, rising, read = (
+                len(pieces) - _in_a_row(each[::-1]) for each in (past & active, value == value[-1], ~active)
+            )
+            is_part = (value[-1] > value[0]) & (read > 0)
+            figures = np.minimum(np.minimum(known, rising + 1), read)
+            figures = np.where(is_part & (id(node) in factors), figures, -np.inf)
             # A key that is past the file from the start is the wrong key.
-            runs_out = rises & (known > 0) & (known < len(pieces))
-            figures = np.where(rises & (id(node) in factors), np.minimum(known, used + 1), -np.inf)
-            first = np.where(runs_out, known, np.inf)
+            first = np.where(is_part & (known > 0) & (known < len(pieces)), known, np.inf)
             end = end.joined(
                 End(first, by_age=figures) if ATTAINED_AGE in walk(key) else End(first, other=figures)
             )

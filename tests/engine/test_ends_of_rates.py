@@ -84,6 +84,10 @@ def test_an_invalid_rate_is_no_end(mortality, cause):
             'select(lookup("select.csv", attained_age - 1, year), table("AT-49 M"))',
             rates() | {40: 0.01, 41: 0.04},
         ),
+        (
+            f'closed(if attained_age < 42 then lookup("scale.csv", attained_age) else {BY_AGE})',
+            Q | {40: 0.01, 41: 0.01, 50: 1},
+        ),
         ('closed(select(rates(0.5), table("q.csv")))', Q | {40: 0.5, 50: 1}),
         ('closed(blended(rates(0.5), table("q.csv"), 0))', Q | {50: 1}),
         ('closed(shifted(table("q.csv"), 8))', {40: 0.004, 41: 0.004, 42: 1}),

@@ -68,6 +68,14 @@ def test_a_missing_file_refuses_the_rows_that_read_it():
     assert rejected(text, "epv(benefits)", file=["a.csv", "b.csv", "a.csv"]) == [1]
 
 
+def test_each_row_closes_at_the_end_of_its_own_column():
+    write("q.csv", "age,m,f\n40,0.1,0.1\n41,0.2,0.2\n42,,0.3\n")
+    text = 'input sex = "m"\nlife x aged 40 on closed(lookup("q.csv", attained_age, sex))\ninterest 0\n'
+    assert (
+        rejected(text + "benefit 1 yearly in advance while x is alive", "epv(benefits)", sex=["m", "f"]) == []
+    )
+
+
 def test_two_columns_of_text_that_differ_by_case():
     text = 'input a = "M"\ninput b = "M"\ninterest 0\nbenefit if a == b then 1 else 2 at issue'
     assert rejected(text, "epv(benefits)", a=["M", "F", "M"], b=["M", "M", "m"]) == [2]
