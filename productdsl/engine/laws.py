@@ -81,7 +81,7 @@ class _NotingKeys(Attempt):
     def __init__(self, inputs: Inputs, variables: dict[str, Value]) -> None:
         super().__init__(inputs, variables)
         self.keys: list[tuple[Expression, Expression, Value, Value, Value]] = []
-        """Each look-up with a key, the key's values, where they are past the file's last figure, and where it is read."""
+        """Each look-up with a key, its values, where they are past the last figure, and where it is read."""
 
     def looked_up(
         self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Value
