@@ -43,7 +43,7 @@ class Quote:
         """The value of a query such as `reserve(5)`."""
         if not isinstance(query, str):
             raise error(f'a query is text, such as "reserve(5)", not {query!r:.60}')
-        for doubt in lesser_doubts(Source("query", query)) if "," in query else ():
+        for doubt in lesser_doubts(Source("query", query)):
             warnings.warn(doubt.render(), stacklevel=2)
         return self._run.number(query)
 

@@ -8,7 +8,7 @@ from productdsl.checker.product import Clauses, dependent_group
 from productdsl.checker.resolver import Resolver
 from productdsl.diagnostics import Span, listed, warning
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, walk
+from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, calls_any, walk
 from productdsl.syntax.printer import PRECEDENCE, expression_text
 
 
@@ -34,6 +34,8 @@ class ClauseChecker:
         self._names = resolver.names
         self._statements = statements
         self._span = span
+        ages = (each.age for each in statements if isinstance(each, s.Life))
+        self._ages = tuple(dict.fromkeys(expression_text(age, level=PRECEDENCE["+"]) for age in ages))
 
     def clauses(self) -> Clauses:
         """Where a basis repeats an assumption of the product, the later statement holds."""
@@ -204,14 +206,7 @@ class ClauseChecker:
         place = places.SINGLE_AMOUNT if when.timing == "single" else places.AMOUNT
         place = places.EARLY_CLAIM if when.paid_at_start else place
         place = places.PREMIUM if flow.kind == "premium" else place
-        ages = [
-            expression_text(each.age, level=PRECEDENCE["+"])
-            for each in self._statements
-            if isinstance(each, s.Life)
-        ]
-        amount = checked(
-            self._resolver, flow.amount, "number", place._replace(ages=tuple(dict.fromkeys(ages)))
-        )
+        amount = checked(self._resolver, flow.amount, "number", place._replace(ages=self._ages))
         when = replace(
             when,
             period=self._time(when.period),
@@ -254,9 +249,5 @@ def fractional_words(clauses: Clauses) -> str:
         return clauses.fractional
     if forces == {True} and not clauses.dependent_rates:
         return "exact"
-    has_law = any(
-        isinstance(node, Call) and node.function in signatures.LAWS
-        for each in clauses.transitions
-        for node in walk(each.rates)
-    )
+    has_law = any(calls_any(each.rates, *signatures.LAWS) for each in clauses.transitions)
     return "udd on yearly rates, exact on a law" if has_law else "udd"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from productdsl.checker.signatures import FORMULA_RATES, PROFIT_QUERIES, QUERIES
+from productdsl.checker.signatures import FORMULA_RATES, NEED_A_PROFIT_TEST, QUERIES
 from productdsl.diagnostics import Diagnostic, listed
 from productdsl.syntax.expressions import Call, Expression, Variable
 
@@ -48,7 +48,7 @@ def built_in(node: Expression) -> str | None:
         case Call("premiums_paid"):
             return "premiums_paid"
         case Call(function) if function in QUERIES:
-            return "profit" if function in (*PROFIT_QUERIES, "on_experience") else "query"
+            return "profit" if function in NEED_A_PROFIT_TEST else "query"
     return None
 
 

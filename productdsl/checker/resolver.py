@@ -9,7 +9,17 @@ from productdsl import limits
 from productdsl.checker import signatures
 from productdsl.checker.signatures import FUNCTIONS, TYPE_WORDS, VARIABLES, Type
 from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, listed, warning
-from productdsl.syntax.expressions import Call, Expression, InState, Name, Number, Text, Variable, call, walk
+from productdsl.syntax.expressions import (
+    Call,
+    Expression,
+    InState,
+    Name,
+    Number,
+    Text,
+    Variable,
+    call,
+    calls_any,
+)
 from productdsl.syntax.hints import PORTUGUESE, decimal_comma_help
 from productdsl.syntax.statements import Definition
 
@@ -206,7 +216,7 @@ class Resolver:
     def _function(self, node: Call) -> Typed:
         signature = FUNCTIONS[node.function]
         takes = signature.takes.split()
-        if node.function in (*signatures.PROFIT_QUERIES, "on_experience") and not self.names.has_profit_test:
+        if node.function in signatures.NEED_A_PROFIT_TEST and not self.names.has_profit_test:
             help = "add `profit test on realistic discounted at 10%`, and a `basis realistic`"
             return self.fault(f"`{node.function}` needs a profit test", node.span, help)
         if node.function in signatures.ON_A_BASIS and len(node.arguments) == 2:
@@ -245,11 +255,8 @@ class Resolver:
         if basis.name not in self.names.bases:
             return self.missing("basis named", basis.name, basis.span, list(self.names.bases))
         inner = (self.names.bases[basis.name] if node.function == "under" else self).expect(query, "number")
-        tests_profit = (
-            isinstance(each, Call) and each.function in signatures.PROFIT_QUERIES
-            for each in walk(inner.expression)
-        )
-        if node.function == "on_experience" and inner.type != "unknown" and not any(tests_profit):
+        tests_profit = calls_any(inner.expression, *signatures.PROFIT_QUERIES)
+        if node.function == "on_experience" and inner.type != "unknown" and not tests_profit:
             help = f"for another query on that basis, write `under({basis.name}, …)`"
             return self.fault("`on_experience` changes only the queries of a profit test", node.span, help)
         return _combined(node, [Typed(Text(basis.name, span=basis.span), "text"), inner], "number")

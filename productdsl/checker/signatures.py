@@ -107,6 +107,7 @@ QUERIES = {
     "margin": Signature("margin", "", "Net present value over the value of the premiums"),
 }
 PROFIT_QUERIES = ("profit", "signature", "npv", "irr", "margin")
+NEED_A_PROFIT_TEST = (*PROFIT_QUERIES, "on_experience")
 
 FUNCTIONS = ARITHMETIC | MORTALITY | QUERIES
 

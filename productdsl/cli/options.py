@@ -23,7 +23,7 @@ def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...
     for text in (assignment.partition("=")[2].strip() for assignment in assignments):
         if PERHAPS_THOUSANDS.fullmatch(text) and not LIKELY_THOUSANDS.fullmatch(text):
             say(doubtful_numbers(parse_expression(Source("--set", text)), PERHAPS_THOUSANDS))
-        elif "," in text:
+        else:
             say(lesser_doubts(Source("--set", text)))
     return assignments
 

@@ -18,7 +18,17 @@ from productdsl.compiler.amounts import (
 from productdsl.compiler.cashflows import Cashflow, cashflows, state_model, tests_settling
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid, depends_on
 from productdsl.compiler.states import StateModel, States
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, call, names_in, rewrite, walk
+from productdsl.syntax.expressions import (
+    ONE,
+    ZERO,
+    Call,
+    Expression,
+    call,
+    calls_any,
+    names_in,
+    rewrite,
+    walk,
+)
 
 
 class Term(NamedTuple):
@@ -78,8 +88,7 @@ class Contract:
 
     @cached_property
     def has_own_force(self) -> bool:
-        nodes = (node for each in self.clauses.transitions for node in walk(each.rates))
-        return any(isinstance(node, Call) and node.function == "force" for node in nodes)
+        return any(calls_any(each.rates, "force") for each in self.clauses.transitions)
 
     @cached_property
     def has_tail(self) -> bool:

@@ -14,7 +14,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.mortality import Table
 from productdsl.engine.rates import mortality_of
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, walk
+from productdsl.syntax.expressions import calls_any
 
 LONGEST_TABLE = 200
 
@@ -119,9 +119,7 @@ class Lives:
             if (each.life, each.source, each.target.name) == (statement.life, statement.source, "dead")
         ]
         is_mortality = bool(deaths) and deaths[0] is statement
-        is_improved = any(
-            isinstance(node, Call) and node.function == "improved" for node in walk(statement.rates)
-        )
+        is_improved = calls_any(statement.rates, "improved")
         lags = is_improved and clocks == {"age"} and anywhere(self.ages[life] % YEAR != 0)
         until_anniversary = mortality_of(statement.rates, self._inputs, lag=1) if lags else None
         return Decrement(

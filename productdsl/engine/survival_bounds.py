@@ -11,7 +11,7 @@ from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.states import States
 from productdsl.engine.arrays import Value, collapsed, first_true
-from productdsl.engine.clock import NEVER, YEAR
+from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates
 from productdsl.engine.decrement import Decrement
 from productdsl.engine.lives import Lives
@@ -72,7 +72,7 @@ class SurvivalBounds:
         return any(each.method == "exact" and each.life == life for each in self._decrements)
 
     def _gone(self, life: int, states: frozenset[str], since: Value, hazard: float) -> Value:
-        first = -(-since // YEAR)
+        first = round_up(since) // YEAR
         staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None], net=True)
         year = first_true((staying[1:] < -hazard) & ~(staying[:-1] - staying[1:] < LARGE_FORCE), -1)
         return collapsed(np.where((year < 0) | (since >= NEVER), NEVER, (first + year + 2) * YEAR))

@@ -8,7 +8,7 @@ from productdsl.compiler.algebra import cleared
 from productdsl.compiler.nodes import Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import error, listed
-from productdsl.syntax.expressions import Call, Expression, names_in, walk
+from productdsl.syntax.expressions import Call, Expression, calls_any, names_in
 
 _AMOUNTS = frozenset(
     {"epv", "reserve", "retrospective", "npv", "profit", "signature", "net_reserve", "zillmer_reserve"}
@@ -79,9 +79,7 @@ def _within_basis(side: Expression) -> Expression:
 
 
 def _is_plain(node: Expression) -> bool:
-    return not any(
-        isinstance(part, Call) and part.function in QUERIES.keys() - {"discount"} for part in walk(node)
-    )
+    return not calls_any(node, *QUERIES.keys() - {"discount"})
 
 
 def _is_amount(node: Expression) -> bool:

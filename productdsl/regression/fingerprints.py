@@ -13,6 +13,7 @@ from productdsl.basis.lookup import read_lookup
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.checker.places import built_in
 from productdsl.checker.product import CheckedProduct
+from productdsl.checker.signatures import FILE_READERS
 from productdsl.diagnostics import ProductError, Span
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.pricing import default_values
@@ -120,7 +121,7 @@ def readings_of(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]])
         for statement in (*clauses_of(product), *product.inputs.values())
         for expression in s.expressions_in(statement)
         for node in walk(expression)
-        if isinstance(node, Call) and node.span and node.function in ("table", "soa", "lookup", "interpolate")
+        if isinstance(node, Call) and node.span and node.function in (*FILE_READERS, "soa")
     }
     readings: dict[Reading, None] = {}
     for cell in cells:

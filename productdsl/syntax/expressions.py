@@ -74,6 +74,10 @@ def walk(expression: Expression) -> Iterator[Expression]:
         waiting.extend(reversed(node.parts))
 
 
+def calls_any(expression: Expression, *functions: str) -> bool:
+    return any(isinstance(node, Call) and node.function in functions for node in walk(expression))
+
+
 def rewrite(expression: Expression, change: Callable[[Expression], Expression | None]) -> Expression:
     """Replace each outermost node for which `change` gives something."""
     changed = change(expression)

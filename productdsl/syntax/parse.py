@@ -74,6 +74,9 @@ def parse_expression(source: Source) -> Expression:
 
 def lesser_doubts(source: Source) -> list[Diagnostic]:
     """The warnings about an expression that `parse_expression` accepts, such as the comma in `max(0,9*P,100)`."""
+    # All other doubts are refused, so most queries need no second parse.
+    if "," not in source.text:
+        return []
     try:
         return list(doubtful_numbers(parse_expression(source)))
     except ProductError:

@@ -14,7 +14,7 @@ from productdsl.diagnostics import Diagnostic, Span, warning
 from productdsl.engine.projection import Row
 from productdsl.runs.run import Run
 from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, InState, Name, call, walk
+from productdsl.syntax.expressions import Call, InState, Name, call, calls_any, walk
 from productdsl.syntax.parse import parse_statements
 
 INSTANT = 1e-9
@@ -83,7 +83,7 @@ def _mentioned(statement: s.Node) -> set[str]:
 
 def _holds_query(product: CheckedProduct, definition: s.Definition) -> bool:
     resolved = product.resolver.fresh(product.resolver.names, []).resolve(definition.value).expression
-    return any(isinstance(node, Call) and node.function in QUERIES for node in walk(resolved))
+    return calls_any(resolved, *QUERIES)
 
 
 def doubtful_contract(run: Run) -> Iterator[Diagnostic]:

@@ -12,7 +12,7 @@ from productdsl.reports.figures import Column, column
 from productdsl.reports.model import Block, Chart, Code, Series
 from productdsl.reports.sections.reserves import known_points
 from productdsl.reports.subject import LONG_TABLE, ByTime, Subject, table
-from productdsl.syntax.expressions import Call, Expression, Number, Variable, call, rewrite, walk
+from productdsl.syntax.expressions import Call, Expression, Number, Variable, call, calls_any, rewrite
 from productdsl.syntax.printer import expression_text
 
 
@@ -97,7 +97,7 @@ def _at_year_end(node: Expression) -> Expression | None:
 
 def _surrender_values(subject: Subject, flow: Cashflow, times: list[float]) -> Column:
     amount, (start, end, _) = flow.statement.amount, subject.scene.windows[flow]
-    if any(isinstance(node, Call) and node.function == "premiums_paid" for node in walk(amount)):
+    if calls_any(amount, "premiums_paid"):
         whole = subject.run.program.contract(whole=True)
         paid = {row.end: row.amount for row in subject.run.sums(whole)[subject.contract.flows.index(flow)]}
         found = Column([paid.get(time, math.nan) for time in times])

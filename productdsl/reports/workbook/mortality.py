@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.engine.arrays import Value
+from productdsl.engine.laws import ATTAINED_AGE
 from productdsl.engine.mortality import End
 from productdsl.engine.rates import mortality_of
 from productdsl.reports.workbook.arithmetic import Arithmetic
@@ -17,7 +18,7 @@ from productdsl.reports.workbook.formulas import ONE, ZERO, Node, Unwritable, ca
 from productdsl.reports.workbook.integrals import Integrals, varies
 from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.tables import Tables, look_up
-from productdsl.syntax.expressions import Call, Expression, Number, Variable, walk
+from productdsl.syntax.expressions import Call, Expression, Number, calls_any, walk
 
 _BY_AGE = ("table", "soa", "rates_from_age")
 
@@ -195,17 +196,13 @@ class Mortalities:
 
     def _fix_end(self, rates: Expression, by_age: bool) -> None:
         """Whatever could move the end of some rates, which is written into the sheet as a number."""
-        nodes = list(walk(rates))
-        for node in nodes:
+        for node in walk(rates):
             match node:
                 case Call("lookup" | "interpolate"):
                     self._parameters.fix_keys("table", self._parameters.keys_in(node))
                 case Call("if", (deciding, _, _)) | Call("blended", (_, _, deciding)):
                     self._parameters.fix_keys("table", self._parameters.keys_in(deciding))
-        if not by_age and any(
-            node == Variable("attained_age") or (isinstance(node, Call) and node.function in _BY_AGE)
-            for node in nodes
-        ):
+        if not by_age and (ATTAINED_AGE in walk(rates) or calls_any(rates, *_BY_AGE)):
             self._parameters.fix("table", *(life.age for life in self._parameters.contract.clauses.lives))
 
     def _listed(self, node: Call, key: str, first: int, rates: tuple[Expression, ...]) -> Range:

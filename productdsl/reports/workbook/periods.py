@@ -18,7 +18,7 @@ from productdsl.reports.workbook.book import MOST_CELLS, Book
 from productdsl.reports.workbook.cells import Item, Sheet
 from productdsl.reports.workbook.formulas import ONE, Node, NotLive, call
 from productdsl.reports.workbook.parameters import Parameters
-from productdsl.syntax.expressions import Call, Number, walk
+from productdsl.syntax.expressions import Number, calls_any
 
 
 def ticks(years: float) -> int:
@@ -59,9 +59,7 @@ class Periods:
         years = self._parameters.run.values(Measure(self.contract, "horizon", Number(latest)))[0]
         for each in decrements_of(self._parameters.run, self.contract):
             # A factor may end a table early, and a smaller one will need its other years.
-            if any(
-                isinstance(node, Call) and node.function == "scaled" for node in walk(each.statement.rates)
-            ):
+            if calls_any(each.statement.rates, "scaled"):
                 ends = (table.last_age + 1 for table in each.mortality.tables() if table.is_closed)
                 years = max(years, max(ends, default=0) - whole_number(each.age_ticks) // YEAR)
         last = max((int(each.end[0]) for each in self.dates), default=0)
