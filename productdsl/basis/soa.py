@@ -70,6 +70,8 @@ class Publication:
                 block.axes += values
             case "Increment":
                 block.steps += values
+            case _:
+                pass
 
 
 def published_table(publication: Publication, file: str, hints: Hints) -> RateTable:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.files.text import read_text
-from productdsl.syntax import statements as s
+from productdsl.language import statements as s
 from productdsl.syntax.parse import Parsed, parse_statements
 
 MAIN = ""
@@ -15,7 +15,7 @@ MAIN = ""
 
 
 class Assumptions(NamedTuple):
-    statements: tuple[s.Node, ...]
+    statements: tuple[s.Statement, ...]
     from_file: bool
 
 

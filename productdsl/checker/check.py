@@ -12,8 +12,10 @@ from productdsl.checker.declarations import absent, declared_names, repeated, su
 from productdsl.checker.product import CheckedProduct, Clauses
 from productdsl.checker.resolver import Resolver
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, warning
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Name, Text, names_in, walk
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import Name, Text, names_in, walk
+from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.parse import Parsed, parse_statements
 from productdsl.syntax.silencing import unsilenced
 
@@ -34,7 +36,7 @@ def _file_order(diagnostic: Diagnostic) -> tuple[str, int]:
     return (diagnostic.span.source.name, diagnostic.span.start) if diagnostic.span else ("", 0)
 
 
-def _lets(statements: Sequence[s.Node]) -> dict[str, s.Definition]:
+def _lets(statements: Sequence[s.Statement]) -> dict[str, s.Definition]:
     return {
         each.name.name: each for each in statements if isinstance(each, s.Definition) and not each.is_input
     }
@@ -90,7 +92,7 @@ class _Checker:
         self._check_use()
         return product
 
-    def _declare_basis(self, name: str, basis: Assumptions) -> list[s.Node]:
+    def _declare_basis(self, name: str, basis: Assumptions) -> list[s.Statement]:
         """A file takes the place of the main basis file whole, so that nothing of the old one lingers."""
         self.diagnostics += repeated(basis.statements)
         under = self._own if basis.from_file and self._has_basis_file else self._statements
@@ -104,19 +106,19 @@ class _Checker:
             )
         return statements
 
-    def _clauses(self, resolver: Resolver, statements: Sequence[s.Node]) -> Clauses:
+    def _clauses(self, resolver: Resolver, statements: Sequence[s.Statement]) -> Clauses:
         clauses = ClauseChecker(resolver, statements, self._span).clauses()
         for transition in clauses.transitions:
             for node in walk(transition.rates):
-                if isinstance(node, Call) and node.function == "table":
+                if isinstance(node, r.Table):
                     self._check_table(node)
         return clauses
 
-    def _check_table(self, node: Call) -> None:
-        texts = [argument.value for argument in node.arguments if isinstance(argument, Text)]
-        if node.span and len(texts) == len(node.arguments):
+    def _check_table(self, node: r.Table) -> None:
+        texts = [argument.value for argument in node.parts if isinstance(argument, Text)]
+        if len(texts) == len(node.parts):
             try:
-                find_table(texts[0], node.span.source.folder, tuple(texts[1:]))
+                find_table(texts[0], node.folder, tuple(texts[1:]))
             except ProductError as fault:
                 self.diagnostics += fault.placed(node.span)
 
@@ -197,7 +199,7 @@ class _Checker:
     def _test(self, test: s.Test) -> s.Test:
         resolver = self._resolver
         self.diagnostics += repeated(test.settings)
-        if not test.expectations and "expect" not in self._names.in_doubt:
+        if not test.expectations and KEYWORDS["EXPECT"] not in self._names.in_doubt:
             resolver.fault(
                 "this test expects nothing", test.span, "add an indented line such as `expect P = 0.04`"
             )

@@ -2,13 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from productdsl.checker import places, signatures
-from productdsl.checker.product import Clauses, dependent_group
+from productdsl.checker import places
+from productdsl.checker.product import Clauses, Life, Transition, dependent_group
 from productdsl.checker.resolver import Resolver
 from productdsl.diagnostics import Span, listed, warning
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Call, Expression, InState, Name, calls_any, walk
+from productdsl.language import builtins
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import (
+    ZERO,
+    Expression,
+    InState,
+    Name,
+    contains,
+    walk,
+)
+from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.printer import PRECEDENCE, expression_text
 
 
@@ -18,18 +29,14 @@ def checked(resolver: Resolver, expression: Expression, wanted: str, place: plac
     return resolved
 
 
-def is_force(mortality: Expression) -> bool:
-    """Whether it gives a force at every moment, rather than a rate for each year."""
-    match mortality:
-        case Call("scaled" | "shifted" | "closed" | "ultimate", (inner, *_)):
-            return is_force(inner)
-        case Call("if", (_, first, second)):
-            return is_force(first) and is_force(second)
-    return isinstance(mortality, Call) and mortality.function in signatures.LAWS
+def _checked_rates(resolver: Resolver, expression: Expression) -> r.Rates:
+    rates = checked(resolver, expression, "mortality", places.FIXED)
+    assert isinstance(rates, r.Rates)
+    return rates
 
 
 class ClauseChecker:
-    def __init__(self, resolver: Resolver, statements: Sequence[s.Node], span: Span) -> None:
+    def __init__(self, resolver: Resolver, statements: Sequence[s.Statement], span: Span) -> None:
         self._resolver = resolver
         self._names = resolver.names
         self._statements = statements
@@ -42,7 +49,7 @@ class ClauseChecker:
         statements = self._statements
         lives = tuple(self._life(each) for each in statements if isinstance(each, s.Life))
         deaths = [
-            s.Transition(
+            Transition(
                 Name("death"),
                 life.name,
                 Name("active"),
@@ -77,14 +84,12 @@ class ClauseChecker:
             self._resolver.missing("life named", life.name, life.span, list(self._names.life_states))
         return life.name in self._names.life_states
 
-    def _life(self, life: s.Life) -> s.Life:
+    def _life(self, life: s.Life) -> Life:
         age = checked(self._resolver, life.age, "number", places.FIXED)
-        return replace(
-            life, age=age, mortality=checked(self._resolver, life.mortality, "mortality", places.FIXED)
-        )
+        return Life(life.name, age, _checked_rates(self._resolver, life.mortality), span=life.span)
 
-    def _method(self, method: s.Method) -> str:
-        choices, choice = signatures.METHODS[method.subject], method.choice
+    def _method(self, method: s.Method) -> Any:
+        choices, choice = builtins.METHODS[method.subject], method.choice
         if choice.name not in choices:
             self._resolver.missing(f"`{method.subject}` method", choice.name, choice.span, list(choices))
         return choice.name
@@ -97,7 +102,7 @@ class ClauseChecker:
         place = places.INTEREST if interest.kind == "spot" else places.STEPPED_INTEREST
         return replace(interest, rate=checked(self._resolver, interest.rate, "number", place))
 
-    def _transition(self, transition: s.Transition) -> s.Transition:
+    def _transition(self, transition: s.Transition) -> Transition:
         source, target, fault = transition.source, transition.target, self._resolver.fault
         if self._known_life(transition.life):
             states = self._names.life_states[transition.life.name]
@@ -109,19 +114,18 @@ class ClauseChecker:
                 fault(f"nobody can move from `{source.name}` to `{target.name}`", transition.span)
             elif transition.name.name == "death" and target.name != "dead":
                 fault("a transition named `death` must lead to `dead`", target.span)
-        rates = checked(self._resolver, transition.rates, "mortality", places.FIXED)
-        return replace(transition, rates=rates, status=self._status(transition.status))
+        rates, status = _checked_rates(self._resolver, transition.rates), self._status(transition.status)
+        name, life, period = transition.name, transition.life, transition.period
+        return Transition(name, life, source, target, rates, period, status, span=transition.span)
 
-    def _check_closed(self, transition: s.Transition) -> None:
+    def _check_closed(self, transition: Transition) -> None:
         """A last rate of 1 suits a death. Elsewhere `closed` is nearly always meant to stop the rates."""
-        waiting = [(transition.rates, False)]
+        waiting: list[tuple[Expression, bool]] = [(transition.rates, False)]
         while waiting:
             node, is_scale = waiting.pop()
-            if not isinstance(node, Call):
-                continue
             if (
-                node.function == "closed"
-                and not is_force(node)
+                isinstance(node, r.Closed)
+                and not r.is_force(node)
                 and (is_scale or transition.target.name != "dead")
             ):
                 effect = (
@@ -134,15 +138,15 @@ class ClauseChecker:
                     warning("closed-not-death", f"after the last rate, `closed` {effect}", node.span, help)
                 )
             waiting += [
-                (part, is_scale or (node.function, place) == ("improved", 1))
-                for place, part in enumerate(node.arguments)
+                (part, is_scale or (isinstance(node, r.Improved) and place == 1))
+                for place, part in enumerate(node.parts)
             ]
 
-    def _check_decrements(self, transitions: list[s.Transition], method: str | None) -> None:
+    def _check_decrements(self, transitions: list[Transition], method: str | None) -> None:
         sources = [(each.life, each.source) for each in transitions]
         for index, transition in enumerate(transitions):
             rivals = [each for each in transitions[: index + 1] if (each.life, each.source) == sources[index]]
-            if method is None and len(rivals) > 1 and not all(is_force(each.rates) for each in rivals):
+            if method is None and len(rivals) > 1 and not all(r.is_force(each.rates) for each in rivals):
                 self._resolver.fault(
                     f"the yearly rates out of `{transition.source.name}` could be read in two ways",
                     transition.span,
@@ -164,9 +168,7 @@ class ClauseChecker:
             f"dependent rates are chances for a whole year, and cannot {cause}", transition.span, help
         )
 
-    def _time(self, time: s.Time | None) -> s.Time | None:
-        if time is None:
-            return None
+    def _time(self, time: s.Time) -> s.Time:
         life, lives = time.life, list(self._names.life_states)
         if life is not None:
             self._known_life(life)
@@ -175,7 +177,7 @@ class ClauseChecker:
         elif time.unit == "age" and lives:
             help = f"add {listed(f'of {life}' for life in lives)}"
             self._resolver.fault("this does not say whose age it is", time.span, help)
-        elif time.unit == "age" and "life" not in self._names.in_doubt:
+        elif time.unit == "age" and KEYWORDS["LIFE"] not in self._names.in_doubt:
             self._resolver.fault(
                 "this is an age, but the product has no life", time.span, "write it in `years`"
             )
@@ -183,13 +185,11 @@ class ClauseChecker:
 
     def _proviso(self, proviso: s.Proviso) -> s.Proviso:
         status = self._resolver.expect(proviso.status, "status").expression
-        return replace(proviso, status=status, time=self._time(proviso.time) or proviso.time)
+        return replace(proviso, status=status, time=self._time(proviso.time))
 
-    def _event(self, event: s.Event | None, transitions: list[s.Transition]) -> s.Event | None:
-        if event is None:
-            return None
+    def _event(self, event: s.Event, transitions: list[Transition]) -> s.Event:
         lives = event.lives or tuple(map(Name, self._names.life_states))
-        if not lives and "life" not in self._names.in_doubt:
+        if not lives and KEYWORDS["LIFE"] not in self._names.in_doubt:
             self._resolver.fault("this is a death, but the product has no life", event.span)
         if len(set(lives)) < len(lives):
             self._resolver.fault("this names the same life twice", event.span)
@@ -201,40 +201,47 @@ class ClauseChecker:
                 self._resolver.missing("event", event.name, event.span, events)
         return replace(event, lives=lives)
 
-    def _flow(self, flow: s.Flow, transitions: list[s.Transition]) -> s.Flow:
+    def _flow(self, flow: s.Flow, transitions: list[Transition]) -> s.Flow:
         when = flow.when
-        place = places.SINGLE_AMOUNT if when.timing == "single" else places.AMOUNT
-        place = places.EARLY_CLAIM if when.paid_at_start else place
+        place = places.SINGLE_AMOUNT if isinstance(when, s.Single) else places.AMOUNT
+        place = places.EARLY_CLAIM if s.is_paid_at_start(when) else place
         place = places.PREMIUM if flow.kind == "premium" else place
         amount = checked(self._resolver, flow.amount, "number", place._replace(ages=self._ages))
-        when = replace(
-            when,
-            period=self._time(when.period),
-            start=self._time(when.start),
-            until=self._time(when.until),
-            lasting=self._time(when.lasting),
-            proviso=when.proviso and self._proviso(when.proviso),
-            status=self._status(when.status),
-            event=self._event(when.event, transitions),
-        )
-        if when.before_issue and flow.kind != "expense":
+        when = self._when(when, transitions)
+        if isinstance(when, s.Single) and when.before_issue and flow.kind != "expense":
             self._resolver.fault("only an expense can fall `before issue`", when.span, "write `at issue`")
         if when.status is not None:
             self._check_status(when, when.status)
         return replace(flow, amount=amount, when=when)
 
+    def _when(self, when: s.When, transitions: list[Transition]) -> s.When:
+        parts: dict[str, Any] = {}
+        for name, part in vars(when).items():
+            match part:
+                case s.Time():
+                    parts[name] = self._time(part)
+                case s.Proviso():
+                    parts[name] = self._proviso(part)
+                case s.Event():
+                    parts[name] = self._event(part, transitions)
+                case Expression():
+                    parts[name] = self._status(part)
+                case _:
+                    continue
+        return replace(when, **parts)
+
     def _check_status(self, when: s.When, status: Expression) -> None:
         for node in walk(status):
             if not isinstance(node, InState):
                 continue
-            event = when.event
+            event = when.event if isinstance(when, s.Claim) else None
             if event and Name(node.life) in event.lives and (event.order or node.state in ("alive", "dead")):
                 message = (
                     f"the `if` of an event tests the other lives, not whether `{node.life}` is {node.state}"
                 )
                 help = "to pay on one order of deaths, write `on death of one if other is alive`"
                 self._resolver.fault(message, node.span, help if event.order else None)
-            if when.timing not in ("event", "single") and node.state in self._names.exits[node.life]:
+            if isinstance(when, s.Annuity) and node.state in self._names.exits[node.life]:
                 message = f"nobody ever leaves `{node.state}`, not even by death"
                 help = f"add a transition from `{node.state}` to `dead`"
                 self._resolver.diagnostics.append(warning("endless-state", message, node.span, help))
@@ -242,12 +249,12 @@ class ClauseChecker:
 
 def fractional_words(clauses: Clauses) -> str:
     """The method in use for any policy, whichever mortality its inputs choose. Empty if there is no life."""
-    forces = {is_force(each.rates) for each in clauses.transitions if each.period is None}
+    forces = {r.is_force(each.rates) for each in clauses.transitions if each.period is None}
     if not forces:
         return ""
     if clauses.fractional:
         return clauses.fractional
     if forces == {True} and not clauses.dependent_rates:
         return "exact"
-    has_law = any(calls_any(each.rates, *signatures.LAWS) for each in clauses.transitions)
+    has_law = any(contains(each.rates, r.OnLaw, r.Force) for each in clauses.transitions)
     return "udd on yearly rates, exact on a law" if has_law else "udd"

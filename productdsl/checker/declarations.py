@@ -2,23 +2,25 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import assert_never
 
 from productdsl import limits
 from productdsl.checker.resolver import Names
-from productdsl.checker.signatures import FLOW_GROUPS
 from productdsl.diagnostics import Diagnostic, Span, error, warning
-from productdsl.syntax import statements as s
+from productdsl.language import statements as s
+from productdsl.language.builtins import FLOW_GROUPS
+from productdsl.syntax.grammar import KEYWORDS, spelled
 
 
-def declared_names(statements: Sequence[s.Node], broken: Sequence[Span]) -> Names:
+def declared_names(statements: Sequence[s.Statement], broken: Sequence[Span]) -> Names:
     names = Names()
     for piece in broken:
         names.in_doubt.update(re.findall(r"\w+", piece.text[:200])[:2])
         names.in_doubt.update(
-            re.findall(r"^[^\S\n]+(?:input|let|life|solve) (\w+)", piece.text, re.MULTILINE)
+            re.findall(spelled(r"^[^\S\n]+<INPUT|LET|LIFE|SOLVE> (\w+)"), piece.text, re.MULTILINE)
         )
-        if piece.text.startswith("transition"):
-            names.in_doubt.update(re.findall(r"\bto\s+(\w+)", piece.text))
+        if piece.text.startswith(KEYWORDS["TRANSITION"]):
+            names.in_doubt.update(re.findall(spelled(r"\b<TO>\s+(\w+)"), piece.text))
     lives = [each for each in statements if isinstance(each, s.Life)]
     transitions = [each for each in statements if isinstance(each, s.Transition)]
     if len(lives) > limits.LIVES:
@@ -39,11 +41,13 @@ def declared_names(statements: Sequence[s.Node], broken: Sequence[Span]) -> Name
                 names.flows.add(name.name)
             case s.ProfitTest():
                 names.has_profit_test = True
-    names.has_profit_test |= "profit" in names.in_doubt
+            case _:
+                continue
+    names.has_profit_test |= KEYWORDS["PROFIT"] in names.in_doubt
     return names
 
 
-def subject(statement: s.Node) -> str | None:
+def subject(statement: s.Statement) -> str | None:
     """What a statement settles, in words, when only one may do so."""
     match statement:
         case s.Definition(name):
@@ -58,17 +62,21 @@ def subject(statement: s.Node) -> str | None:
             return f"`{method}`"
         case s.Snapshot(name):
             return f"the snapshot over `{name.name}`"
-    once = {
-        s.Title: "the title",
-        s.Interest: "the interest",
-        s.Solve: "the unknown",
-        s.ProfitTest: "the profit test",
-    }
-    return once.get(type(statement))
+        case s.Title():
+            return "the title"
+        case s.Interest():
+            return "the interest"
+        case s.Solve():
+            return "the unknown"
+        case s.ProfitTest():
+            return "the profit test"
+        case s.Flow() | s.Transition() | s.Requirement() | s.Basis() | s.Test() | s.Expectation():
+            return None
+    assert_never(statement)
 
 
-def repeated(statements: Sequence[s.Node]) -> Iterator[Diagnostic]:
-    first: dict[str, s.Node] = {}
+def repeated(statements: Sequence[s.Statement]) -> Iterator[Diagnostic]:
+    first: dict[str, s.Statement] = {}
     for statement in statements:
         words = subject(statement)
         if words and first.setdefault(words, statement) is not statement:
@@ -80,7 +88,7 @@ def repeated(statements: Sequence[s.Node]) -> Iterator[Diagnostic]:
             yield Diagnostic(message, statement.name.span, "choose another name")
 
 
-def absent(statements: Sequence[s.Node], span: Span) -> Iterator[Diagnostic]:
+def absent(statements: Sequence[s.Statement], span: Span) -> Iterator[Diagnostic]:
     kinds = {type(statement) for statement in statements}
     help = "add a line such as `benefit 1 on death of insured paid at end of year`"
     if not kinds & {s.Flow, s.Life}:

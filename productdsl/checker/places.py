@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from productdsl.checker.signatures import FORMULA_RATES, NEED_A_PROFIT_TEST, QUERIES
 from productdsl.diagnostics import Diagnostic, listed
-from productdsl.syntax.expressions import Call, Expression, Variable
+from productdsl.language import rates as r
+from productdsl.language.builtins import NEED_A_PROFIT_TEST, Query
+from productdsl.language.expressions import Call, Compound, Expression, Variable
 
 
 class Place(NamedTuple):
@@ -47,9 +48,10 @@ def built_in(node: Expression) -> str | None:
             return "year"
         case Call("premiums_paid"):
             return "premiums_paid"
-        case Call(function) if function in QUERIES:
+        case Query(function):
             return "profit" if function in NEED_A_PROFIT_TEST else "query"
-    return None
+        case _:
+            return None
 
 
 def misplaced(expression: Expression, place: Place) -> Iterator[Diagnostic]:
@@ -58,12 +60,17 @@ def misplaced(expression: Expression, place: Place) -> Iterator[Diagnostic]:
         node, here = waiting.pop()
         used = built_in(node)
         if used and used not in here.allows:
-            word = node.function if isinstance(node, Call) else used
+            word = node.word if isinstance(node, Compound) else used
             help = _HELP.get(used)
             if used == "attained_age" and here.ages:
                 help = f"the age at the start of the policy year is {listed(f'{age} + year - 1' for age in here.ages)}"
             yield Diagnostic(f"`{word}` cannot be used in {here.words}", node.span, help)
-        elif isinstance(node, Call):
-            if node.function in FORMULA_RATES:
-                here = FORCE if node.function == "force" else YEARLY_RATE
-            waiting += [(argument, FIXED if used == "premiums_paid" else here) for argument in node.arguments]
+        else:
+            here = (
+                FORCE
+                if isinstance(node, r.Force)
+                else YEARLY_RATE
+                if isinstance(node, r.YearlyRate)
+                else here
+            )
+            waiting += [(part, FIXED if used == "premiums_paid" else here) for part in node.parts]

@@ -1,28 +1,43 @@
 """A product whose names and types are known to be right."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from productdsl.checker import places
 from productdsl.checker.resolver import Names, Resolver
-from productdsl.checker.signatures import Type
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, walk
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.builtins import Fractional, Type
+from productdsl.language.expressions import Compound, Expression, walk
+
+
+@dataclass(frozen=True)
+class Life(s.Life):
+    mortality: r.Rates
+
+
+@dataclass(frozen=True)
+class Transition(s.Transition):
+    rates: r.Rates
 
 
 @dataclass(frozen=True, eq=False)
 class Clauses:
     """The contract on one basis. Its expressions name only inputs and the unknown."""
 
-    lives: tuple[s.Life, ...]
-    transitions: tuple[s.Transition, ...]
+    lives: tuple[Life, ...]
+    transitions: tuple[Transition, ...]
     """Each life's own mortality comes first, as its `death` from `active`."""
     interest: s.Interest
-    fractional: str | None
+    fractional: Fractional | None
     dependent_rates: bool
     flows: tuple[s.Flow, ...]
+
+    def with_expressions(self, change: Callable[[Expression], Expression]) -> "Clauses":
+        parts = ("lives", "transitions", "interest", "flows")
+        return replace(self, **{part: s.with_expressions(getattr(self, part), change) for part in parts})
 
     def together(self, index: int) -> tuple[int, ...]:
         """The transitions whose rates are dependent with one's, itself included."""
@@ -41,7 +56,7 @@ def dependent_group(transitions: Sequence[s.Transition], index: int) -> tuple[in
 class CheckedProduct:
     source: Source
     title: str
-    statements: tuple[s.Node, ...]
+    statements: tuple[s.Statement, ...]
     """As they were written, with those of the main basis file in its place."""
     basis_sources: tuple[Source, ...]
     inputs: Mapping[str, s.Definition]
@@ -65,7 +80,7 @@ class CheckedProduct:
         return Span(self.source, 0, 0)
 
     @cached_property
-    def calls(self) -> tuple[Call, ...]:
+    def calls(self) -> tuple[Compound, ...]:
         """Every call and operation that can bear on a price, on any basis."""
         statements: list[s.Node | None] = [
             *self.inputs.values(),
@@ -81,7 +96,9 @@ class CheckedProduct:
                 *clauses.flows,
             ]
         written = (each for statement in statements if statement for each in s.expressions_in(statement))
-        return tuple(node for expression in written for node in walk(expression) if isinstance(node, Call))
+        return tuple(
+            node for expression in written for node in walk(expression) if isinstance(node, Compound)
+        )
 
     def resolve(
         self,

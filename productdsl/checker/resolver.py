@@ -1,27 +1,38 @@
 """Resolves the names in an expression and works out its type. A `let` is replaced by what it stands for."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from productdsl import limits
-from productdsl.checker import signatures
-from productdsl.checker.signatures import FUNCTIONS, TYPE_WORDS, VARIABLES, Type
 from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, listed, warning
-from productdsl.syntax.expressions import (
+from productdsl.language import builtins
+from productdsl.language import rates as r
+from productdsl.language.builtins import BUILT_INS, VARIABLES, Type, usage
+from productdsl.language.expressions import (
     Call,
+    Compound,
     Expression,
     InState,
     Name,
     Number,
     Text,
+    UnresolvedCall,
     Variable,
-    call,
     calls_any,
+    unhandled,
 )
+from productdsl.language.statements import Definition
 from productdsl.syntax.hints import PORTUGUESE, decimal_comma_help
-from productdsl.syntax.statements import Definition
+
+TYPE_WORDS: dict[str, str] = {
+    "number": "a number",
+    "text": "text",
+    "condition": "a comparison",
+    "status": "a status such as `insured is alive`",
+    "mortality": "a table or a law",
+}
 
 
 class Typed(NamedTuple):
@@ -86,15 +97,20 @@ class Resolver:
         self._level += 1
         try:
             if self._level > limits.NESTING:
-                raise _too_large(expression, f"is nested more than {limits.NESTING} deep")
+                raise _too_large(expression.span, f"is nested more than {limits.NESTING} deep")
             match expression:
                 case Name():
                     return self._name(expression)
                 case InState():
                     return self._state(expression)
                 case Call():
+                    return self._operation(expression)
+                case UnresolvedCall():
                     return self._call(expression)
-            return Typed(expression, "text" if isinstance(expression, Text) else "number")
+                case Number() | Text():
+                    return Typed(expression, "text" if isinstance(expression, Text) else "number")
+                case _:
+                    raise unhandled(expression)
         finally:
             self._level -= 1
 
@@ -105,7 +121,7 @@ class Resolver:
                 f"`{definition.name.name}` is defined in a circle: {chain}", definition.name.span
             )
         if len(self._open) >= limits.LET_CHAIN:
-            raise _too_large(definition.name, f"rests on a chain of more than {limits.LET_CHAIN} names")
+            raise _too_large(definition.name.span, f"rests on a chain of more than {limits.LET_CHAIN} names")
         if id(definition) not in self._done:
             self._open.append(definition)
             self._done[id(definition)] = self.resolve(definition.value)
@@ -113,10 +129,15 @@ class Resolver:
         return self._done[id(definition)]
 
     def _fit(self, typed: Typed, wanted: str, span: Span | None) -> Typed:
+        if wanted == "mortality" and typed.type != "mortality":
+            # What is at fault is wrapped as well, so that later checks always meet rates.
+            number = typed if typed.type in ("number", "unknown") else self._misfit(typed, wanted, span)
+            return _combined(r.YearlyRate.of, span, [number], "mortality")
         if typed.type in (wanted, "unknown") or wanted == "unknown":
             return typed
-        if (typed.type, wanted) == ("number", "mortality"):
-            return _combined(call("yearly_rate", span=span), [typed], "mortality")
+        return self._misfit(typed, wanted, span)
+
+    def _misfit(self, typed: Typed, wanted: str, span: Span | None) -> Typed:
         helps = {
             ("text", "mortality"): "put it inside `table(…)`",
             ("mortality", "number"): "change a table with `scaled`, `shifted` or `blended`",
@@ -146,24 +167,24 @@ class Resolver:
         if name in self.names.inputs:
             return Typed(node, self.names.inputs[name])
         if name in VARIABLES:
-            return Typed(Variable(name, span=node.span), "number")
-        if name in FUNCTIONS and signatures.needs_no_arguments(name):
-            return self._call(call(name, span=node.span))
+            return Typed(Variable(VARIABLES[name], span=node.span), "number")
+        if name in BUILT_INS and BUILT_INS[name].needs_no_arguments:
+            return self._call(UnresolvedCall(name, (), span=node.span))
         return self._unknown_name(node)
 
     def _unknown_name(self, node: Name) -> Typed:
         name, span = node.name, node.span
         if name in self.names.in_doubt:
             return Typed(node, "unknown")
-        if name in self.names.flows or name in signatures.FLOW_GROUPS:
+        if name in self.names.flows or name in builtins.FLOW_GROUPS:
             return self.fault(f"`{name}` names payments, not a number", span, f"their value is `epv({name})`")
         if name in self.names.life_states:
             return self.fault(f"`{name}` is a life, not a value", span, f"write `{name} is alive`")
-        if name in FUNCTIONS:
-            return self.fault(f"`{name}` needs arguments", span, f"write `{FUNCTIONS[name].usage}`")
+        if name in BUILT_INS:
+            return self.fault(f"`{name}` needs arguments", span, f"write `{usage(name)}`")
         known = [
             *VARIABLES,
-            *filter(signatures.needs_no_arguments, FUNCTIONS),
+            *(name for name, each in BUILT_INS.items() if each.needs_no_arguments),
             *self.lets,
             *self.names.inputs,
         ]
@@ -188,38 +209,36 @@ class Resolver:
             )
         return Typed(node, "status")
 
-    def _call(self, node: Call) -> Typed:
-        if node.function in FUNCTIONS:
-            return self._function(node)
-        if node.function.isidentifier() and node.function not in ("if", "and", "or", "not", "negative"):
-            return self.fault(
-                f"there is no function `{node.function}`", node.span, self._function_help(node.function)
-            )
+    def _operation(self, node: Call) -> Typed:
         parts = [self.resolve(argument) for argument in node.arguments]
         wanted, result = _operator_types(node.function, [part.type for part in parts])
         fitted = [
             self._fit(*each) for each in zip(parts, wanted, [a.span for a in node.arguments], strict=True)
         ]
-        return _combined(node, fitted, result)
+        return _combined(r.Chosen.of if result == "mortality" else node.with_parts, node.span, fitted, result)
 
     def _function_help(self, name: str) -> str | None:
         if name in self.lets or name in self.names.inputs or name in VARIABLES:
             return "to multiply, write `*`"
-        if PORTUGUESE.get(name.casefold()) in FUNCTIONS:
+        if PORTUGUESE.get(name.casefold()) in BUILT_INS:
             return f"write `{PORTUGUESE[name.casefold()]}`"
         if re.fullmatch(r"[DNSCMRAaäldqp]_?x", name):
             return (
                 "there are no commutation functions; write the payments as a flow, whose value is `epv(NAME)`"
             )
-        return did_you_mean(name, FUNCTIONS)
+        return did_you_mean(name, BUILT_INS)
 
-    def _function(self, node: Call) -> Typed:
-        signature = FUNCTIONS[node.function]
-        takes = signature.takes.split()
-        if node.function in signatures.NEED_A_PROFIT_TEST and not self.names.has_profit_test:
+    def _call(self, node: UnresolvedCall) -> Typed:
+        entry = BUILT_INS.get(node.function)
+        if entry is None:
+            return self.fault(
+                f"there is no function `{node.function}`", node.span, self._function_help(node.function)
+            )
+        takes = entry.takes.split()
+        if node.function in builtins.NEED_A_PROFIT_TEST and not self.names.has_profit_test:
             help = "add `profit test on realistic discounted at 10%`, and a `basis realistic`"
             return self.fault(f"`{node.function}` needs a profit test", node.span, help)
-        if node.function in signatures.ON_A_BASIS and len(node.arguments) == 2:
+        if node.function in builtins.ON_A_BASIS and len(node.arguments) == 2:
             return self._on_basis(node)
         parts = []
         for position, argument in enumerate(node.arguments):
@@ -234,32 +253,37 @@ class Resolver:
             parts.append(self._fit(part, kind.rstrip("?*"), argument.span))
         if takes and takes[0][-1] not in "?*":
             return self._misused(node, "too few arguments")
-        return _combined(node, parts, "mortality" if node.function in signatures.MORTALITY else "number")
+        return _combined(entry.node, node.span, parts, entry.gives)
 
-    def _misused(self, node: Call, cause: str) -> Typed:
-        help = decimal_comma_help(node.span) or f"write `{FUNCTIONS[node.function].usage}`"
+    def _misused(self, node: UnresolvedCall, cause: str) -> Typed:
+        help = decimal_comma_help(node.span) or f"write `{usage(node.function)}`"
         return self.fault(f"`{node.function}` is given {cause}", node.span, help)
 
     def _flows(self, node: Expression) -> Typed:
         if not isinstance(node, Name):
             return self.fault("`epv` takes the name of a flow", node.span, "for example `epv(benefits)`")
-        choices = [*sorted(self.names.flows), *signatures.FLOW_GROUPS]
+        choices = [*sorted(self.names.flows), *builtins.FLOW_GROUPS]
         if node.name not in choices:
             return self.missing("flow named", node.name, node.span, choices)
         return Typed(Text(node.name, span=node.span), "text")
 
-    def _on_basis(self, node: Call) -> Typed:
+    def _on_basis(self, node: UnresolvedCall) -> Typed:
         basis, query = node.arguments
         if not isinstance(basis, Name):
             return self.fault(f"`{node.function}` takes the name of a basis first", basis.span)
         if basis.name not in self.names.bases:
             return self.missing("basis named", basis.name, basis.span, list(self.names.bases))
         inner = (self.names.bases[basis.name] if node.function == "under" else self).expect(query, "number")
-        tests_profit = calls_any(inner.expression, *signatures.PROFIT_QUERIES)
+        tests_profit = calls_any(inner.expression, *builtins.PROFIT_QUERIES)
         if node.function == "on_experience" and inner.type != "unknown" and not tests_profit:
             help = f"for another query on that basis, write `under({basis.name}, …)`"
             return self.fault("`on_experience` changes only the queries of a profit test", node.span, help)
-        return _combined(node, [Typed(Text(basis.name, span=basis.span), "text"), inner], "number")
+        return _combined(
+            BUILT_INS[node.function].node,
+            node.span,
+            [Typed(Text(basis.name, span=basis.span), "text"), inner],
+            "number",
+        )
 
 
 def _operator_types(operator: str, given: list[Type]) -> tuple[list[Type], Type]:
@@ -277,17 +301,20 @@ def _operator_types(operator: str, given: list[Type]) -> tuple[list[Type], Type]
     return ["number"] * len(given), "condition" if operator in ("<", "<=", ">", ">=") else "number"
 
 
-def _combined(node: Call, parts: list[Typed], result: Type) -> Typed:
+def _combined(
+    make: Callable[[tuple[Expression, ...]], Compound], span: Span | None, parts: list[Typed], result: Type
+) -> Typed:
     size = 1 + sum(part.size for part in parts)
     depth = 1 + max((part.depth for part in parts), default=0)
     if size > limits.EXPRESSION_NODES:
-        raise _too_large(node, f"has more than {limits.EXPRESSION_NODES:,} parts")
+        raise _too_large(span, f"has more than {limits.EXPRESSION_NODES:,} parts")
     if depth > limits.NESTING:
-        raise _too_large(node, f"is nested more than {limits.NESTING} deep")
-    folder = node.span.source.folder if node.span and node.function in signatures.FILE_READERS else None
-    arguments = tuple(part.expression for part in parts)
-    return Typed(Call(node.function, arguments, span=node.span, folder=folder), result, size, depth)
+        raise _too_large(span, f"is nested more than {limits.NESTING} deep")
+    node = replace(make(tuple(part.expression for part in parts)), span=span)
+    if span and isinstance(node, r.Table | Call) and node.word in ("table", *builtins.LOOK_UPS):
+        node = replace(node, folder=span.source.folder)
+    return Typed(node, result, size, depth)
 
 
-def _too_large(node: Expression, cause: str) -> Exception:
-    return error(f"with each `let` written out, this expression {cause}", node.span)
+def _too_large(span: Span | None, cause: str) -> Exception:
+    return error(f"with each `let` written out, this expression {cause}", span)

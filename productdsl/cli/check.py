@@ -8,7 +8,7 @@ import click
 
 from productdsl.checker.bases import read_source
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.options import say
+from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import Diagnostic, ProductError, error, listed
 from productdsl.notation.terminal import counted
@@ -46,7 +46,7 @@ def command(paths: tuple[Path, ...], strict: bool, form: str) -> None:
         ]
         click.echo(json.dumps({"errors": errors, "warnings": warnings, "files": files}, indent=2))
     else:
-        say(distinct)
+        show_diagnostics(distinct)
         if code := next((each.code for each in distinct if each.code), None):
             click.echo(
                 f"Where a warning is meant, put a comment such as `# allow: {code}` on its line.", err=True

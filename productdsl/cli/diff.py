@@ -12,7 +12,7 @@ import click
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.cli import FAILED
-from productdsl.cli.options import chosen_columns, say
+from productdsl.cli.options import chosen_columns, show_diagnostics
 from productdsl.cli.paths import INPUT, OUTPUT, one_path
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import write_whole
@@ -88,10 +88,10 @@ def _version(
 
 
 def _difference(old: CheckedProduct, new: CheckedProduct, options: dict[str, Any]) -> Difference:
-    say(new.warnings)
+    show_diagnostics(new.warnings)
     settings = from_command_line(new, options["assignments"])
     comparison = Comparison(old, new, settings)
-    say(comparison.run(new).warnings)
+    show_diagnostics(comparison.run(new).warnings)
     query, effects = options["show"] or comparison.usual_query, None
     if options["policies"]:
         from productdsl.regression.population import PolicySource, Population
@@ -100,7 +100,7 @@ def _difference(old: CheckedProduct, new: CheckedProduct, options: dict[str, Any
         population = Population(
             PolicySource(options["policies"], *reading), comparison.old, new, query, settings
         )
-        say(dict.fromkeys(population.warnings))
+        show_diagnostics(dict.fromkeys(population.warnings))
         breakdown, effects = comparison.breakdown(population.total), population.effects()
     else:
         breakdown = comparison.breakdown(lambda product: comparison.run(product).number(query))

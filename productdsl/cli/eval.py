@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from productdsl.cli.options import product_options, quoted, say
+from productdsl.cli.options import product_options, quoted, show_diagnostics
 from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.syntax.parse import lesser_doubts
 
@@ -21,7 +21,7 @@ def command(queries: tuple[str, ...], **options: Any) -> None:
     values = []
     faults: list[Diagnostic] = []
     for query in queries:
-        say(lesser_doubts(Source("query", query)))
+        show_diagnostics(lesser_doubts(Source("query", query)))
         try:
             values.append(run.number(query))
         except ProductError as fault:

@@ -7,7 +7,7 @@ import click
 from productdsl import limits
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.check import files_among
-from productdsl.cli.options import say
+from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import ProductError, Source
 from productdsl.files.output import WholeFiles
@@ -31,7 +31,7 @@ def command(paths: tuple[Path, ...], check: bool) -> None:
             else:
                 changed[file] = content
         except ProductError as fault:
-            say(fault.diagnostics)
+            show_diagnostics(fault.diagnostics)
             unreadable += 1
     if not check:
         with WholeFiles() as files:

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from productdsl.checker.clauses import fractional_words
-from productdsl.cli.options import keep_freed_memory, loaded, product_options, say
+from productdsl.cli.options import keep_freed_memory, loaded, product_options, show_diagnostics
 from productdsl.cli.paths import OUTPUT
 from productdsl.runs.settings import from_command_line
 
@@ -44,7 +44,7 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
         if table:
             add_columns(table, grid.columns(long))
         outputs.finish()
-    say(grid.warnings)
+    show_diagnostics(grid.warnings)
     method = fractional_words(product.clauses)
     title = f"{product.title} (fractional: {method})" if method else product.title
     if output is None:

@@ -7,7 +7,7 @@ import click
 
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.check import FORMAT, files_among
-from productdsl.cli.options import say
+from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.notation.terminal import counted
@@ -27,7 +27,7 @@ def command(paths: tuple[Path, ...], form: str, verbose: bool) -> None:
         try:
             measured[file] = coverage_of(load_product(file))
         except ProductError as fault:
-            say(fault.diagnostics)
+            show_diagnostics(fault.diagnostics)
             unreadable += 1
             continue
         if form == "text":

@@ -22,9 +22,9 @@ def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...
     """Warns of `1.500` and of a doubtful comma. The likelier `1.000` is refused when it is read."""
     for text in (assignment.partition("=")[2].strip() for assignment in assignments):
         if PERHAPS_THOUSANDS.fullmatch(text) and not LIKELY_THOUSANDS.fullmatch(text):
-            say(doubtful_numbers(parse_expression(Source("--set", text)), PERHAPS_THOUSANDS))
+            show_diagnostics(doubtful_numbers(parse_expression(Source("--set", text)), PERHAPS_THOUSANDS))
         else:
-            say(lesser_doubts(Source("--set", text)))
+            show_diagnostics(lesser_doubts(Source("--set", text)))
     return assignments
 
 
@@ -48,7 +48,7 @@ def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def say(diagnostics: Iterable[Diagnostic]) -> None:
+def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
         click.echo(diagnostic.render() + "\n", err=True)
 
@@ -66,14 +66,14 @@ def basis_files(bases: Iterable[str]) -> dict[str, Path]:
 
 def loaded(file: Path, bases: Iterable[str] = ()) -> CheckedProduct:
     product = load_product(file, basis_files(bases))
-    say(product.warnings)
+    show_diagnostics(product.warnings)
     return product
 
 
 def quoted(file: Path, assignments: Iterable[str], solve: str | None, bases: Iterable[str]) -> Run:
     product = loaded(file, bases)
     run = quote(product, from_command_line(product, assignments), solve)
-    say(run.warnings)
+    show_diagnostics(run.warnings)
     return run
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from productdsl import limits
-from productdsl.checker.signatures import FILE_READERS
 from productdsl.cli.options import basis_files, product_options, quoted
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import ProductError, Source, error
 from productdsl.files.output import check_writable, write_whole
 from productdsl.files.text import read_text
+from productdsl.language.builtins import LOOK_UPS
 from productdsl.regression.expectations import run_test
 from productdsl.reports.build import build_report
 from productdsl.reports.catalogue import LANGUAGES, language_of
@@ -87,7 +87,7 @@ def command(
 
 
 def _files_of(run: Run) -> list[Path]:
-    tables = files_named(run.product, run.inputs.values(), FILE_READERS)
+    tables = files_named(run.product, run.inputs.values(), ("table", *LOOK_UPS))
     return [*(Path(each.name) for each in run.product.basis_sources), *tables]
 
 

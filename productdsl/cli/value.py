@@ -12,7 +12,7 @@ from productdsl.cli.options import (
     keep_freed_memory,
     loaded,
     product_options,
-    say,
+    show_diagnostics,
 )
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import error, warning
@@ -114,7 +114,9 @@ def _warn(run: "FileRun", notes: list[str]) -> None:
     records = run.file.records
     for note in [*(f"{records.path}: {each}" for each in records.notes), *notes]:
         click.echo(f"note: {note}", err=True)
-    say([*records.warnings.values(), *run.totals.warnings.values(), *run.strangers.warnings()])
+    show_diagnostics([*records.warnings.values(), *run.totals.warnings.values(), *run.strangers.warnings()])
     if not run.file.columns.headers:
         message = f"no column of `{records.path}` is used, so every policy has the same values"
-        say([warning("no-columns", message, help="name columns after inputs, or add `--column NAME=HEADER`")])
+        show_diagnostics(
+            [warning("no-columns", message, help="name columns after inputs, or add `--column NAME=HEADER`")]
+        )

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Literal
 
 from productdsl.compiler.nodes import Binding, Root, depends_on
 from productdsl.diagnostics import Span
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Name, Text, call
+from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, Text, call
 
 Linear = tuple[Expression, Expression]
 """A constant, and the coefficient of the unknown."""
@@ -26,7 +27,7 @@ def negative(operand: Expression) -> Expression:
     return ZERO if operand == ZERO else call("negative", operand)
 
 
-def subtract(left: Expression, right: Expression, function: str = "-") -> Expression:
+def subtract(left: Expression, right: Expression, function: Literal["-", "balance"] = "-") -> Expression:
     if right == ZERO:
         return left
     return negative(right) if left == ZERO else call(function, left, right)
@@ -83,8 +84,10 @@ def linear_in(name: str, expression: Expression) -> Linear | None:
             return ZERO, ONE
         case Call("+", operands):
             return combined(add, *operands)
-        case Call("-" | "balance" as function, operands):
-            return combined(lambda left, right: subtract(left, right, function), *operands)
+        case Call("-", operands):
+            return combined(subtract, *operands)
+        case Call("balance", operands):
+            return combined(balance, *operands)
         case Call("negative", operands):
             return combined(negative, *operands)
         case Call("*", (left, right)) if free(left):
@@ -101,7 +104,8 @@ def linear_in(name: str, expression: Expression) -> Linear | None:
             )
         case Binding(_, value, body) if free(value):
             return combined(lambda part: replace(expression, body=part), body)
-    return None
+        case _:
+            return None
 
 
 def with_isolated_unknown(root: Root) -> Root:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, multiply, negative
 from productdsl.compiler.nodes import GuaranteedReserve, Paid, depends_on
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Number, Variable, call, walk
+from productdsl.language.expressions import ONE, ZERO, Call, Expression, Number, Variable, call, walk
 
 RESERVE = Variable("reserve")
 MOST_PIECES = 32
@@ -57,6 +57,8 @@ def doubtful_parts(expression: Expression) -> Iterator[Expression]:
                 yield operand
             case Call("^" | "lookup" | "interpolate", operands):
                 yield from operands
+            case _:
+                continue
 
 
 def _expand(amount: Expression, shaping: frozenset[str], guarded: bool) -> list[Piece]:
@@ -106,7 +108,8 @@ def _distribute(amount: Call, parts: list[list[Piece]]) -> list[Piece] | None:
                 for index in years
                 for scale, profile in parts[index]
             ]
-    return None
+        case _:
+            return None
 
 
 def _branches(condition: Expression, first: list[Piece], second: list[Piece]) -> list[Piece]:
@@ -134,4 +137,5 @@ def is_share_of_reserve(profile: Expression) -> bool:
             return all(map(is_share_of_reserve, branches))
         case Call("by_year", years):
             return all(map(is_share_of_reserve, years))
-    return profile in (RESERVE, ZERO)
+        case _:
+            return profile in (RESERVE, ZERO)

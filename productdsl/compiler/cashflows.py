@@ -2,13 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import assert_never
 
 from productdsl.checker.product import Clauses
 from productdsl.compiler.algebra import add
 from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, StatusTest
 from productdsl.diagnostics import error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Expression, Number, call
+from productdsl.language import statements as s
+from productdsl.language.expressions import ZERO, Expression, Number, call
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,10 @@ class Cashflow:
         return self.statement.when
 
     @property
+    def is_claim(self) -> bool:
+        return self.statement.is_claim
+
+    @property
     def sign(self) -> int:
         """1 for outgo and -1 for income, as in the loss and the reserve."""
         return -1 if self.statement.kind == "premium" else 1
@@ -47,16 +52,17 @@ def in_years(time: s.Time, clauses: Clauses) -> Expression:
 
 
 def window(when: s.When, clauses: Clauses) -> tuple[Expression, Expression | None]:
+    if isinstance(when, s.Single):
+        return (in_years(when.date, clauses),) * 2
     start = in_years(when.start, clauses) if when.start else ZERO
-    if when.timing == "single":
-        return start, start
     if when.lasting:
         return start, replace(add(start, in_years(when.lasting, clauses)), span=when.lasting.span)
     return start, in_years(when.until, clauses) if when.until else None
 
 
 def _test_of(when: s.When, clauses: Clauses) -> StatusTest | None:
-    return StatusTest(when.proviso.status, in_years(when.proviso.time, clauses)) if when.proviso else None
+    proviso = s.proviso_of(when)
+    return StatusTest(proviso.status, in_years(proviso.time, clauses)) if proviso else None
 
 
 def state_model(clauses: Clauses) -> StateModel:
@@ -79,21 +85,30 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
     start, end = window(when, clauses)
     status_test = _test_of(when, clauses)
     test = model.tests.index(status_test) if status_test else None
-    lives = model.lives_in(when.status) | model.lives_in(when.proviso.status if when.proviso else None)
+    lives = model.lives_in(when.status) | model.lives_in(status_test.status if status_test else None)
+    states = frozenset(
+        state for state in model.where(when.status) if test is None or model.has_flag(state, test)
+    )
     moves: tuple[Move, ...] = ()
-    if when.event:
-        moves = model.moves_of(when.event, when.status)
-        states = frozenset(move.source for move in moves)
-        lives |= {model.lives.index(life.name) for life in when.event.lives}
-    elif test is not None:
-        states = frozenset(state for state in model.where(when.status) if model.has_flag(state, test))
-    elif when.timing == "single" and start == ZERO and when.status is None:
-        states = frozenset(state for state in model.all if state % model.life_state_count == AT_ISSUE)
-    else:
-        states = model.where(when.status)
+    match when:
+        case s.Claim():
+            moves = model.moves_of(when.event, when.status)
+            states = frozenset(move.source for move in moves)
+            lives |= {model.lives.index(life.name) for life in when.event.lives}
+            period = in_years(when.period, clauses) if when.period else None
+        case s.InAdvance() | s.InArrears():
+            period = in_years(when.period, clauses)
+        case s.Single() if start == ZERO and when.status is None:
+            period, states = (
+                None,
+                frozenset(each for each in states if each % model.life_state_count == AT_ISSUE),
+            )
+        case s.Single() | s.Continuous():
+            period = None
+        case _:
+            assert_never(when)
     if lives and model.linked:
         lives = frozenset(range(len(model.lives)))
-    period = in_years(when.period, clauses) if when.period else None
     return Cashflow(flow, label, start, end, period, test, states, moves, lives)
 
 
@@ -103,13 +118,13 @@ def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Ex
     None if it can never have been paid. Otherwise it was paid on every date, provided that
     those dates end by each of the status tests listed. If it depends on the path, that is an error.
     """
-    when = premium.when
-    paying = model.where(when.status) & model.where(when.proviso.status if when.proviso else None)
+    proviso = s.proviso_of(premium.when)
+    paying = model.where(premium.when.status) & model.where(proviso.status if proviso else None)
     history = model.before(flow.states) & model.after([AT_ISSUE])
     if not history & premium.states:
         return None
     unpaid = history - paying
-    if not premium.when.event:
+    if not premium.is_claim:
         if not unpaid:
             return []
         for test in range(len(model.tests)):

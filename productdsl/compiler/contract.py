@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from productdsl.checker.clauses import is_force
 from productdsl.checker.product import Clauses
 from productdsl.compiler.algebra import add, choose, multiply, negative
 from productdsl.compiler.amounts import (
@@ -18,17 +17,20 @@ from productdsl.compiler.amounts import (
 from productdsl.compiler.cashflows import Cashflow, cashflows, state_model, tests_settling
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid, depends_on
 from productdsl.compiler.states import StateModel, States
-from productdsl.syntax.expressions import (
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import (
     ONE,
     ZERO,
     Call,
     Expression,
     call,
-    calls_any,
+    contains,
     names_in,
     rewrite,
     walk,
 )
+from productdsl.language.laws import LAST_AGE
 
 
 class Term(NamedTuple):
@@ -74,8 +76,7 @@ class Contract:
     @cached_property
     def reserve_terms(self) -> list[int]:
         """Those whose amounts depend on the contract's own reserve."""
-        uses = [any(isinstance(node, OwnReserve) for node in walk(term.profile)) for term in self.terms]
-        return [index for index, used in enumerate(uses) if used]
+        return [index for index, term in enumerate(self.terms) if contains(term.profile, OwnReserve)]
 
     @property
     def settles_reserve(self) -> bool:
@@ -88,7 +89,7 @@ class Contract:
 
     @cached_property
     def has_own_force(self) -> bool:
-        return any(calls_any(each.rates, "force") for each in self.clauses.transitions)
+        return any(contains(each.rates, r.Force) for each in self.clauses.transitions)
 
     @cached_property
     def has_tail(self) -> bool:
@@ -108,11 +109,11 @@ class Contract:
         )
 
 
-def _is_table(mortality: Expression) -> bool:
-    functions = {node.function for node in walk(mortality) if isinstance(node, Call)}
-    return not is_force(mortality) and not functions & {
-        "yearly_rate", "force", "exponential", "gompertz", "makeham", "weibull"
-    }  # fmt: skip
+def _is_table(rates: r.Rates) -> bool:
+    """Or what ends as a table does: a law with a last age, in a mixture."""
+    laws = (node.law for node in walk(rates) if isinstance(node, r.OnLaw))
+    endless = any(law.place_of(LAST_AGE) is None for law in laws) or contains(rates, r.YearlyRate, r.Force)
+    return not (endless or r.is_force(rates))
 
 
 def _structure_names(clauses: Clauses, flows: tuple[Cashflow, ...], model: StateModel) -> frozenset[str]:
@@ -166,7 +167,7 @@ def _if_ever_due(flow: Cashflow) -> Expression:
     amount, end = flow.statement.amount, flow.end
     if (
         end is None
-        or flow.when.timing == "single"
+        or isinstance(flow.when, s.Single)
         or not names_in(*doubtful_parts(amount)) & names_in(flow.start, end)
     ):
         return amount

@@ -11,14 +11,19 @@ from productdsl.compiler.contract import compile_contract
 from productdsl.compiler.nodes import TIME, YEARS, Binding, Root
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Expression, call, rewrite
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import ZERO, Expression, call, rewrite
+
+
+def _event_name(flow: s.Flow) -> str | None:
+    return flow.when.event.name if isinstance(flow.when, s.Claim) else None
 
 
 def _without_lapses(clauses: Clauses) -> Clauses:
     """The benefits alone. As in the textbooks there are no lapses: exits that pay only from the reserve."""
     benefits = [flow for flow in clauses.flows if flow.kind == "benefit"]
-    insured = {flow.when.event.name for flow in benefits if flow.when.event and not uses_reserve(flow.amount)}
+    insured = {_event_name(flow) for flow in benefits if not uses_reserve(flow.amount)}
     left = {(each.life, each.source) for each in clauses.transitions}
     lapses = {
         each.name.name
@@ -27,8 +32,8 @@ def _without_lapses(clauses: Clauses) -> Clauses:
         and (each.life, each.target) not in left
         and each.name.name not in insured
     }
-    kept = [flow for flow in benefits if not (flow.when.event and flow.when.event.name in lapses)]
-    no_rate = call("exponential", ZERO)
+    kept = [flow for flow in benefits if _event_name(flow) not in lapses]
+    no_rate = r.OnLaw("exponential", (ZERO,))
     transitions = [
         replace(each, rates=no_rate) if each.name.name in lapses else each for each in clauses.transitions
     ]
@@ -81,14 +86,14 @@ def paid_up(values: Values, cash: Expression) -> Expression:
 
 def extended_endowment(values: Values, cash: Expression) -> Expression:
     clauses = _kept_benefits(values)
-    cover = _value(values, clauses, [flow for flow in clauses.flows if flow.when.event]).outgo()
-    survival = _value(values, clauses, [flow for flow in clauses.flows if not flow.when.event]).outgo()
+    cover = _value(values, clauses, [flow for flow in clauses.flows if flow.is_claim]).outgo()
+    survival = _value(values, clauses, [flow for flow in clauses.flows if not flow.is_claim]).outgo()
     return ZERO if survival == ZERO else _share_bought(subtract(cash, cover, "balance"), survival, values)
 
 
 def extended_term(values: Values, cash: Expression) -> Expression:
     clauses = _kept_benefits(values)
-    covers = [flow for flow in clauses.flows if flow.when.event]
+    covers = [flow for flow in clauses.flows if flow.is_claim]
     if not covers:
         raise error("this product has no cover to extend", values.span)
     whole = _value(values, clauses, covers)
@@ -103,6 +108,7 @@ def extended_term(values: Values, cash: Expression) -> Expression:
 
 
 def _cut_short(flow: s.Flow, clauses: Clauses) -> s.Flow:
+    assert isinstance(flow.when, s.Claim)
     start, end = window(flow.when, clauses)
     cut = add(TIME, YEARS) if end is None else call("min", end, add(TIME, YEARS))
     until = s.Time(call("max", start, cut), "years", span=flow.when.span)

@@ -3,9 +3,12 @@
 A net premium is the gross one, scaled down until the premiums are worth the benefits alone.
 """
 
+from typing import assert_never
+
 from productdsl.compiler.algebra import add, balance, choose, divide, multiply, require, subtract
 from productdsl.compiler.values import Values
-from productdsl.syntax.expressions import ONE, ZERO, Expression, call
+from productdsl.language.builtins import PremiumPart
+from productdsl.language.expressions import ONE, ZERO, Expression, call
 
 
 def net_share(values: Values, cost: Expression = ZERO, time: Expression = ZERO) -> Expression:
@@ -35,19 +38,21 @@ def whole_year(year: Expression, first: int, value: Expression, values: Values) 
     )
 
 
-def premium_part(values: Values, part: str, year: Expression) -> Expression:
+def premium_part(values: Values, part: PremiumPart, year: Expression) -> Expression:
     """One of the risk, savings and expense parts of a year's premiums, valued at the year's start."""
     start, end = values.at(subtract(year, ONE)), values.at(year)
     share = net_share(values)
     gross = start.named("premiums", "year")
     net = multiply(share, gross)
     discount = divide(values.discount(end.time), values.discount(start.time))
-    to_survivors = start.of(lambda flow: flow.statement.kind == "benefit" and not flow.when.event, "year")
+    to_survivors = start.of(lambda flow: flow.statement.kind == "benefit" and not flow.is_claim, "year")
     needed = add(multiply(discount, modified_reserve(end, share)), to_survivors)
     savings = balance(needed, modified_reserve(start, share))
-    parts = {
-        "risk_premium": balance(net, savings),
-        "savings_premium": savings,
-        "expense_premium": balance(gross, net),
-    }
-    return whole_year(year, 1, parts[part], values)
+    match part:
+        case "risk_premium":
+            return whole_year(year, 1, balance(net, savings), values)
+        case "savings_premium":
+            return whole_year(year, 1, savings, values)
+        case "expense_premium":
+            return whole_year(year, 1, balance(gross, net), values)
+    assert_never(part)

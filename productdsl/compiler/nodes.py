@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from productdsl.compiler.states import AT_ISSUE, States
-from productdsl.syntax.expressions import ZERO, Expression, Name
+from productdsl.language.expressions import ZERO, Expression, Name
+from productdsl.language.statements import Relator
 
 if TYPE_CHECKING:
     from productdsl.compiler.contract import Contract
@@ -102,7 +103,7 @@ class Root(Expression):
     """What to call it in a message."""
     left: Expression
     right: Expression
-    operator: str = "="
+    operator: Relator = "="
     between: tuple[Expression, ...] = ()
     isolated: tuple[Expression, Expression] | None = None
     """The numerator and denominator of the solution, when the equation is linear."""

@@ -10,10 +10,14 @@ from productdsl.compiler.contract import compile_contract
 from productdsl.compiler.net import whole_year
 from productdsl.compiler.nodes import RATE, YEARS, Binding, Root, Sum
 from productdsl.compiler.values import Values
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ONE, ZERO, Expression, Number, call
+from productdsl.language import statements as s
+from productdsl.language.expressions import ONE, ZERO, Expression, Number, call
 
 LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
+
+
+def _is_before_issue(flow: Cashflow) -> bool:
+    return isinstance(flow.when, s.Single) and flow.when.before_issue
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class ProfitTest:
         """The reserve held at a year's start, less the value then of the year's net outgo."""
 
         def in_year(flow: Cashflow) -> bool:
-            return flow.sign > 0 and not flow.when.before_issue
+            return flow.sign > 0 and not _is_before_issue(flow)
 
         return balance(add(self._held(start), start.named("premiums", "year")), start.of(in_year, "year"))
 
@@ -81,7 +85,7 @@ class ProfitTest:
         growth = issue.at(start).measure("discount", argument=year)
         opening = multiply(self._expected(self._surplus, start, origin), growth)
         later = balance(opening, self._expected(self._held, year, origin))
-        at_issue = negative(add(issue.of(lambda flow: flow.when.before_issue), self._held(issue)))
+        at_issue = negative(add(issue.of(_is_before_issue), self._held(issue)))
         return choose(call("==", year, ZERO), at_issue, later)
 
     def profit(self, year: Expression, status: Expression | None) -> Expression:

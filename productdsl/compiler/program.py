@@ -13,8 +13,9 @@ from productdsl.compiler.nodes import TIME, GuaranteedReserve, Root, depends_on
 from productdsl.compiler.queries import Lowering
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import Span, error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Name, call, names_in, rewrite
+from productdsl.language import statements as s
+from productdsl.language.builtins import query
+from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, names_in, rewrite
 
 
 class Program:
@@ -47,12 +48,7 @@ class Program:
 
     def _clauses(self, basis: str) -> Clauses:
         clauses = self.product.bases[basis] if basis else self.product.clauses
-        if not self._followers:
-            return clauses
-        parts = ("lives", "transitions", "interest", "flows")
-        return replace(
-            clauses, **{part: s.with_expressions(getattr(clauses, part), self._following) for part in parts}
-        )
+        return clauses.with_expressions(self._following) if self._followers else clauses
 
     def contract(self, basis: str = "", whole: bool = False) -> Contract:
         if (basis, whole) not in self._contracts:
@@ -67,12 +63,12 @@ class Program:
             self._contracts[basis, whole] = compile_contract(clauses, whole, guaranteed)
         return self._contracts[basis, whole]
 
-    def lower(self, query: Expression) -> Expression:
-        """`query` is a checked expression."""
-        return self._lowered(query, query.span)
+    def lower(self, asked: Expression) -> Expression:
+        """`asked` is a checked expression."""
+        return self._lowered(asked, asked.span)
 
-    def _lower(self, query: Expression, _: Span | None) -> Expression:
-        return Lowering(self)(self._following(query))
+    def _lower(self, asked: Expression, _: Span | None) -> Expression:
+        return Lowering(self)(self._following(asked))
 
     @cached_property
     def equation(self) -> Root | None:
@@ -98,14 +94,14 @@ class Program:
             values = Values(self.contract())
             return with_isolated_unknown(replace(root, left=values.named("premiums"), right=values.outgo()))
         left, right, root = target.left, target.right, replace(root, operator=target.operator)
-        if right == call("irr") and left != right:
+        if right == query("irr") and left != right:
             return self._root(
-                root, replace(target, left=right, right=left, operator=_MIRRORED[target.operator])
+                root, replace(target, left=right, right=left, operator=MIRRORED[target.operator])
             )
-        if left == call("irr"):
+        if left == query("irr"):
             # The same boundary, without a search for the rate at each trial value.
             at_target, above = (
-                self.lower(call("npv", rate, span=left.span)) for rate in (right, add(right, ONE))
+                self.lower(query("npv", rate, span=left.span)) for rate in (right, add(right, ONE))
             )
             # Where every profit is 0, so is the value at every rate, and no rate is the return.
             return with_isolated_unknown(with_divisor(replace(root, left=at_target, right=ZERO), above))
@@ -129,4 +125,4 @@ def _check_size(expression: Expression) -> None:
         raise error(message, expression.span)
 
 
-_MIRRORED = {"=": "=", "<=": ">=", ">=": "<="}
+MIRRORED: dict[s.Relator, s.Relator] = {"=": "=", "<=": ">=", ">=": "<="}

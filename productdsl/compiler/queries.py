@@ -1,17 +1,29 @@
 """Lowers a query to arithmetic on measures of a contract."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, assert_never
 
-from productdsl.checker.signatures import PROFIT_QUERIES, QUERIES
 from productdsl.compiler import guarantees, net
 from productdsl.compiler.algebra import add, choose, divide, multiply, require, subtract
 from productdsl.compiler.contract import compile_contract
 from productdsl.compiler.profit import ProfitTest
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import Span
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Text, Variable, call, rewrite
+from productdsl.language import statements as s
+from productdsl.language.builtins import ProfitQuery, Query, QueryName, query
+from productdsl.language.expressions import (
+    ONE,
+    ZERO,
+    Comparison,
+    Expression,
+    Text,
+    Variable,
+    call,
+    rewrite,
+    unhandled,
+)
 
 if TYPE_CHECKING:
     from productdsl.compiler.program import Program
@@ -29,23 +41,21 @@ class Lowering:
         self._basis = basis
         self._seen = seen
 
-    def __call__(self, query: Expression) -> Expression:
-        return rewrite(query, self._change)
+    def __call__(self, asked: Expression) -> Expression:
+        return rewrite(asked, self._change)
 
     def _change(self, node: Expression) -> Expression | None:
         if self._seen and node == Variable("t"):
             return replace(self._seen.time, span=node.span)
-        if not (isinstance(node, Call) and node.function in QUERIES):
-            return None
-        first = node.arguments[0] if node.arguments else None
-        if node.function == "under" and isinstance(first, Text):
-            return Lowering(self._program, first.value, self._seen, self._experience)(node.arguments[1])
-        if node.function == "on_experience" and isinstance(first, Text):
-            return Lowering(self._program, self._basis, self._seen, first.value)(node.arguments[1])
-        arguments = [self(argument) for argument in node.arguments]
-        if node.function in PROFIT_QUERIES:
-            return self._profit(node.function, arguments, node.span)
-        return self._query(node.function, arguments, node.span)
+        match node:
+            case Query("under", (Text(basis), inner)):
+                return Lowering(self._program, basis, self._seen, self._experience)(inner)
+            case Query("on_experience", (Text(basis), inner)):
+                return Lowering(self._program, self._basis, self._seen, basis)(inner)
+            case Query(function, arguments):
+                return self._query(function, [self(argument) for argument in arguments], node.span)
+            case _:
+                return None
 
     def _values(self, span: Span | None, whole: bool = False) -> Values:
         contract = self._program.contract(self._basis, whole)
@@ -55,88 +65,106 @@ class Lowering:
             else Values(contract, span=span)
         )
 
-    def _query(self, function: str, arguments: list[Expression], span: Span | None) -> Expression:
+    def _query(self, function: QueryName, arguments: list[Expression], span: Span | None) -> Expression:
+        if function in ("profit", "signature", "npv", "irr", "margin"):
+            return self._profit(function, arguments, span)
         values = self._values(span)
-        match function, arguments:
-            case "epv", [Text(name), *when]:
-                return (values.at(*when) if when else values.at_issue).named(name)
-            case "reserve", _:
+        first, *others = arguments or [ZERO]
+        match function:
+            case "epv":
+                assert isinstance(first, Text)
+                return (values.at(*others) if others else values.at_issue).named(first.value)
+            case "reserve":
                 return values.at(*arguments).reserve()
-            case "retrospective", [time]:
-                return values.at_issue.at(time).retrospective()
-            case "discount", [time]:
-                return values.discount(time)
-            case "net_premium" | "zillmer_premium", [premium, *cost]:
-                return multiply(net.net_share(values, *cost), premium)
-            case "net_reserve", _:
+            case "retrospective":
+                return values.at_issue.at(first).retrospective()
+            case "discount":
+                return values.discount(first)
+            case "net_premium" | "zillmer_premium":
+                return multiply(net.net_share(values, *others), first)
+            case "net_reserve":
                 return net.modified_reserve(values.at(*arguments), net.net_share(values))
-            case "zillmer_reserve", [time, amount, *status]:
-                return net.modified_reserve(values.at(time, *status), net.net_share(values, amount))
-            case "preliminary_term_reserve", _:
+            case "zillmer_reserve":
+                cost, *status = others
+                return net.modified_reserve(values.at(first, *status), net.net_share(values, cost))
+            case "preliminary_term_reserve":
                 return net.preliminary_term_reserve(values.at(*arguments))
-            case "risk_premium" | "savings_premium" | "expense_premium", [year]:
-                return net.premium_part(values, function, year)
-            case "paid_up" | "extended_term" | "extended_endowment", [time, *cash]:
-                spent = cash[0] if cash else self._query("net_reserve", [time], span)
-                then = values.at_issue.at(time)
-                return guarantees.once_refunds_end(then, getattr(guarantees, function)(then, spent))
-            case "probability" | "force_of_mortality" | "life_expectancy" | "curtate_expectancy", [
-                status,
-                *when,
-            ]:
-                return self._survival(function, status, when, span)
-        return self._loss(function, arguments, span)
+            case "risk_premium" | "savings_premium" | "expense_premium":
+                return net.premium_part(values, function, first)
+            case "paid_up":
+                return self._bought(guarantees.paid_up, values, *arguments)
+            case "extended_term":
+                return self._bought(guarantees.extended_term, values, *arguments)
+            case "extended_endowment":
+                return self._bought(guarantees.extended_endowment, values, *arguments)
+            case "probability" | "force_of_mortality":
+                lives = self._lives_alone(span).at(*others)
+                measure = lives.measure("chance" if function == "probability" else "force")
+                return replace(measure, status=lives.contract.model.where(first))
+            case "life_expectancy":
+                return self._lives_alone(span, partial(s.Continuous, status=first)).outgo()
+            case "curtate_expectancy":
+                year = s.Time(ONE, "years", span=span or values.contract.clauses.interest.span)
+                return self._lives_alone(span, partial(s.InArrears, period=year, status=first)).outgo()
+            case "loss_variance":
+                whole = self._values(span, whole=True)
+                return (whole.at(*arguments) if arguments else whole.at_issue).measure("variance")
+            case "loss_probability":
+                return self._loss(span).measure("exceeding", argument=first)
+            case "loss_quantile":
+                return self._loss(span).measure("quantile", argument=_between_0_and_1(first, "<=", span))
+            case "normal_loss_quantile":
+                mean, deviation = self._normal_loss(first, span)
+                return add(
+                    mean, multiply(deviation, call("normal_quantile", _between_0_and_1(others[0], "<", span)))
+                )
+            case "normal_loss_probability":
+                mean, deviation = self._normal_loss(first, span)
+                excess = subtract(mean, others[0] if others else ZERO)
+                certain = choose(call(">", excess, ZERO), ONE, ZERO)
+                return choose(call(">", deviation, ZERO), call("normal", divide(excess, deviation)), certain)
+            case "under" | "on_experience":
+                raise unhandled(function)
+        assert_never(function)
 
-    def _survival(
-        self, function: str, status: Expression, when: list[Expression], span: Span | None
+    def _bought(
+        self,
+        option: Callable[[Values, Expression], Expression],
+        values: Values,
+        time: Expression,
+        cash: Expression | None = None,
     ) -> Expression:
-        """These need no cashflows, so they hold however far the contract itself runs."""
+        spent, then = cash or self._query("net_reserve", [time], values.span), values.at_issue.at(time)
+        return guarantees.once_refunds_end(then, option(then, spent))
+
+    def _lives_alone(self, span: Span | None, annuity: Callable[..., s.When] | None = None) -> Values:
+        """With no interest, and no flow but an annuity of 1. So they are followed however far the contract runs."""
         clauses = self._program.contract(self._basis).clauses
         place = span or clauses.interest.span
-        flows = []
-        if not when:
-            year = s.Time(ONE, "years", span=place) if function == "curtate_expectancy" else None
-            paid = s.When("arrears" if year else "continuous", year, status=status, span=place)
-            flows = [s.Flow("benefit", None, ONE, paid, span=place)]
+        flows = (s.Flow("benefit", None, ONE, annuity(span=place), span=place),) if annuity else ()
         interest = s.Interest(ZERO, "effective", span=place)
-        values = Values(compile_contract(replace(clauses, flows=tuple(flows), interest=interest)), span=span)
-        if not when:
-            return values.outgo()
-        measure = values.at(when[0]).measure("chance" if function == "probability" else "force")
-        return replace(measure, status=values.contract.model.where(status))
+        return Values(compile_contract(replace(clauses, flows=flows, interest=interest)), span=span)
 
-    def _loss(self, function: str, arguments: list[Expression], span: Span | None) -> Expression:
-        whole = self._values(span, whole=True)
-        if function == "loss_variance":
-            return (whole.at(*arguments) if arguments else whole.at_issue).measure("variance")
-        if function == "loss_probability":
-            return whole.at_issue.measure("exceeding", argument=arguments[0] if arguments else ZERO)
-        if function == "loss_quantile":
-            return whole.at_issue.measure("quantile", argument=_between_0_and_1(arguments[0], "<=", span))
-        policies = require(
-            call(">", arguments[0], ZERO), "the number of policies must be above 0", arguments[0], span
-        )
-        mean = multiply(policies, whole.at_issue.reserve())
-        deviation = call("sqrt", multiply(policies, whole.at_issue.measure("variance")))
-        if function == "normal_loss_quantile":
-            return add(
-                mean, multiply(deviation, call("normal_quantile", _between_0_and_1(arguments[1], "<", span)))
-            )
-        excess = subtract(mean, arguments[1] if len(arguments) > 1 else ZERO)
-        certain = choose(call(">", excess, ZERO), ONE, ZERO)
-        return choose(call(">", deviation, ZERO), call("normal", divide(excess, deviation)), certain)
+    def _loss(self, span: Span | None) -> Values:
+        return self._values(span, whole=True).at_issue
+
+    def _normal_loss(self, count: Expression, span: Span | None) -> tuple[Expression, Expression]:
+        """The mean and the standard deviation of the loss on so many policies."""
+        policies = require(call(">", count, ZERO), "the number of policies must be above 0", count, span)
+        loss = self._loss(span)
+        return multiply(policies, loss.reserve()), call("sqrt", multiply(policies, loss.measure("variance")))
 
     def profit_test(self, span: Span | None) -> ProfitTest:
         test = self._program.profit_test
         assert test is not None, "the checker allows these queries only with a profit test"
-        holding = test.holding or call("reserve", Variable("t"), span=span)
+        holding = test.holding or query("reserve", Variable("t"), span=span)
         return ProfitTest(
             Values(self._program.contract(self._experience or test.basis.name), span=span),
             test.discount_rate,
             lambda then: Lowering(self._program, self._basis, then)(holding),
         )
 
-    def _profit(self, function: str, arguments: list[Expression], span: Span | None) -> Expression:
+    def _profit(self, function: ProfitQuery, arguments: list[Expression], span: Span | None) -> Expression:
         test = self.profit_test(span)
         match function:
             case "profit":
@@ -147,9 +175,11 @@ class Lowering:
                 return test.npv(*arguments)
             case "irr":
                 return test.irr()
-        return divide(test.npv(), test.premiums(), span)
+            case "margin":
+                return divide(test.npv(), test.premiums(), span)
+        assert_never(function)
 
 
-def _between_0_and_1(chance: Expression, below: str, span: Span | None) -> Expression:
+def _between_0_and_1(chance: Expression, below: Comparison, span: Span | None) -> Expression:
     inside = call("and", call(">", chance, ZERO), call(below, chance, ONE))
     return require(inside, "a quantile's probability must lie between 0 and 1, such as 95%", chance, span)

@@ -10,9 +10,10 @@ from math import prod
 from typing import NamedTuple
 
 from productdsl import limits
+from productdsl.checker.product import Life, Transition
 from productdsl.diagnostics import error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, InState, walk
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, Expression, InState, unhandled, walk
 
 AT_ISSUE = 0
 States = frozenset[int]
@@ -31,7 +32,7 @@ class StatusTest(NamedTuple):
 
 class StateModel:
     def __init__(
-        self, lives: tuple[s.Life, ...], transitions: tuple[s.Transition, ...], tests: tuple[StatusTest, ...]
+        self, lives: tuple[Life, ...], transitions: tuple[Transition, ...], tests: tuple[StatusTest, ...]
     ) -> None:
         self.lives = tuple(life.name.name for life in lives)
         self.transitions = transitions
@@ -112,7 +113,10 @@ class StateModel:
                 return self.where(left) & self.where(right)
             case Call("or", (left, right)):
                 return self.where(left) | self.where(right)
-        return self.all
+            case None:
+                return self.all
+            case _:
+                raise unhandled(status)
 
     def lives_in(self, status: Expression | None) -> frozenset[int]:
         nodes = walk(status) if status is not None else ()

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from productdsl.checker.signatures import FLOW_GROUPS
 from productdsl.compiler.algebra import balance, negative, weighted_sum
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import Measure, MeasureKind
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import Span, error
-from productdsl.syntax.expressions import ZERO, Expression
+from productdsl.language.builtins import FLOW_GROUPS
+from productdsl.language.expressions import ZERO, Expression
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from lsprotocol.types import CompletionItem, Range, TextEdit
 from lsprotocol.types import CompletionItemKind as Shown
 
 from productdsl.basis.bundled import entries
-from productdsl.checker.signatures import FLOW_GROUPS, FUNCTIONS, METHODS, VARIABLES
 from productdsl.editor.document import Document
 from productdsl.editor.names import defined_in, kind_after
-from productdsl.editor.vocabulary import KEYWORDS
-from productdsl.syntax.grammar import parser
+from productdsl.language.builtins import BUILT_INS, FLOW_GROUPS, METHODS, VARIABLES, usage
+from productdsl.messages import say
+from productdsl.syntax.grammar import KEYWORDS, TOKENS, parser, spelled
 
 Choice = tuple[str, Shown, str | None]
 _BUILT_IN = {"flow": tuple(FLOW_GROUPS), "state": ("alive", "dead", "active")}
@@ -41,42 +41,45 @@ def completions(document: Document, offset: int) -> list[CompletionItem]:
 
 
 def _words(document: Document, before: str) -> Iterator[Choice]:
-    starts = [each.start() for each in re.finditer(r"(?m)^(?:[^\s#]|[^\S\n]+expect\b)", before + "_")]
+    starts = [
+        each.start() for each in re.finditer(spelled(r"(?m)^(?:[^\s#]|[^\S\n]+<EXPECT>\b)"), before + "_")
+    ]
     statement = before[starts[-1] :] if starts else ""
     accepted = _accepted(statement)
-    if re.match(r"test\b|\s+expect\b", statement) and not before.rpartition("\n")[2].strip():
-        yield "expect", Shown.Keyword, None
+    if re.match(spelled(r"<TEST>\b|\s+<EXPECT>\b"), statement) and not before.rpartition("\n")[2].strip():
+        yield KEYWORDS["EXPECT"], Shown.Keyword, None
     if "NAME" in accepted:
         yield from _names(document, statement)
-    yield from ((word, Shown.Keyword, None) for word in KEYWORDS if word in accepted)
+    yield from ((word, Shown.Keyword, None) for token, word in KEYWORDS.items() if token in accepted)
 
 
 def _accepted(statement: str) -> set[str]:
-    """The keywords that the parser would take next, and `NAME`. After an error, all of them."""
+    """The tokens that the parser would take next. After an error, all of them."""
     reading: Any = parser().parse_interactive(statement, start="statement")
     try:
         reading.exhaust_lexer()
     except UnexpectedInput:
         return {"NAME", *KEYWORDS}
-    terminals: set[str] = reading.accepts() - {"$END"}
-    return terminals | {parser().get_terminal(name).pattern.value for name in terminals}
+    return set(reading.accepts())
 
 
 def _names(document: Document, statement: str) -> Iterator[Choice]:
-    if method := re.search(r"\b(fractional|decrements)\s+\Z", statement):
-        yield from ((choice, Shown.EnumMember, None) for choice in METHODS[method.group(1)])
+    if method := re.search(spelled(r"\b(<FRACTIONAL|DECREMENTS>)\s+\Z"), statement):
+        yield from ((choice, Shown.EnumMember, None) for choice in METHODS[TOKENS[method[1]].lower()])
         return
     wanted = kind_after(statement)
     kinds = {wanted} if wanted else {"value", "life"}
-    if re.search(r"\bon\s+\Z", statement) and re.match(r"premium|benefit|expense", statement):
+    if re.search(spelled(r"\b<ON>\s+\Z"), statement) and re.match(
+        spelled("<PREMIUM|BENEFIT|EXPENSE>"), statement
+    ):
         kinds, wanted = {"transition"}, "transition"
-        yield "death", Shown.Keyword, None
+        yield KEYWORDS["DEATH"], Shown.Keyword, None
     for kind, name, node in defined_in(document):
         if kind in kinds:
             yield name.name, Shown.Variable, node.span.text.partition("\n")[0]
     yield from ((word, Shown.EnumMember, None) for word in _BUILT_IN.get(wanted or "", ()))
     if wanted is None:
         yield from (
-            (name, Shown.Function, f"{each.usage}: {each.meaning}") for name, each in FUNCTIONS.items()
+            (name, Shown.Function, f"{usage(name)}: {say(f'builtins.{name}.meaning')}") for name in BUILT_INS
         )
-        yield from ((name, Shown.Constant, meaning) for name, meaning in VARIABLES.items())
+        yield from ((name, Shown.Constant, say(f"builtins.variables.{name}")) for name in VARIABLES)

@@ -12,7 +12,7 @@ from lsprotocol.types import Position, Range
 from productdsl.checker.bases import gather_bases
 from productdsl.diagnostics import ProductError, Source, Span
 from productdsl.files.text import line_start, normalised
-from productdsl.syntax import statements as s
+from productdsl.language import statements as s
 from productdsl.syntax.parse import parse_statements
 from productdsl.writing.review import Review, review
 
@@ -52,9 +52,9 @@ class Document:
         return review(self.source)
 
     @cached_property
-    def statements(self) -> list[s.Node]:
+    def statements(self) -> list[s.Statement]:
         """Those that parse, even while others do not, and then those of the bases."""
-        found: list[s.Node] = []
+        found: list[s.Statement] = []
         with suppress(ProductError):
             parsed = parse_statements(self.source)
             found += parsed.statements

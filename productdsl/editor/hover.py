@@ -4,15 +4,17 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from productdsl.checker.signatures import FUNCTIONS, VARIABLES, needs_no_arguments
 from productdsl.diagnostics import ProductError, Span
 from productdsl.editor.document import Document
 from productdsl.editor.names import Defined, meaning_of
+from productdsl.language import statements as s
+from productdsl.language.builtins import BUILT_INS, VARIABLES, usage
+from productdsl.messages import say
 from productdsl.notation import formula as f
 from productdsl.notation.derivation import Derivation
 from productdsl.notation.plain import plain
 from productdsl.runs.run import Run
-from productdsl.syntax import statements as s
+from productdsl.syntax.grammar import spelled
 
 
 def hover_text(document: Document, offset: int) -> str | None:
@@ -46,12 +48,14 @@ def _of_name(meant: Defined, run: Run | None) -> Iterator[str]:
 
 def _of_built_in(word: Span | None, is_call: bool) -> Iterator[str]:
     name = word.text if word else ""
-    if name in FUNCTIONS and (is_call or needs_no_arguments(name)):
-        yield f"`{FUNCTIONS[name].usage}`: {FUNCTIONS[name].meaning}"
+    if name in BUILT_INS and (is_call or BUILT_INS[name].needs_no_arguments):
+        yield f"`{usage(name)}`: {say(f'builtins.{name}.meaning')}"
     elif (
-        word and name in VARIABLES and not re.search(r"(\bof|\d)\s+\Z", word.source.text[: word.start][-40:])
+        word
+        and name in VARIABLES
+        and not re.search(spelled(r"(\b<OF>|\d)\s+\Z"), word.source.text[: word.start][-40:])
     ):
-        yield f"`{name}`: {VARIABLES[name]}"
+        yield f"`{name}`: {say(f'builtins.variables.{name}')}"
 
 
 def _of_flow(flow: s.Flow, run: Run) -> Iterator[str]:

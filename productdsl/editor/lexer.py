@@ -5,8 +5,9 @@ from typing import ClassVar
 from pygments.lexer import RegexLexer, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
-from productdsl.checker.signatures import FUNCTIONS, VARIABLES
-from productdsl.editor.vocabulary import CONSTANTS, KEYWORDS
+from productdsl.editor.vocabulary import CONSTANTS
+from productdsl.language.builtins import BUILT_INS, VARIABLES
+from productdsl.syntax.grammar import KEYWORDS, spelled
 
 
 class ProductLexer(RegexLexer):
@@ -19,13 +20,13 @@ class ProductLexer(RegexLexer):
             (r"#.*", Comment.Single),
             (r'"[^"\n]*"?', String.Double),
             (r"(\d[\d_]*(\.\d[\d_]*)?|\.\d+)([eE][+-]?\d+)?( ?%)?", Number),
-            (r"(?:(?<=^input )|(?<=^let )|(?<=^life )|(?<=^transition ))\w+", Name.Variable),
+            (spelled(r"(?:(?<=^<INPUT> )|(?<=^<LET> )|(?<=^<LIFE> )|(?<=^<TRANSITION> ))\w+"), Name.Variable),
             (r"\w+(?=\s*:)", Name.Label),
             # Keywords are contextual, so `age` is a name where it is set, compared or calculated with.
-            (r"(?<=aged )age\b|age(?=\s*[=<>!+*/,)-])", Name),
-            (words(FUNCTIONS, suffix=r"(?=\()"), Name.Builtin),
-            (words(KEYWORDS, suffix=r"\b"), Keyword),
-            (words([*FUNCTIONS, *VARIABLES], suffix=r"\b"), Name.Builtin),
+            (spelled(r"(?<=<AGED> )<AGE>\b|<AGE>(?=\s*[=<>!+*/,)-])"), Name),
+            (words(BUILT_INS, suffix=r"(?=\()"), Name.Builtin),
+            (words(KEYWORDS.values(), suffix=r"\b"), Keyword),
+            (words([*BUILT_INS, *VARIABLES], suffix=r"\b"), Name.Builtin),
             (words(CONSTANTS, suffix=r"\b"), Name.Constant),
             (r"\w+", Name),
             (r"[=!<>]=|[-+*/^<>=]", Operator),

@@ -8,19 +8,20 @@ from typing import Literal, NamedTuple
 
 from productdsl.diagnostics import Span
 from productdsl.editor.document import Document
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Name
+from productdsl.language import statements as s
+from productdsl.language.expressions import Name
+from productdsl.syntax.grammar import spelled
 
 Kind = Literal["value", "life", "flow", "basis", "transition", "state"]
 
 # A flow, a life and an input may share a name, and the words around it tell which is meant.
 _BEFORE: dict[Kind, str] = {
     "flow": r"\bepv\(\s*",
-    "basis": r"(\bunder\(|\bprofit\s+test\s+on\s|^basis\s)\s*",
-    "state": r"\bis\s+",
-    "life": r"(\bof\s|^life\s)\s*(\w+\s*,\s*)*",
+    "basis": r"(\bunder\(|\b<PROFIT>\s+<TEST>\s+<ON>\s|^<BASIS>\s)\s*",
+    "state": r"\b<IS>\s+",
+    "life": r"(\b<OF>\s|^<LIFE>\s)\s*(\w+\s*,\s*)*",
 }
-_AFTER: dict[Kind, str] = {"life": r"\s+is\b", "flow": r"\s*:", "transition": r"\s+of\b"}
+_AFTER: dict[Kind, str] = {"life": r"\s+<IS>\b", "flow": r"\s*:", "transition": r"\s+<OF>\b"}
 
 
 class Defined(NamedTuple):
@@ -44,18 +45,22 @@ def defined_in(document: Document) -> Iterator[Defined]:
             case s.Transition(name, target=target):
                 yield Defined("transition", name, node)
                 yield Defined("state", target, node)
+            case _:
+                continue
 
 
 def kind_after(text: str) -> Kind | None:
     """What kind of name must follow this text, if it says."""
-    found = (kind for kind, pattern in _BEFORE.items() if re.search(rf"(?m){pattern}\Z", text[-200:]))
+    found = (
+        kind for kind, pattern in _BEFORE.items() if re.search(rf"(?m){spelled(pattern)}\Z", text[-200:])
+    )
     return next(found, None)
 
 
 def meaning_of(document: Document, word: Span) -> Defined | None:
     text = document.source.text
     following = (
-        kind for kind, pattern in _AFTER.items() if re.match(pattern, text[word.end : word.end + 80])
+        kind for kind, pattern in _AFTER.items() if re.match(spelled(pattern), text[word.end : word.end + 80])
     )
     wanted = (kind_after(text[: word.start]), next(following, None), "value")
     named = [each for each in defined_in(document) if each.name.name == word.text]

@@ -12,7 +12,7 @@ from productdsl.editor.completion import completions
 from productdsl.editor.document import Document
 from productdsl.editor.hover import hover_text
 from productdsl.editor.names import file_named, meaning_of
-from productdsl.syntax import statements as s
+from productdsl.language import statements as s
 from productdsl.version import __version__
 from productdsl.writing.formatter import formatted
 

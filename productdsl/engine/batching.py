@@ -6,7 +6,7 @@ from productdsl.compiler.contract import Contract
 from productdsl.engine import sharing
 from productdsl.engine.arrays import Value
 from productdsl.engine.clock import YEAR
-from productdsl.engine.dates import dates_of
+from productdsl.engine.dates import SeriesDates, dates_of
 from productdsl.engine.inputs import Inputs
 
 MOST_SHAPES = 8192
@@ -47,7 +47,10 @@ def split_by_calendar(contract: Contract, shapes: Inputs) -> None:
     if shapes.size < 256:
         return
     dates = [dates_of(flow, shapes) for flow in contract.flows]
-    lengths = [np.minimum(each.end, 60 * YEAR) / (each.period if each.is_series else YEAR) for each in dates]
+    lengths = [
+        np.minimum(each.end, 60 * YEAR) / (each.period if isinstance(each, SeriesDates) else YEAR)
+        for each in dates
+    ]
     steps = max((float(each.mean()) for each in lengths), default=1.0) + 2
     if steps * shapes.size >= 2 * WORTH_A_PART:
         labels, count, _ = sharing.distinct(

@@ -21,7 +21,7 @@ from productdsl.engine.plan import Plan
 from productdsl.engine.settlement import Reserves, settled
 from productdsl.engine.steps import Steps, timeline
 from productdsl.engine.woolhouse import Woolhouse
-from productdsl.syntax.expressions import Expression
+from productdsl.language.expressions import Expression
 
 MOST_ROUNDS = 60
 Guarantee = Callable[[Expression, Inputs, Value, Value], Value]

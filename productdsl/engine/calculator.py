@@ -2,27 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
+from typing import Literal, assert_never
 
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.faults import offending, reject
-from productdsl.syntax.expressions import Call, Expression, Number, Text, Variable, walk
+from productdsl.language.expressions import Call, Expression, Number, Text, Variable, unhandled, walk
 
 ROUNDING = 1e-14
 """Numbers this close, relative to their size, compare as equal: 0.1 + 0.2 is 0.3."""
 CANCELLATION = 1e-13
 """What rounding may leave of two equal sums."""
 
-_PLAIN: dict[str, Callable[..., Value]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "negative": np.negative,
-    "not": np.logical_not,
-    "exp": np.exp,
-}
+Eager = Literal[
+    "+", "-", "*", "/", "^", "negative", "not", "balance", "exp", "ln", "sqrt", "abs", "min", "max",
+    "normal", "normal_quantile", "lookup", "interpolate", "premiums_paid",
+]  # fmt: skip
+"""What needs all of its operands, and only their values."""
 _COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
@@ -108,38 +106,44 @@ class Calculator:
             return node.value
         if not isinstance(node, Call):
             return self.leaf(node, active)
-        match node.function, node.arguments:
-            case "if", (condition, first, second):
-                return self.choose(self.value(condition, active), first, second, active)
-            case "and" | "or", (left, right):
-                held = self.value(left, active)
-                settled = ~held if node.function == "and" else held
+        arguments = node.arguments
+        match function := node.function:
+            case "if":
+                return self.choose(self.value(arguments[0], active), arguments[1], arguments[2], active)
+            case "and" | "or":
+                held = self.value(arguments[0], active)
+                settled = ~held if function == "and" else held
                 if np.all(settled):
                     return held
-                return np.where(settled, held, self.required(right, active & ~settled) != 0)[()]
-            case "require", (condition, Text(message), value):
-                self.check(~self.value(condition, active), active, node, message)
+                return np.where(settled, held, self.required(arguments[1], active & ~settled) != 0)[()]
+            case "require":
+                condition, message, value = arguments
+                assert isinstance(message, Text)
+                self.check(~self.value(condition, active), active, node, message.value)
                 return self.required(value, active)
-            case "by_year", years:
-                year = np.minimum(self.leaf(Variable("year"), active), len(years))
-                values = [self.value(each, active & (year == index)) for index, each in enumerate(years, 1)]
-                return np.select([year <= index for index in range(1, len(years) + 1)], values)
-            case "floor" | "round", _:
+            case "by_year":
+                year = np.minimum(self.leaf(Variable("year"), active), len(arguments))
+                values = [
+                    self.value(each, active & (year == index)) for index, each in enumerate(arguments, 1)
+                ]
+                return np.select([year <= index for index in range(1, len(arguments) + 1)], values)
+            case "floor" | "round":
                 return self._whole(node, active)
-            case function, _ if function in _COMPARISONS:
+            case "==" | "!=" | "<" | "<=" | ">" | ">=":
                 return self._compare(node, active)
-        return self._apply(node, [self.value(argument, active) for argument in node.arguments], active)
+            case _:
+                return self._apply(node, function, [self.value(each, active) for each in arguments], active)
 
     def _sized(self, node: Expression, active: Value) -> tuple[Value, Value]:
         """A value, and what it would be if nothing cancelled. Its rounding error is in proportion to that.
 
         At t = 29 + 1/12, `t - floor(t)` misses 1/12 by 1e-15: nothing beside 29, but much beside 1/12.
         """
-        if not (isinstance(node, Call) and node.function in ("+", "-", "*", "/", "negative", "abs")):
+        if not isinstance(node, Call) or node.function not in ("+", "-", "*", "/", "negative", "abs"):
             value = self.value(node, active)
             return value, None if is_text(value) else np.abs(value)
         values, sizes = zip(*(self._sized(argument, active) for argument in node.arguments), strict=True)
-        value = self._apply(node, list(values), active)
+        value = self._apply(node, node.function, list(values), active)
         if node.function == "/":
             return value, sizes[0] / np.abs(values[1])
         return value, reduce(np.multiply if node.function == "*" else np.add, sizes)
@@ -156,11 +160,23 @@ class Calculator:
             condition, *(np.array(each, object) if isinstance(each, str) else each for each in values)
         )
 
-    def _apply(self, node: Call, operands: list[Value], active: Value) -> Value:
-        function, first, last = node.function, operands[0], operands[-1]
-        if function in _PLAIN:
-            return _PLAIN[function](*operands)
+    def _apply(self, node: Call, function: Eager, operands: list[Value], active: Value) -> Value:
+        first, last = operands[0], operands[-1]
         match function:
+            case "+":
+                return np.add(first, last)
+            case "-":
+                return np.subtract(first, last)
+            case "*":
+                return np.multiply(first, last)
+            case "negative":
+                return np.negative(first)
+            case "not":
+                return np.logical_not(first)
+            case "exp":
+                return np.exp(first)
+            case "premiums_paid":
+                raise unhandled(node)
             case "balance":
                 return difference(first, last, CANCELLATION)
             case "/":
@@ -193,7 +209,7 @@ class Calculator:
             case "abs":
                 self.watch(first)
                 return np.abs(first)
-        raise NotImplementedError(function)
+        assert_never(function)
 
     def _extreme(self, choose: Callable[[Value, Value], Value], left: Value, right: Value) -> Value:
         self.watch(left - right)

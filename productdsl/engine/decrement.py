@@ -2,25 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
+from productdsl.checker.product import Transition
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Value, Whole, collapsed, first_true, item
 from productdsl.engine.clock import MONTH, NEVER, YEAR
 from productdsl.engine.mortality import Mortality
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Number
+from productdsl.language.expressions import Number
+
+Spreading = Literal["exact", "udd", "constant_force", "jump"]
+"""How a year's rate is spread over it. A jump happens at the end of each period."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decrement:
-    statement: s.Transition
+    statement: Transition
     life: int
     age_ticks: Whole
     mortality: Mortality
-    method: str
-    """How a year's rate is spread over it: `exact`, `udd`, `constant_force`, or `jump` at each period's end."""
+    method: Spreading
     together: tuple[int, ...]
     """The transitions whose rates are dependent with this one's, itself included."""
     by_age: bool

@@ -19,7 +19,7 @@ from productdsl.engine.plan import Needs
 from productdsl.engine.readings import Readings, Request
 from productdsl.engine.summation import summed
 from productdsl.engine.valuation import Valuation
-from productdsl.syntax.expressions import Call, Expression, Name, walk
+from productdsl.language.expressions import Call, Expression, Name, walk
 
 _FORWARD = ("past", "chance", "force")
 _RISK = ("variance", "exceeding", "quantile")

@@ -1,6 +1,6 @@
 """Each transition's strength within each step, by the fractional method in use."""
 
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from productdsl.engine.clock import YEAR
 from productdsl.engine.decrement import Decrement
 from productdsl.engine.faults import offending, refuse, reject
 from productdsl.engine.lives import Lives
+from productdsl.engine.stated_formulas import evaluated
 from productdsl.engine.steps import Steps
+from productdsl.language.laws import RATE_IN_PART_OF_YEAR
 
 
 class Hazard(NamedTuple):
@@ -66,14 +68,17 @@ class Hazards:
         if len(each.together) > 1:
             return self._share(index, nodes)
         rates, row = self._yearly[index]
-        if each.method == "jump":
-            return Hazard(
-                _by_step(_in_part_of_year(rates, each.period), row * (steps.end % each.period == 0))
-            )
-        if steps.spacing and not nodes and (steps.spacing == YEAR or each.method == "constant_force"):
-            # Every step of a year is then alike.
-            return Hazard(_by_step(_in_part_of_year(rates, steps.spacing), row))
-        return self._spread(each, _by_step(rates, row), nodes)
+        match each.method:
+            case "jump":
+                return Hazard(
+                    _by_step(_in_part_of_year(rates, each.period), row * (steps.end % each.period == 0))
+                )
+            case "udd" | "constant_force":
+                if steps.spacing and not nodes and (steps.spacing == YEAR or each.method == "constant_force"):
+                    # Every step of a year is then alike.
+                    return Hazard(_by_step(_in_part_of_year(rates, steps.spacing), row))
+                return self._spread(each, _by_step(rates, row), nodes)
+        assert_never(each.method)
 
     def _exact(self, index: int, nodes: bool, watched: list[Value]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
@@ -174,4 +179,4 @@ def _by_step(by_year: Value, row: Value) -> Value:
 
 
 def _in_part_of_year(rates: Value, ticks: int) -> Value:
-    return rates if ticks == YEAR else -np.expm1(np.log1p(-rates) * (ticks / YEAR))
+    return rates if ticks == YEAR else evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=ticks / YEAR)

@@ -8,7 +8,6 @@ An amount that uses the reserve has no such bound, since the reserve is what is 
 with several states may be too weak to show that a sum converges. Such a cut is a guess, which `extension.py` moves out.
 """
 
-from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
@@ -20,14 +19,14 @@ from productdsl.compiler.nodes import Paid
 from productdsl.engine.arrays import Value, Whole, first_true
 from productdsl.engine.batching import split_to_fit
 from productdsl.engine.clock import MONTH, NEVER, YEAR, round_up
-from productdsl.engine.dates import Dates
+from productdsl.engine.dates import Dates, SeriesDates
 from productdsl.engine.decrement import Decrement
 from productdsl.engine.faults import refuse, reject
 from productdsl.engine.inputs import Attempt, Inputs
 from productdsl.engine.interest import Interest
 from productdsl.engine.lives import Lives
 from productdsl.engine.survival_bounds import SurvivalBounds
-from productdsl.syntax.expressions import Expression, Variable, walk
+from productdsl.language.expressions import Expression, Variable, walk
 
 TOLERANCE = 1e-16
 SHORT_SEARCHES = (128, 1024)
@@ -91,7 +90,7 @@ class Horizon:
             settled &= (unit_last < count - 1) | (
                 (count == needed) & ((last >= 0) | (not self._may_hide(index)))
             )
-            paid, _ = next(_payments_in(origin + following, dates, 1))
+            paid, _ = next(dates.samples(origin + following, 1))
             end = np.where(unsettled & settled, np.minimum(end, round_up(paid) + 2 * YEAR), end)
             unsettled = unsettled & ~settled
             if not unsettled.any():
@@ -126,7 +125,7 @@ class Horizon:
         """Each year's bound: with the flow's own amounts, and with amounts of 1."""
         contract, dates = self._contract, self._dates[index]
         chance = self._log_chance(index, years)
-        discount = interest.log_discount(next(_payments_in(years, dates, 1))[0] / YEAR, False)
+        discount = interest.log_discount(next(dates.samples(years, 1))[0] / YEAR, False)
         unit = np.maximum(self._power * discount, discount) + chance
         sizes = unit + self._power * np.log(self._largest_amounts(index, years))
         # With no income, a payment makes a loss however far off it is.
@@ -158,13 +157,13 @@ class Horizon:
     def _largest_amounts(self, index: int, years: Value) -> Value:
         dates, profiles = self._dates[index], self._profiles(index)
         # An amount may be 0 in all but one month of each year.
-        period = np.min(dates.period) if dates.is_series else MONTH
+        period = np.min(dates.period) if isinstance(dates, SeriesDates) else MONTH
         count = min(int(np.ceil(YEAR / period)), MOST_PAYMENTS_SEEN) if self._may_hide(index) else 1
         return reduce(
             np.maximum,
             (
                 np.abs(self._amount(profile, paid / YEAR, year))
-                for paid, year in _payments_in(years, dates, count)
+                for paid, year in dates.samples(years, count)
                 for profile in profiles
             ),
         )
@@ -189,21 +188,6 @@ def refuse_endless(diverges: Value, unsettled: Value, size: int, dates: Dates) -
     refuse(diverges, size, "this flow never ends, and its sum diverges", span, help)
     message = f"this flow's sum converges too slowly to add up in {limits.HORIZON_YEARS:,} years"
     refuse(unsettled, size, message, span, "give it an end")
-
-
-def _payments_in(years: Value, dates: Dates, count: int) -> Iterator[tuple[Value, Value]]:
-    """The first `count` dates of payment in or after each year, with their policy years. Months stand for moments."""
-    when = dates.flow.when
-    for place in range(count):
-        if dates.is_series:
-            began = np.ceil((years * YEAR - dates.start) / dates.period) + place
-            yield dates.date(began + (when.timing == "arrears")), dates.date(began) // YEAR + 1
-            continue
-        moment = years * YEAR + (2 * place + 1) * YEAR // (2 * count) + YEAR // 1001
-        if when.period is not None:
-            period = dates.period.astype(np.int64)
-            moment = round_up(moment, period) - period * when.paid_at_start
-        yield moment, years + 1
 
 
 def _last_that_counts(log_sizes: Value) -> Whole:

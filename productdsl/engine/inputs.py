@@ -8,7 +8,7 @@ from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arrays import Value, anywhere, pick
 from productdsl.engine.calculator import Calculator, is_text
 from productdsl.engine.faults import Fault, among, by_policy, offending
-from productdsl.syntax.expressions import Expression, Name, Variable, names_in
+from productdsl.language.expressions import Expression, Name, Variable, names_in
 
 
 class Inputs(Calculator):

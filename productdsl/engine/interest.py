@@ -8,8 +8,8 @@ from productdsl.compiler.amounts import changes_with_time
 from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.calculator import Calculator
 from productdsl.engine.inputs import Attempt, Inputs, Moment
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Expression
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression
 
 
 def force_of(rate: Value, at: Calculator, node: Expression, active: Value = True) -> Value:

@@ -13,7 +13,9 @@ from productdsl.engine.clock import YEAR
 from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.mortality import End, Mortality
-from productdsl.syntax.expressions import Call, Expression, Variable, walk
+from productdsl.engine.stated_formulas import evaluated
+from productdsl.language.expressions import Call, Expression, Variable, walk
+from productdsl.language.laws import LAST_AGE, Law
 
 ATTAINED_AGE = Variable("attained_age")
 CERTAIN_HAZARD = 50.0
@@ -21,60 +23,33 @@ CERTAIN_HAZARD = 50.0
 MOST_PIECES = 2_000
 
 
-class Law(Mortality):
+@dataclass
+class ByLaw(Mortality):
+    law: Law
+    parameters: dict[str, Value]
     has_force = True
+
+    def _stated(self, formula: str, age: Value, **letters: Value) -> Value:
+        return np.broadcast_arrays(evaluated(formula, x=age, **letters, **self.parameters), age)[0]
 
     def rate(self, age: Value, piece: Value) -> Value:
         return -np.expm1(-self.hazard(np.floor(age), piece, 1.0))
 
+    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
+        return self._stated(self.law.force, age + time)
+
+    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+        hazard = self._stated(self.law.integral, age + time, h=length)
+        if self.law.place_of(LAST_AGE) is None:
+            return hazard
+        return np.where((self.last_age() - age - time - length) * YEAR < 1, np.inf, hazard)
+
     def end(self, age: Value) -> End:
         return End(other=np.inf)
 
-
-@dataclass
-class Makeham(Law):
-    """Gompertz's law has no constant, and the exponential nothing else."""
-
-    constant: Value
-    scale: Value = 0.0
-    growth: Value = 1.0
-
-    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
-        return self.constant + self.scale * self.growth ** (age + time)
-
-    def hazard(self, age: Value, time: Value, length: Value) -> Value:
-        exponent = np.log(self.growth) * length
-        mean_growth = np.where(exponent == 0, 1.0, np.expm1(exponent) / exponent)
-        return length * (self.constant + self.scale * self.growth ** (age + time) * mean_growth)
-
-
-@dataclass
-class Weibull(Law):
-    scale: Value
-    power: Value
-
-    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
-        return self.scale * (age + time) ** self.power
-
-    def hazard(self, age: Value, time: Value, length: Value) -> Value:
-        start, power = age + time, self.power + 1
-        rise = np.where(start > 0, start**power * np.expm1(power * np.log1p(length / start)), length**power)
-        return np.where(start < 0, np.nan, self.scale * rise / power)
-
-
-@dataclass
-class Uniform(Law):
-    omega: Value
-
-    def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
-        return 1 / (self.omega - age - time)
-
-    def hazard(self, age: Value, time: Value, length: Value) -> Value:
-        left = self.omega - age - time
-        return np.where((left - length) * YEAR < 1, np.inf, -np.log1p(-length / left))
-
     def last_age(self) -> Value:
-        return self.omega
+        place = self.law.place_of(LAST_AGE)
+        return np.inf if place is None else list(self.parameters.values())[place]
 
 
 class _NotingKeys(Attempt):

@@ -1,6 +1,7 @@
 """The lives of a batch: their ages, their rates, and when each is sure to have left."""
 
 from functools import reduce
+from typing import assert_never
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from productdsl.compiler.contract import Contract
 from productdsl.engine.arrays import Value, Whole, anywhere, collapsed, item
 from productdsl.engine.clock import YEAR, to_ticks
 from productdsl.engine.closing import closing_of
-from productdsl.engine.decrement import Decrement
+from productdsl.engine.decrement import Decrement, Spreading
 from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.mortality import Table
 from productdsl.engine.rates import mortality_of
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import calls_any
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.builtins import Fractional
+from productdsl.language.expressions import contains
 
 LONGEST_TABLE = 200
 
@@ -92,12 +95,8 @@ class Lives:
         mortality = self._mortalities[index]
         # Dependent rates out of one state are spread as one, so they must all keep the same years.
         together = clauses.together(index)
-        if statement.period is not None:
-            method = "jump"
-        elif clauses.fractional in ("udd", "constant_force"):
-            method = clauses.fractional
-        else:
-            method = "exact" if mortality.has_force and len(together) == 1 else "udd"
+        is_exact = mortality.has_force and len(together) == 1
+        method: Spreading = "jump" if statement.period else _spreading(clauses.fractional, is_exact)
         clocks = {self._mortalities[each].clock for each in together} - {"any"}
         clocks |= {"policy" for each in together if model.transitions[each].period}
         if "both" in clocks or len(clocks) > 1:
@@ -119,7 +118,7 @@ class Lives:
             if (each.life, each.source, each.target.name) == (statement.life, statement.source, "dead")
         ]
         is_mortality = bool(deaths) and deaths[0] is statement
-        is_improved = calls_any(statement.rates, "improved")
+        is_improved = contains(statement.rates, r.Improved)
         lags = is_improved and clocks == {"age"} and anywhere(self.ages[life] % YEAR != 0)
         until_anniversary = mortality_of(statement.rates, self._inputs, lag=1) if lags else None
         return Decrement(
@@ -146,6 +145,15 @@ class Lives:
             lambda row: f"nobody on this mortality lives to age {item(own.age, row):g}{_last_age(own)}",
             self._contract.clauses.lives[life].span,
         )
+
+
+def _spreading(fractional: Fractional | None, can_be_exact: bool) -> Spreading:
+    match fractional:
+        case "udd" | "constant_force":
+            return fractional
+        case None | "woolhouse" | "woolhouse3":
+            return "exact" if can_be_exact else "udd"
+    assert_never(fractional)
 
 
 def _last_age(decrement: Decrement) -> str:

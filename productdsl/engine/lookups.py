@@ -8,7 +8,7 @@ from productdsl.basis.lookup import Lookup, read_lookup
 from productdsl.diagnostics import ProductError
 from productdsl.engine.arrays import Floats, Value, anywhere
 from productdsl.engine.calculator import Calculator, distinct_texts
-from productdsl.syntax.expressions import Call
+from productdsl.language.expressions import Call
 
 KEY_TOLERANCE = 1e-9
 

@@ -13,6 +13,8 @@ import numpy as np
 
 from productdsl.basis.rate_table import RateTable
 from productdsl.engine.arrays import Value, item
+from productdsl.engine.stated_formulas import evaluated
+from productdsl.language.laws import BLENDED_RATE, IMPROVEMENT, RATE_IN_PART_OF_YEAR, SCALED_RATE
 
 Clock = Literal["age", "policy", "both", "any"]
 """When the rate changes. `both` needs a whole age at issue, so that birthdays are anniversaries."""
@@ -206,16 +208,13 @@ class Blended(Derived):
 
     def rate(self, age: Value, piece: Value) -> Value:
         first, second = (part.rate(age, piece) for part in self.parts)
-        return self._mixed(first, second, second + self._share * (first - second))
+        return self._mixed(
+            first, second, evaluated(BLENDED_RATE, first=first, second=second, share=self._share)
+        )
 
     def end(self, age: Value) -> End:
         first, second = (part.end(age) for part in self.parts)
         return End(*map(self._mixed, first, second, first.joined(second)))
-
-
-def _multiplied(rates: Value, factor: Value) -> Value:
-    """A rate of 1 ends the table whatever the factor."""
-    return np.where(rates == 1, 1.0, np.minimum(rates * factor, 1.0))
 
 
 class Improved(Derived):
@@ -229,7 +228,8 @@ class Improved(Derived):
 
     def rate(self, age: Value, piece: Value) -> Value:
         base, scale = (part.rate(age, piece) for part in self.parts)
-        return _multiplied(base, np.where(np.isnan(scale), np.nan, (1 - scale) ** (self._years + piece)))
+        factor = evaluated(IMPROVEMENT, scale=scale, years=self._years + piece)
+        return evaluated(SCALED_RATE, q=base, factor=np.where(np.isnan(scale), np.nan, factor))
 
 
 class Adjusted(Derived):
@@ -244,9 +244,9 @@ class Adjusted(Derived):
         if self.has_force and self.clock == "age":
             return -np.expm1(-self.hazard(np.floor(age), piece, 1.0))
         rates = self._inner.rate(age + self._shift, piece)
-        return (
-            -np.expm1(self._factor * np.log1p(-rates)) if self.has_force else _multiplied(rates, self._factor)
-        )
+        if self.has_force:
+            return evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=self._factor)
+        return evaluated(SCALED_RATE, q=rates, factor=self._factor)
 
     def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
         return self._factor * self._inner.force(age + self._shift, time, watched)

@@ -32,8 +32,7 @@ def settled_states(contract: Contract) -> States:
     def is_settled(state: int) -> bool:
         later = model.after([state])
         return not model.movers[state] or all(
-            not later & flow.states or (later <= flow.states and not flow.when.event)
-            for flow in contract.flows
+            not later & flow.states or (later <= flow.states and not flow.is_claim) for flow in contract.flows
         )
 
     return frozenset(filter(is_settled, model.all))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import assert_never
 
 import numpy as np
 
@@ -12,15 +12,12 @@ from productdsl.compiler.states import Move, States
 from productdsl.engine import matrices, quadrature
 from productdsl.engine.arrays import Value
 from productdsl.engine.chain import Chain
-from productdsl.engine.clock import YEAR, round_up
-from productdsl.engine.dates import Dates
+from productdsl.engine.dates import Dates, Stage
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.interest import force_of
 from productdsl.engine.matrices import Vector, add_to
-from productdsl.syntax.expressions import Expression, walk
-
-Stage = Literal["start", "inside", "across", "jump", "end"]
-"""When in its step a payment is earned: `inside` is at each node, and `across` anywhere before the jumps."""
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression, contains, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +51,13 @@ ReserveAt = Callable[[Expression, int, Value, Value], Value]
 def varies_inside(contract: Contract, index: int) -> bool:
     """Whether a flow's value in a step is an integral."""
     flow, model = contract.flows[index], contract.model
-    if flow.when.timing != "event":
-        return flow.when.timing == "continuous"
+    if not flow.is_claim:
+        return isinstance(flow.when, s.Continuous)
     if all(model.transitions[move.transition].period for move in flow.moves):
         return False
     nodes = [node for term in contract.terms if term.flow == index for node in walk(term.profile)]
     if any(
-        isinstance(node, Paid) and contract.flows[node.flow].when.timing == "continuous" for node in nodes
+        isinstance(node, Paid) and isinstance(contract.flows[node.flow].when, s.Continuous) for node in nodes
     ):
         return True
     by_state = (
@@ -87,60 +84,27 @@ class Schedule:
     def payments(self, term: int, reserve_at: ReserveAt | None) -> list[Payment]:
         index, _, profile = self._contract.terms[term]
         flow = self._contract.flows[index]
-        by_state = any(isinstance(node, OwnReserve | GuaranteedReserve) for node in walk(profile))
+        by_state = contains(profile, OwnReserve, GuaranteedReserve)
         groups = [frozenset([state]) for state in sorted(flow.states)] if by_state else [flow.states]
         payments = []
         for stage, moves in self._stages(index):
             for states in groups:
                 own = tuple(move for move in moves if move.source in states)
-                if own or not flow.when.event:
+                if own or not flow.is_claim:
                     amount, time = self._amount(index, profile, stage, min(states, default=0), reserve_at)
                     payments.append(Payment(term, stage, amount, time, frozenset() if own else states, own))
         return payments
 
     def _stages(self, index: int) -> list[tuple[Stage, tuple[Move, ...]]]:
         flow, transitions = self._contract.flows[index], self._contract.model.transitions
-        if not flow.when.event:
-            stages: dict[str, Stage] = {"arrears": "end", "continuous": "inside"}
-            return [(stages.get(flow.when.timing, "start"), ())]
+        if not flow.is_claim:
+            return [(self._dates[index].stage, ())]
         jumps = tuple(move for move in flow.moves if transitions[move.transition].period)
         others = tuple(move for move in flow.moves if move not in jumps)
         return [
             ("inside" if self._nodes or varies_inside(self._contract, index) else "across", others),
             ("jump", jumps),
         ]
-
-    def _timing(self, index: int, stage: Stage) -> tuple[Value, Value, Value]:
-        """Whether it is due in each step, the time of payment, and the policy year."""
-        steps, dates, stop = self._steps, self._dates[index], self._stops[index]
-        when = dates.flow.when
-        if when.timing == "single":
-            return (
-                steps.opens & (steps.start == dates.start),
-                steps.start_time,
-                np.maximum(np.ceil(steps.start_time), 1),
-            )
-        if when.timing == "advance":
-            due = (
-                steps.opens
-                & (steps.start >= dates.start)
-                & dates.falls_on(steps.start)
-                & (steps.start <= stop)
-            )
-            return due, steps.start_time, steps.year
-        due = steps.has_length & (steps.start >= dates.start) & (steps.end <= stop)
-        if when.timing == "arrears":
-            began = dates.date(np.rint((steps.end - dates.start) / dates.period) - 1)
-            return due & dates.falls_on(steps.end), steps.end_time, np.maximum(began, 0) // YEAR + 1
-        if when.period is None:
-            return due, steps.node_time if stage == "inside" else steps.end_time, steps.year
-        period = int(dates.period[0])
-        paid = steps.start // period * period if when.paid_at_start else round_up(steps.end, period)
-        for time in (steps.start_time, steps.end_time):
-            # The very array tells the recursion that no discount of its own is needed.
-            if np.all((paid / YEAR == time) | ~steps.has_length):
-                return due, time, steps.year
-        return due, paid / YEAR, steps.year
 
     def _amount(
         self,
@@ -150,7 +114,9 @@ class Schedule:
         state: int = 0,
         reserve_at: ReserveAt | None = None,
     ) -> tuple[Value, Value]:
-        due, time, year = self._timing(index, stage)
+        due, time, year = self._dates[index].due(self._steps, self._stops[index])
+        if time is None:
+            time = self._steps.node_time if stage == "inside" else self._steps.end_time
 
         def accumulated(node: Expression, active: Value) -> Value:
             if isinstance(node, Paid):
@@ -192,6 +158,8 @@ def entry_of(payment: Payment, contract: Contract, chain: Chain) -> Entry:
 def _chance(payment: Payment, contract: Contract, chain: Chain) -> Vector:
     paid = dict.fromkeys(payment.states, 1.0)
     match payment.stage:
+        case "jump":
+            return _chance_of_jumps(payment, chain)
         case "start":
             return paid
         case "end":
@@ -208,6 +176,10 @@ def _chance(payment: Payment, contract: Contract, chain: Chain) -> Vector:
                 state: each * chain.steps.node_weight
                 for state, each in matrices.apply(chain.inside, paid).items()
             }
+    assert_never(payment.stage)
+
+
+def _chance_of_jumps(payment: Payment, chain: Chain) -> Vector:
     chances: Vector = {}
     for jump, before in zip(chain.jumps, chain.before_jump, strict=False):
         moving: Vector = {}

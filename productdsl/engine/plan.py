@@ -14,13 +14,14 @@ from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.batching import Split, split_to_fit
 from productdsl.engine.chain import needs_nodes
 from productdsl.engine.clock import NEVER, YEAR, round_up
-from productdsl.engine.dates import Dates, dates_of, test_times
+from productdsl.engine.dates import Dates, SeriesDates, SingleDate, dates_of, test_times
 from productdsl.engine.faults import PAST_A_LIMIT, refuse
 from productdsl.engine.horizon import Horizon
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.lives import Lives
 from productdsl.engine.payments import varies_inside
 from productdsl.engine.steps import Progression
+from productdsl.language import statements as s
 
 BATCH_BUDGET = 2**20
 """Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
@@ -116,12 +117,12 @@ class Plan:
     def _extend(self, horizon: Horizon, latest: Value) -> None:
         for index, (dates, approximated) in enumerate(zip(self.dates, self.approximated, strict=True)):
             flow, stop, end = dates.flow, dates.start, dates.start
-            if flow.when.timing != "single":
+            if not isinstance(dates, SingleDate):
                 end = horizon.lives_end(index)
             self.uncut_term = np.maximum(self.uncut_term, np.minimum(end, dates.end))
-            if flow.when.timing != "single":
+            if not isinstance(dates, SingleDate):
                 end = self._cut(horizon, index, end, latest)
-                stop = dates.last_by(round_up(end) if approximated else end - dates.is_series)
+                stop = dates.last_by(round_up(end) if approximated else end - isinstance(dates, SeriesDates))
             self.stops.append(stop)
             self.term = np.maximum(self.term, np.minimum(end, dates.end))
             extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
@@ -141,7 +142,7 @@ class Plan:
         cannot(
             uses_reserve(flow.statement.amount), "cannot value a series whose amount depends on the reserve"
         )
-        continuous = self.values_at_nodes and flow.when.timing == "continuous"
+        continuous = self.values_at_nodes and isinstance(flow.when, s.Continuous)
         cannot(continuous, "gives this flow's expected value, but not a reserve at every moment")
         if flow.test is not None:
             tested = self.test_times[flow.test]
@@ -156,10 +157,7 @@ class Plan:
         points = [*self.test_times]
         for dates, stop in zip(self.dates, self.stops, strict=True):
             points += [dates.start, stop]
-            if dates.is_series:
-                progressions.append(Progression(dates.start, dates.period, stop))
-            elif dates.period is not None:
-                progressions.append(Progression(0, dates.period, round_up(stop)))
+            progressions += dates.recurring(stop)
         for each, closing in zip(self.lives.decrements, self.lives.own_closing, strict=True):
             last = self.followed[each.life]
             points.append(np.where(closing <= last, closing, 0))
@@ -205,7 +203,9 @@ class Plan:
         """For being too large, which is blamed on the flow with the most dates."""
         if anywhere(bad):
             busiest = min(
-                self.dates, key=lambda each: each.period.min() if each.is_series else NEVER, default=None
+                self.dates,
+                key=lambda each: each.period.min() if isinstance(each, SeriesDates) else NEVER,
+                default=None,
             )
             span = busiest.flow.when.span if busiest else self.contract.clauses.interest.span
             refuse(bad, self.size, message, span, code=PAST_A_LIMIT)

@@ -12,8 +12,8 @@ from productdsl.engine.calculator import rounded
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
-from productdsl.syntax.expressions import Expression, call, names_in
-from productdsl.syntax.statements import Requirement
+from productdsl.language.expressions import Expression, call, names_in
+from productdsl.language.statements import Requirement
 
 
 def default_values(product: CheckedProduct) -> dict[str, Expression]:

@@ -14,7 +14,7 @@ from productdsl.engine.payments import Entry, entry_of
 from productdsl.engine.plan import Needs
 from productdsl.engine.readings import Readings
 from productdsl.engine.recursion import forward
-from productdsl.syntax.expressions import ZERO, Expression
+from productdsl.language.expressions import ZERO, Expression
 
 
 class Row(NamedTuple):
@@ -96,7 +96,6 @@ def expected_cashflows(
 
 def _period_of(entry: Entry, ledger: Ledger, origin: Value, period: int) -> Value:
     """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
-    when = ledger.contract.flows[ledger.contract.terms[entry.term].flow].when
+    dates = ledger.plan.dates[ledger.contract.terms[entry.term].flow]
     paid = ledger.steps.end if entry.time.ndim == 3 else np.rint(entry.time * YEAR).astype(np.int64)
-    in_advance = when.timing == "advance" or when.paid_at_start
-    return np.maximum((paid - origin - (not in_advance)) // period, 0)
+    return np.maximum((paid - origin - (not dates.opens_period)) // period, 0)

@@ -1,7 +1,7 @@
 """Reads each kind of measure off a ledger."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import error
 from productdsl.engine.arrays import Floats, Gathered, Value, item, pick
 from productdsl.engine.clock import YEAR, round_up
+from productdsl.engine.distribution import Distribution, distribution
 from productdsl.engine.faults import Fault, refuse
+from productdsl.engine.outgo import Outgo
 from productdsl.engine.recursion import Discounted, forward
+from productdsl.language.expressions import unhandled
 
 LEAST_SURVIVAL = 1e-10
 """Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
@@ -40,7 +43,6 @@ class Readings:
 
     @cached_property
     def variance(self) -> Floats:
-        from productdsl.engine.outgo import Outgo
 
         return Outgo(self.discounted).variance()
 
@@ -84,14 +86,20 @@ class Readings:
                 return pick(round_up(ticks) // YEAR, shape) * 1.0
             case "chance" | "force":
                 return self._status(request, shape)
-        from productdsl.engine.distribution import distribution
-        from productdsl.engine.outgo import Outgo
+            case "exceeding":
+                return self._loss(measure, shape).exceeding(self.argument)[shape]
+            case "quantile":
+                return self._loss(measure, shape).quantile(self.argument)[shape]
+            case "discount":
+                raise unhandled(measure)
+        assert_never(measure.kind)
+
+    def _loss(self, measure: Measure, shape: Value) -> Distribution:
 
         try:
-            loss = distribution(Outgo(self.discounted), self.start, measure.span)
+            return distribution(Outgo(self.discounted), self.start, measure.span)
         except Fault as fault:
             raise fault.through(shape) from None
-        return getattr(loss, measure.kind)(self.argument)[shape]
 
     def _place(self, request: Request, shape: Value, column: Value, places: Places) -> tuple[Value, ...]:
         """Each policy's state, and its place in a flattened array of knots and columns."""

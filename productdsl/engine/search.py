@@ -11,7 +11,7 @@ from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
 from productdsl.engine.faults import PAST_A_LIMIT, Fault, where_valid
 from productdsl.engine.roots import boundaries, roots
-from productdsl.syntax.expressions import call, walk
+from productdsl.language.expressions import call, walk
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator

@@ -8,7 +8,7 @@ import numpy as np
 from productdsl.compiler.nodes import Root
 from productdsl.engine.arrays import Value, item
 from productdsl.engine.faults import Fault, refuse
-from productdsl.syntax.expressions import call
+from productdsl.language.expressions import call
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator

@@ -25,6 +25,11 @@ class Progression(NamedTuple):
     def count(self, horizon: Value) -> Value:
         return np.maximum((np.minimum(self.last, horizon) - self.first + 0.5) // self.period + 1, 0)
 
+    def dates(self, count: int) -> Whole:
+        """The first so many, by date and policy."""
+        dates: Whole = self.first + np.rint(np.arange(count)[:, None] * self.period).astype(np.int64)
+        return dates
+
 
 @dataclass(frozen=True, eq=False)
 class Steps:
@@ -111,7 +116,7 @@ def timeline(progressions: list[Progression], points: list[Value], horizon: Whol
         return Steps(np.append(knots, knots[-1])[:, None], spacing)
     rows = [np.atleast_2d(point) for point in points]
     for each, count in zip(progressions, counts, strict=True):
-        dates = each.first + np.rint(np.arange(count)[:, None] * each.period).astype(np.int64)
+        dates = each.dates(count)
         rows.append(np.where(dates > each.last, horizon, np.minimum(dates, horizon)))
     width = max(row.shape[1] for row in rows)
     knots = np.sort(np.concatenate([np.broadcast_to(row, (len(row), width)) for row in rows]), axis=0)

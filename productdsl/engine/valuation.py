@@ -20,7 +20,7 @@ from productdsl.engine.interest import Interest
 from productdsl.engine.plan import MustCut, Needs, Plan
 from productdsl.engine.readings import Readings, Request
 from productdsl.engine.recursion import Discounted
-from productdsl.syntax.expressions import ZERO
+from productdsl.language.expressions import ZERO
 
 DISCOUNT_BUDGET = 2**16
 """Steps times policies in one pass of the recursion, for policies that each have their own interest."""

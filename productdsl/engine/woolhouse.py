@@ -12,21 +12,28 @@ from productdsl.engine.arrays import Value
 from productdsl.engine.batching import shared
 from productdsl.engine.chain import Chain
 from productdsl.engine.clock import YEAR
-from productdsl.engine.dates import Dates
+from productdsl.engine.dates import Dates, SeriesDates, Stage
 from productdsl.engine.decrement import Decrement
 from productdsl.engine.interest import Interest
 from productdsl.engine.lives import Lives
 from productdsl.engine.matrices import Vector, add_to
-from productdsl.engine.payments import Entry, Payment, Stage
+from productdsl.engine.payments import Entry, Payment
+from productdsl.engine.stated_formulas import evaluated
+from productdsl.language import statements as s
+from productdsl.language.laws import WOOLHOUSE_SHARES
 
 
 def applies(contract: Contract, dates: Dates) -> bool:
     when = dates.flow.when
-    if not (contract.clauses.fractional or "").startswith("woolhouse"):
+    if (
+        contract.clauses.fractional not in WOOLHOUSE_SHARES
+        or not isinstance(when, s.Annuity)
+        or when.status is None
+    ):
         return False
-    if when.timing in ("single", "event") or when.status is None:
-        return False
-    return dates.period is None or bool(shared((dates.period % YEAR != 0) | (dates.start % YEAR != 0)))
+    return not isinstance(dates, SeriesDates) or bool(
+        shared((dates.period % YEAR != 0) | (dates.start % YEAR != 0))
+    )
 
 
 class Woolhouse:
@@ -59,17 +66,8 @@ class Woolhouse:
             Entry(payment.term, payment.stage, amount, payment.time, dict.fromkeys(entitled, 1.0))
         ] * certain
         part = payment.time - (steps.year - 1)
-        if self._interest is None:
-            shares = [(False, 1 - part, paid), (True, part, paid)]
-        else:
-            rise = part**2 * (3 - 2 * part)
-            shares = [
-                (False, 1 - rise, paid),
-                (True, rise, paid),
-                (False, part * (1 - part) ** 2, self._slope(paid, late=False)),
-                (True, -(part**2) * (1 - part), self._slope(paid, late=True)),
-            ]
-        for late, share, vector in shares:
+        for formula, late, is_slope in WOOLHOUSE_SHARES[str(self._contract.clauses.fractional)]:
+            share, vector = evaluated(formula, s=part), self._slope(paid, late) if is_slope else paid
             weighted = (amount * share).sum(axis=0) if payment.stage == "inside" else amount * share
             place = self._in_own_step if self._local else self._at_anniversary
             entries += place(payment, np.broadcast_to(weighted, self._shape), vector, late)

@@ -1,15 +1,16 @@
 """Writes an expression of the language as a formula, with numbers in place of the inputs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from productdsl.checker.signatures import QUERIES
 from productdsl.compiler.amounts import changes_with_time
 from productdsl.diagnostics import ProductError
+from productdsl.language import expressions as e
+from productdsl.language.builtins import Query
+from productdsl.language.expressions import Call, Expression, InState, Name, Text, Variable, unhandled, walk
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Formula, Number, Words, operation
 from productdsl.notation.scene import Scene
-from productdsl.syntax import expressions as e
-from productdsl.syntax.expressions import Call, Expression, InState, Name, Text, Variable, walk
 
 Leaf = Callable[[Expression], Formula | None]
 Slopes = tuple[float, float, float]
@@ -21,9 +22,7 @@ _CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "and", "or", "not")
 def is_fixed(expression: Expression, scene: Scene) -> bool:
     """Whether it is one number that is known before solving."""
     return not changes_with_time(expression) and all(
-        isinstance(node, e.Number | Text)
-        or (isinstance(node, Name) and node.name != scene.unknown)
-        or (isinstance(node, Call) and node.function not in QUERIES)
+        isinstance(node, e.Number | Text | Call) or (isinstance(node, Name) and node.name != scene.unknown)
         for node in walk(expression)
     )
 
@@ -57,7 +56,8 @@ def slopes(expression: Expression, scene: Scene) -> Slopes | None:
             left = slopes(first, scene)
             right = left and slopes(second, scene)
             return _combined(operator, left, right) if left and right else None
-    return None
+        case _:
+            return None
 
 
 def _combined(operator: str, left: Slopes, right: Slopes) -> Slopes | None:
@@ -94,12 +94,15 @@ class Amounts:
                 return Words(text)
             case InState(life, state):
                 return Words(f"{life} is {state}")
-        assert isinstance(node, Call), node
-        try:
-            return self._worked_out(node) or self._call(node)
-        except ProductError:
-            # A branch that is never taken may hold what cannot be calculated.
-            return self._call(node)
+            case Query(function, arguments):
+                return operation(function, *map(self, arguments))
+            case Call():
+                # A branch that is never taken may hold what cannot be calculated.
+                with suppress(ProductError):
+                    return self._worked_out(node) or self._call(node)
+                return self._call(node)
+            case _:
+                raise unhandled(node)
 
     def _worked_out(self, node: Call) -> Formula | None:
         scene = self._scene
@@ -134,4 +137,5 @@ class Amounts:
                 return f.times(value, operation("indicator", condition))
             case "by_year", _:
                 return f.Symbol(operation("list", *parts), self(Variable("year")))
-        return operation(node.function, *parts)
+            case _:
+                return operation(node.function, *parts)

@@ -43,7 +43,8 @@ def width(shape: Shape | None) -> float:
             return 4 + sum(max(map(width, column)) for column in zip(*rows, strict=True))
         case Sign(text):
             return 0.5 if text in (TIMES.text, ":", "|") else 2.4
-    return len(shape[0]) * 1.05
+        case _:
+            return len(shape[0]) * 1.05
 
 
 def _tight(shape: Shape | None) -> float:
@@ -120,4 +121,5 @@ def _opened(shape: Shape, before: Shape | None) -> list[Shape] | None:
             return slashed if stands_alone else [Sign("("), *slashed, Sign(")")]
         case Scripts(Fenced(opening, body, closing), below, above, None):
             return [Sign(opening), *_parts(body), Scripts(Sign(closing), below, above)]
-    return None
+        case _:
+            return None

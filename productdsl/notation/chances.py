@@ -6,6 +6,7 @@ from typing import NamedTuple
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.states import AT_ISSUE, Move, States
+from productdsl.language import statements as s
 from productdsl.notation.formula import (
     ONE,
     ZERO,
@@ -204,10 +205,9 @@ class Chances:
         status = self.failing(flow)
         if below := self.subscript(status) if status else self.contingent(flow):
             return Symbol(Q, below, before=before)
-        event = flow.when.event
-        assert event is not None
+        assert isinstance(flow.when, s.Claim)
         is_plain = len(self._model.lives) == 1 and flow.when.status is None
-        name = operation("brackets", Words(event.name if is_plain else flow.label))
+        name = operation("brackets", Words(flow.when.event.name if is_plain else flow.label))
         above = name if source is None else row(Number(float(self.states.index(source))), name)
         return Symbol(Q, self.subscript(self.everyone), above, before)
 

@@ -14,7 +14,7 @@ from productdsl.notation.chances import Chances
 from productdsl.notation.formula import Formula, Letter, Number, Symbol, operation
 from productdsl.notation.numbers import DIGITS, is_whole
 from productdsl.notation.scene import Scene, Window
-from productdsl.notation.symbols import Standard, is_yearly
+from productdsl.notation.symbols import Standard, Timing, is_yearly
 from productdsl.notation.times import years
 from productdsl.runs.errors import explained
 
@@ -36,7 +36,7 @@ class Commutation:
             return []
         parts: dict[Formula, Standard] = {}
 
-        def yearly(timing: str, window: Window) -> Formula:
+        def yearly(timing: Timing, window: Window) -> Formula:
             part = standard._replace(timing=timing, window=window)
             parts[part.symbol] = part
             return part.symbol

@@ -10,6 +10,7 @@ from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import OwnReserve
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
+from productdsl.language.expressions import ONE, Expression, contains
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import Amounts
 from productdsl.notation.chances import Chances
@@ -20,7 +21,6 @@ from productdsl.notation.sums import Sums
 from productdsl.notation.symbols import Found, Symbols
 from productdsl.notation.times import years
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import ONE, Expression, walk
 
 
 class Part(NamedTuple):
@@ -83,7 +83,7 @@ class Derivation:
             name = self._label(flow, explicit) if amounts(scale) != f.ZERO else explicit
             return Part(index, amounts(scale), amounts(outside), name, explicit, value, None)
         # A symbol stands for 1 a year, however many payments that is.
-        count = 1 if flow.when.event else scene.windows[flow].per_year or 1
+        count = 1 if flow.is_claim else scene.windows[flow].per_year or 1
         explicit = self._sums.of(flow, found.pattern.profile)
         explicit = operation("*", f.over(f.ONE, years(count)), explicit) if count > 1 else explicit
         size = found.pattern.factor * count
@@ -92,9 +92,7 @@ class Derivation:
 
     def _factored(self, profile: Expression) -> Piece:
         """A contract that pays from its reserve keeps whole amounts in its sums, though most are level."""
-        if self.scene.contract.settles_reserve and not any(
-            isinstance(node, OwnReserve) for node in walk(profile)
-        ):
+        if self.scene.contract.settles_reserve and not contains(profile, OwnReserve):
             first, *others = pieces_of(profile, frozenset())
             with suppress(ProductError):
                 if not others and self.scene.number(first.scale):

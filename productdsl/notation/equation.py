@@ -5,13 +5,14 @@ from typing import Literal, NamedTuple
 
 from productdsl.compiler.nodes import Binding, Measure, Root
 from productdsl.compiler.values import Values
+from productdsl.language.builtins import Query
+from productdsl.language.expressions import Expression, walk
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import Amounts
 from productdsl.notation.derivation import Derivation, Part
 from productdsl.notation.formula import Formula, Letter, Number, Symbol, operation
 from productdsl.notation.numbers import DIGITS
 from productdsl.runs.errors import explained
-from productdsl.syntax.expressions import Call, Expression, walk
 
 LOSS = Letter("L")
 
@@ -96,10 +97,11 @@ def _turned(formula: Formula) -> Formula:
 
 def _query(node: Expression, amounts: Amounts) -> Formula | None:
     match node:
-        case Call("loss_probability", level):
+        case Query("loss_probability", level):
             return operation("Pr", operation(">", LOSS, amounts(level[0]) if level else f.ZERO))
-        case Call("loss_variance", ()):
+        case Query("loss_variance", ()):
             return operation("Var", LOSS)
-        case Call("reserve", (time,)):
+        case Query("reserve", (time,)):
             return Symbol(Letter("V"), before=amounts(time))
-    return None
+        case _:
+            return None

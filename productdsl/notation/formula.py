@@ -102,7 +102,8 @@ def negative(term: Formula) -> Formula:
             return inner
         case Number(value):
             return term._replace(value=0.0 - value)
-    return operation("negative", term)
+        case _:
+            return operation("negative", term)
 
 
 def minus(left: Formula, right: Formula) -> Formula:

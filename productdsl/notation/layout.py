@@ -1,7 +1,7 @@
 """Turns operations into signs, brackets and fractions, so that each format has only shapes to draw."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, assert_never
 
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Formula, Letter, Sign, Unknown, Words
@@ -75,7 +75,8 @@ def is_tall(shape: Shape) -> bool:
             return any(map(is_tall, parts))
         case Fenced(_, body, _) | Scripts(body, _, _, _):
             return is_tall(body)
-    return isinstance(shape, Fraction | Limits | Cases)
+        case _:
+            return isinstance(shape, Fraction | Limits | Cases)
 
 
 class Layout:
@@ -100,7 +101,8 @@ class Layout:
                 return _POWER
             case f.Operation(operator):
                 return _LEVELS.get(operator, _ATOM)
-        return _ATOM
+            case _:
+                return _ATOM
 
     def _bare(self, formula: Formula) -> Shape:
         match formula:
@@ -125,7 +127,9 @@ class Layout:
                 )
             case f.Operation(operator, operands):
                 return self._operation(operator, operands)
-        return formula
+            case Letter() | Unknown() | Words() | Sign():
+                return formula
+        assert_never(formula)
 
     def _number(self, number: f.Number) -> Shape:
         text = self._style.number(abs(number.value) * (100 if number.percent else 1), number.digits)
@@ -167,16 +171,21 @@ class Layout:
                 return line([Words("I"), Fenced("[", self(condition), "]")])
             case "apply", (function, *arguments):
                 return line([self(function), Fenced("(", self._listed(arguments), ")")])
-        if operator in _INFIX:
-            level = _LEVELS[operator] + 1
-            return line(
-                [part for each in operands for part in (Sign(_INFIX[operator]), self(each, level))][1:]
-            )
-        if operator in _FENCES:
-            return Fenced(_FENCES[operator][0], self._listed(operands), _FENCES[operator][1])
-        return (
-            line([Words(operator), Fenced("(", self._listed(operands), ")")]) if operands else Words(operator)
-        )
+            case _:
+                if operator in _INFIX:
+                    level = _LEVELS[operator] + 1
+                    return line(
+                        [part for each in operands for part in (Sign(_INFIX[operator]), self(each, level))][
+                            1:
+                        ]
+                    )
+                if operator in _FENCES:
+                    return Fenced(_FENCES[operator][0], self._listed(operands), _FENCES[operator][1])
+                return (
+                    line([Words(operator), Fenced("(", self._listed(operands), ")")])
+                    if operands
+                    else Words(operator)
+                )
 
     def _signed(self, term: Formula) -> Shape:
         match term:
@@ -184,7 +193,8 @@ class Layout:
                 return self(term)
             case f.Number(value) if value < 0:
                 return self(term)
-        return line([Sign("+"), self(term, _OPEN)])
+            case _:
+                return line([Sign("+"), self(term, _OPEN)])
 
     def _product(self, factors: tuple[Formula, ...]) -> Shape:
         parts: list[Shape] = []

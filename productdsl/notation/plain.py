@@ -62,7 +62,8 @@ def shape_text(shape: Shape, tight: bool = False) -> str:
         case Sign(text):
             text = " " if shape == GAP else _SIGNS.get(text, text)
             return text if tight else f" {text} " if text in _SPACED else text + " " * (text in ",;")
-    return shape[0]
+        case _:
+            return shape[0]
 
 
 def _script(shape: Shape) -> str:

@@ -11,11 +11,12 @@ from productdsl.engine import woolhouse
 from productdsl.engine.dates import dates_of
 from productdsl.engine.decrement import Decrement
 from productdsl.engine.lives import Lives
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression
 from productdsl.notation.formula import ONE, Formula, Letter, is_number, operation, power
 from productdsl.notation.numbers import is_whole
 from productdsl.runs.errors import explained
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Expression
 
 V = Letter("v")
 
@@ -67,9 +68,9 @@ class Scene:
     def _window(self, flow: Cashflow) -> Window:
         start = self.number(flow.start)
         end, period = (None if each is None else self.number(each) for each in (flow.end, flow.period))
-        if end is not None and period and flow.when.timing in ("advance", "arrears"):
+        if end is not None and period and isinstance(flow.when, s.Series):
             count = (end - start) / period
-            count = round(count) if is_whole(count) else count // 1 + (flow.when.timing == "advance")
+            count = round(count) if is_whole(count) else count // 1 + isinstance(flow.when, s.InAdvance)
             end = start + count * period
         return Window(start, end, period)
 

@@ -1,11 +1,15 @@
 """Writes one term of a contract as an explicit sum or integral of amount × discount × probability."""
 
 import math
+from typing import assert_never
 
 from productdsl.compiler.amounts import uses_reserve
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import OwnReserve, Paid
 from productdsl.compiler.states import Move, States
+from productdsl.language import expressions as e
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, Expression, Variable, unhandled, walk
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import Amounts, is_fixed, slopes
 from productdsl.notation.chances import Chances
@@ -13,8 +17,6 @@ from productdsl.notation.formula import Formula, Letter, Number, Summation, Symb
 from productdsl.notation.numbers import is_whole
 from productdsl.notation.scene import Scene, Window
 from productdsl.notation.times import Linear, Payment, written, years
-from productdsl.syntax import expressions as e
-from productdsl.syntax.expressions import Call, Expression, Variable, walk
 
 _GRIDS = (1, 2, 3, 4, 6, 12)
 """The parts of a year by which a sum over claims may go."""
@@ -27,7 +29,7 @@ class Sums:
 
     def of(self, flow: Cashflow, profile: Expression) -> Formula:
         states = self._chances.of_lives(flow.states)
-        write = self._claims if flow.when.event else self._payments
+        write = self._claims if flow.is_claim else self._payments
         if uses_reserve(flow.statement.amount) and self._chances.by_state:
             return f.plus(*(write(flow, profile, frozenset([state]), state) for state in sorted(states)))
         return write(flow, profile, states, None)
@@ -41,12 +43,19 @@ class Sums:
     def _dates(self, flow: Cashflow, variable: Letter) -> tuple[Payment, tuple[float, float | None] | None]:
         """The payment that `variable` stands for, and the limits of `variable`."""
         start, end, period = self._scene.windows[flow]
-        if flow.when.timing == "single":
-            return Payment(Linear(start), Linear(max(1, math.ceil(start - 1e-9))), Linear(start)), None
-        if period is None:
-            time = Linear(0, 1, variable, counted=False)
-            return Payment(time, time.rounded("ceiling"), time), (start, end)
-        late = flow.when.timing == "arrears"
+        match when := flow.when:
+            case s.Single():
+                return Payment(Linear(start), Linear(max(1, math.ceil(start - 1e-9))), Linear(start)), None
+            case s.Continuous():
+                time = Linear(0, 1, variable, counted=False)
+                return Payment(time, time.rounded("ceiling"), time), (start, end)
+            case s.InAdvance() | s.InArrears():
+                late = isinstance(when, s.InArrears)
+            case s.Claim():
+                raise unhandled(when)
+            case _:
+                assert_never(when)
+        assert period is not None
         origin = 0.0 if is_whole(start / period) else start
         time = Linear(origin, period, variable)
         last = None if end is None else round((end - origin) / period) - 1 + late
@@ -118,7 +127,7 @@ class Sums:
         window = self._scene.windows[flow]
         premiums = [self._scene.contract.flows[node.flow] for node in walk(profile) if isinstance(node, Paid)]
         periods = {window.period} if window.period else jumps
-        if None in periods or any(premium.when.timing == "continuous" for premium in premiums):
+        if None in periods or any(isinstance(premium.when, s.Continuous) for premium in premiums):
             return None
         windows = [window, *(self._scene.windows[premium] for premium in premiums)]
         lengths = [each for each in (*periods, *(each.period for each in windows)) if each]
@@ -128,10 +137,15 @@ class Sums:
         return None
 
     def _paid_at(self, flow: Cashflow, moment: Linear) -> Linear | Formula:
-        per_year = self._scene.windows[flow].per_year
-        if per_year is None:
-            return moment
-        periods = moment.scaled(per_year).rounded("ceiling", -float(flow.when.paid_at_start))
+        assert isinstance(flow.when, s.Claim)
+        per_year = self._scene.windows[flow].per_year or 1
+        match flow.when.paid:
+            case "immediately":
+                return moment
+            case "start" | "end":
+                periods = moment.scaled(per_year).rounded("ceiling", -float(flow.when.paid == "start"))
+            case _:
+                assert_never(flow.when.paid)
         return (
             periods.scaled(1 / per_year) if isinstance(periods, Linear) else f.over(periods, years(per_year))
         )
@@ -151,7 +165,8 @@ class Sums:
                     return Symbol(Letter("V"), above=above, before=written(payment.time))
                 case Call("+" | "-") if not is_fixed(node, self._scene):
                     return self._straight(node, payment)
-            return None
+                case _:
+                    return None
 
         return Amounts(self._scene, leaf)(profile)
 
@@ -180,7 +195,7 @@ class Sums:
         paying, window = scene.windows[premium], scene.windows[flow]
         if limits is None:
             is_sure = paying.start < window.start or (
-                paying.start == window.start and flow.when.timing not in ("advance", "single")
+                paying.start == window.start and not isinstance(flow.when, s.InAdvance | s.Single)
             )
             later = operation("indicator", operation(">", payment.moment.formula, years(paying.start)))
             return each if is_sure else f.times(each, later)
@@ -192,7 +207,7 @@ class Sums:
             reached = _within(payment.moment.shifted(shift), first + shift, paying, window, end)
             return reached if is_level else Summation("∫", own.moment.variable, years(first), reached, each)
         place = payment.moment.shifted(-own.moment.constant).scaled(1 / paying.period)
-        is_due = premium.when.timing == "arrears" and flow.when.timing in ("advance", "arrears", "single")
+        is_due = isinstance(premium.when, s.InArrears) and isinstance(flow.when, s.Series | s.Single)
         shift = 1 - first if is_level else 0
         index = place.rounded("floor", shift) if is_due else place.rounded("ceiling", shift - 1)
         reached = _within(

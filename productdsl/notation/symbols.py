@@ -1,20 +1,23 @@
 """Finds the standard symbol of a term, where one says exactly what its sum does."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import Paid
 from productdsl.compiler.states import AT_ISSUE
+from productdsl.language import expressions as e
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression, Variable, call, rewrite
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import is_fixed, slopes
 from productdsl.notation.chances import Chances, Status
 from productdsl.notation.formula import Formula, Letter, Marked, Sign, Symbol, operation, row
 from productdsl.notation.scene import Scene, Window
 from productdsl.notation.times import years
-from productdsl.syntax import expressions as e
-from productdsl.syntax.expressions import Expression, Variable, call, rewrite
 
 Growth = Literal["level", "increasing", "decreasing", "continuous"]
+Timing = Literal["single", "advance", "arrears", "continuous", "event"]
+"""Those that have a standard symbol."""
 _YEAR = Variable("year")
 
 
@@ -29,7 +32,7 @@ class Pattern(NamedTuple):
 class Standard(NamedTuple):
     """A textbook annuity, insurance or pure endowment."""
 
-    timing: str
+    timing: Timing
     window: Window
     growth: Growth
     status: Status | None
@@ -83,13 +86,28 @@ class Found(NamedTuple):
     expansion: Formula | None = None
 
 
+def _timing_of(when: s.When) -> Timing | None:
+    match when:
+        case s.Single():
+            return "single"
+        case s.InAdvance():
+            return "advance"
+        case s.InArrears():
+            return "arrears"
+        case s.Continuous():
+            return "continuous"
+        case s.Claim():
+            return "event" if when.paid in ("immediately", "end") else None
+    assert_never(when)
+
+
 class Symbols:
     def __init__(self, scene: Scene, chances: Chances) -> None:
         self._scene, self._chances = scene, chances
 
     def of(self, flow: Cashflow, profile: Expression) -> Found | None:
-        scene, window, timing = self._scene, self._scene.windows[flow], flow.when.timing
-        if not scene.is_flat or flow.when.paid_at_start or (window.period and not window.per_year):
+        scene, window, timing = self._scene, self._scene.windows[flow], _timing_of(flow.when)
+        if timing is None or not scene.is_flat or (window.period and not window.per_year):
             return None
         if scene.is_approximated(flow) and not window.fits(1):
             return None
@@ -97,7 +115,7 @@ class Symbols:
         if pattern is None:
             return None
         certain = Standard(timing, window, pattern.growth, Status(()), None)
-        if flow.when.event:
+        if flow.is_claim:
             return self._insurance(flow, certain, pattern)
         if flow.test is not None:
             return None if flow.when.status else self._guaranteed(flow.test, certain, pattern)
@@ -114,7 +132,7 @@ class Symbols:
         )
 
     def _pattern(self, flow: Cashflow, profile: Expression) -> Pattern | None:
-        window, timing = self._scene.windows[flow], flow.when.timing
+        window, timing = self._scene.windows[flow], _timing_of(flow.when)
         found = slopes(rewrite(profile, lambda node: self._count_of_premiums(node, flow)), self._scene)
         if found is None or not any(found):
             return None
@@ -138,12 +156,12 @@ class Symbols:
     def _count_of_premiums(self, node: Expression, flow: Cashflow) -> Expression | None:
         """By a claim in year k, k level yearly premiums have been paid."""
         scene = self._scene
-        if not (isinstance(node, Paid) and flow.when.event and node.profile == e.ONE):
+        if not (isinstance(node, Paid) and flow.is_claim and node.profile == e.ONE):
             return None
         premium = scene.contract.flows[node.flow]
         paying, end = scene.windows[premium], scene.windows[flow].end
         outlasts = paying.end is None or (end is not None and end <= paying.end)
-        is_yearly = premium.when.timing == "advance" and paying.period == 1 and not paying.start
+        is_yearly = isinstance(premium.when, s.InAdvance) and paying.period == 1 and not paying.start
         return (
             _YEAR
             if is_yearly and outlasts and is_fixed(node.rate, scene) and not scene.number(node.rate)

@@ -9,10 +9,10 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import Type
 from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.engine.arrays import Value
 from productdsl.files import numbers
+from productdsl.language.builtins import Type
 from productdsl.runs.settings import input_type
 from productdsl.syntax.hints import PERHAPS_THOUSANDS
 

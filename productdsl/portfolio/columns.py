@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from productdsl.checker import signatures
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import LABELLED, Type
 from productdsl.diagnostics import Source, did_you_mean, error, listed
 from productdsl.files.names import fold
+from productdsl.language import builtins
+from productdsl.language.builtins import LABELLED, Type
+from productdsl.language.expressions import Applied, Expression, Name, Text, names_in, walk
 from productdsl.portfolio.likeness import INTEREST, is_identifier, resembles
-from productdsl.syntax.expressions import Call, Expression, Name, Text, names_in, walk
 from productdsl.syntax.parse import parse_expression
 
 
@@ -38,7 +38,7 @@ class Columns:
 def outside_names(product: CheckedProduct, queries: Iterable[str]) -> dict[str, Type]:
     """The names in queries that only a column could give. One that is compared with text is text."""
     nodes = [node for query in queries for node in walk(parse_expression(Source("query", query)))]
-    calls = [node for node in nodes if isinstance(node, Call)]
+    calls = [node for node in nodes if isinstance(node, Applied)]
     labels = {id(label) for node in calls if node.function in LABELLED for label in node.arguments[:1]}
     types: dict[str, Type] = {
         node.name: "number"
@@ -60,9 +60,9 @@ def outside_names(product: CheckedProduct, queries: Iterable[str]) -> dict[str, 
 def _is_defined(product: CheckedProduct, name: str) -> bool:
     if name in product.types or name in product.resolver.lets:
         return True
-    if name in signatures.PROFIT_QUERIES and product.profit_test is None:
+    if name in builtins.PROFIT_QUERIES and product.profit_test is None:
         return False
-    return name in signatures.QUERIES and signatures.needs_no_arguments(name)
+    return name in builtins.QUERIES and builtins.BUILT_INS[name].needs_no_arguments
 
 
 def match_columns(
@@ -111,8 +111,8 @@ def match_columns(
 def _require_known(product: CheckedProduct, name: str, headers: Sequence[str]) -> None:
     """Other misuses of a name are left to the checker, which knows what to say about them."""
     names = product.resolver.names
-    known = [*product.types, *product.resolver.lets, *signatures.VARIABLES, *signatures.FUNCTIONS]
-    if name not in (*known, *signatures.FLOW_GROUPS, *names.flows, *names.life_states):
+    known = [*product.types, *product.resolver.lets, *builtins.VARIABLES, *builtins.BUILT_INS]
+    if name not in (*known, *builtins.FLOW_GROUPS, *names.flows, *names.life_states):
         help = did_you_mean(name, [*known, *headers]) or f"the columns are {listed(headers[:20], 'and')}"
         raise error(f"a query uses `{name}`, which is neither in the product nor a column", help=help)
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import Type
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Binding, Measure, Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.engine.arrays import Floats, Value, Whole
 from productdsl.engine.projection import expected_cashflows
+from productdsl.language.builtins import Type
+from productdsl.language.expressions import ZERO, Expression, walk
 from productdsl.portfolio.pooled_equation import pooled_equation
 from productdsl.portfolio.sieve import Policies, Sieve
 from productdsl.runs.doubts import doubts
 from productdsl.runs.run import Run, compile_for, parse_query
 from productdsl.runs.settings import Setting
-from productdsl.syntax.expressions import ZERO, Expression, walk
 from productdsl.syntax.parse import lesser_doubts
 from productdsl.syntax.silencing import unsilenced
 

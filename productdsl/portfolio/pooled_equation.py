@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from productdsl.checker.signatures import ON_A_BASIS, QUERIES
 from productdsl.compiler.algebra import cleared
 from productdsl.compiler.nodes import Root
-from productdsl.compiler.program import Program
+from productdsl.compiler.program import MIRRORED, Program
 from productdsl.diagnostics import error, listed
-from productdsl.syntax.expressions import Call, Expression, calls_any, names_in
+from productdsl.language.builtins import ON_A_BASIS, QUERIES, Query
+from productdsl.language.expressions import Call, Expression, calls_any, names_in
 
 _AMOUNTS = frozenset(
     {"epv", "reserve", "retrospective", "npv", "profit", "signature", "net_reserve", "zillmer_reserve"}
@@ -38,15 +38,17 @@ def pooled_equation(program: Program, columns: Collection[str]) -> Root:
         return root
     for index, (side, other) in enumerate([sides, sides[::-1]]):
         match side:
-            case Call("irr") if side is (target.left, target.right)[index] and _is_plain(other):
+            case Query("irr") if side is (target.left, target.right)[index] and _is_plain(other):
                 if not _resting_on(program, columns) & names_in(other):
                     return root
-            case Call("margin") if _is_plain(other):
+            case Query("margin") if _is_plain(other):
                 return _cleared(root, program.lower((target.left, target.right)[index]), other, index)
             case Call("/", parts) if (
                 all(map(_is_amount, parts)) and _is_plain(other) and root.operator == "="
             ):
                 return _cleared(root, program.lower((target.left, target.right)[index]), other, index)
+            case _:
+                continue
     raise error(
         "this target has no pooled meaning, because its sides do not add up over policies",
         target.span,
@@ -59,7 +61,7 @@ def _cleared(root: Root, ratio: Expression, wanted: Expression, side: int) -> Ro
     if not (isinstance(ratio, Call) and ratio.function == "/"):
         raise error("this ratio cannot be pooled", root.span, "multiply both sides by its denominator")
     top, bottom = ratio.arguments
-    operator = {"<=": ">=", ">=": "<="}.get(root.operator, "=") if side else root.operator
+    operator = MIRRORED[root.operator] if side else root.operator
     return cleared(replace(root, operator=operator), top, bottom, wanted)
 
 
@@ -74,7 +76,7 @@ def _resting_on(program: Program, columns: Collection[str]) -> set[str]:
 
 def _within_basis(side: Expression) -> Expression:
     return (
-        _within_basis(side.arguments[1]) if isinstance(side, Call) and side.function in ON_A_BASIS else side
+        _within_basis(side.arguments[1]) if isinstance(side, Query) and side.function in ON_A_BASIS else side
     )
 
 
@@ -84,7 +86,7 @@ def _is_plain(node: Expression) -> bool:
 
 def _is_amount(node: Expression) -> bool:
     match node:
-        case Call(function) if function in _AMOUNTS:
+        case Query(function) if function in _AMOUNTS:
             return True
         case Call("+" | "-" | "negative", parts):
             return any(map(_is_amount, parts)) and all(_is_amount(each) or _is_plain(each) for each in parts)
@@ -94,6 +96,7 @@ def _is_amount(node: Expression) -> bool:
             return _is_amount(right)
         case Call("*" | "/", (left, right)):
             return _is_amount(left) and _is_plain(right)
-        case Call(function, (_, query)) if function in ON_A_BASIS:
-            return _is_amount(query)
-    return False
+        case Query(function, (_, inner)) if function in ON_A_BASIS:
+            return _is_amount(inner)
+        case _:
+            return False

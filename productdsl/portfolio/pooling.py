@@ -20,10 +20,10 @@ from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.search import Search
 from productdsl.engine.solver import check_divisor, quotient
+from productdsl.language.expressions import ZERO, Name, Number
 from productdsl.portfolio.job import Job, Valued
 from productdsl.portfolio.sieve import Policies, Sieve
 from productdsl.runs.errors import explained
-from productdsl.syntax.expressions import ZERO, Name, Number
 
 Population = Callable[[Callable[[Job, Policies], Any]], Iterable[Any]]
 _PROBES = (0.05, 1.0, 0.0, 10.0, 40.0, 70.0, 1e3, 1e6)

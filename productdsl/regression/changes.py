@@ -9,19 +9,19 @@ from typing import Literal, NamedTuple
 from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import error, listed
+from productdsl.language import statements as s
+from productdsl.language.expressions import names_in
 from productdsl.regression.fingerprints import Reading, full_wording, meaningful, readings_of
 from productdsl.regression.renaming import Named, Renames
 from productdsl.regression.wording import timing_wording, wording
 from productdsl.runs.settings import Setting
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import names_in
 from productdsl.syntax.parse import Parsed
 
 
 class Clause(NamedTuple):
     label: str
-    written: s.Node
-    node: s.Node
+    written: s.Statement
+    node: s.Statement
     """As written, but in the new version's names."""
     meaning: str
     readings: list[Reading]
@@ -67,11 +67,16 @@ def _identity(clause: Clause) -> Hashable:
             return name and (s.Flow, name)
         case s.Transition(name, life):
             return name, life
-    return clause.label
+        case _:
+            return clause.label
 
 
 def _of_flows(key: Callable[[s.Flow], Hashable]) -> Callable[[Clause], Hashable]:
     return lambda clause: (clause.node.kind, key(clause.node)) if isinstance(clause.node, s.Flow) else None
+
+
+def _event(flow: s.Flow) -> s.Event | None:
+    return flow.when.event if isinstance(flow.when, s.Claim) else None
 
 
 def _move(clause: Clause) -> Hashable:
@@ -87,8 +92,8 @@ _LIKENESSES: tuple[Callable[[Clause], Hashable], ...] = (
     _move,
     _of_flows(lambda flow: (flow.amount, timing_wording(flow.when))),
     _of_flows(lambda flow: timing_wording(flow.when)),
-    _of_flows(lambda flow: (flow.amount, flow.when.event)),
-    _of_flows(lambda flow: (flow.name, flow.when.event)),
+    _of_flows(lambda flow: (flow.amount, _event(flow))),
+    _of_flows(lambda flow: (flow.name, _event(flow))),
 )
 
 
@@ -134,7 +139,7 @@ def _compared(old: Clause, new: Clause) -> Change:
     return Change("rerouted" if differing else "same", old, new)
 
 
-def _only_named_otherwise(old: s.Node, new: s.Node) -> bool:
+def _only_named_otherwise(old: s.Statement, new: s.Statement) -> bool:
     return (
         isinstance(old, s.Flow)
         and isinstance(new, s.Flow)
@@ -149,7 +154,7 @@ def between(product: CheckedProduct, changes: Sequence[Change], made: Collection
     return check_product(product.source, parsed=Parsed(statements, (), ()))
 
 
-def _in_order(statements: Sequence[s.Node]) -> Iterator[s.Node]:
+def _in_order(statements: Sequence[s.Statement]) -> Iterator[s.Statement]:
     """An input's default may use only earlier inputs, and the two versions may disagree on their order."""
     definitions = [each for each in statements if isinstance(each, s.Definition)]
     try:

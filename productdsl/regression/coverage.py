@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.language import statements as s
+from productdsl.language.expressions import ZERO, Call, Name, Number, Text, walk
 from productdsl.regression.expectations import run_test, settings_of
 from productdsl.regression.figures import Figures, figures_of, moves_between
 from productdsl.regression.grid import cell_key, cell_words, grid_of
 from productdsl.regression.mutants import Mutant, clauses_of, mutants_of
 from productdsl.runs.run import quote
 from productdsl.runs.settings import Setting
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Call, Name, Number, Text, walk
 
 NEGLIGIBLE = 1e-6
 GRID_PROBES = 12
@@ -109,3 +109,5 @@ def _probes(product: CheckedProduct) -> Iterator[_Probe]:
                 (Name(name), Number(value)) | (Number(value), Name(name)),
             ):
                 yield from (_Probe({name: value + step}) for step in (0, -1, 1))
+            case _:
+                continue

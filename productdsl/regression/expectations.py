@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, Expression, Number
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import Setting, from_expressions
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, Number
 
 ROUNDING = 1e-9
 

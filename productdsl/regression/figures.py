@@ -12,8 +12,9 @@ import numpy as np
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.compiler.values import Values
+from productdsl.language.builtins import query
+from productdsl.language.expressions import Expression, InState, Text, call
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Expression, InState, Text, call
 
 TOLERANCE = 1e-9
 """A figure has moved when it differs by more than this share of its size."""
@@ -76,9 +77,9 @@ def figures_of(run: Run, yearly: bool = False) -> Figures:
     all_years = np.arange(_last_year(run) + 1.0)
     some_years = all_years[(all_years == 1) | (all_years % 5 == 0)]
     reserves: dict[str, float] = {}
-    for index, (name, query) in enumerate(_reserve_queries(run)):
+    for index, (name, asked) in enumerate(_reserve_queries(run)):
         years = all_years if yearly and not index else some_years
-        values = zip(years, run.over_time(query, years), strict=True)
+        values = zip(years, run.over_time(asked, years), strict=True)
         reserves |= {name.format(year): float(value) for year, value in values if np.isfinite(value)}
     noise = 1e-13 * max(map(abs, flows.values()), default=0.0)
     return Figures(
@@ -103,7 +104,7 @@ def _last_year(run: Run) -> int:
 def _reserve_queries(run: Run) -> Iterator[tuple[str, Expression]]:
     """In each state from which a payment can come, and on each named basis."""
     contract, span = run.program.contract(), run.product.span
-    model, plain = contract.model, call("reserve", TIME, span=span)
+    model, plain = contract.model, query("reserve", TIME, span=span)
     yield "reserve({:g})", plain
     for state in sorted((contract.live & model.after([AT_ISSUE])) - {AT_ISSUE}):
         if state < model.life_state_count:
@@ -113,4 +114,4 @@ def _reserve_queries(run: Run) -> Iterator[tuple[str, Expression]]:
                 status = call("and", status, part)
             yield f"reserve({{:g}}, {model.words(state)})", replace(plain, arguments=(TIME, status))
     for basis in run.product.bases:
-        yield f"under({basis}, reserve({{:g}}))", call("under", Text(basis), plain, span=span)
+        yield f"under({basis}, reserve({{:g}}))", query("under", Text(basis), plain, span=span)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -13,16 +13,16 @@ from productdsl.basis.lookup import read_lookup
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.checker.places import built_in
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import FILE_READERS
 from productdsl.diagnostics import ProductError, Span
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.pricing import default_values
+from productdsl.language import statements as s
+from productdsl.language.builtins import LOOK_UPS
+from productdsl.language.expressions import Call, Compound, Expression, Name, Text, walk
 from productdsl.regression.mutants import clauses_of
 from productdsl.regression.wording import wording
 from productdsl.runs.errors import explained
 from productdsl.runs.settings import Setting
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, Name, Text, walk
 from productdsl.syntax.parse import parse_statements
 
 
@@ -56,9 +56,9 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def meaningful(product: CheckedProduct) -> dict[str, s.Node]:
+def meaningful(product: CheckedProduct) -> dict[str, s.Statement]:
     """The statements that can move a value, each by a label. Those of the main basis file stand in for its name."""
-    labelled: dict[str, s.Node] = {}
+    labelled: dict[str, s.Statement] = {}
     unnamed: Counter[str] = Counter()
     for node in product.statements:
         if label := _label(node):
@@ -67,7 +67,7 @@ def meaningful(product: CheckedProduct) -> dict[str, s.Node]:
     return labelled
 
 
-def _label(node: s.Node) -> str | None:
+def _label(node: s.Statement) -> str | None:
     match node:
         case s.Definition(name, is_input=is_input):
             return f"{'input' if is_input else 'let'} {name.name}"
@@ -83,12 +83,14 @@ def _label(node: s.Node) -> str | None:
             return method
         case s.ProfitTest():
             return "profit test"
-        case s.Title() | s.Test() | s.Snapshot() | s.Basis():
+        case s.Requirement() | s.Interest() | s.Solve():
+            return wording(node).split()[0]
+        case s.Title() | s.Test() | s.Expectation() | s.Snapshot() | s.Basis():
             return None
-    return wording(node).split()[0]
+    assert_never(node)
 
 
-def full_wording(product: CheckedProduct, node: s.Node) -> str:
+def full_wording(product: CheckedProduct, node: s.Statement) -> str:
     """A named basis in a file means what the file says."""
     if isinstance(node, s.Basis) and node.name and node.file:
         path = str(node.span.source.folder / node.file.value)
@@ -121,22 +123,22 @@ def readings_of(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]])
         for statement in (*clauses_of(product), *product.inputs.values())
         for expression in s.expressions_in(statement)
         for node in walk(expression)
-        if isinstance(node, Call) and node.span and node.function in (*FILE_READERS, "soa")
+        if isinstance(node, Compound) and node.span and node.word in (*LOOK_UPS, "table", "soa")
     }
     readings: dict[Reading, None] = {}
     for cell in cells:
         inputs = Inputs(1, cell, default_values(product))
         for span, node in calls:
-            naming = [each for each in node.arguments if node.function == "soa" or _is_text(product, each)]
+            naming = [each for each in node.parts if node.word == "soa" or _is_text(product, each)]
             if any(built_in(part) for each in naming for part in walk(each)):
                 # The name changes along the contract, so any text in it may be the file's.
                 texts = [part.value for part in walk(naming[0]) if isinstance(part, Text)]
-                readings |= dict.fromkeys(Reading(node.function, (text,), span) for text in texts)
+                readings |= dict.fromkeys(Reading(node.word, (text,), span) for text in texts)
                 continue
             with suppress(ProductError), explained():
                 values = [np.asarray(inputs.value(each)).item() for each in naming]
                 arguments = tuple(each if isinstance(each, str) else f"{each:.0f}" for each in values)
-                readings[Reading(node.function, arguments, span)] = None
+                readings[Reading(node.word, arguments, span)] = None
     return list(readings)
 
 
@@ -146,4 +148,5 @@ def _is_text(product: CheckedProduct, node: Expression) -> bool:
             return product.types[name] == "text"
         case Call("if", (_, branch, _)):
             return _is_text(product, branch)
-    return isinstance(node, Text)
+        case _:
+            return isinstance(node, Text)

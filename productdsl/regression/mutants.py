@@ -4,19 +4,30 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from productdsl.checker.product import CheckedProduct, Clauses
-from productdsl.checker.signatures import MORTALITY
+from productdsl.checker.product import CheckedProduct, Clauses, Transition
 from productdsl.diagnostics import Span
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ONE, ZERO, Call, Expression, Number, call, rewrite, walk
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.builtins import Fractional
+from productdsl.language.expressions import (
+    ONE,
+    ZERO,
+    Call,
+    Compound,
+    Expression,
+    Number,
+    Operator,
+    call,
+    rewrite,
+    unhandled,
+    walk,
+)
+from productdsl.language.laws import LAST_AGE, POWER
 
 Edits = Iterator[tuple[Span | None, str, Any]]
 """Where a change is, what it is in words, and what takes the original's place."""
 
-_COMPARISONS = {"<": "<=", "<=": "<", ">": ">=", ">=": ">"}
-_OTHER_WAY = {**_COMPARISONS, "and": "or", "or": "and"}
-_OF_AMOUNTS = {"+", "-", "*", "/", "negative", "min", "max", "abs", "by_year", "premiums_paid"}
-_OF_RATES = {"rates", "yearly_rate", "force", "exponential", "gompertz", "makeham", "scaled", "blended"}
+_OTHER_WAY: dict[str, Operator] = {"<": "<=", "<=": "<", ">": ">=", ">=": ">", "and": "or", "or": "and"}
 
 
 class Mutant(NamedTuple):
@@ -90,8 +101,8 @@ def _higher(amount: Expression) -> Expression:
     return call("*", Number(1.01), amount, span=amount.span)
 
 
-def _heavier(rates: Expression) -> Expression:
-    return call("scaled", rates, Number(1.01), span=rates.span)
+def _heavier(rates: r.Rates) -> r.Rates:
+    return r.Scaled(rates, Number(1.01), span=rates.span)
 
 
 def _plus(value: Expression, step: float) -> Expression:
@@ -106,7 +117,7 @@ def _edits(product: CheckedProduct, node: s.Node) -> Edits:
     match node:
         case s.Life():
             yield node.span, "a year older", replace(node, age=_plus(node.age, 1.0))
-        case s.Transition():
+        case Transition():
             yield node.span, "rates 1% higher", replace(node, rates=_heavier(node.rates))
             if node.status:
                 yield node.span, "without its `while`", replace(node, status=None)
@@ -134,39 +145,41 @@ def _edits(product: CheckedProduct, node: s.Node) -> Edits:
             yield node.span, "discounted at 0.1 points more", replace(node, discount_rate=rate)
             if node.holding:
                 yield node.span, "holding 1% more", replace(node, holding=_higher(node.holding))
+        case _:
+            raise unhandled(node)
 
 
 def _timing_edits(when: s.When) -> Edits:
     span, year = when.span, s.Time(ONE, "years", span=when.span)
-    if when.timing == "advance":
-        yield span, "in arrears instead of in advance", replace(when, timing="arrears")
-    if when.timing == "arrears":
-        yield span, "in advance instead of in arrears", replace(when, timing="advance")
-    if when.timing == "single":
-        if when.start and when.start.amount != ZERO:
-            yield when.start.span, "a year later", replace(when, start=_later(when.start))
-    else:
+    match when:
+        case s.InAdvance():
+            yield span, "in arrears instead of in advance", s.InArrears(**vars(when))
+        case s.InArrears():
+            yield span, "in advance instead of in arrears", s.InAdvance(**vars(when))
+        case s.Single() if when.date.amount != ZERO:
+            yield when.date.span, "a year later", replace(when, date=_later(when.date))
+        case s.Single() | s.Continuous() | s.Claim():
+            pass
+    if isinstance(when, s.Windowed):
         yield span, "starting a year later", replace(when, start=_later(when.start) if when.start else year)
-    if when.until:
-        yield when.until.span, "ending a year later", replace(when, until=_later(when.until))
-    if when.lasting:
-        yield when.lasting.span, "a year longer", replace(when, lasting=_later(when.lasting))
-    if proviso := when.proviso:
-        yield (
-            proviso.time.span,
-            "tested a year later",
-            replace(when, proviso=replace(proviso, time=_later(proviso.time))),
-        )
+        if when.until:
+            yield when.until.span, "ending a year later", replace(when, until=_later(when.until))
+        if when.lasting:
+            yield when.lasting.span, "a year longer", replace(when, lasting=_later(when.lasting))
+    if isinstance(when, s.Annuity) and (proviso := when.proviso):
+        later = replace(proviso, time=_later(proviso.time))
+        yield proviso.time.span, "tested a year later", replace(when, proviso=later)
         yield span, "without its `if`", replace(when, proviso=None)
     if when.status:
         yield span, "paid whatever the status", replace(when, status=None)
-    if when.event and when.period:
-        yield span, "paid immediately", replace(when, period=None, paid_at_start=False)
-    if when.event and not when.period:
-        yield span, "paid at end of year", replace(when, period=year)
-    if when.event and when.event.order:
-        event = replace(when.event, order="first" if when.event.order == "last" else "last")
-        yield event.span, f"on the {event.order} death instead", replace(when, event=event)
+    if isinstance(when, s.Claim):
+        if when.period:
+            yield span, "paid immediately", replace(when, period=None, paid="immediately")
+        else:
+            yield span, "paid at end of year", replace(when, period=year, paid="end")
+        if when.event.order:
+            event = replace(when.event, order="first" if when.event.order == "last" else "last")
+            yield event.span, f"on the {event.order} death instead", replace(when, event=event)
 
 
 def _inner_edits(statement: s.Node) -> Edits:
@@ -194,49 +207,55 @@ def _with_operator(old: str, new: str) -> Callable[[Any], Expression | None]:
 
 def _figure_edits(expression: Expression) -> Edits:
     """Each written amount or rate, but no key, age or exponent, for which 1% more would be no slip."""
-    if not isinstance(expression, Call):
-        return
-    parts = expression.arguments
-    if expression.function == "if":
-        parts = parts[1:]
-    elif expression.function in ("round", "closed", "shifted", "ultimate", "^"):
-        parts = parts[:1]
-    elif expression.function in ("select", "improved"):
-        parts = parts[:2]
-    elif expression.function not in _OF_AMOUNTS | _OF_RATES:
-        return
-    chosen = expression.function in ("if", "select", "blended")
-    for part in parts:
+    for part in _written_figures(expression):
+        is_branch = isinstance(expression, Compound) and expression.word == "if"
         if isinstance(part, Number):
-            if part.value and expression.function != "yearly_rate":
+            if part.value and not isinstance(expression, r.YearlyRate):
                 yield (
                     part.span,
                     "this number 1% higher",
                     lambda node: _higher(node) if isinstance(node, Number) else None,
                 )
-        elif chosen and isinstance(part, Call) and part.function in MORTALITY:
-            yield part.span, "these rates 1% higher", _heavier
-        elif expression.function == "if" and not _may_be_mortality(part):
+        elif isinstance(part, r.Rates):
+            if isinstance(expression, r.Chosen | r.Select | r.Blended) and not isinstance(
+                part, r.Chosen | r.YearlyRate
+            ):
+                yield part.span, "these rates 1% higher", _heavier
+        elif is_branch and not (isinstance(part, Call) and part.function == "if"):
             yield part.span, "this branch 1% higher", _higher_number
         yield from _figure_edits(part)
 
 
-def _may_be_mortality(node: Expression) -> bool:
-    return isinstance(node, Call) and node.function in ("if", "yearly_rate")
+def _written_figures(node: Expression) -> tuple[Expression, ...]:
+    match node:
+        case Compound(word="if"):
+            return node.parts[1:]
+        case Call("round" | "^") | r.Closed() | r.Shifted() | r.Ultimate():
+            return node.parts[:1]
+        case r.Select() | r.Improved():
+            return node.parts[:2]
+        case r.OnLaw() if {POWER, LAST_AGE}.isdisjoint(node.law.parameters.values()):
+            return node.parts
+        case Call("+" | "-" | "*" | "/" | "negative" | "min" | "max" | "abs" | "by_year" | "premiums_paid"):
+            return node.parts
+        case r.ListByYear() | r.YearlyRate() | r.Force() | r.Scaled() | r.Blended():
+            return node.parts
+        case _:
+            return ()
 
 
 def _higher_number(node: Expression) -> Expression | None:
     """The checker gives its own wrapper of a rate the same span as the rate."""
-    return None if isinstance(node, Call) and node.function == "yearly_rate" else _higher(node)
+    return None if isinstance(node, r.YearlyRate) else _higher(node)
 
 
 def _method_mutants(product: CheckedProduct) -> Iterator[Mutant]:
     for method in (each for each in product.statements if isinstance(each, s.Method)):
         choice = method.choice.name
         if method.subject == "fractional":
-            other = "constant_force" if choice == "udd" else "udd"
+            other: Fractional = "constant_force" if choice == "udd" else "udd"
 
-            def change(clauses: Clauses, choice: str = choice, other: str = other) -> Clauses:
+            def change(clauses: Clauses, choice: str = choice, other: Fractional = other) -> Clauses:
                 return replace(clauses, fractional=other) if clauses.fractional == choice else clauses
 
             yield Mutant(method.span, f"`{other}` instead", _with_clauses(product, change))

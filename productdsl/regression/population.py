@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import Type
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arrays import Floats
 from productdsl.files.numbers import Mark
+from productdsl.language.builtins import Type
 from productdsl.portfolio.columns import outside_names
 from productdsl.portfolio.csv_output import written
 from productdsl.portfolio.job import Job, Order

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
-from productdsl.checker.signatures import LABELLED
+from productdsl.language import statements as s
+from productdsl.language.builtins import LABELLED
+from productdsl.language.expressions import Expression, InState, Name, UnresolvedCall, rewrite
 from productdsl.regression.wording import wording
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, InState, Name, rewrite
 
 Named = s.Definition | s.Life | s.Solve
 
@@ -21,8 +21,8 @@ class Renames(NamedTuple):
     def of(self, node: Named) -> dict[str, str]:
         return self.lives if isinstance(node, s.Life) else self.values
 
-    def applied(self, statement: s.Node) -> s.Node:
-        renamed: s.Node = self._labels(s.with_expressions(statement, self._expression))
+    def applied(self, statement: s.Statement) -> s.Statement:
+        renamed: s.Statement = self._labels(s.with_expressions(statement, self._expression))
         return renamed
 
     def _expression(self, expression: Expression) -> Expression:
@@ -32,9 +32,10 @@ class Renames(NamedTuple):
                     return _renamed(node, self.values)
                 case InState(life):
                     return replace(node, life=self.lives.get(life, life))
-                case Call(function, (label, *others)) if function in LABELLED:
+                case UnresolvedCall(function, (label, *others)) if function in LABELLED:
                     return replace(node, arguments=(label, *map(self._expression, others)))
-            return None
+                case _:
+                    return None
 
         return rewrite(expression, change)
 

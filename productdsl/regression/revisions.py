@@ -10,8 +10,8 @@ from productdsl.checker.bases import read_source
 from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
+from productdsl.language import statements as s
 from productdsl.regression.git_tree import tree_at
-from productdsl.syntax import statements as s
 from productdsl.syntax.parse import parse_statements, texts_in
 
 _NAME = re.compile(r"(:0|(?:[^:{]|\{[^}]*\})*):(.*)", re.DOTALL)

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.files.output import WholeFiles
+from productdsl.language import statements as s
 from productdsl.regression.expectations import run_test
 from productdsl.regression.figures import TOLERANCE
 from productdsl.regression.grid import cell_words
-from productdsl.syntax import statements as s
 
 SNAPSHOT = "snapshot"
 UPDATE = "productdsl test --update"

@@ -3,13 +3,16 @@
 Snapshots keep fingerprints of it, so it follows the language, which is stable, and not the syntax tree.
 """
 
-from productdsl.syntax import statements as s
+from typing import assert_never
+
+from productdsl.language import statements as s
+from productdsl.language.expressions import ZERO, Expression, Number, unhandled
 from productdsl.syntax.builder import MONTHS
-from productdsl.syntax.expressions import ZERO, Expression, Number
+from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.printer import expression_text
 
 
-def wording(node: s.Node) -> str:
+def wording(node: s.Statement) -> str:
     match node:
         case s.Definition(name, value, is_input):
             return _joined("input" if is_input else "let", name, "=", value)
@@ -35,33 +38,49 @@ def wording(node: s.Node) -> str:
             return _joined("solve", name, ends, _after("rounded to", unit), goal)
         case s.ProfitTest(basis, rate, holding):
             return _joined("profit test on", basis, "discounted at", rate, _after("holding", holding))
-    raise TypeError(f"no wording for {node!r}")
+        case s.Title() | s.Test() | s.Expectation() | s.Snapshot():
+            raise unhandled(node)
+    assert_never(node)
 
 
 def timing_wording(when: s.When) -> str:
-    if when.timing == "single":
-        date = "before issue" if when.before_issue else _after("at", when.start)
-        return _joined(date, _after("if", when.status) or "certain")
+    match when:
+        case s.Single():
+            date = "before issue" if when.before_issue else _after("at", when.date)
+            return _joined(date, _after("if", when.status) or "certain")
+        case s.Claim(event=event):
+            lives = ", ".join(life.name for life in event.lives)
+            paid = _after(f"at {when.paid} of", _period(when.period)) or when.paid
+            cause = _joined("on", event.order, event.name, _after("of", lives), _after("if", when.status))
+            return _joined(cause, _window(when), "paid", paid)
+        case s.InAdvance():
+            return _annuity(_joined("every", when.period, "in advance"), when)
+        case s.InArrears():
+            return _annuity(_joined("every", when.period, "in arrears"), when)
+        case s.Continuous():
+            return _annuity("continuously", when)
+    assert_never(when)
+
+
+def _window(when: s.Windowed) -> str:
     start = when.start if when.start and (when.start.amount != ZERO or when.start.unit == "age") else None
     end = _after("until", when.until) or _after("for" if start else "until", when.lasting)
-    window = _joined(_after("from", start), end)
-    if event := when.event:
-        lives = ", ".join(life.name for life in event.lives)
-        side = "at start of" if when.paid_at_start else "at end of"
-        paid = _after(side, _period(when.period)) or "immediately"
-        cause = _joined("on", event.order, event.name, _after("of", lives), _after("if", when.status))
-        return _joined(cause, window, "paid", paid)
-    frequency = _joined("every", when.period, "in", when.timing) if when.period else "continuously"
+    return _joined(_after("from", start), end)
+
+
+def _annuity(frequency: str, when: s.Annuity) -> str:
     proviso = _joined("if", when.proviso.status, "at", when.proviso.time) if when.proviso else ""
-    condition = _joined(_after("while", when.status), proviso)
-    return _joined(frequency, window, condition or "certain")
+    return _joined(frequency, _window(when), _joined(_after("while", when.status), proviso) or "certain")
 
 
 Part = str | Expression | s.Time | None
 
 
 def _period(period: s.Time | None) -> str | None:
-    return next((word for word, months in MONTHS.items() if period and period.amount == Number(months)), None)
+    return next(
+        (KEYWORDS[token] for token, months in MONTHS.items() if period and period.amount == Number(months)),
+        None,
+    )
 
 
 def _after(words: str, part: Part) -> str:
@@ -82,4 +101,6 @@ def _text(part: str | Expression | s.Time) -> str:
             return _joined(amount, unit)
         case Expression():
             return expression_text(part, lambda node: repr(node.value) if isinstance(node, Number) else None)
-    return str(part)
+        case str():
+            return part
+    assert_never(part)

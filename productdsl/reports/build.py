@@ -7,6 +7,7 @@ from pathlib import Path
 from string import ascii_uppercase
 
 from productdsl.diagnostics import ProductError
+from productdsl.language.expressions import Name
 from productdsl.notation.formula import Unknown
 from productdsl.reports import model
 from productdsl.reports.catalogue import Catalogue, text
@@ -26,7 +27,6 @@ from productdsl.reports.sections import (
 )
 from productdsl.reports.subject import Subject
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Name
 from productdsl.version import __version__
 
 Writer = Callable[[Subject], Iterator[Block]]

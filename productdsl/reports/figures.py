@@ -14,9 +14,10 @@ from productdsl.compiler.nodes import TIME, Binding
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
+from productdsl.language.builtins import QueryName, query
+from productdsl.language.expressions import ONE, ZERO, Expression, Number, Text
 from productdsl.notation.scene import Scene, decrements_of
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import ONE, ZERO, Expression, Number, Text, call
 from productdsl.syntax.printer import expression_text
 
 MOST_YEARS = 130.0
@@ -167,14 +168,14 @@ class Figures:
     def retrospective(self) -> Column:
         return self.by_duration("retrospective")
 
-    def by_duration(self, function: str, *arguments: Expression) -> Column:
-        return column(self._run, call(function, TIME, *arguments), self.in_force)
+    def by_duration(self, function: QueryName, *arguments: Expression) -> Column:
+        return column(self._run, query(function, TIME, *arguments), self.in_force)
 
     @cached_property
     def bases(self) -> dict[str, Column]:
-        reserve = call("reserve", TIME)
+        reserve = query("reserve", TIME)
         return {
-            name: column(self._run, call("under", Text(name), reserve), self.in_force)
+            name: column(self._run, query("under", Text(name), reserve), self.in_force)
             for name in self._run.product.bases
         }
 
@@ -186,7 +187,7 @@ class Figures:
         solve = self._run.program.solve
         if "expense" not in self.kinds and solve and not solve.target:
             return None
-        share = figure(self._run, call("net_premium", ONE)).values[0]
+        share = figure(self._run, query("net_premium", ONE)).values[0]
         return None if math.isnan(share) or abs(share - 1) < 1e-9 else share
 
     @property
@@ -200,8 +201,8 @@ class Figures:
 
     @cached_property
     def profit_measures(self) -> dict[str, Column]:
-        names = ("npv", "irr", "margin") if self._run.program.profit_test else ()
-        return {name: figure(self._run, call(name)) for name in names}
+        names: tuple[QueryName, ...] = ("npv", "irr", "margin") if self._run.program.profit_test else ()
+        return {name: figure(self._run, query(name)) for name in names}
 
     @cached_property
     def profit_years(self) -> list[float]:
@@ -210,5 +211,5 @@ class Figures:
         last = figure(self._run, Values(self._run.program.contract(test.basis.name)).measure("horizon"))
         return [float(year) for year in range(int(min(MOST_YEARS, 0 if last.cause else last.values[0])) + 1)]
 
-    def by_profit_year(self, function: str) -> Column:
-        return column(self._run, call(function, TIME), self.profit_years)
+    def by_profit_year(self, function: QueryName) -> Column:
+        return column(self._run, query(function, TIME), self.profit_years)

@@ -11,9 +11,11 @@ from productdsl.basis.rate_table import RateTable
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import ProductError
 from productdsl.files.text import read_bytes
+from productdsl.language import rates as r
+from productdsl.language.builtins import LOOK_UPS
+from productdsl.language.expressions import Call, Text, names_in, walk
 from productdsl.notation.scene import decrements_of
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Text, names_in, walk
 from productdsl.version import __version__
 
 SHORT = 16
@@ -48,8 +50,8 @@ def files_named(
     given = [each for each in texts if isinstance(each, str)]
     files: dict[Path, str] = {}
     for node in product.calls:
-        if node.function in functions and node.folder:
-            naming = node.arguments[0]
+        if isinstance(node, Call | r.Table) and node.word in functions and node.folder:
+            naming = node.parts[0]
             names = [part.value for part in walk(naming) if isinstance(part, Text)]
             paths = {node.folder / name: name for name in names + given * bool(names_in(naming))}
             files |= {path: name for path, name in paths.items() if os.path.isfile(path)}  # noqa: PTH113
@@ -59,7 +61,7 @@ def files_named(
 def ingredients(run: Run) -> list[tuple[str, str, str]]:
     """Each one's kind, name and digest. No folder is among them, so a copy elsewhere has the same."""
     product = run.product
-    looked_up = files_named(product, run.inputs.values(), ("lookup", "interpolate"))
+    looked_up = files_named(product, run.inputs.values(), LOOK_UPS)
     given = sorted((name, value) for name, value in run.inputs.items() if name in run.given)
     return [
         *(

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from productdsl.language import rates as r
+from productdsl.language.expressions import Compound, Expression, Name
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import is_fixed, is_percent
 from productdsl.notation.derivation import Derivation
@@ -12,7 +14,6 @@ from productdsl.notation.plain import TERMINAL, plain
 from productdsl.notation.terminal import aligned
 from productdsl.reports.figures import Figures, fractional_methods, spaced, state_words
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Call, Expression, Name
 from productdsl.syntax.printer import ATOM, expression_text
 
 WIDTH, RESERVE_ROWS, MOST_STATES = 100, 11, 4
@@ -62,14 +63,10 @@ class Summary:
     def _leaf(self, node: Expression) -> str | None:
         if isinstance(node, Name) and node.name != self._scene.unknown:
             return self._value(node.name)
-        if isinstance(node, Call) and node.function == "if" and is_fixed(node.arguments[0], self._scene):
-            taken = node.arguments[1 if self._scene.holds(node.arguments[0]) else 2]
+        if isinstance(node, Compound) and node.word == "if" and is_fixed(node.parts[0], self._scene):
+            taken = node.parts[1 if self._scene.holds(node.parts[0]) else 2]
             return expression_text(taken, self._leaf, ATOM)
-        return (
-            self._written(node.arguments[0])
-            if isinstance(node, Call) and node.function == "yearly_rate"
-            else None
-        )
+        return self._written(node.formula) if isinstance(node, r.YearlyRate) else None
 
     def _inputs(self) -> list[str]:
         settings = [

@@ -1,8 +1,14 @@
 """A product's clauses and assumptions in plain words."""
 
+from functools import partial
+from typing import assert_never
+
 from productdsl.checker.places import built_in
-from productdsl.checker.signatures import LAWS
 from productdsl.compiler.cashflows import Cashflow
+from productdsl.compiler.stated import Parameter, stated
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, Expression, InState, Variable, unhandled, walk
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import Amounts, is_percent
 from productdsl.notation.formula import Formula, Letter, Sign, Words
@@ -10,8 +16,6 @@ from productdsl.notation.layout import GAP
 from productdsl.notation.scene import Scene
 from productdsl.reports.catalogue import Catalogue, Piece, text
 from productdsl.reports.model import Code, Text
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, InState, Variable, walk
 from productdsl.syntax.printer import precedence
 
 _PERIODS = {1: "year", 2: "half_year", 4: "quarter", 12: "month"}
@@ -47,7 +51,8 @@ class Wording:
                 return f.operation(
                     "brackets", f.row(*parts, Words(self._words("variables.then")), GAP, self._amounts(last))
                 )
-        return None
+            case _:
+                return None
 
     def amount(self, expression: Expression) -> Piece:
         """As text if it is one number, and otherwise as a formula."""
@@ -78,27 +83,24 @@ class Wording:
 
     def clause(self, flow: Cashflow) -> Text:
         when, words = flow.when, self._words
-        phrases = [self._timing(flow), *self._window(when)]
+        phrases, proviso = [self._timing(flow), *self._window(when)], s.proviso_of(when)
         if when.status is not None:
-            key = "if" if when.timing in ("single", "event") else "while"
+            key = "while" if isinstance(when, s.Annuity) else "if"
             phrases.append(words(f"clause.{key}", status=self.status(when.status)))
-        if when.proviso:
+        if proviso:
             phrases.append(
                 words(
-                    "clause.proviso",
-                    status=self.status(when.proviso.status),
-                    time=self._time(when.proviso.time, "at"),
+                    "clause.proviso", status=self.status(proviso.status), time=self._time(proviso.time, "at")
                 )
             )
-        if when.event:
+        if isinstance(when, s.Claim):
             per_year = self._scene.windows[flow].per_year
-            side = "start" if when.paid_at_start else "end"
             phrases.append(
-                words(f"clause.paid_{side}", period=self.period(per_year))
+                words(f"clause.paid_{when.paid}", period=self.period(per_year))
                 if per_year
                 else words("clause.immediately")
             )
-        elif self._scene.ages and not (when.status or when.proviso) and self._scene.windows[flow].end != 0:
+        elif self._scene.ages and not (when.status or proviso) and self._scene.windows[flow].end != 0:
             phrases.append(words("clause.certain"))
         return words.text(
             f"clause.{flow.statement.kind}",
@@ -107,25 +109,22 @@ class Wording:
         )
 
     def _timing(self, flow: Cashflow) -> str:
-        when, words = flow.when, self._words
-        if when.event:
-            return self._event(when.event)
-        if when.timing == "single":
-            is_at_issue = when.start is None or not self._scene.windows[flow].start
-            return (
-                self._time(when.start, "at")
-                if when.start and not is_at_issue
-                else words("clause.before_issue" if when.before_issue else "clause.at_issue")
-            )
-        if when.period is None:
-            return words("clause.continuous")
-        period = _PERIODS.get(self._scene.windows[flow].per_year or 0)
-        every = (
-            words(f"frequency.{period}")
-            if period
-            else words("frequency.other", duration=self._duration(when.period))
-        )
-        return words(f"clause.{when.timing}", every=every)
+        when, words, window = flow.when, self._words, self._scene.windows[flow]
+        match when:
+            case s.Claim():
+                return self._event(when.event)
+            case s.Single():
+                at_issue = "clause.before_issue" if when.before_issue else "clause.at_issue"
+                return self._time(when.date, "at") if window.start else words(at_issue)
+            case s.Continuous():
+                return words("clause.continuous")
+            case s.InAdvance() | s.InArrears():
+                period = _PERIODS.get(window.per_year or 0, "other")
+                every = words(f"frequency.{period}", duration=self._duration(when.period))
+                return words(
+                    "clause.advance" if isinstance(when, s.InAdvance) else "clause.arrears", every=every
+                )
+        assert_never(when)
 
     def _event(self, event: s.Event) -> str:
         names = [life.name for life in event.lives]
@@ -134,13 +133,13 @@ class Wording:
         return self._words(f"event.{key}", lives=lives, event=event.name)
 
     def _window(self, when: s.When) -> list[str]:
-        if when.timing == "single":
+        if isinstance(when, s.Single):
             return []
         phrases = [self._time(when.start, "from")] if when.start else []
-        if when.event and when.until and when.until.unit != "age" and not when.start:
+        if isinstance(when, s.Claim) and when.until and when.until.unit != "age" and not when.start:
             return [self._words("clause.within", duration=self._duration(when.until))]
         if when.lasting:
-            key = "within" if when.event else "for"
+            key = "within" if isinstance(when, s.Claim) else "for"
             phrases.append(self._words(f"clause.{key}", duration=self._duration(when.lasting)))
         return phrases + ([self._time(when.until, "until")] if when.until else [])
 
@@ -163,13 +162,13 @@ class Wording:
                 return self._words(f"status.{'not_' * isinstance(status, Call)}{key}", life=life, state=state)
             case Call("not", (operand,)):
                 return self._words("status.not", status=self.status(operand))
-        assert isinstance(status, Call)
-        # Words have no precedence, so a mixture of `and` and `or` is always bracketed.
-        own = precedence(status)
-        joined = self._words(f"status.{status.function}").join(
-            self.status(each, own) for each in status.arguments
-        )
-        return f"({joined})" if level and level != own else joined
+            case Call(function, operands):
+                # Words have no precedence, so a mixture of `and` and `or` is always bracketed.
+                own = precedence(status)
+                joined = self._words(f"status.{function}").join(self.status(each, own) for each in operands)
+                return f"({joined})" if level and level != own else joined
+            case _:
+                raise unhandled(status)
 
     def state_name(self, name: str) -> str:
         return self._words.under("state").get(name, name)
@@ -189,60 +188,59 @@ class Wording:
         rate = self.amount(interest.rate) if varies else self.figure(interest.rate)
         return self._words.text(f"interest.{interest.kind}", rate=rate)
 
-    def mortality(self, node: Expression) -> Text:
-        assert isinstance(node, Call)
-        function, arguments, words = node.function, node.arguments, self._words
-        match function:
-            case "if":
-                return self.mortality(arguments[1 if self._scene.holds(arguments[0]) else 2])
-            case "table":
-                names = ", ".join(str(self._amounts(each)[0]) for each in arguments)
-                return words.text("mortality.table", name=Code(text=names))
-            case "soa":
-                return words.text("mortality.soa", number=f"{self._scene.number(arguments[0]):.0f}")
-            case "rates" | "rates_from_age":
-                first, *others = listed = [self.figure(each) for each in arguments]
-                rates = f"{words.style.separator} ".join(listed if function == "rates" else others)
-                return words.text(f"mortality.{function}", age=first, rates=rates)
-            case "yearly_rate":
-                return words.text("mortality.yearly_rate", rate=self.amount(arguments[0]))
-        if law := self._law(node):
-            force = f.equal(f.Symbol(Letter("μ"), None if function == "force" else _AGE), law)
-            return words.text(f"mortality.{function}", force=force)
-        parts = [self._argument(node, index) for index in range(len(arguments))]
-        return words.text(
-            f"mortality.{function}", **dict(zip(("first", "second", "third", "fourth"), parts, strict=False))
+    def mortality(self, node: r.Rates) -> Text:
+        words, number, style = (
+            partial(self._words.text, f"mortality.{node.word}"),
+            self._scene.number,
+            self._words.style,
         )
+        match node:
+            case r.Chosen(condition, first, second):
+                return self.mortality(first if self._scene.holds(condition) else second)
+            case r.Table():
+                return words(name=Code(text=", ".join(str(self._amounts(each)[0]) for each in node.parts)))
+            case r.SoaTable():
+                return words(number=f"{number(node.number):.0f}")
+            case r.ListByYear(listed):
+                return words(rates=self._figures(listed))
+            case r.ListByAge(age, listed):
+                return words(age=self.figure(age), rates=self._figures(listed))
+            case r.YearlyRate(formula):
+                return words(rate=self.amount(formula))
+            case r.Force(formula):
+                return words(force=f.equal(f.Symbol(Letter("μ")), self._amounts(formula)))
+            case r.OnLaw():
+                return words(force=f.equal(f.Symbol(Letter("μ"), _AGE), self._force(node)))
+            case r.Closed(rates) | r.Ultimate(rates):
+                return words(first=self._inner(rates))
+            case r.Scaled(rates, factor):
+                return words(first=self._inner(rates), second=style.percent(number(factor)))
+            case r.Shifted(rates, years):
+                return words(first=self._inner(rates), second=style.number(number(years)))
+            case r.Blended(first, second, share):
+                return words(
+                    first=self._inner(first), second=self._inner(second), third=style.percent(number(share))
+                )
+            case r.Select(early, ultimate):
+                return words(first=self._inner(early), second=self._inner(ultimate))
+            case r.Improved(rates, scale, table_year, issue_year):
+                third, fourth = (f"{number(each):g}" for each in (table_year, issue_year))
+                return words(first=self._inner(rates), second=self._inner(scale), third=third, fourth=fourth)
+        assert_never(node)
 
-    def _argument(self, node: Call, index: int) -> Piece:
-        argument = node.arguments[index]
-        if index == 0 or (index == 1 and node.function in ("blended", "select", "improved")):
-            inner = self.mortality(argument)
-            is_compound = isinstance(argument, Call) and argument.function in (
-                "blended",
-                "select",
-                "improved",
-                "scaled",
-                "shifted",
-            )
-            return text("(", inner, ")") if is_compound else inner
-        value = self._scene.number(argument)
-        if node.function == "improved":
-            return f"{value:g}"
-        return (
-            self._words.style.number(value)
-            if node.function == "shifted"
-            else self._words.style.percent(value)
+    def _figures(self, rates: tuple[Expression, ...]) -> str:
+        return f"{self._words.style.separator} ".join(map(self.figure, rates))
+
+    def _inner(self, rates: r.Rates) -> Text:
+        is_compound = isinstance(rates, r.Blended | r.Select | r.Improved | r.Scaled | r.Shifted)
+        return text("(", self.mortality(rates), ")") if is_compound else self.mortality(rates)
+
+    def _force(self, node: r.OnLaw) -> Formula:
+        letters = {
+            "x": _AGE,
+            **dict(zip(node.law.parameters, map(self._amounts, node.arguments), strict=True)),
+        }
+        amounts = Amounts(
+            self._scene, lambda each: letters[each.name] if isinstance(each, Parameter) else None
         )
-
-    def _law(self, node: Call) -> Formula | None:
-        if node.function not in LAWS:
-            return None
-        match node.function, [self._amounts(each) for each in node.arguments]:
-            case "uniform", [last]:
-                return f.over(f.ONE, f.minus(last, _AGE))
-            case "weibull", [scale, power]:
-                return f.times(scale, f.power(_AGE, power))
-            case "gompertz" | "makeham", [*constant, scale, growth]:
-                return f.plus(*constant, f.times(scale, f.power(growth, _AGE)))
-        return self._amounts(node.arguments[0])
+        return amounts(stated(node.law.force))

@@ -9,15 +9,12 @@ from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, listed, warning
 from productdsl.engine.arrays import Value, anywhere, item
 from productdsl.engine.inputs import Inputs, Moment
-from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, call, names_in, walk
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.builtins import query
+from productdsl.language.expressions import Call, Expression, Name, Number, Text, names_in, walk
+from productdsl.language.laws import GROWTH
 
-_RATES = {
-    "premiums_paid": (0, "interest", 1),
-    "improved": (1, "an improvement", 0.5),
-    "scaled": (1, "a factor", 20),
-}
-"""Arguments that are often written without their `%`: which, what it is, and from what size that is likely."""
-_GROWTHS = {"gompertz": 1, "makeham": 2}
 RARE_AGE, OLDEST = 85, 120
 
 
@@ -38,28 +35,29 @@ def _first(values: Value, bad: Value) -> float | None:
 
 
 def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
+    """Mostly rates that were written without their `%`. Each goes with the size from which that is likely."""
     rates = [(each.interest.rate, "interest", 1.0) for each in (product.clauses, *product.bases.values())]
     rates += [(product.profit_test.discount_rate, "interest", 1.0)] if product.profit_test else []
     target = product.solve and product.solve.target
-    if target and isinstance(target.right, Number) and target.left in (call("irr"), call("margin")):
+    if target and isinstance(target.right, Number) and target.left in (query("irr"), query("margin")):
         rates.append((target.right, "a target", 1.0))
     for node in product.calls:
-        if node.function in _RATES and node.arguments:
-            index, words, size = _RATES[node.function]
-            rate = node.arguments[index]
-            if node.function == "improved":
-                # Its scale is a table, or a plain number that the checker has wrapped.
-                if not (isinstance(rate, Call) and rate.function == "yearly_rate"):
-                    continue
-                rate = rate.arguments[0]
-            rates.append((rate, words, size))
-        elif node.function in _GROWTHS:
-            growth = at.value(node.arguments[_GROWTHS[node.function]], False)
-            if (low := _first(growth, growth < 0.5)) is not None:
-                message = f"this force is multiplied by {low:g} with each year of age"
-                yield warning(
-                    "falling-force", message, node.span, "the yearly growth, such as 1.1, comes last"
-                )
+        match node:
+            case Call("premiums_paid", (rate,)):
+                rates.append((rate, "interest", 1))
+            case r.Improved(scale=r.YearlyRate(rate)):
+                rates.append((rate, "an improvement", 0.5))
+            case r.Scaled(factor=rate):
+                rates.append((rate, "a factor", 20))
+            case r.OnLaw() if (place := node.law.place_of(GROWTH)) is not None:
+                growth = at.value(node.arguments[place], False)
+                if (low := _first(growth, growth < 0.5)) is not None:
+                    message = f"this force is multiplied by {low:g} with each year of age"
+                    yield warning(
+                        "falling-force", message, node.span, "the yearly growth, such as 1.1, comes last"
+                    )
+            case _:
+                continue
     for rate, words, size in rates:
         values = at.value(rate, False)
         if (high := _first(values, values >= size)) is not None:
@@ -72,8 +70,9 @@ def _years_for_ages(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:
     """`from 65 years` counts from issue. It is doubted where it would make sense as an age, and few last that long."""
     contract = program.contract()
     for flow in contract.flows:
-        when = flow.when
-        for time in (when.start, when.until, when.proviso and when.proviso.time):
+        when, proviso = flow.when, s.proviso_of(flow.when)
+        dates = (when.date,) if isinstance(when, s.Single) else (when.start, when.until)
+        for time in (*dates, proviso and proviso.time):
             if (
                 not time
                 or time.unit != "years"
@@ -123,7 +122,7 @@ def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]
 def known_texts(product: CheckedProduct, name: str) -> set[str]:
     """Those that a text input is compared with or set to in the file; none if it is never compared."""
     compared = _literals(
-        each for each in product.calls if each.function in ("==", "!=") and Name(name) in each.arguments
+        each for each in product.calls if each.word in ("==", "!=") and Name(name) in each.parts
     )
     settings = [*product.inputs.values(), *(each for test in product.tests for each in test.settings)]
     values = [each.value for each in settings if each.name.name == name]

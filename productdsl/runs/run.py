@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import Type
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.program import Program
@@ -15,11 +14,12 @@ from productdsl.engine import pricing
 from productdsl.engine.arrays import Floats, Value, Whole, item, spread
 from productdsl.engine.faults import where_valid
 from productdsl.engine.projection import Row, rows_of_sums
+from productdsl.language import statements as s
+from productdsl.language.builtins import Type, query
+from productdsl.language.expressions import ZERO, Expression
 from productdsl.runs.doubts import doubts
 from productdsl.runs.errors import PolicyError, explained
 from productdsl.runs.settings import Setting, unknown_of
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Expression, call
 from productdsl.syntax.parse import parse_expression
 from productdsl.syntax.silencing import unsilenced
 
@@ -110,7 +110,7 @@ def quote(
     program = compile_for(product, settings, solve)
     try:
         run = Run(program, settings)
-        run.values(program.lower(call("reserve", ZERO)))
+        run.values(program.lower(query("reserve", ZERO)))
     except PolicyError as first:
         from productdsl.runs.survey import other_faults
 

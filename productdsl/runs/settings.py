@@ -11,9 +11,9 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Source, Span, did_you_mean, error, listed
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.pricing import default_values
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression, Name, Text
 from productdsl.runs.errors import explained
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Expression, Name, Text
 from productdsl.syntax.parse import parse_expression
 
 Setting = float | str

@@ -2,16 +2,28 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from lark import Token, Tree
 
 from productdsl import limits
 from productdsl.diagnostics import Span, error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import ZERO, Expression, InState, Name, Number, Text, call
+from productdsl.language import statements as s
+from productdsl.language.expressions import (
+    ZERO,
+    Expression,
+    InState,
+    Name,
+    Number,
+    Text,
+    UnresolvedCall,
+    call,
+)
+from productdsl.syntax.grammar import KEYWORDS
 
-MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
+MONTHS = {"YEAR": 12, "HALF_YEAR": 6, "QUARTER": 3, "MONTH": 1}
+"""By token."""
+_SERIES: dict[str, type[s.InAdvance | s.InArrears]] = {"advance": s.InAdvance, "arrears": s.InArrears}
 Window = dict[str, Any]
 
 
@@ -35,10 +47,14 @@ class Builder:
         children = [self.build(child, depth + 1) for child in tree.children]
         return getattr(self, tree.data)(span, *children)
 
-    def _word(self, span: Span, token: Token) -> str:
-        return str(token)
+    def _meaning(self, span: Span, token: Token) -> Any:
+        """A keyword goes by its token's name, however it is spelled."""
+        return token.type.lower() if token.type in KEYWORDS else str(token)
 
-    kind = interest_kind = relation = timing = order = unit = _word
+    kind = interest_kind = relation = timing = order = _meaning
+
+    def unit(self, span: Span, token: Token) -> str:
+        return "years" if token.type in ("YEAR", "YEARS") else "months"
 
     def _all(self, span: Span, *children: Any) -> tuple[Any, ...]:
         return children
@@ -62,10 +78,10 @@ class Builder:
         return Name(str(token), span=span)
 
     def call(self, span: Span, function: Name, *arguments: Expression) -> Expression:
-        return call(function.name, *arguments, span=span)
+        return UnresolvedCall(function.name, arguments, span=span)
 
     def binary(self, span: Span, left: Expression, operator: Token, right: Expression) -> Expression:
-        return call(str(operator), left, right, span=span)
+        return call(self._meaning(span, operator), left, right, span=span)
 
     def minus(self, span: Span, operand: Expression) -> Expression:
         return call("negative", operand, span=span)
@@ -79,8 +95,8 @@ class Builder:
     def state(self, span: Span, life: Name, _: Token, state: Name) -> Expression:
         return InState(life.name, state.name, span=span)
 
-    def duration(self, span: Span, amount: Expression, unit: str) -> s.Time:
-        return s.Time(amount, "years" if unit.startswith("year") else "months", span=span)
+    def duration(self, span: Span, amount: Expression, unit: Literal["years", "months"]) -> s.Time:
+        return s.Time(amount, unit, span=span)
 
     def issue(self, span: Span) -> s.Time:
         return s.Time(ZERO, "years", span=span)
@@ -88,11 +104,11 @@ class Builder:
     def age(self, span: Span, amount: Expression, life: Name | None) -> s.Time:
         return s.Time(amount, "age", life, span=span)
 
-    def period(self, span: Span, word: str) -> s.Time:
-        return s.Time(Number(float(MONTHS[word])), "months", span=span)
+    def period(self, span: Span, token: Token) -> s.Time:
+        return s.Time(Number(float(MONTHS[token.type.removesuffix("LY")])), "months", span=span)
 
-    def frequency(self, span: Span, word: Token, every: s.Time | None = None) -> s.Time:
-        return every or self.period(span, word.removesuffix("ly"))
+    def frequency(self, span: Span, token: Token, every: s.Time | None = None) -> s.Time:
+        return every or self.period(span, token)
 
     def window(
         self, span: Span, start: s.Time | None, until: s.Time | None, lasting: s.Time | None
@@ -120,7 +136,7 @@ class Builder:
         return {**(holds or {}), "proviso": s.Proviso(status, time, span=span)}
 
     def series(
-        self, span: Span, period: s.Time, timing: s.Timing | None, window: Window, condition: Window | None
+        self, span: Span, period: s.Time, timing: str | None, window: Window, condition: Window | None
     ) -> s.When:
         if timing is None:
             raise error(
@@ -128,9 +144,12 @@ class Builder:
                 span,
                 "add `in advance` or `in arrears`",
             )
-        return replace(self.stream(span, window, condition), timing=timing, period=period)
+        return _SERIES[timing](period=period, **self._annuity(span, window, condition), span=span)
 
     def stream(self, span: Span, window: Window, condition: Window | None) -> s.When:
+        return s.Continuous(**self._annuity(span, window, condition), span=span)
+
+    def _annuity(self, span: Span, window: Window, condition: Window | None) -> Window:
         if condition is None and (window["until"] or window["lasting"]):
             raise error(
                 "this annuity does not say whether it is paid after a death",
@@ -143,7 +162,7 @@ class Builder:
                 span,
                 "add `while insured is alive`, or `for 10 years certain`",
             )
-        return s.When("continuous", **window, **condition, span=span)
+        return window | condition
 
     def single(self, span: Span, time: s.Time, condition: Window | None) -> s.When:
         if condition is None and time.amount is not ZERO:
@@ -152,10 +171,10 @@ class Builder:
                 span,
                 "add `if insured is alive`, or `certain`",
             )
-        return s.When("single", start=time, **(condition or {}), span=span)
+        return s.Single(date=time, **(condition or {}), span=span)
 
     def before_issue(self, span: Span) -> s.When:
-        return s.When("single", start=self.issue(span), before_issue=True, span=span)
+        return s.Single(date=self.issue(span), before_issue=True, span=span)
 
     def event(self, span: Span, name: Name, life: Name) -> s.Event:
         return s.Event(name.name, (life,), span=span)
@@ -164,7 +183,7 @@ class Builder:
         return s.Event("death", tuple(life for life in lives if life), order, span=span)
 
     def payment(self, span: Span, *words: Any) -> Window:
-        return {"period": words[-1], "paid_at_start": words[1] == "start"} if len(words) > 1 else {}
+        return {"paid": words[1].type.lower(), "period": words[-1]} if words[1:] else {"paid": "immediately"}
 
     def claim(
         self, span: Span, event: s.Event, status: Expression | None, window: Window, payment: Window | None
@@ -175,7 +194,7 @@ class Builder:
                 span,
                 "add `paid at end of year`, or `paid immediately`",
             )
-        return s.When("event", status=status, event=event, **window, **payment, span=span)
+        return s.Claim(status=status, event=event, **window, **payment, span=span)
 
     def flow(self, span: Span, kind: s.Kind, name: Name | None, amount: Expression, when: s.When) -> s.Flow:
         return s.Flow(kind, name, amount, when, span=span)
@@ -223,7 +242,7 @@ class Builder:
     def basis_file(self, span: Span, name: Name | None, file: Text) -> s.Basis:
         return s.Basis(name, file, span=span)
 
-    def basis_block(self, span: Span, name: Name, *assumptions: s.Node) -> s.Basis:
+    def basis_block(self, span: Span, name: Name, *assumptions: s.Statement) -> s.Basis:
         return s.Basis(name, None, assumptions, span=span)
 
     def solve(self, span: Span, name: Name, between: Any, rounded_to: Any, *target: Any) -> s.Solve:
@@ -248,7 +267,12 @@ class Builder:
         return s.Test(title[1:-1], settings or (), unknown, span=span)
 
     def expect(
-        self, span: Span, left: Expression, operator: str, right: Expression, tolerance: Expression | None
+        self,
+        span: Span,
+        left: Expression,
+        operator: s.Relator,
+        right: Expression,
+        tolerance: Expression | None,
     ) -> s.Expectation:
         return s.Expectation(s.Relation(left, operator, right, span=span), tolerance, span=span)
 

@@ -5,23 +5,37 @@ from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 from productdsl.diagnostics import Diagnostic, Span, did_you_mean, listed, warning
-from productdsl.syntax.expressions import Call, Expression, Number, walk
-from productdsl.syntax.grammar import parser
+from productdsl.language.expressions import Expression, Number, UnresolvedCall, walk
+from productdsl.syntax.grammar import KEYWORDS, TOKENS, parser, spelled
 
 _TOKEN_KINDS = {"NAME": "a name", "NUMBER": "a number", "TEXT": "text in double quotes"}
-_OPERATORS = {"+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "and", "or", "is", "(", "not"}
-_STATEMENTS = {
-    "product",
-    "input",
-    "let",
-    "life",
-    "interest",
-    "premium",
-    "benefit",
-    "expense",
-    "solve",
-    "test",
+_OPERATORS = {
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "==",
+    "!=",
+    "<",
+    "<=",
+    ">",
+    ">=",
+    "(",
+    *map(KEYWORDS.get, ("AND", "OR", "IS", "NOT")),
 }
+_STATEMENTS = (
+    "PRODUCT",
+    "INPUT",
+    "LET",
+    "LIFE",
+    "INTEREST",
+    "PREMIUM",
+    "BENEFIT",
+    "EXPENSE",
+    "SOLVE",
+    "TEST",
+)
 _LOOK_ALIKES = {
     "“": 'use plain double quotes: "',
     "”": 'use plain double quotes: "',
@@ -65,7 +79,9 @@ PORTUGUESE = {
     "não": "not",
 }
 _IN_YEARS = {"day": " / 365", "dia": " / 365", "week": " * 7 / 365", "semana": " * 7 / 365"}
-_TIME = re.compile(r".*\b(?P<keyword>from|until|at|for|within|every)\s+(?P<amount>\S.*?)\s*$", re.DOTALL)
+_TIME = re.compile(
+    spelled(r".*\b(?P<keyword><FROM|UNTIL|AT|FOR|WITHIN|EVERY>)\s+(?P<amount>\S.*?)\s*$"), re.DOTALL
+)
 _YEARLY = re.compile(r"(a\.?\s?a|p\.?a|ao ano|per year|per annum|a year)\b\.?")
 _MONTHLY = re.compile(r"(a\.?\s?m|p\.m|ao mês|per month|a month)\b\.?")
 _RATE = re.compile(r"[\d.]+ ?%(?=\s*$)")
@@ -82,7 +98,7 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     source = piece.source
     terminals = sorted(name for name in accepted if name != "$END")
     words = [parser().get_terminal(name).pattern.value for name in terminals if name not in _TOKEN_KINDS]
-    time = _TIME.match(piece.text) if "years" in words else None
+    time = _TIME.match(piece.text) if "YEARS" in accepted else None
     if position is None:
         span = Span(source, piece.end, piece.end + 1)
         return Diagnostic("this statement stops too early", span, _units(time) or _wanted(terminals, words))
@@ -105,9 +121,9 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     suggestion = did_you_mean(word, [each for each in words if each not in _OPERATORS])
     if (english := PORTUGUESE.get(word.casefold())) in words:
         suggestion = f"write `{english}`"
-    if "product" in words:
+    if "PRODUCT" in accepted:
         return Diagnostic(f"no statement begins with `{word}`", span, _statement_help(span, suggestion))
-    if word in _STATEMENTS and not source.text[:position].rpartition("\n")[2].strip():
+    if TOKENS.get(word) in _STATEMENTS and not source.text[:position].rpartition("\n")[2].strip():
         return Diagnostic(
             f"`{word}` begins a statement, but this line is indented", span, "move it to column 1"
         )
@@ -123,8 +139,7 @@ def _statement_help(span: Span, suggestion: str | None) -> str:
         return f"write `input {word} = …` for what a caller may replace, or else `let {word} = …`"
     if suggestion:
         return suggestion
-    is_keyword = any(word == each.pattern.value for each in parser().terminals)
-    if is_keyword or not word.isidentifier():
+    if word in TOKENS or not word.isidentifier():
         return "indent the line if it continues the statement above"
     return "a statement begins with a word such as `input`, `life`, `interest`, `premium` or `benefit`"
 
@@ -148,7 +163,7 @@ def _units(time: re.Match[str] | None, units: tuple[str, ...] = ("years", "month
     if time is None:
         return None
     durations = listed(f"{time['amount']} {unit}" for unit in units)
-    if time["keyword"] in ("from", "until", "at"):
+    if TOKENS[time["keyword"]] in ("FROM", "UNTIL", "AT"):
         return f"write {durations} for a time since issue, or `age {time['amount']}` for an age"
     return f"write {durations}"
 
@@ -156,7 +171,7 @@ def _units(time: re.Match[str] | None, units: tuple[str, ...] = ("years", "month
 def _fault_in_time(time: re.Match[str], span: Span, suggestion: str | None) -> Diagnostic | None:
     """`span` is the word that came in place of a unit."""
     word, amount = span.text, time["amount"]
-    if word == "of" or (amount, word) in (("first", "death"), ("last", "death")):
+    if TOKENS.get(word) == "OF" or (TOKENS.get(word) == "DEATH" and TOKENS.get(amount) in ("FIRST", "LAST")):
         help = "dates count from issue, and nothing can depend on the time since an event"
         return Diagnostic("a window cannot start or end at an event", span, help)
     if share := _IN_YEARS.get(word.casefold().removesuffix("s")):
@@ -170,7 +185,7 @@ def _fault_in_time(time: re.Match[str], span: Span, suggestion: str | None) -> D
 def _wanted(terminals: list[str], words: list[str]) -> str:
     if "NUMBER" in terminals:
         return "a number, a name or an expression should come here"
-    if "yearly" in words:
+    if "YEARLY" in terminals:
         return "say when it is paid: `yearly in advance …`, `at 10 years …` or `on death of …`"
     choices = [_TOKEN_KINDS[name] for name in terminals if name in _TOKEN_KINDS]
     if keywords := [word for word in words if word not in _OPERATORS]:
@@ -203,13 +218,13 @@ def doubtful_numbers(
         if isinstance(node, Number) and node.span and thousands.fullmatch(node.span.text):
             message = f"`{node.span.text}` is read as {node.value:g}"
             yield warning("number-format", message, node.span, _POINT_HELP)
-        if isinstance(node, Call):
+        if isinstance(node, UnresolvedCall):
             first = next(_commas_between_digits(node), None)
             if first and (first.severity == "error" or calls is None or node.function in calls):
                 yield first
 
 
-def _commas_between_digits(node: Call) -> Iterator[Diagnostic]:
+def _commas_between_digits(node: UnresolvedCall) -> Iterator[Diagnostic]:
     spans = [argument.span for argument in node.arguments if argument.span]
     gaps = [Span(left.source, left.end, right.start) for left, right in pairwise(spans)]
     for gap in (each for each in gaps if each.text == ","):

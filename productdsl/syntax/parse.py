@@ -9,34 +9,34 @@ from lark import UnexpectedCharacters, UnexpectedToken
 
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
+from productdsl.language.expressions import Expression, Text, walk
+from productdsl.language.statements import Expectation, Statement, Test, expressions_in
 from productdsl.syntax.builder import Builder
-from productdsl.syntax.expressions import Expression, Text, walk
-from productdsl.syntax.grammar import parser
+from productdsl.syntax.grammar import KEYWORDS, parser, spelled
 from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers, syntax_error
-from productdsl.syntax.statements import Expectation, Node, Test, expressions_in
 
-_START = re.compile(r"^(?:[^\s#]|[^\S\n]+(?=expect\b))", re.MULTILINE)
+_START = re.compile(spelled(r"^(?:[^\s#]|[^\S\n]+(?=<EXPECT>\b))"), re.MULTILINE)
 _FIRST = re.compile(r"^[^\S\n]*[^\s#]", re.MULTILINE)
-_IN_DURATION = re.compile(r"\s*([-+*/^]|(years?|months?)\b)")
+_IN_DURATION = re.compile(spelled(r"\s*([-+*/^]|<YEARS|YEAR|MONTHS|MONTH>\b)"))
 _IN_RATE = re.compile(r"(?:\s|#[^\n]*+)*+([+*/^]|$)")
 _USED_AS_NAME = {"AGE": _IN_DURATION, "ISSUE": _IN_DURATION, "FORCE": _IN_RATE, "SPOT": _IN_RATE}
 """Keywords that stand where a name could, and what shows that one is a name: `until age + 5 years`."""
 
 
 class Parsed(NamedTuple):
-    statements: tuple[Node, ...]
+    statements: tuple[Statement, ...]
     diagnostics: tuple[Diagnostic, ...]
     broken: tuple[Span, ...]
     """The statements that did not parse, so that the checker need not complain of what they define."""
 
 
 def parse_statements(source: Source) -> Parsed:
-    statements: list[Node] = []
+    statements: list[Statement] = []
     diagnostics: list[Diagnostic] = []
     broken: list[Span] = []
     in_broken_test = False
     for piece in _pieces(source):
-        is_expectation = piece.text.lstrip().startswith("expect")
+        is_expectation = piece.text.lstrip().startswith(KEYWORDS["EXPECT"])
         try:
             statement = _parse(piece, "statement")
         except ProductError as fault:

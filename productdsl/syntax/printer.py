@@ -2,7 +2,17 @@
 
 from collections.abc import Callable
 
-from productdsl.syntax.expressions import Call, Expression, InState, Name, Number, Text, Variable
+from productdsl.language.expressions import (
+    Call,
+    Compound,
+    Expression,
+    InState,
+    Name,
+    Number,
+    Text,
+    Variable,
+    unhandled,
+)
 
 PRECEDENCE = {
     "if": 0,
@@ -21,13 +31,14 @@ Leaf = Callable[[Expression], str | None]
 
 def precedence(expression: Expression) -> int:
     match expression:
-        case Call(function):
-            return PRECEDENCE.get(function, ATOM)
+        case Compound(word=word):
+            return PRECEDENCE.get(word, ATOM)
         case InState():
             return PRECEDENCE["=="]
         case Number(value) if value < 0:
             return PRECEDENCE["negative"]
-    return ATOM
+        case _:
+            return ATOM
 
 
 def number_text(number: Number) -> str:
@@ -40,11 +51,11 @@ def expression_text(expression: Expression, leaf: Leaf = lambda _: None, level: 
     text = leaf(expression)
     if text is not None:
         return text
-    text = _bare(expression, leaf)
+    text = _unbracketed(expression, leaf)
     return f"({text})" if precedence(expression) < level else text
 
 
-def _bare(expression: Expression, leaf: Leaf) -> str:
+def _unbracketed(expression: Expression, leaf: Leaf) -> str:
     def part(argument: Expression, level: int = 0) -> str:
         return expression_text(argument, leaf, level)
 
@@ -58,7 +69,7 @@ def _bare(expression: Expression, leaf: Leaf) -> str:
             return name
         case InState(life, state):
             return f"{life} is {state}"
-        case Call("if", (condition, first, second)):
+        case Compound(word="if", parts=(condition, first, second)):
             return f"if {part(condition, 1)} then {part(first, 1)} else {part(second)}"
         case Call("not", (operand,)):
             return f"not {part(operand, level)}"
@@ -69,6 +80,7 @@ def _bare(expression: Expression, leaf: Leaf) -> str:
         case Call(operator, (left, right)) if operator in PRECEDENCE:
             chains = level != PRECEDENCE["=="]
             return f"{part(left, level if chains else level + 1)} {operator} {part(right, level + 1)}"
-        case Call(function, arguments):
-            return f"{function}({', '.join(map(part, arguments))})" if arguments else function
-    raise TypeError(f"no text for {expression!r}")
+        case Compound(word=word, parts=parts):
+            return f"{word}({', '.join(map(part, parts))})" if parts else word
+        case _:
+            raise unhandled(expression)

@@ -12,8 +12,9 @@ from productdsl.checker.product import Clauses
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
+from productdsl.language.builtins import query
+from productdsl.language.expressions import Expression, InState, Number, Text, call
 from productdsl.runs.run import Run, quote
-from productdsl.syntax.expressions import Expression, InState, Number, Text, call
 from productdsl.syntax.printer import expression_text
 from productdsl.verification.simulation.estimates import Estimate
 from productdsl.verification.simulation.experiment import simulate
@@ -96,16 +97,16 @@ def _figures(clauses: Clauses, outcomes: list[Outcome]) -> Iterator[tuple[str, E
             position,
             estimate,
         )
-    queries = [(call("reserve", Number(each.time), *_status(each.state)), each.loss) for each in outcomes]
-    queries.append((call("loss_variance"), at_issue.variance))
+    queries = [(query("reserve", Number(each.time), *_status(each.state)), each.loss) for each in outcomes]
+    queries.append((query("loss_variance"), at_issue.variance))
     queries += [
-        (call("loss_variance", Number(each.time), *_status(each.state)), each.variance)
+        (query("loss_variance", Number(each.time), *_status(each.state)), each.variance)
         for each in later
         if each.time == later[len(later) // 2].time
     ]
-    queries.append((call("loss_probability"), at_issue.chance_of_loss))
-    for query, estimate in queries:
-        yield expression_text(query, _short_number), query, estimate
+    queries.append((query("loss_probability"), at_issue.chance_of_loss))
+    for asked, estimate in queries:
+        yield expression_text(asked, _short_number), asked, estimate
 
 
 def _short_number(node: Expression) -> str | None:
@@ -113,16 +114,16 @@ def _short_number(node: Expression) -> str | None:
 
 
 def _check(
-    run: Run, exact: Run, basis: str, label: str, query: Expression | int, estimate: Estimate
+    run: Run, exact: Run, basis: str, label: str, asked: Expression | int, estimate: Estimate
 ) -> Check:
     try:
-        check = Check(label, estimate, _calculated(exact, basis, query))
+        check = Check(label, estimate, _calculated(exact, basis, asked))
     except ProductError as fault:
         return Check(label, estimate, None, fault.diagnostics[0].message)
     if exact is run:
         return check
     try:
-        own = _calculated(run, basis, query)
+        own = _calculated(run, basis, asked)
     except ProductError:
         return check
     return (
@@ -132,9 +133,9 @@ def _check(
     )
 
 
-def _calculated(run: Run, basis: str, query: Expression | int) -> float:
-    if isinstance(query, int):
+def _calculated(run: Run, basis: str, asked: Expression | int) -> float:
+    if isinstance(asked, int):
         # A flow with no name has no query of its own.
         contract = run.program.contract(basis)
-        return float(run.values(Values(contract).of(lambda flow: flow is contract.flows[query]))[0])
-    return run.number(call("under", Text(basis), query) if basis else query)
+        return float(run.values(Values(contract).of(lambda flow: flow is contract.flows[asked]))[0])
+    return run.number(query("under", Text(basis), asked) if basis else asked)

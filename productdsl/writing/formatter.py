@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.files.text import marked_encoding, unmarked_encoding
-from productdsl.syntax import statements as s
+from productdsl.language import statements as s
 from productdsl.syntax.grammar import parser
 from productdsl.syntax.parse import parse_statements
 from productdsl.syntax.silencing import unsilenced

@@ -7,8 +7,8 @@ from pathlib import Path
 from productdsl.checker.bases import read_source
 from productdsl.diagnostics import did_you_mean, error
 from productdsl.files.output import WholeFiles
+from productdsl.language import statements as s
 from productdsl.resources import data_folder
-from productdsl.syntax import statements as s
 from productdsl.syntax.parse import parse_statements, texts_in
 
 

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from productdsl.syntax.grammar import KEYWORDS, spelled
+
 WIDTH = 88
 INDENT = "  "
 
 # Where a long statement breaks, from the best place to the worst. Places outside brackets come first.
 _BREAK_BEFORE = (
-    {"with", "solving", "so", "holding", "on", "between", "rounded", "discounted"},
-    {"while", "paid", "within", "continuously"},
-    {"else"},
-    {"then", "if"},
+    {"WITH", "SOLVING", "SO", "HOLDING", "ON", "BETWEEN", "ROUNDED", "DISCOUNTED"},
+    {"WHILE", "PAID", "WITHIN", "CONTINUOUSLY"},
+    {"ELSE"},
+    {"THEN", "IF"},
     {","},
-    {"or"},
-    {"and"},
-    {"from", "until", "for"},
+    {"OR"},
+    {"AND"},
+    {"FROM", "UNTIL", "FOR"},
     {"==", "!=", "<", "<=", ">", ">="},
     {"+", "-"},
     {"*", "/"},
@@ -48,10 +50,11 @@ def words_of(tokens: Sequence[Token], main_break: int | None) -> list[Word]:
         is_sign = token.text == "-" and not (before and before.kind in _OPERANDS)
         is_call = token.text == "(" and before is not None and before.kind == "NAME"
         spaced = not (previous == "(" or after_sign or is_call or token.text in (")", ",", ":"))
-        rank = None if token.kind == "NAME" or is_sign or token.text == "," else _RANKS.get(token.text)
+        is_symbol = token.kind != "NAME" and not is_sign and token.text != ","
+        rank = _RANKS.get(token.kind if token.kind in KEYWORDS else token.text) if is_symbol else None
         rank = 0 if token.start == main_break else _RANKS[","] if previous == "," else rank
         # An indented `expect` would begin a statement of its own.
-        breakable = rank is not None and not re.match(r"expect\b", token.text)
+        breakable = rank is not None and not re.match(spelled(r"<EXPECT>\b"), token.text)
         text = token.text.replace(" ", "") if token.kind == "NUMBER" else token.text
         words.append(Word(text, spaced, (depth, rank or 0) if breakable else None))
         depth += (token.text == "(") - (token.text == ")")

@@ -7,14 +7,21 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.checker.signatures import LABELLED, QUERIES
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import TIME
 from productdsl.diagnostics import Diagnostic, Span, warning
 from productdsl.engine.projection import Row
+from productdsl.language import statements as s
+from productdsl.language.builtins import LABELLED, Query, query
+from productdsl.language.expressions import (
+    InState,
+    Name,
+    UnresolvedCall,
+    contains,
+    walk,
+)
 from productdsl.runs.run import Run
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, InState, Name, call, calls_any, walk
+from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.parse import parse_statements
 
 INSTANT = 1e-9
@@ -25,7 +32,9 @@ Payments = dict[Cashflow, list[Row]]
 def unused_names(product: CheckedProduct) -> Iterator[Diagnostic]:
     """A `let` that holds a query counts as used, since it is there for `eval` and `--show`."""
     definitions = {each.name.name: each for each in product.statements if isinstance(each, s.Definition)}
-    waiting = [each for each in product.statements if not isinstance(each, s.Definition | s.Snapshot)]
+    waiting: list[s.Statement] = [
+        each for each in product.statements if not isinstance(each, s.Definition | s.Snapshot)
+    ]
     for source in product.basis_sources:
         waiting += [each for each in parse_statements(source).statements if each not in product.statements]
     used = {name for name, each in definitions.items() if _holds_query(product, each)}
@@ -72,18 +81,24 @@ def _lives_in(part: object) -> Iterator[str | None]:
         case _ if is_dataclass(part):
             for field in fields(part):
                 yield from _lives_in(getattr(part, field.name))
+        case _:
+            return
 
 
 def _mentioned(statement: s.Node) -> set[str]:
     nodes = [node for expression in s.expressions_in(statement) for node in walk(expression)]
     # In `epv(pension)` the name is a flow's, whatever input shares it.
-    labels = {id(node.arguments[0]) for node in nodes if isinstance(node, Call) and node.function in LABELLED}
+    labels = {
+        id(node.arguments[0])
+        for node in nodes
+        if isinstance(node, UnresolvedCall) and node.function in LABELLED
+    }
     return {node.name for node in nodes if isinstance(node, Name) and id(node) not in labels}
 
 
 def _holds_query(product: CheckedProduct, definition: s.Definition) -> bool:
     resolved = product.resolver.fresh(product.resolver.names, []).resolve(definition.value).expression
-    return calls_any(resolved, *QUERIES)
+    return contains(resolved, Query)
 
 
 def doubtful_contract(run: Run) -> Iterator[Diagnostic]:
@@ -119,11 +134,12 @@ def _premiums_after_death(run: Run, payments: Payments) -> Iterator[Diagnostic]:
     model = run.program.contract().model
     lives = range(len(model.lives))
     for flow, rows in payments.items():
-        if flow.sign > 0 or flow.when.event or _last_date(rows) < INSTANT:
+        if flow.sign > 0 or flow.is_claim or _last_date(rows) < INSTANT:
             continue
         if any(all(model.state_name(state, life) == "dead" for life in lives) for state in flow.states):
             who = f"`{model.lives[0]}`" if len(lives) == 1 else "every life"
-            help = f"if it stops at death, write `{'if' if flow.when.timing == 'single' else 'while'} {model.words(0)}`"
+            keyword = KEYWORDS["IF" if isinstance(flow.when, s.Single) else "WHILE"]
+            help = f"if it stops at death, write `{keyword} {model.words(0)}`"
             yield warning(
                 "premium-after-death", f"this premium is still paid once {who} is dead", flow.when.span, help
             )
@@ -136,7 +152,7 @@ def _premiums_after_cover(run: Run, payments: Payments) -> Iterator[Diagnostic]:
     end = max((end_of(flow) for flow in payments if flow.statement.kind == "benefit"), default=math.inf)
     for flow, rows in payments.items():
         # A premium in advance on the last day pays for a period with no cover.
-        slack = -INSTANT if flow.when.timing == "advance" else INSTANT
+        slack = -INSTANT if isinstance(flow.when, s.InAdvance) else INSTANT
         if flow.sign < 0 and end_of(flow) > end + INSTANT and _last_date(rows) > max(end + slack, INSTANT):
             message = f"this premium is still due when the benefits have ended, {end:g} years after issue"
             help = "nobody would go on paying; end the premiums with the cover"
@@ -150,7 +166,7 @@ def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
         return
     last = min(LAST_YEAR, max(_last_date(payments[flow]) for flow in premiums))
     years = np.arange(1.0, math.floor(last + INSTANT) + 1)
-    reserves = run.over_time(call("reserve", TIME, span=run.product.span), years)
+    reserves = run.over_time(query("reserve", TIME, span=run.product.span), years)
     negative = np.flatnonzero(reserves < -1e-6 * abs(run.number("epv(premiums)")))
     if len(negative):
         worst = negative[np.argmin(reserves[negative])]

@@ -6,8 +6,8 @@ import pytest
 from pygments.lexers import get_lexer_for_filename
 from pygments.token import Comment, Error, Keyword, Name, Number, String
 
-from productdsl.checker.signatures import FUNCTIONS
 from productdsl.cli import COMMANDS
+from productdsl.language.builtins import BUILT_INS
 from productdsl.syntax.grammar import parser
 
 ROOT = Path(__file__).parents[2]
@@ -35,8 +35,8 @@ def test_every_keyword_of_the_grammar_is_highlighted():
 
 
 def test_every_built_in_is_highlighted():
-    assert [first_token(f"{name}(") for name in FUNCTIONS] == [
-        (name, Name.Builtin, "support") for name in FUNCTIONS
+    assert [first_token(f"{name}(") for name in BUILT_INS] == [
+        (name, Name.Builtin, "support") for name in BUILT_INS
     ]
 
 

@@ -10,10 +10,10 @@ from notation.formula_lives import NODES, WEIGHTS, Chain, Rate, quadrature
 from productdsl.basis.lookup import read_lookup
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.values import Values
+from productdsl.language.builtins import query
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Letter, Marked, Number, Operation, Row, Sign, Summation, Symbol, Words
 from productdsl.notation.scene import decrements_of
-from productdsl.syntax.expressions import call
 
 BAR = Sign("|")
 ARITHMETIC = {
@@ -145,7 +145,7 @@ class Reader:
             case Words("E"):
                 return self.labels[argument]
             case Letter("v"):
-                return self._over_time(call("discount", TIME), self(argument, at))
+                return self._over_time(query("discount", TIME), self(argument, at))
             case Letter("α" | "β" as name):
                 interest, discount = self._nominal(self(argument))
                 top = self.rate**2 / (1 + self.rate) if name == "α" else self.rate - interest

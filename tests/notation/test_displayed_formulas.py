@@ -8,8 +8,8 @@ from notation.formula_cases import CASES
 from notation.formula_reader import Reader
 from reports.report_helpers import LIBRARY, TERM, library_run, run_of
 
-from productdsl.checker.signatures import QUERIES
 from productdsl.compiler.values import Values
+from productdsl.language.builtins import QUERIES
 from productdsl.notation import formula as f
 from productdsl.notation import sums
 from productdsl.notation.plain import plain

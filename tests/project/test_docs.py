@@ -15,9 +15,9 @@ from pathlib import Path
 import pytest
 
 from productdsl.checker.check import check_product
-from productdsl.checker.signatures import FUNCTIONS, VARIABLES
 from productdsl.cli import COMMANDS, cli
 from productdsl.diagnostics import Source
+from productdsl.language.builtins import BUILT_INS, VARIABLES
 from productdsl.regression.expectations import run_test
 from productdsl.runs.run import quote
 
@@ -88,7 +88,7 @@ def test_links(page):
 
 def test_the_language_page_has_every_built_in():
     text = (ROOT / "docs" / "language.md").read_text(encoding="utf-8")
-    assert [name for name in [*FUNCTIONS, *VARIABLES] if not re.search(rf"`[^`]*\b{name}\b", text)] == []
+    assert [name for name in [*BUILT_INS, *VARIABLES] if not re.search(rf"`[^`]*\b{name}\b", text)] == []
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -6,8 +6,8 @@ from typing import get_args
 import pytest
 
 from productdsl.diagnostics import Source
+from productdsl.language import statements as s
 from productdsl.regression.wording import wording
-from productdsl.syntax import statements as s
 from productdsl.syntax.parse import parse_statements
 
 SERIES = "benefit 1 yearly in advance {} while x is alive"
@@ -18,16 +18,18 @@ PROFIT = "profit test on real discounted at 10% holding 0"
 
 # For each field: a statement, some of its words, and others that give that field another value.
 EDITS = {
-    (s.When, "timing"): (SERIES.format(""), "advance", "arrears"),
-    (s.When, "period"): (SERIES.format(""), "yearly", "monthly"),
-    (s.When, "start"): (SERIES.format("from 5 years"), "5", "6"),
-    (s.When, "until"): (SERIES.format("until 5 years"), "5", "6"),
-    (s.When, "lasting"): (SERIES.format("for 5 years"), "5", "6"),
-    (s.When, "status"): (SERIES.format(""), "alive", "dead"),
-    (s.When, "proviso"): (TESTED.format("alive", 4), "if x is alive at 4 years", "certain"),
-    (s.When, "event"): (CLAIM.format("death of x"), "death", "lapse"),
-    (s.When, "paid_at_start"): (CLAIM.format("death of x"), "at end", "at start"),
-    (s.When, "before_issue"): ("expense 1 at issue", "at", "before"),
+    (s.Single, "date"): ("benefit 1 at 5 years if x is alive", "5", "6"),
+    (s.Single, "status"): ("benefit 1 at 5 years if x is alive", "alive", "dead"),
+    (s.Claim, "period"): (CLAIM.format("death of x"), "year", "month"),
+    (s.Series, "period"): (SERIES.format(""), "yearly", "monthly"),
+    (s.Windowed, "start"): (SERIES.format("from 5 years"), "5", "6"),
+    (s.Windowed, "until"): (SERIES.format("until 5 years"), "5", "6"),
+    (s.Windowed, "lasting"): (SERIES.format("for 5 years"), "5", "6"),
+    (s.Windowed, "status"): (SERIES.format(""), "alive", "dead"),
+    (s.Annuity, "proviso"): (TESTED.format("alive", 4), "if x is alive at 4 years", "certain"),
+    (s.Claim, "event"): (CLAIM.format("death of x"), "death", "lapse"),
+    (s.Claim, "paid"): (CLAIM.format("death of x"), "at end", "at start"),
+    (s.Single, "before_issue"): ("expense 1 at issue", "at", "before"),
     (s.Time, "amount"): (SERIES.format("until age 60"), "60", "65"),
     (s.Time, "unit"): (SERIES.format("for 5 years"), "years", "months"),
     (s.Time, "life"): (SERIES.format("until age 60 of x"), "of x", "of y"),
@@ -67,8 +69,14 @@ def values_of(node, kind, field):
     ]
 
 
+def is_own(kind, field):
+    return field.compare and field.name in kind.__annotations__
+
+
 def test_every_field_has_an_edit():
-    assert set(EDITS) == {(kind, each.name) for kind, _ in EDITS for each in fields(kind) if each.compare}
+    assert set(EDITS) == {
+        (kind, each.name) for kind, _ in EDITS for each in fields(kind) if is_own(kind, each)
+    }
 
 
 @pytest.mark.parametrize(("kind", "field"), EDITS)
@@ -80,9 +88,12 @@ def test_each_field_shows_in_the_wording(kind, field):
 
 
 def test_each_timing_has_its_own_wording():
-    when = parsed(SERIES.format("")).when
-    claim = parsed(CLAIM.format("death of x"))
-    whens = [when, replace(when, timing="arrears"), replace(when, timing="continuous", period=None)]
-    whens += [replace(when, timing="single", period=None), claim.when]
-    assert {each.timing for each in whens} == set(get_args(s.Timing))
-    assert len({wording(replace(claim, when=each)) for each in whens}) == len(whens)
+    series = SERIES.format("")
+    texts = [
+        series,
+        series.replace("advance", "arrears"),
+        series.replace("yearly in advance", "continuously"),
+    ]
+    flows = [parsed(text) for text in (*texts, "benefit 1 at issue", CLAIM.format("death of x"))]
+    assert {type(each.when) for each in flows} == set(get_args(s.When))
+    assert len({wording(replace(flows[0], when=each.when)) for each in flows}) == len(flows)

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from productdsl import ProductError
 from productdsl.checker.check import check_product
-from productdsl.checker.signatures import FUNCTIONS
 from productdsl.diagnostics import Source
+from productdsl.language.builtins import BUILT_INS
 from productdsl.runs.run import quote
 
 ROOT = Path(__file__).parents[2]
@@ -69,7 +69,7 @@ def library():
 def words():
     grammar = (ROOT / "grammar" / "product.lark").read_text("utf-8")
     return sorted(
-        {*re.findall(r'"([^"\s]+)"', grammar), *FUNCTIONS, "insured", "alive", "dead", "P", '"AT-49 M"'}
+        {*re.findall(r'"([^"\s]+)"', grammar), *BUILT_INS, "insured", "alive", "dead", "P", '"AT-49 M"'}
     )
 
 
@@ -93,7 +93,7 @@ def damaged(text, chooser):
             tokens.append(f"\n{chooser.choice(chooser.choice(library())[1].splitlines())}\n")
         case 6:
             arguments = ", ".join(chooser.choices([*NUMBERS, tokens[at]], k=chooser.randint(1, 3)))
-            tokens[chooser.choice(numbers)] = f"{chooser.choice(sorted(FUNCTIONS))}({arguments})"
+            tokens[chooser.choice(numbers)] = f"{chooser.choice(sorted(BUILT_INS))}({arguments})"
         case _:
             tokens[chooser.choice(numbers)] = chooser.choice(NUMBERS)
     return "".join(tokens)

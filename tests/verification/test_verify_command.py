@@ -9,7 +9,8 @@ from productdsl.cli import cli
 from productdsl.compiler import cashflows
 from productdsl.compiler.algebra import add
 from productdsl.engine import mortality
-from productdsl.syntax.expressions import Number
+from productdsl.language.expressions import Number
+from productdsl.language.statements import Single
 
 LIBRARY = Path(__file__).parents[2] / "products"
 
@@ -78,7 +79,7 @@ def later_end(years):
 
         def wrong(when, clauses):
             start, end = window(when, clauses)
-            return start, end if end is None or when.timing == "single" else add(end, Number(years))
+            return start, end if end is None or isinstance(when, Single) else add(end, Number(years))
 
         monkeypatch.setattr(cashflows, "window", wrong)
 

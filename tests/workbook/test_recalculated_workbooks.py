@@ -21,13 +21,14 @@ from xlsxwriter.utility import xl_col_to_name
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.values import Values
 from productdsl.engine import rates
+from productdsl.language.expressions import Name, Number, names_in, walk
+from productdsl.language.rates import ListByAge, ListByYear
 from productdsl.reports.build import build_report
 from productdsl.reports.workbook.build import planned
 from productdsl.reports.workbook.cells import FIRST_ROW
 from productdsl.reports.workbook.writer import Writer
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import quote
-from productdsl.syntax.expressions import Call, Name, Number, names_in, walk
 
 PRODUCTS = Path(__file__).parents[2] / "products"
 LIBRARY = {path.stem: path for path in sorted(PRODUCTS.rglob("*.product"))}
@@ -110,8 +111,8 @@ def changed(case):
             if isinstance(rate, float) and rate < 1:
                 typed[column.sheet.name, xl_col_to_name(column.index), FIRST_ROW + row + 1] = rate * Q_FACTOR
     for node in (node for each in clauses.transitions if columns for node in walk(each.rates)):
-        if isinstance(node, Call) and node.function in ("rates", "rates_from_age"):
-            listed = (each for each in node.arguments if isinstance(each, Number) and each.value < 1)
+        if isinstance(node, ListByYear | ListByAge):
+            listed = (each for each in node.parts if isinstance(each, Number) and each.value < 1)
             rewritten |= {each.span: each.value * Q_FACTOR for each in listed}
     for span in sorted(rewritten, key=lambda span: -span.start):
         file = case.path.parent / Path(span.source.name).name

@@ -55,7 +55,8 @@ class Writer(ABC):
                 return written
             case float():
                 return self.escape(self.words.style.number(part))
-        return self.escape(printable("" if part is None else str(part)))
+            case _:
+                return self.escape(printable("" if part is None else str(part)))
 
     def inline(self, math: m.Math) -> str:
         return self.pieces(math, INLINE_ROOM, False)

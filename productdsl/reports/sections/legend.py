@@ -74,6 +74,8 @@ def _kinds(subject: Subject, node: Formula) -> Iterator[str]:
             yield "indicator"
         case Operation("floor" | "ceiling"):
             yield "rounding"
+        case _:
+            pass
     yield from ["lives"] * (len(subject.scene.ages) > 1 and not subject.chances.by_state)
     yield from ["select"] * any(map(subject.chances.is_select, subject.chances.everyone.lives))
 

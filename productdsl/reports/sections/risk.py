@@ -12,6 +12,8 @@ from productdsl.diagnostics import ProductError
 from productdsl.engine.distribution import Distribution, distribution
 from productdsl.engine.outgo import Outgo
 from productdsl.engine.plan import Needs
+from productdsl.language.builtins import query
+from productdsl.language.expressions import call
 from productdsl.notation import formula as f
 from productdsl.notation.equation import LOSS
 from productdsl.reports.axes import round_step
@@ -21,7 +23,6 @@ from productdsl.reports.model import Block, Chart, Series
 from productdsl.reports.subject import ByTime, Subject, table
 from productdsl.runs.errors import explained
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import call
 
 QUANTILES = (0.05, 0.5, 0.95, 0.99)
 BINS, TAIL = 36, 1e-5
@@ -45,7 +46,7 @@ def risk(subject: Subject) -> Iterator[Block]:
         yield subject.say("risk.certain")
         return
     yield subject.say("risk.introduction", loss=LOSS)
-    variance = figure(run, call("loss_variance"))
+    variance = figure(run, query("loss_variance"))
     if variance.cause:
         yield subject.note("not_calculated", cause=subject.cause(variance.cause))
         return

@@ -8,6 +8,9 @@ from productdsl.checker.product import Clauses
 from productdsl.compiler.program import Program
 from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
+from productdsl.language import rates as r
+from productdsl.language.builtins import query
+from productdsl.language.expressions import ZERO, Number, call
 from productdsl.notation.formula import Unknown
 from productdsl.notation.numbers import decimals_for
 from productdsl.reports.catalogue import Piece
@@ -15,7 +18,6 @@ from productdsl.reports.figures import cause_of, figure
 from productdsl.reports.model import Block
 from productdsl.reports.subject import Subject, table
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import ZERO, Number, call
 
 INTEREST_SHIFTS = (-0.01, 0.01)
 MORTALITY_FACTORS = (0.9, 1.1)
@@ -34,7 +36,7 @@ def with_interest_shifted(clauses: Clauses, shift: float) -> Clauses:
 def with_mortality_scaled(clauses: Clauses, factor: float) -> Clauses:
     """Every way of dying, of every life, from every state."""
     transitions = tuple(
-        replace(each, rates=call("scaled", each.rates, Number(factor), span=each.rates.span))
+        replace(each, rates=r.Scaled(each.rates, Number(factor), span=each.rates.span))
         if each.target.name == "dead"
         else each
         for each in clauses.transitions
@@ -57,7 +59,7 @@ def _outcome(run: Run, clauses: Clauses) -> tuple[list[float], str | None]:
     held = Run(Program(product, None, kept), kept)
     benefits, loss = (
         figure(held, Values(held.program.contract()).named("benefits")),
-        figure(held, call("reserve", ZERO)),
+        figure(held, query("reserve", ZERO)),
     )
     return [solution, *benefits.values, *loss.values], cause or loss.cause
 

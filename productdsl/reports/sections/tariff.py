@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from typing import get_args
 
 from productdsl.compiler.amounts import RESERVE, changes_with_time
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.nodes import TIME
+from productdsl.language import statements as s
+from productdsl.language.builtins import PremiumPart, QueryName, query
+from productdsl.language.expressions import Call, Expression, Number, Variable, call, calls_any, rewrite
 from productdsl.notation import formula as f
 from productdsl.reports.catalogue import Piece
 from productdsl.reports.figures import Column, column
 from productdsl.reports.model import Block, Chart, Code, Series
 from productdsl.reports.sections.reserves import known_points
 from productdsl.reports.subject import LONG_TABLE, ByTime, Subject, table
-from productdsl.syntax.expressions import Call, Expression, Number, Variable, call, calls_any, rewrite
 from productdsl.syntax.printer import expression_text
 
 
@@ -21,7 +24,7 @@ def _premiums_end(subject: Subject) -> float:
     windows = [
         window
         for flow, window in subject.scene.windows.items()
-        if flow.sign < 0 and flow.when.timing != "single"
+        if flow.sign < 0 and not isinstance(flow.when, s.Single)
     ]
     return max((math.inf if window.end is None else window.end for window in windows), default=0.0)
 
@@ -41,9 +44,12 @@ def premiums(subject: Subject) -> Iterator[Block]:
         )
     years = [time + 1 for time in figures.in_force[:-1] if time < _premiums_end(subject)]
     if years:
-        parts = ["risk", "savings", *["expense"] * is_loaded]
+        parts: tuple[PremiumPart, ...] = get_args(PremiumPart)[: 2 + is_loaded]
         split = [
-            (words(f"premiums.{part}"), column(subject.run, call(f"{part}_premium", TIME), years))
+            (
+                words(f"premiums.{part.removesuffix('_premium')}"),
+                column(subject.run, query(part, TIME), years),
+            )
             for part in parts
         ]
         yield subject.say("premiums.split")
@@ -86,13 +92,14 @@ def _is_surrender(subject: Subject, flow: Cashflow) -> bool:
 def _at_year_end(node: Expression) -> Expression | None:
     match node:
         case Variable():
-            return call("reserve", TIME) if node == RESERVE else TIME
+            return query("reserve", TIME) if node == RESERVE else TIME
         case Call("by_year", (*earlier, last)):
             chosen = rewrite(last, _at_year_end)
             for year, each in reversed(list(enumerate(earlier, 1))):
                 chosen = call("if", call("<=", TIME, Number(year)), rewrite(each, _at_year_end), chosen)
             return chosen
-    return None
+        case _:
+            return None
 
 
 def _surrender_values(subject: Subject, flow: Cashflow, times: list[float]) -> Column:
@@ -139,19 +146,20 @@ def _options(subject: Subject, source: Piece, cash: dict[float, float], is_promi
     if len(times) > LONG_TABLE and subject.contract.has_tail:
         times = [time for time in times if time <= 5 or (time % 5 == 0 and time <= 50)]
     covers = [
-        bool(flow.when.event)
+        flow.is_claim
         for flow in flows
         if flow.statement.kind == "benefit" and not _is_surrender(subject, flow)
     ]
     can_extend = any(covers) and len(subject.contract.live) == 1
-    options = [
-        "paid_up",
-        *["extended_term"] * can_extend,
-        *["extended_endowment"] * (can_extend and not all(covers)),
-    ]
+    offered: dict[QueryName, bool] = {
+        "paid_up": True,
+        "extended_term": can_extend,
+        "extended_endowment": can_extend and not all(covers),
+    }
+    options = [name for name, applies in offered.items() if applies]
     spent = [cash[time] for time in times]
     columns = [
-        (words(f"guarantees.{each}"), column(subject.run, call(each, TIME, _listed(times, spent)), times))
+        (words(f"guarantees.{each}"), column(subject.run, query(each, TIME, _listed(times, spent)), times))
         for each in options
     ]
     if not any(each.has_figures for _, each in columns):

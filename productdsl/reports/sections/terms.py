@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from productdsl.basis.rate_table import RateTable
-from productdsl.checker.product import Clauses
+from productdsl.checker.product import Clauses, Transition
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.diagnostics import ProductError
+from productdsl.language import statements as s
+from productdsl.language.expressions import Name
 from productdsl.notation import formula as f
 from productdsl.reports.catalogue import Piece, text
 from productdsl.reports.figures import cause_of, fractional_methods
 from productdsl.reports.model import Block, Chart, Code, Heading, Paragraph, Series, Text
 from productdsl.reports.provenance import tables_of
 from productdsl.reports.subject import Subject, table
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Name
 from productdsl.syntax.printer import expression_text
 
 TONES = {"premium": 0, "benefit": 1, "expense": 2}
@@ -44,15 +44,15 @@ def _on_timeline(subject: Subject, flow: Cashflow) -> Series:
     start, end, period = subject.scene.windows[flow]
     last = max(start, min(subject.figures.times[-1], subject.figures.horizon if end is None else end))
     label, tone = subject.wording.label(flow), TONES[flow.statement.kind]
-    if flow.when.timing == "single":
+    if isinstance(flow.when, s.Single):
         return Series(label=label, tone=tone, shape="dots", points=((start, 0),))
-    if period and not flow.when.event and (count := round((last - start) / period)) <= MOST_DOTS:
-        first = start + period * (flow.when.timing == "arrears")
+    if period and not flow.is_claim and (count := round((last - start) / period)) <= MOST_DOTS:
+        first = start + period * isinstance(flow.when, s.InArrears)
         return Series(
             label=label, tone=tone, shape="dots", points=tuple((first + k * period, 0) for k in range(count))
         )
     return Series(
-        label=label, tone=tone, shape="window" if flow.when.event else "band", points=((start, 0), (last, 0))
+        label=label, tone=tone, shape="window" if flow.is_claim else "band", points=((start, 0), (last, 0))
     )
 
 
@@ -135,7 +135,7 @@ def _assumptions(subject: Subject, name: str) -> Iterator[tuple[Piece, Text]]:
     yield words("basis.fractional"), text(fractional_words(subject, name))
 
 
-def _transition(subject: Subject, transition: s.Transition) -> Text:
+def _transition(subject: Subject, transition: Transition) -> Text:
     words, wording = subject.words, subject.wording
     timing = words("basis.continuously")
     if transition.period:

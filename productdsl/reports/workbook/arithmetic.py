@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from functools import reduce
+from typing import assert_never
 
 from productdsl.compiler.amounts import doubtful_parts
+from productdsl.compiler.stated import Parameter, stated
 from productdsl.engine.calculator import ROUNDING
+from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable, unhandled, walk
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.formulas import (
     Constant,
@@ -22,10 +25,8 @@ from productdsl.reports.workbook.integrals import varies
 from productdsl.reports.workbook.literals import Literal
 from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.tables import Tables
-from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, Variable, walk
 
 _COMPARISONS = {"==": "=", "!=": "<>", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
-_SAME = ("abs", "and", "exp", "ln", "max", "min", "not", "or", "sqrt")
 MOST_ARGUMENTS = 254
 Leaf = Callable[[Expression], Node | None]
 
@@ -55,7 +56,8 @@ class Arithmetic:
                     return call("CHOOSE", call("MIN", variables["year"], len(years)), *map(written, years))
                 case Call():
                     return self._call(node, written)
-            raise NotLive("unusual")
+                case _:
+                    raise NotLive("unusual")
 
         return written(expression)
 
@@ -65,7 +67,8 @@ class Arithmetic:
                 return self.is_text(first)
             case Name(name):
                 return isinstance(self._parameters.run.inputs.get(name), str)
-        return isinstance(node, Text)
+            case _:
+                return isinstance(node, Text)
 
     def _text(self, node: Expression) -> str:
         """Text chooses tables and columns, so it is settled when the workbook is written."""
@@ -83,6 +86,10 @@ class Arithmetic:
         match function:
             case "+" | "-" | "*" | "/" | "^" | "balance":
                 return operation("-" if function == "balance" else function, first, last)
+            case "==" | "!=" | "<" | "<=" | ">" | ">=":
+                if all(map(_is_whole, arguments)):
+                    return Operation(_COMPARISONS[function], first, last)
+                return _compared(function, first, last)
             case "negative":
                 return -first
             case "if":
@@ -96,26 +103,43 @@ class Arithmetic:
                 return call("INT", call("ROUND", first, 10))
             case "round":
                 return call("ROUND", first, last if len(operands) > 1 else 0)
-            case "lookup" | "interpolate" if node.folder:
+            case "lookup" | "interpolate":
+                assert node.folder is not None
                 texts = [self._text(each) for each in arguments if self.is_text(each)]
                 return self._tables.figure(function, node.folder, texts, operands)
-            case "min" | "max" if any(map(varies, operands)):
+            case "min" | "max" | "abs" if any(map(varies, operands)):
                 # A corner is integrated rightly only at a period's end, so it must stay there.
                 self._parameters.fix("dates", node)
+                if function == "abs":
+                    return call("ABS", first)
                 sign = 1 if function == "max" else -1
                 return reduce(lambda a, b: (a + b + call("ABS", a - b) * sign) / 2, operands)
-            case "abs" if varies(first):
-                self._parameters.fix("dates", node)
-        if function in _COMPARISONS:
-            is_exact = all(map(_is_whole, arguments))
-            return (
-                Operation(_COMPARISONS[function], first, last)
-                if is_exact
-                else _compared(function, first, last)
-            )
-        if function in _SAME:
-            return call(function.upper(), *operands)
-        raise NotLive("unusual")
+            case "abs" | "and" | "exp" | "ln" | "max" | "min" | "not" | "or" | "sqrt":
+                return call(function.upper(), *operands)
+            case "by_year" | "premiums_paid" | "normal" | "normal_quantile":
+                raise NotLive("unusual")
+        assert_never(function)
+
+
+def printed(formula: str, **letters: Node | float) -> Node:
+    """One of the formulas that `language/laws.py` states."""
+
+    def written(node: Expression) -> Node:
+        match node:
+            case Number(value):
+                return node_of(value)
+            case Parameter(name):
+                return node_of(letters[name])
+            case Call("+" | "-" | "*" | "/" | "^" | "==" as symbol, (left, right)):
+                return operation(_COMPARISONS.get(symbol, symbol), written(left), written(right))
+            case Call("negative", (operand,)):
+                return -written(operand)
+            case Call("if" | "min" | "max" | "ln" | "exp" | "sqrt" as function, arguments):
+                return call(function.upper(), *map(written, arguments))
+            case _:
+                raise unhandled(node)
+
+    return written(stated(formula))
 
 
 def _is_whole(node: Expression) -> bool:
@@ -144,4 +168,5 @@ def _size(node: Node) -> Node:
             return _size(left) / (_size(right) if isinstance(right, Constant) else call("ABS", right))
         case Negative(operand) | Function("ABS", (operand,)):
             return _size(operand)
-    return call("ABS", node)
+        case _:
+            return call("ABS", node)

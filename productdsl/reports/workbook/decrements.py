@@ -1,11 +1,12 @@
 """Each transition's strength in each period, by the fractional method in use."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from productdsl.engine.clock import YEAR
 from productdsl.engine.decrement import Decrement
-from productdsl.reports.workbook.arithmetic import Arithmetic
+from productdsl.language.laws import RATE_IN_PART_OF_YEAR
+from productdsl.reports.workbook.arithmetic import Arithmetic, printed
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Item, at, whole
 from productdsl.reports.workbook.formulas import (
@@ -119,11 +120,16 @@ class Decrements:
 
     def alone(self, index: int) -> Strength:
         each = self._periods.decrements[index]
-        if each.method == "exact":
-            return self._exact(each)
-        if each.method == "jump":
-            return self._jump(each, 1 - (1 - self._rates[index]) ** (each.period / YEAR))
-        return self._spread(each, self._rates[index], "in_period")
+        match each.method:
+            case "exact":
+                return self._exact(each)
+            case "jump":
+                return self._jump(
+                    each, printed(RATE_IN_PART_OF_YEAR, q=self._rates[index], h=each.period / YEAR)
+                )
+            case "udd" | "constant_force":
+                return self._spread(each, self._rates[index], "in_period")
+        assert_never(each.method)
 
     def _jump(self, each: Decrement, chance: Node) -> Strength:
         periods = self._periods
@@ -153,7 +159,7 @@ class Decrements:
     def _spread(self, each: Decrement, rate: Node, key: str) -> Strength:
         periods, book = self._periods, self._book
         if each.method == "constant_force":
-            failure = self._column(each, key, 1 - (1 - rate) ** periods.length)
+            failure = self._column(each, key, printed(RATE_IN_PART_OF_YEAR, q=rate, h=periods.length))
             # A rate of 1 has no force. The period in which it acts is an instant, and deaths are spread over that.
             sudden = self._column(each, "sudden", choice(compare(rate, "=", 1), 1, 0))
             hazard = self._column(each, "hazard", choice(sudden, 0, -call("LN", 1 - rate) * periods.length))

@@ -5,12 +5,12 @@ from typing import Literal
 
 from productdsl.compiler.nodes import Binding, Measure, Root
 from productdsl.engine.solver import VANISHING
+from productdsl.language.expressions import Expression, walk
 from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Cell
 from productdsl.reports.workbook.formulas import Node, NotLive, call, choice, compare
 from productdsl.reports.workbook.parameters import Parameters
-from productdsl.syntax.expressions import Expression, walk
 
 Method = Literal["linear", "sought", "pasted"]
 MILLION = 1e6

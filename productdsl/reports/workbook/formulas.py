@@ -205,7 +205,8 @@ def operation(symbol: str, first: Node | float, second: Node | float) -> Node:
             return Operation("-" if symbol == "+" else "+", left, operand)
         case "+" | "-", _, Constant(float(number)) if number < 0:
             return Operation("-" if symbol == "+" else "+", left, Constant(-number))
-    return Operation(symbol, left, right)
+        case _:
+            return Operation(symbol, left, right)
 
 
 def compare(left: Node, symbol: str, right: Node | float) -> Node:

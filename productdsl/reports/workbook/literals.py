@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from productdsl.checker.product import Clauses
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Span
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, Compound, Expression, Number, rewrite
+from productdsl.language.laws import LAST_AGE
 from productdsl.reports.workbook.book import Book
 from productdsl.runs.run import Run
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, Number, rewrite
 
-_PARAMETERS = ("by_year", "yearly_rate", "exponential", "gompertz", "makeham", "weibull")
-_MORTALITIES = ("scaled", "blended", "closed", "select")
 _STRUCTURAL = (0, 1, 12)
 """Inside a formula these are its shape, as in `1 + rate`, and not figures that anyone would change."""
 
@@ -29,16 +29,26 @@ def _figures(node: Expression, alone: bool = True) -> Iterator[Number]:
     match node:
         case Number(value) if alone or value not in _STRUCTURAL:
             yield node
-        case Call(function, arguments) if function in _PARAMETERS + _MORTALITIES:
-            yield from (each for argument in arguments for each in _figures(argument))
-        case Call("+" | "-" | "*", arguments) | Call("if", (_, *arguments)):
+        case r.OnLaw() if node.law.place_of(LAST_AGE) is not None:
+            return
+        case (
+            Call("by_year" | "premiums_paid")
+            | r.YearlyRate()
+            | r.OnLaw()
+            | r.Scaled()
+            | r.Blended()
+            | r.Closed()
+            | r.Select()
+        ):
+            yield from (each for part in node.parts for each in _figures(part))
+        case Call("+" | "-" | "*", arguments) | Compound(word="if", parts=(_, *arguments)):
             yield from (each for argument in arguments for each in _figures(argument, False))
-        case Call("/" | "negative" | "shifted" | "^", (first, *_)):
+        case Call("/" | "negative" | "^", (first, *_)) | r.Shifted(first):
             yield from _figures(first, alone)
-        case Call("improved", (base, scale, *_)):
+        case r.Improved(base, scale):
             yield from (*_figures(base), *_figures(scale))
-        case Call("premiums_paid", (rate,)):
-            yield from _figures(rate)
+        case _:
+            return
 
 
 def _literals(clauses: Clauses, labels: list[str], book: Book) -> dict[Span, Literal]:
@@ -69,11 +79,9 @@ def with_literals(run: Run, book: Book) -> tuple[Program, list[Literal]]:
             lambda node: literals.get(node.span) if node.span and isinstance(node, Number) else None,
         )
 
-    parts = ("lives", "transitions", "interest", "flows")
-    clauses = {part: s.with_expressions(getattr(product.clauses, part), marked) for part in parts}
     product = replace(
         product,
-        clauses=replace(product.clauses, **clauses),
+        clauses=product.clauses.with_expressions(marked),
         inputs={name: s.with_expressions(each, marked) for name, each in product.inputs.items()},
         requirements=s.with_expressions(product.requirements, marked),
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from productdsl.compiler.nodes import Measure
 from productdsl.engine.clock import YEAR
+from productdsl.language.expressions import ZERO
 from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import at, whole
@@ -18,7 +19,6 @@ from productdsl.reports.workbook.periods import Periods, ticks
 from productdsl.reports.workbook.recursion import Recursion, Weights
 from productdsl.reports.workbook.sums import Sums
 from productdsl.reports.workbook.tables import Tables
-from productdsl.syntax.expressions import ZERO
 
 NEGLIGIBLE = 1e-10
 NOBODY = 1e-14

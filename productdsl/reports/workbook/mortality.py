@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -11,16 +12,16 @@ from productdsl.engine.arrays import Value
 from productdsl.engine.laws import ATTAINED_AGE
 from productdsl.engine.mortality import End
 from productdsl.engine.rates import mortality_of
-from productdsl.reports.workbook.arithmetic import Arithmetic
+from productdsl.language import rates as r
+from productdsl.language.expressions import Call, Expression, Number, contains, unhandled, walk
+from productdsl.language.laws import BLENDED_RATE, IMPROVEMENT, LAST_AGE, SCALED_RATE
+from productdsl.reports.workbook.arithmetic import Arithmetic, printed
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Item, Range
-from productdsl.reports.workbook.formulas import ONE, ZERO, Node, Unwritable, call, choice, compare, node_of
+from productdsl.reports.workbook.formulas import ONE, Node, Unwritable, call, choice, compare, node_of
 from productdsl.reports.workbook.integrals import Integrals, varies
 from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.tables import Tables, look_up
-from productdsl.syntax.expressions import Call, Expression, Number, calls_any, walk
-
-_BY_AGE = ("table", "soa", "rates_from_age")
 
 
 class Moment(NamedTuple):
@@ -64,10 +65,6 @@ class Law:
         return choice(compare(start.age + length, ">", self.last_age - 1e-9), 1, chance)
 
 
-def _multiplied(rate: Node, factor: Node) -> Node:
-    return choice(compare(rate, "=", 1), 1, call("MIN", rate * factor, 1))
-
-
 class Mortalities:
     def __init__(
         self, book: Book, parameters: Parameters, arithmetic: Arithmetic, tables: Tables, integrals: Integrals
@@ -75,44 +72,40 @@ class Mortalities:
         self._book, self._parameters, self._arithmetic = book, parameters, arithmetic
         self._tables, self._integrals = tables, integrals
 
-    def _branch(self, node: Expression) -> Call:
-        assert isinstance(node, Call)
-        if node.function != "if":
-            return node
-        return self._branch(node.arguments[1 if self._parameters.settled("table", node.arguments[0]) else 2])
+    def _branch(self, node: r.Chosen) -> r.Rates:
+        return node.first if self._parameters.settled("table", node.condition) else node.second
 
-    def law(self, written: Expression) -> Law | None:
-        node = self._branch(written)
-        function, arguments, number = node.function, node.arguments, self._arithmetic
-        match function:
-            case "exponential":
-                mu = number(arguments[0])
-                return Law(lambda _: mu, lambda _, length: mu * length)
-            case "gompertz" | "makeham":
-                a, b, c = [ZERO, *map(number, arguments)][-3:]
-                return Law(
-                    lambda now: a + b * c**now.age,
-                    lambda now, length: a * length + b * c**now.age * (c**length - 1) / call("LN", c),
-                )
-            case "weibull":
-                k, n = map(number, arguments)
-                return Law(
-                    lambda now: k * now.age**n,
-                    lambda now, length: k * ((now.age + length) ** (n + 1) - now.age ** (n + 1)) / (n + 1),
-                )
-            case "uniform":
-                omega = self._parameters.settled("dates", arguments[0])
-                return Law(
-                    lambda now: ONE / (omega - now.age),
-                    lambda now, length: -call("LN", 1 - length / (omega - now.age)),
-                    omega,
-                    is_uniform=True,
-                )
-            case "force":
-                return self._own_force(arguments[0])
-            case "closed" | "scaled" | "shifted" if inner := self.law(arguments[0]):
-                return inner if function == "closed" else self._adjusted(inner, function, arguments[1])
-        return None
+    def law(self, node: r.Rates) -> Law | None:
+        match node:
+            case r.Chosen():
+                return self.law(self._branch(node))
+            case r.OnLaw():
+                return self._stated(node)
+            case r.Force(formula):
+                return self._own_force(formula)
+            case r.Closed(rates):
+                return self.law(rates)
+            case r.Scaled(rates, factor) if inner := self.law(rates):
+                by, force, hazard = self._arithmetic(factor), inner.force, inner.hazard
+                return Law(lambda now: by * force(now), lambda *span: by * hazard(*span), inner.last_age)
+            case r.Shifted(rates, years) if inner := self.law(rates):
+                return self._shifted(inner, years)
+            case _:
+                return None
+
+    def _stated(self, node: r.OnLaw) -> Law:
+        law, last = node.law, node.law.place_of(LAST_AGE)
+        last_age = math.inf if last is None else self._parameters.settled("dates", node.arguments[last])
+        values = (
+            last_age if at == last else self._arithmetic(each) for at, each in enumerate(node.arguments)
+        )
+        letters = dict(zip(law.parameters, values, strict=True))
+        return Law(
+            lambda now: printed(law.force, x=now.age, **letters),
+            lambda now, length: printed(law.integral, x=now.age, h=length, **letters),
+            last_age,
+            law.is_uniform,
+        )
 
     def _own_force(self, formula: Expression) -> Law:
         def force(now: Moment) -> Node:
@@ -125,14 +118,8 @@ class Mortalities:
 
         return Law(force, hazard)
 
-    def _adjusted(self, law: Law, function: str, argument: Expression) -> Law:
+    def _shifted(self, law: Law, argument: Expression) -> Law:
         by = self._arithmetic(argument)
-        if function == "scaled":
-            return Law(
-                lambda now: by * law.force(now),
-                lambda now, length: by * law.hazard(now, length),
-                law.last_age,
-            )
         shift = self._parameters.settled("dates", argument) if law.last_age < math.inf else 0.0
         return Law(
             lambda now: law.force(now.older(by)),
@@ -141,48 +128,50 @@ class Mortalities:
             law.is_uniform,
         )
 
-    def rate(self, written: Expression, start: Moment) -> Node:
+    def rate(self, node: r.Rates, start: Moment) -> Node:
         """For the year from `start`. An error where there is none."""
-        if law := self.law(written):
+        if law := self.law(node):
             if law.last_age < math.inf:
                 self._book.check(
                     self._book.say("checks.last_age"), compare(start.at_issue, "<", law.last_age)
                 )
             return law.failure(start, ONE)
-        node = self._branch(written)
-        arguments, number = node.arguments, self._arithmetic
-
-        def part(index: int, moment: Moment = start) -> Node:
-            return self.rate(arguments[index], moment)
-
-        match node.function:
-            case "table" | "soa" | "ultimate":
+        number, of = self._arithmetic, partial(self.rate, start=start)
+        match node:
+            case r.Chosen():
+                return of(self._branch(node))
+            case r.Table() | r.SoaTable() | r.Ultimate():
                 return self._table(node, start)
-            case "rates":
-                return self._tables.rate(self._listed(node, "tables.year", 1, arguments), start.year)
-            case "rates_from_age":
-                first = int(self._parameters.settled("table", arguments[0]))
-                return self._by_age(self._listed(node, "tables.age", first, arguments[1:]), start)
-            case "closed":
-                return self._then(arguments[0], lambda end: end.of_life, start, ONE)
-            case "select":
-                rate = self._then(arguments[0], lambda end: end.first, start, part(1))
-                before_issue = choice(compare(start.time, "<", 0), part(1), call("NA"))
+            case r.ListByYear(listed):
+                return self._tables.rate(self._listed(node, "tables.year", 1, listed), start.year)
+            case r.ListByAge(age, listed):
+                first_age = int(self._parameters.settled("table", age))
+                return self._by_age(self._listed(node, "tables.age", first_age, listed), start)
+            case r.Closed(rates):
+                return self._then(rates, lambda end: end.of_life, start, ONE)
+            case r.Select(early, ultimate):
+                rate = self._then(early, lambda end: end.first, start, of(ultimate))
+                before_issue = choice(compare(start.time, "<", 0), of(ultimate), call("NA"))
                 return call("IFERROR", rate, before_issue) if start.looks_back else rate
-            case "blended":
-                share = number(arguments[2])
-                self._book.check_within(self._book.say("checks.share"), share, 0, 1)
-                return share * part(0) + (1 - share) * part(1)
-            case "scaled":
-                return _multiplied(part(0), number(arguments[1]))
-            case "shifted":
-                return part(0, start.older(node_of(self._parameters.settled("table", arguments[1]))))
-            case "improved":
-                years = number(arguments[3]) - number(arguments[2]) + start.time
-                return _multiplied(part(0), (1 - part(1)) ** years)
-        return start.since_issue(number(arguments[0], start.variables))
+            case r.Blended(first, second, share):
+                self._book.check_within(self._book.say("checks.share"), number(share), 0, 1)
+                return printed(BLENDED_RATE, share=number(share), first=of(first), second=of(second))
+            case r.Scaled(rates, factor):
+                return printed(SCALED_RATE, q=of(rates), factor=number(factor))
+            case r.Shifted(rates, years):
+                return self.rate(rates, start.older(node_of(self._parameters.settled("table", years))))
+            case r.Improved(rates, scale, table_year, issue_year):
+                elapsed = number(issue_year) - number(table_year) + start.time
+                return printed(
+                    SCALED_RATE, q=of(rates), factor=printed(IMPROVEMENT, scale=of(scale), years=elapsed)
+                )
+            case r.YearlyRate(formula):
+                return start.since_issue(number(formula, start.variables))
+            case r.OnLaw() | r.Force():
+                raise unhandled(node)
+        assert_never(node)
 
-    def _then(self, early: Expression, end_of: Callable[[End], Value], start: Moment, later: Node) -> Node:
+    def _then(self, early: r.Rates, end_of: Callable[[End], Value], start: Moment, later: Node) -> Node:
         """`early` until it ends, and then `later`. A gap before that stays an error."""
         mortality = mortality_of(early, self._parameters.run.evaluator.inputs)
         age = math.floor(start.at_issue.value(0)) if mortality.clock == "age" else start.at_issue.value(0)
@@ -200,12 +189,14 @@ class Mortalities:
             match node:
                 case Call("lookup" | "interpolate"):
                     self._parameters.fix_keys("table", self._parameters.keys_in(node))
-                case Call("if", (deciding, _, _)) | Call("blended", (_, _, deciding)):
+                case Call("if", (deciding, _, _)) | r.Chosen(deciding) | r.Blended(share=deciding):
                     self._parameters.fix_keys("table", self._parameters.keys_in(deciding))
-        if not by_age and (ATTAINED_AGE in walk(rates) or calls_any(rates, *_BY_AGE)):
+                case _:
+                    continue
+        if not by_age and (ATTAINED_AGE in walk(rates) or contains(rates, r.Table, r.SoaTable, r.ListByAge)):
             self._parameters.fix("table", *(life.age for life in self._parameters.contract.clauses.lives))
 
-    def _listed(self, node: Call, key: str, first: int, rates: tuple[Expression, ...]) -> Range:
+    def _listed(self, node: r.Rates, key: str, first: int, rates: tuple[Expression, ...]) -> Range:
         items: list[Item] = [each.value if type(each) is Number else self._arithmetic(each) for each in rates]
         title = self._book.say("tables.listed", line=node.span.line if node.span else "")
         return self._tables.rates(node.span, title, key, first, items)
@@ -216,7 +207,7 @@ class Mortalities:
         self._book.check_within(label, start.at_issue, ages.value(0), ages.value(ages.length - 1))
         return self._tables.rate(table, start.age)
 
-    def _table(self, node: Call, start: Moment) -> Node:
+    def _table(self, node: r.Rates, start: Moment) -> Node:
         self._parameters.fix("table", node)
         table = mortality_of(node, self._parameters.run.evaluator.inputs).tables()[0]
         ultimate = self._by_age(self._tables.ultimate(table), start)

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+from productdsl.language.builtins import LOOK_UPS
+from productdsl.language.expressions import Expression, Name, Number, calls_any, names_in, walk
 from productdsl.reports.workbook.book import Book
 from productdsl.reports.workbook.cells import Cell
 from productdsl.reports.workbook.literals import Literal, with_literals
 from productdsl.runs.errors import explained
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Call, Expression, Name, Number, names_in, walk
 
 Key = Name | Literal
 
@@ -19,8 +20,7 @@ def _style(written: Expression | None) -> str:
 
 
 def _reads_file(*expressions: Expression | None) -> bool:
-    nodes = (node for each in expressions if each is not None for node in walk(each))
-    return any(isinstance(node, Call) and node.function in ("lookup", "interpolate") for node in nodes)
+    return any(each is not None and calls_any(each, *LOOK_UPS) for each in expressions)
 
 
 class Parameters:

@@ -13,12 +13,14 @@ from productdsl.engine.clock import YEAR, round_up, to_ticks
 from productdsl.engine.dates import dates_of, test_times
 from productdsl.engine.lives import Lives
 from productdsl.engine.payments import varies_inside
+from productdsl.engine.steps import Steps
+from productdsl.language import rates as r
+from productdsl.language.expressions import Number, contains
 from productdsl.notation.scene import decrements_of
 from productdsl.reports.workbook.book import MOST_CELLS, Book
 from productdsl.reports.workbook.cells import Item, Sheet
 from productdsl.reports.workbook.formulas import ONE, Node, NotLive, call
 from productdsl.reports.workbook.parameters import Parameters
-from productdsl.syntax.expressions import Number, calls_any
 
 
 def ticks(years: float) -> int:
@@ -51,6 +53,7 @@ class Periods:
         self.knots = sorted(knot for knot in knots if 0 <= knot <= self.horizon)
         self.rows, self.steps = len(self.knots), len(self.knots) - 1
         self.starts, self.ends = self.knots[:-1], self.knots[1:]
+        self.timeline = Steps(np.array([*self.knots, self.horizon])[:, None])
         self.is_yearly = all(knot % YEAR == 0 for knot in self.knots)
         self._fix_inputs()
         self._columns()
@@ -59,7 +62,7 @@ class Periods:
         years = self._parameters.run.values(Measure(self.contract, "horizon", Number(latest)))[0]
         for each in decrements_of(self._parameters.run, self.contract):
             # A factor may end a table early, and a smaller one will need its other years.
-            if calls_any(each.statement.rates, "scaled"):
+            if contains(each.statement.rates, r.Scaled):
                 ends = (table.last_age + 1 for table in each.mortality.tables() if table.is_closed)
                 years = max(years, max(ends, default=0) - whole_number(each.age_ticks) // YEAR)
         last = max((int(each.end[0]) for each in self.dates), default=0)
@@ -67,12 +70,14 @@ class Periods:
 
     def _knots(self, lives: Lives) -> Iterable[int]:
         yield from range(0, self.horizon, YEAR)
-        for index, dates in enumerate(self.dates):
+        for dates in self.dates:
             yield from (int(dates.start[0]), int(dates.end[0]))
-            if dates.is_series:
-                yield from self.series(index)
-            elif dates.period is not None:
-                yield from range(0, min(self.horizon, int(dates.end[0])), whole_number(dates.period))
+            last = min(int(dates.end[0]), self.horizon)
+            for progression in dates.recurring(last):
+                count = whole_number(progression.count(last))
+                if count > MOST_CELLS / 10:
+                    raise NotLive("large")
+                yield from progression.dates(count).ravel().tolist()
         for each, closing in zip(self.decrements, lives.own_closing, strict=True):
             if each.method == "jump":
                 yield from range(0, self.horizon, each.period)
@@ -81,15 +86,6 @@ class Periods:
             # Under a constant force a rate of 1 acts in an instant, which only an integral can tell.
             if each.method == "exact" or (each.method == "constant_force" and self.has_integrals):
                 yield whole_number(closing)
-
-    def series(self, flow: int) -> list[int]:
-        """Its window's start, and each whole period after it."""
-        dates = self.dates[flow]
-        length = min(int(dates.end[0]), self.horizon) - int(dates.start[0])
-        count = int((length + 0.5) // dates.period[0]) + 1
-        if count > MOST_CELLS / 10:
-            raise NotLive("large")
-        return list(map(int, dates.date(np.arange(max(count, 0)))))
 
     def row(self, time: float) -> int:
         """Past the horizon that is the empty row below the last."""

@@ -41,7 +41,7 @@ class Recursion:
     def reserve_at(self, node: OwnReserve, state: int, timing: Timing) -> Node:
         """When a flow is paid, for a contract that stayed in the state that it had before the event."""
         weights = tuple((term, node_of(sign)) for term, sign in node.terms)
-        if not timing.flow.when.event:
+        if not timing.flow.is_claim:
             return self.future(weights, state).moved(1)
         if timing.paid == self._periods.ends:
             return self._chances.after_tests(state, lambda then: self.future(weights, then).moved(1))

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from productdsl.language.expressions import Name
 from productdsl.reports.workbook.cells import Cell
 from productdsl.reports.workbook.formulas import choice
 from productdsl.reports.workbook.parameters import Key
 from productdsl.reports.workbook.valuation import Valuation
-from productdsl.syntax.expressions import Name
 
 
 class Line(NamedTuple):

@@ -5,6 +5,8 @@ from functools import cache
 from typing import NamedTuple
 
 from productdsl.compiler.nodes import OwnReserve, Paid
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression, contains
 from productdsl.reports.workbook import woolhouse
 from productdsl.reports.workbook.arithmetic import Arithmetic
 from productdsl.reports.workbook.book import Book
@@ -16,7 +18,6 @@ from productdsl.reports.workbook.formulas import ONE, ZERO, Node, NotLive, call,
 from productdsl.reports.workbook.integrals import Integrals, varies
 from productdsl.reports.workbook.periods import Periods
 from productdsl.reports.workbook.timing import Timing
-from productdsl.syntax.expressions import Expression, walk
 
 ReserveAt = Callable[[OwnReserve, int, Timing], Node]
 
@@ -61,7 +62,7 @@ class Sums:
         flow, label = self._contract.flows[index], self._book.term(self._contract, term)
         if self._periods.approximated[index]:
             yield from self._approximated(term, label)
-        elif any(isinstance(node, OwnReserve) for node in walk(profile)):
+        elif contains(profile, OwnReserve):
             for state in sorted(flow.states):
                 words = self._book.states(self._contract.model, state)
                 yield from self._exact(term, f"{label}, {words}" if len(flow.states) > 1 else label, [state])
@@ -71,7 +72,7 @@ class Sums:
     def _exact(self, term: int, label: str, states: list[int]) -> Iterator[Part]:
         timing, chances = self.timings[self._contract.terms[term].flow], self._chances
         flow, state = timing.flow, min(states, default=0)
-        if not flow.when.event:
+        if not flow.is_claim:
             yield self._while(term, label, dict.fromkeys(states, ONE), state)
             return
         moves = [move for move in flow.moves if move.source in states]
@@ -93,7 +94,7 @@ class Sums:
 
     def _while(self, term: int, label: str, weights: dict[int, Node], state: int = 0) -> Part:
         timing, chances = self.timings[self._contract.terms[term].flow], self._chances
-        if timing.flow.when.timing == "continuous":
+        if timing.stage == "inside":
             length, mean = self._periods.length, self._integrals.mean
             return self._spread(
                 term,
@@ -144,7 +145,7 @@ class Sums:
     def _approximated(self, term: int, label: str) -> Iterator[Part]:
         periods, book = self._periods, self._book
         timing = self.timings[self._contract.terms[term].flow]
-        continuous = timing.flow.when.timing == "continuous"
+        continuous = timing.stage == "inside"
         time = periods.time + self._into_period if continuous else timing.time
         for key, at_end, share, weights in woolhouse.shares(
             timing.flow, time, periods, self._discount, self._decrements
@@ -196,7 +197,7 @@ class Sums:
         def leaf(node: Expression) -> Node | None:
             if not isinstance(node, OwnReserve):
                 return self._paid(node, timing, time) if isinstance(node, Paid) else None
-            if varies(time) or timing.at_start or timing.flow.when.paid_at_start:
+            if varies(time) or timing.at_start or s.is_paid_at_start(timing.flow.when):
                 raise NotLive("circular")
             return self._reserve_at(node, state, timing)
 
@@ -205,18 +206,18 @@ class Sums:
     def _paid(self, node: Paid, claim: Timing, time: Node) -> Node:
         """The premiums so far, kept as their value at issue at the rate that they earn."""
         book, periods, premium = self._book, self._periods, self.timings[node.flow]
-        growth, kind = ONE + self._arithmetic(node.rate), premium.flow.when.timing
+        growth, stage = ONE + self._arithmetic(node.rate), premium.stage
         book.check(book.say("checks.interest"), compare(growth, ">", 0))
-        if kind == "continuous" and (varies(time) or claim.flow.when.event):
+        if stage == "inside" and (varies(time) or claim.flow.is_claim):
             raise NotLive("nested")
-        date = periods.time + self._into_period if kind == "continuous" else premium.time
+        date = periods.time + self._into_period if stage == "inside" else premium.time
         amount = self._arithmetic(node.profile, {"t": date, "year": premium.year}) * growth**-date
-        amount = periods.length * self._integrals.mean(amount) if kind == "continuous" else amount
+        amount = periods.length * self._integrals.mean(amount) if stage == "inside" else amount
         own = premium.if_due(amount)
         heading = book.say(
             "sums.paid_so_far" if growth == ONE else "sums.paid_at_issue", name=premium.flow.label
         )
         column = book.sums.add(claim.group, heading, periods.rows, first=own)
         column.formula = Reference(column, -1) + own
-        before = claim.at_start or (kind == "arrears" and claim.flow.when.timing != "arrears")
+        before = claim.at_start or (stage == "end" and claim.stage != "end")
         return (column.here - own if before else column.here) * growth**time

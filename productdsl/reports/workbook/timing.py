@@ -2,12 +2,14 @@
 
 from functools import cached_property
 
-from productdsl.engine.clock import YEAR, round_up
+import numpy as np
+
+from productdsl.engine.clock import YEAR
+from productdsl.language import statements as s
 from productdsl.reports.workbook.book import Book
-from productdsl.reports.workbook.cells import Item
 from productdsl.reports.workbook.discount import Discount
 from productdsl.reports.workbook.formulas import ONE, Node, call, choice
-from productdsl.reports.workbook.periods import Periods, whole_number
+from productdsl.reports.workbook.periods import Periods
 
 
 class Timing:
@@ -15,38 +17,25 @@ class Timing:
 
     def __init__(self, book: Book, periods: Periods, discount: Discount, index: int) -> None:
         self._book, self._periods, self._discount = book, periods, discount
-        self._dates = dates = periods.dates[index]
-        self.flow, self.group = dates.flow, book.flow(dates.flow)
-        timing, start, end = self.flow.when.timing, int(dates.start[0]), int(dates.end[0])
-        self.at_start = timing in ("advance", "single")
+        dates = periods.dates[index]
+        self.flow, self.group, self.stage = dates.flow, book.flow(dates.flow), dates.stage
+        self.at_start = dates.stage == "start"
         self.length = periods.rows if self.at_start else periods.steps
-        self._series = periods.series(index) if dates.is_series else [start]
-        if self.at_start:
-            paid = {date for date in self._series if date < end or timing == "single"}
-            due = [knot in paid for knot in periods.knots]
-        elif timing == "arrears":
-            paid = set(self._series[1:])
-            due = [knot in paid for knot in periods.ends]
-        else:
-            due = [start <= knot < end for knot in periods.starts]
+        steps, rows = periods.timeline, np.s_[: self.length, 0]
+        holds, time, year = dates.due(steps, dates.last_by(periods.horizon))
+        due = holds[rows].tolist()
+        self.paid: list[int] = (
+            np.rint((steps.end_time if time is None else time) * YEAR)[rows].astype(int).tolist()
+        )
+        """For a flow that is paid as it happens, the end of each period."""
+        self._own_years = (
+            np.where(holds, year, steps.year)[rows] if np.any(holds & (year != steps.year)) else None
+        )
         self.last_due = max((row for row, is_due in enumerate(due) if is_due), default=0)
         self._due = periods.flags(book.sums, self.group, book.say("sums.due"), due)
 
     def if_due(self, amount: Node) -> Node:
         return self._due if amount == ONE else choice(self._due, amount, 0)
-
-    @cached_property
-    def paid(self) -> list[int]:
-        """For a flow that is paid as it happens, the end of each period."""
-        when, periods = self.flow.when, self._periods
-        if self.at_start:
-            return periods.knots
-        if not (when.event and when.period):
-            return periods.ends
-        period = whole_number(self._dates.period)
-        if when.paid_at_start:
-            return [start // period * period for start in periods.starts]
-        return [round_up(end, period) for end in periods.ends]
 
     @cached_property
     def _offset(self) -> int | None:
@@ -68,14 +57,9 @@ class Timing:
 
     @cached_property
     def year(self) -> Node:
-        periods, timing = self._periods, self.flow.when.timing
-        if timing == "single":
-            return call("MAX", call("ROUNDUP", periods.time, 0), 1)
-        began = dict(zip(self._series[1:], self._series, strict=False))
-        years = [
-            began.get(end, start) // YEAR for start, end in zip(periods.starts, periods.ends, strict=True)
-        ]
-        if timing != "arrears" or years == [start // YEAR for start in periods.starts]:
-            return periods.year
-        items: list[Item] = [year + 1.0 for year in years]
-        return self._book.sums.constants(self.group, self._book.say("sums.year"), items, style="plain").here
+        if isinstance(self.flow.when, s.Single):
+            return call("MAX", call("ROUNDUP", self._periods.time, 0), 1)
+        if self._own_years is None:
+            return self._periods.year
+        years = self._own_years.astype(float).tolist()
+        return self._book.sums.constants(self.group, self._book.say("sums.year"), years, style="plain").here

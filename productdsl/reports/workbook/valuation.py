@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from productdsl.compiler.nodes import Measure
 from productdsl.compiler.states import AT_ISSUE
+from productdsl.language.expressions import Number
 from productdsl.reports.figures import Figures
 from productdsl.reports.model import Report
 from productdsl.reports.workbook.arithmetic import Arithmetic
@@ -18,7 +19,6 @@ from productdsl.reports.workbook.parameters import Parameters
 from productdsl.reports.workbook.pasted import PastedValues
 from productdsl.reports.workbook.tables import Tables
 from productdsl.runs.run import Run
-from productdsl.syntax.expressions import Number
 from productdsl.syntax.printer import expression_text
 
 AGREEMENT = 1e-8

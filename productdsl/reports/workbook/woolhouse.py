@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from productdsl.compiler.cashflows import Cashflow
+from productdsl.language.laws import WOOLHOUSE_SHARES
+from productdsl.reports.workbook.arithmetic import printed
 from productdsl.reports.workbook.decrements import Decrements
 from productdsl.reports.workbook.discount import Discount
 from productdsl.reports.workbook.formulas import ONE, ZERO, Node, total
@@ -30,10 +32,6 @@ def shares(
         yield Share("certain", None, ONE, dict.fromkeys(entitled, ONE))
         weights = {state: -ONE for state in entitled if state not in flow.states}
     part = time - (periods.year - 1)
-    if periods.contract.clauses.fractional == "woolhouse":
-        yield Share("early", False, 1 - part, weights)
-        yield Share("late", True, part, weights)
-        return
 
     def slope(anniversary: Node, key: str) -> dict[int, Node]:
         """Of the discounted chance."""
@@ -44,8 +42,9 @@ def shares(
                 changes.setdefault(source, []).append(change * decrements.force(index, anniversary, key))
         return {state: total(each) for state, each in changes.items()}
 
-    rise = part**2 * (3 - part * 2)
-    yield Share("early", False, 1 - rise, weights)
-    yield Share("late", True, rise, weights)
-    yield Share("early_slope", False, part * (1 - part) ** 2, slope(periods.year - 1, "force_early"))
-    yield Share("late_slope", True, part**2 * (part - 1), slope(periods.year, "force_late"))
+    for formula, is_late, is_slope in WOOLHOUSE_SHARES[str(periods.contract.clauses.fractional)]:
+        side, share = "late" if is_late else "early", printed(formula, s=part)
+        if is_slope:
+            yield Share(f"{side}_slope", is_late, share, slope(periods.year - (not is_late), f"force_{side}"))
+        else:
+            yield Share(side, is_late, share, weights)

@@ -1,12 +1,12 @@
 """Turns a clause's words about time into years since issue."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
 from productdsl.checker.product import Clauses
-from productdsl.syntax import statements as s
+from productdsl.language import statements as s
 from productdsl.verification.simulation.formulas import Floats, Formulas
 
 _TICKS = 12e9
@@ -54,29 +54,36 @@ class Calendar:
         return float(snapped(self.years(time)))
 
     def window(self, when: s.When) -> Window:
-        start = self.years(when.start) if when.start else 0.0
-        end = start if when.timing == "single" else math.inf
+        if isinstance(when, s.Single):
+            return Window(self.date(when.date), self.date(when.date))
+        start, end = self.years(when.start) if when.start else 0.0, math.inf
         if when.until:
             end = self.years(when.until)
         if when.lasting:
             end = start + self.years(when.lasting)
         return Window(float(snapped(start)), float(snapped(end)))
 
-    def payments(self, when: s.When, horizon: float) -> tuple[Floats, Floats]:
+    def payments(self, when: s.Single | s.InAdvance | s.InArrears, horizon: float) -> tuple[Floats, Floats]:
         """The dates of a series or of a single payment, and the policy year of each."""
         start, end = self.window(when)
-        if when.period is None:
+        if isinstance(when, s.Single):
             return np.array([start]), year_ending(np.array([start]))
         end = min(end, horizon)
         edges = spaced(self.years(when.start) if when.start else 0.0, self.years(when.period), end)
-        if when.timing == "advance":
-            return edges[:-1], year_starting(edges[:-1])
-        whole = edges[1:] <= end
-        return edges[1:][whole], year_starting(edges[:-1][whole])
+        match when:
+            case s.InAdvance():
+                return edges[:-1], year_starting(edges[:-1])
+            case s.InArrears():
+                whole = edges[1:] <= end
+                return edges[1:][whole], year_starting(edges[:-1][whole])
+        assert_never(when)
 
-    def claim_dates(self, when: s.When, events: Floats) -> Floats:
+    def claim_dates(self, when: s.Claim, events: Floats) -> Floats:
         """When claims are paid. An event at the very end of a period belongs to that period."""
-        if when.period is None:
-            return events
-        edges = spaced(0, self.years(when.period), float(events.max(initial=0)))
-        return edges[np.searchsorted(edges, events) - when.paid_at_start]
+        edges = spaced(0, self.years(when.period) if when.period else 1, float(events.max(initial=0)))
+        match when.paid:
+            case "immediately":
+                return events
+            case "start" | "end":
+                return edges[np.searchsorted(edges, events) - (when.paid == "start")]
+        assert_never(when.paid)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from productdsl.syntax.statements import Interest
+from productdsl.language.statements import Interest
 from productdsl.verification.simulation.dates import year_ending
 from productdsl.verification.simulation.formulas import YEAR, Floats, Formulas
 

@@ -8,6 +8,7 @@ import numpy as np
 from productdsl import limits
 from productdsl.checker.product import Clauses
 from productdsl.diagnostics import error
+from productdsl.language.statements import proviso_of
 from productdsl.verification.simulation.dates import Calendar
 from productdsl.verification.simulation.draws import Draws, batches
 from productdsl.verification.simulation.formulas import Floats, Formulas, Integers, Mask
@@ -99,7 +100,7 @@ def _pilot(clauses: Clauses, formulas: Formulas, reserve: GivenReserve, draws: D
     """
     calendar = Calendar(clauses, formulas)
     dates = [0.0, *(date for flow in clauses.flows for date in calendar.window(flow.when))]
-    dates += [calendar.date(flow.when.proviso.time) for flow in clauses.flows if flow.when.proviso]
+    dates += [calendar.date(proviso.time) for flow in clauses.flows if (proviso := proviso_of(flow.when))]
     last = max(dates)
     horizon = last if last < math.inf else 2 * math.ceil(max(filter(math.isfinite, dates)) + 64)
     while True:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,8 @@ from numpy.typing import NDArray
 
 from productdsl.basis.lookup import Lookup, read_lookup
 from productdsl.diagnostics import error
-from productdsl.syntax.expressions import Call, Expression, Name, Number, Text, Variable
-from productdsl.syntax.statements import Definition
+from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable
+from productdsl.language.statements import Definition
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -19,7 +18,12 @@ Mask = NDArray[np.bool_]
 Known = Mapping[Expression, Any]
 """The values of what changes along the contract: `t`, `year`, each `premiums_paid` and so on."""
 
-T, YEAR, RESERVE, ATTAINED_AGE = map(Variable, ("t", "year", "reserve", "attained_age"))
+T, YEAR, RESERVE, ATTAINED_AGE = (
+    Variable("t"),
+    Variable("year"),
+    Variable("reserve"),
+    Variable("attained_age"),
+)
 _DIGITS = 1e-14
 
 
@@ -68,11 +72,6 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def folder_of(node: Call) -> Path:
-    assert node.folder is not None
-    return node.folder
-
-
 class Formulas:
     def __init__(self, inputs: Mapping[str, Definition], given: Mapping[str, float | str]) -> None:
         """`given` holds the unknown, and the inputs that do not keep their defaults."""
@@ -112,7 +111,8 @@ class Formulas:
                 values, sizes = zip(*(self._with_size(each, known) for each in arguments), strict=True)
                 size = sizes[0] if function == "round" else reduce(np.maximum, sizes)
                 return _TOLERANT[function](*values, size=size)
-        return known[expression]
+            case _:
+                return known[expression]
 
     def _with_size(self, expression: Expression, known: Known) -> tuple[Any, Any]:
         """A value, and the largest figure that was added or taken away in it, as scaled since."""
@@ -127,7 +127,8 @@ class Formulas:
                 return value, np.maximum(sizes[0] * np.abs(values[1]), sizes[1] * np.abs(values[0]))
             case "/":
                 return value, sizes[0] / np.abs(values[1])
-        return value, reduce(np.maximum, (*sizes, *map(np.abs, values)))
+            case _:
+                return value, reduce(np.maximum, (*sizes, *map(np.abs, values)))
 
     def overruns(self, expression: Expression, known: Known, used: Any = True) -> Iterator[Mask]:
         """For each rising key of a look-up, where it is `used` beyond the last figure in its row or column."""
@@ -156,7 +157,8 @@ def _file(node: Call, arguments: list[Any]) -> tuple[Lookup, list[Any]]:
     if any(np.asarray(each).dtype.kind == "U" for each in keys):
         raise error("the simulation cannot follow a file or a column that changes with time", node.span)
     name, *hints = (each for each in arguments if isinstance(each, str))
-    return read_lookup(name, folder_of(node), tuple(hints)), keys
+    assert node.folder is not None
+    return read_lookup(name, node.folder, tuple(hints)), keys
 
 
 def _last_keys(node: Call, arguments: list[Any]) -> list[Any]:

@@ -1,12 +1,12 @@
 """When each transition happens: at the moment its accumulated force reaches a unit exponential draw."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, assert_never
 
 import numpy as np
 
 from productdsl.checker.product import Clauses
-from productdsl.syntax.statements import Transition
+from productdsl.language.statements import Transition
 from productdsl.verification.simulation.dates import Calendar, snapped, spaced
 from productdsl.verification.simulation.formulas import Floats, Formulas
 from productdsl.verification.simulation.mortality import Law, Mortality, Yearly, in_step
@@ -55,7 +55,13 @@ class Hazard:
 
 def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float) -> list[Hazard]:
     """One for each transition."""
-    spread: Spread = "constant_force" if clauses.fractional == "constant_force" else "udd"
+    match clauses.fractional:
+        case "constant_force":
+            spread: Spread = "constant_force"
+        case None | "udd" | "woolhouse" | "woolhouse3":
+            spread = "udd"
+        case _:
+            assert_never(clauses.fractional)
     # A year of age that begins before an anniversary begins with the improvement of the year before.
     early, late = (_rates(clauses, formulas, calendar, horizon, years_back) for years_back in (1, 0))
     hazards = []

@@ -9,8 +9,8 @@ import numpy as np
 from productdsl import limits
 from productdsl.checker.product import Clauses
 from productdsl.diagnostics import error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, Expression, InState
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, Expression, InState, unhandled
 from productdsl.verification.simulation.draws import Draws
 from productdsl.verification.simulation.formulas import Floats, Integers, Mask
 from productdsl.verification.simulation.hazards import Hazard
@@ -60,7 +60,10 @@ class States:
                 return self.holds(left) & self.holds(right)
             case Call("or", (left, right)):
                 return self.holds(left) | self.holds(right)
-        return np.ones(len(self.all), bool)
+            case None:
+                return np.ones(len(self.all), bool)
+            case _:
+                raise unhandled(status)
 
     def follows_at_once(self, transition: int, moves: Integers) -> Mask:
         """Whether a transition that one of `moves` makes possible can still happen at that same moment."""

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from productdsl.checker.product import Clauses
-from productdsl.syntax.statements import Proviso
+from productdsl.language.statements import Claim, Continuous, Proviso, proviso_of
 from productdsl.verification.simulation.dates import Calendar, snapped, spaced
 from productdsl.verification.simulation.discounting import discounting
 from productdsl.verification.simulation.draws import Draws
@@ -23,7 +23,9 @@ class Model:
         self.discount = discounting(clauses.interest, formulas, horizon)
         self._hazards = hazards_of(clauses, formulas, self.calendar, horizon)
         self._given = reserve
-        self._provisos = list(dict.fromkeys(flow.when.proviso for flow in clauses.flows if flow.when.proviso))
+        self._provisos = list(
+            dict.fromkeys(each for flow in clauses.flows if (each := proviso_of(flow.when)))
+        )
         self._curves: dict[int, ReserveCurve] = {}
 
     def draw(self, draws: Draws) -> Spells:
@@ -59,7 +61,7 @@ class Model:
 
     def _curve(self, bits: int, state: int) -> ReserveCurve:
         met = [proviso for bit, proviso in enumerate(self._provisos) if bits >> bit & 1]
-        flows = [position for position, flow in enumerate(self.clauses.flows) if flow.when.proviso in met]
+        flows = [position for position, flow in enumerate(self.clauses.flows) if proviso_of(flow.when) in met]
         return ReserveCurve(partial(self._given, self.states.all[state], flows), self._knots)
 
     @cached_property
@@ -69,13 +71,11 @@ class Model:
         dates = [spaced(-age % 1, 1, end) for age in (0, *calendar.ages.values())]
         periods = [move.period for move in self.clauses.transitions]
         for flow in self.clauses.flows:
-            when = flow.when
-            dates.append(
-                np.array([*calendar.window(when), calendar.date(when.proviso.time) if when.proviso else 0])
-            )
-            if when.timing == "event":
+            when, proviso = flow.when, proviso_of(flow.when)
+            dates.append(np.array([*calendar.window(when), calendar.date(proviso.time) if proviso else 0]))
+            if isinstance(when, Claim):
                 periods.append(when.period)
-            elif when.timing != "continuous":
+            elif not isinstance(when, Continuous):
                 dates.append(calendar.payments(when, end)[0])
         dates += [spaced(0, calendar.years(period), end) for period in periods if period]
         knots: Floats = np.unique(snapped(np.minimum(np.concatenate(dates), end)))

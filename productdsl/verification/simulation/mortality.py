@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -10,17 +10,12 @@ from productdsl import limits
 from productdsl.basis.rate_table import RateTable
 from productdsl.basis.tables import find_table, soa_table
 from productdsl.diagnostics import error
-from productdsl.syntax.expressions import Call, Expression
+from productdsl.language import rates as r
+from productdsl.language.expressions import Expression
+from productdsl.language.laws import LawName
 from productdsl.verification.simulation.accruals import Stream
 from productdsl.verification.simulation.dates import snapped, year_starting
-from productdsl.verification.simulation.formulas import (
-    ATTAINED_AGE,
-    YEAR,
-    Floats,
-    Formulas,
-    Known,
-    folder_of,
-)
+from productdsl.verification.simulation.formulas import ATTAINED_AGE, YEAR, Floats, Formulas, Known
 
 
 class Yearly(NamedTuple):
@@ -63,67 +58,68 @@ class Mortality:
         hazards = np.where(np.isposinf(before), np.inf, mortality.accumulated(starts + 1) - before)
         return Yearly(-np.expm1(-hazards), mortality.elapsed)
 
-    def read(self, node: Expression, age: float, select: bool = True) -> Yearly | Law:
-        assert isinstance(node, Call)
+    def read(self, node: r.Rates, age: float, select: bool = True) -> Yearly | Law:
         number, whole_age, elapsed = self._formulas.number, math.floor(snapped(age)), self._elapsed
 
-        def rates_of(part: Expression) -> Yearly:
+        def rates_of(part: r.Rates) -> Yearly:
             return self.yearly(self.read(part, age, select))
 
         match node:
-            case Call("if", (condition, first, second)):
+            case r.Chosen(condition, first, second):
                 return self.read(first if self._formulas.value(condition, {}) else second, age, select)
-            case Call("table" | "soa"):
+            case r.Table() | r.SoaTable():
                 return self._from_table(self._table(node), whole_age, select)
-            case Call("rates", listed):
+            case r.ListByYear(listed):
                 rates, length = self._from_list(np.array([*map(number, listed)]), 0)
                 return Yearly(rates, 0.0, length)
-            case Call("rates_from_age", (first, *later)):
+            case r.ListByAge(first_age, later):
                 rates, length = self._from_list(
-                    np.array([*map(number, later)]), whole_age - round(number(first))
+                    np.array([*map(number, later)]), whole_age - round(number(first_age))
                 )
                 return Yearly(rates, elapsed, length)
-            case Call("yearly_rate", (formula,)):
+            case r.YearlyRate(formula):
                 return self._from_formula(formula, age)
-            case Call("shifted", (inner, years)):
+            case r.Shifted(inner, years):
                 return self.read(inner, age + number(years), select)
-            case Call("ultimate", (inner,)):
+            case r.Ultimate(inner):
                 return self.read(inner, age, select=False)
-            case Call("closed", (inner,)):
+            case r.Closed(inner):
                 table = self.read(inner, age, select)
                 if isinstance(table, Law):
                     return table
                 return Yearly(np.where(self._years >= table.lasts, 1.0, table.rates), table.elapsed)
-            case Call("scaled", (inner, factor)):
+            case r.Scaled(inner, factor):
                 return _scaled(self.read(inner, age, select), number(factor))
-            case Call("blended", (first, second, share)):
+            case r.Blended(first, second, share):
                 one, other = rates_of(first), rates_of(second)
                 if number(share) in (0, 1):
                     return one if number(share) else other
                 rates = other.rates + number(share) * (one.rates - other.rates)
                 return Yearly(rates, in_step(node, one, other), min(one.lasts, other.lasts))
-            case Call("select", (first, second)):
+            case r.Select(first, second):
                 if not select:
                     return self.read(second, age, select)
                 early, late = rates_of(first), rates_of(second)
                 rates = np.where(self._years >= early.lasts, late.rates, early.rates)
                 return Yearly(rates, in_step(node, early, late), max(early.lasts, late.lasts))
-            case Call("improved", (inner, scale, table_year, issue_year)):
+            case r.Improved(inner, scale, table_year, issue_year):
                 base, falls = rates_of(inner), rates_of(scale)
                 factors = (1 - falls.rates) ** (
                     number(issue_year) - self._years_back - number(table_year) + self._years
                 )
                 return base._replace(rates=_multiplied(base.rates, factors))
-            case Call("force", (formula,)):
+            case r.Force(formula):
                 return self._force(formula, age)
-        parameters = [number(each) for each in node.arguments]
-        return Law(lambda times: _LAWS[node.function](age + times, *parameters), elapsed)
+            case r.OnLaw(name, arguments):
+                parameters = [number(each) for each in arguments]
+                return Law(lambda times: _integrated(name, age + times, *parameters), elapsed)
+        assert_never(node)
 
-    def _table(self, node: Call) -> RateTable:
-        name, *hints = (self._formulas.value(each, {}) for each in node.arguments)
-        if node.function == "soa":
+    def _table(self, node: r.Table | r.SoaTable) -> RateTable:
+        name, *hints = (self._formulas.value(each, {}) for each in node.parts)
+        if isinstance(node, r.SoaTable):
             return soa_table(round(float(name)), tuple(hints))
-        return find_table(name, folder_of(node), tuple(hints))
+        return find_table(name, node.folder, tuple(hints))
 
     def _from_table(self, table: RateTable, age: int, select: bool) -> Yearly:
         rates, length = self._from_list(table.rates, age - table.first_age)
@@ -183,11 +179,18 @@ def _weibull(ages: Floats, level: float, power: float) -> Floats:
     return level * np.log(ages) if power == -1 else level * ages ** (power + 1) / (power + 1)
 
 
-_LAWS: dict[str, Callable[..., Floats]] = {
-    "exponential": lambda ages, force: force * ages,
-    "uniform": lambda ages, omega: -np.log(np.maximum(snapped(omega - ages), 0)),
-    "gompertz": _gompertz,
-    "makeham": lambda ages, constant, level, growth: constant * ages + _gompertz(ages, level, growth),
-    "weibull": _weibull,
-}
-"""Each law's force, integrated over age."""
+def _integrated(law: LawName, ages: Floats, *parameters: float) -> Floats:
+    """Its force, over age."""
+    match law:
+        case "exponential":
+            return parameters[0] * ages
+        case "uniform":
+            integral: Floats = -np.log(np.maximum(snapped(parameters[0] - ages), 0))
+            return integral
+        case "gompertz":
+            return _gompertz(ages, *parameters)
+        case "makeham":
+            return parameters[0] * ages + _gompertz(ages, *parameters[1:])
+        case "weibull":
+            return _weibull(ages, *parameters)
+    assert_never(law)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from productdsl.diagnostics import error
-from productdsl.syntax import statements as s
-from productdsl.syntax.expressions import Call, walk
+from productdsl.language import statements as s
+from productdsl.language.expressions import Call, walk
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
 from productdsl.verification.simulation.dates import year_ending, year_starting
 from productdsl.verification.simulation.discounting import Discount, at_rate
@@ -38,10 +38,13 @@ class Premiums(NamedTuple):
 class Payer:
     def __init__(self, flow: s.Flow, model: Model, discount: Discount) -> None:
         self.flow, self._when, self._model, self._discount = flow, flow.when, model, discount
+        self._proviso = s.proviso_of(flow.when)
         self.start, end = model.calendar.window(flow.when)
         self.end = min(end, model.horizon)
         self._uses_reserve = RESERVE in walk(flow.amount)
-        self.interpolates = self._uses_reserve and flow.when.period is None
+        self.interpolates = self._uses_reserve and not (
+            isinstance(flow.when, s.Series | s.Claim) and flow.when.period
+        )
         """Whether it needs the reserve between the dates on which that is given."""
         self._refunds = [
             Refund(node, model)
@@ -63,7 +66,7 @@ class Payer:
         return since
 
     def paid(self, spells: Spells) -> list[Paid]:
-        if self._when.event:
+        if isinstance(self._when, s.Claim):
             moved = np.flatnonzero((spells.start > self.start) & (spells.start <= self.end))
             left = spells.state[spells.previous[moved]]
             claimed = self._model.states.claims(self._when.event, self._when.status)[spells.move[moved], left]
@@ -77,17 +80,17 @@ class Payer:
 
     def in_force(self, spells: Spells) -> Mask:
         holds = self._model.states.holds(self._when.status)[spells.state]
-        return holds & self._model.met(self._when.proviso, spells) if self._when.proviso else holds
+        return holds & self._model.met(self._proviso, spells) if self._proviso else holds
 
     def is_uncertain(self, time: float, state: int) -> bool:
         """Whether chance has a say in what it pays after that time, whether or not any history shows it."""
         when, states = self._when, self._model.states
-        if when.proviso and self.end >= time:
+        if self._proviso and self.end >= time:
             return True
         if self.end <= time:
             return False
         reached = states.reachable(state)
-        if when.event:
+        if isinstance(when, s.Claim):
             return bool((states.claims(when.event, when.status) & states.exposed & reached).any())
         return len(set(states.holds(when.status)[reached])) > 1
 
@@ -97,15 +100,16 @@ class Payer:
         # The history that stays longest as it was at issue has paid the most premiums.
         mine = np.flatnonzero(spells.history == spells.end[: spells.histories].argmax())
         during = mine[np.searchsorted(spells.start[mine], times, "right") - 1]
-        if self._when.event:
+        if isinstance(self._when, s.Claim):
             values = self._claims(spells, during, during, times)
         else:
             accrual = self._groups(spells, during[:1])[0][1]
             values = np.diff(accrual.before(np.concatenate([[time], times]), inclusive=True))
         sizes = np.abs(values[np.isfinite(values)])
-        return float(sizes.max(initial=0) if self._when.event else sizes.sum())
+        return float(sizes.max(initial=0) if self.flow.is_claim else sizes.sum())
 
     def _claims(self, spells: Spells, left: Integers, entered: Integers, events: Floats) -> Floats:
+        assert isinstance(self._when, s.Claim)
         dates = self._model.calendar.claim_dates(self._when, events)
         known: Known = {YEAR: year_ending(events)}
         for refund in self._refunds:
@@ -162,7 +166,8 @@ class Payer:
 
         key = (situation, *(part.tobytes() for past in pasts for part in past))
         if key not in self._accruals:
-            if self._when.timing == "continuous":
+            assert not isinstance(self._when, s.Claim)
+            if isinstance(self._when, s.Continuous):
                 self._accruals[key] = Stream(
                     lambda times: valued(times, year_starting(times)), self.start, self.end
                 )
@@ -177,7 +182,7 @@ class Payer:
         closing[np.searchsorted(accrual.gaps, start) < np.searchsorted(accrual.gaps, end)] = np.nan
 
         def since(time: float) -> Floats:
-            past = accrual.before(np.array([time]), inclusive=self._when.timing == "arrears")
+            past = accrual.before(np.array([time]), inclusive=isinstance(self._when, s.InArrears))
             return np.where(end > time, closing - np.where(start > time, opening, past), 0)
 
         return Paid(chosen, since)
@@ -192,8 +197,8 @@ class Refund:
         payers = [
             Payer(flow, model, self._discount) for flow in model.clauses.flows if flow.kind == "premium"
         ]
-        self._on_events = [payer for payer in payers if payer.flow.when.event]
-        self._scheduled = [payer for payer in payers if not payer.flow.when.event]
+        self._on_events = [payer for payer in payers if payer.flow.is_claim]
+        self._scheduled = [payer for payer in payers if not payer.flow.is_claim]
 
     def premiums(self, spells: Spells) -> Premiums:
         amounts = np.zeros(len(spells.start))
@@ -210,5 +215,5 @@ class Refund:
     def at(self, premiums: Premiums, times: Floats, paid_on: Floats) -> Floats:
         total = premiums.earlier
         for payer, running in zip(self._scheduled, premiums.running.T, strict=True):
-            total = total + running * payer.accrual().before(times, payer.flow.when.timing == "arrears")
+            total = total + running * payer.accrual().before(times, isinstance(payer.flow.when, s.InArrears))
         return total / self._discount(paid_on)

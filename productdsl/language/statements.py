@@ -1,14 +1,16 @@
-"""The statements of a product file: the cashflow syntax tree."""
+"""The statements of a product file, and the five timings by which a flow can fall due."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from productdsl.diagnostics import Span
-from productdsl.syntax.expressions import Expression, Name, Number, Text
+from productdsl.language.expressions import Expression, Name, Number, Text
 
 Kind = Literal["premium", "benefit", "expense"]
-Timing = Literal["advance", "arrears", "continuous", "single", "event"]
+Relator = Literal["=", "<", "<=", ">", ">="]
+ALIVE, ACTIVE, DEAD, DEATH = "alive", "active", "dead", "death"
+"""The states and the event that every life has."""
 
 
 @dataclass(frozen=True)
@@ -43,22 +45,67 @@ class Proviso(Node):
     time: Time
 
 
-@dataclass(frozen=True)
-class When(Node):
-    """When a flow falls due. A single payment has its date as `start`."""
+@dataclass(frozen=True, kw_only=True)
+class Single(Node):
+    """One payment, on a date."""
 
-    timing: Timing
-    period: Time | None = None
-    """Between the payments of a series, or the period at whose end a claim is paid."""
+    date: Time
+    status: Expression | None = None
+    before_issue: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Windowed(Node):
+    """From `start`, or from issue; and `until` a date, or `lasting` so long, or with no end."""
+
     start: Time | None = None
     until: Time | None = None
     lasting: Time | None = None
     status: Expression | None = None
     """Tested at each payment or event."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Annuity(Windowed):
     proviso: Proviso | None = None
-    event: Event | None = None
-    paid_at_start: bool = False
-    before_issue: bool = False
+
+
+class Continuous(Annuity):
+    """The amount is a yearly rate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series(Annuity):
+    period: Time
+
+
+class InAdvance(Series):
+    """At the start of each period that begins within the window."""
+
+
+class InArrears(Series):
+    """At the end of each period that lies wholly within the window."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim(Windowed):
+    """On each event within the window."""
+
+    event: Event
+    paid: Literal["immediately", "start", "end"]
+    period: Time | None = None
+    """At whose start or end it is paid."""
+
+
+When = Single | Continuous | InAdvance | InArrears | Claim
+
+
+def proviso_of(when: When) -> Proviso | None:
+    return when.proviso if isinstance(when, Annuity) else None
+
+
+def is_paid_at_start(when: When) -> bool:
+    return isinstance(when, Claim) and when.paid == "start"
 
 
 @dataclass(frozen=True)
@@ -122,7 +169,7 @@ class Method(Node):
 class Basis(Node):
     name: Name | None
     file: Text | None
-    assumptions: tuple[Node, ...] = ()
+    assumptions: tuple["Statement", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -132,11 +179,15 @@ class Flow(Node):
     amount: Expression
     when: When
 
+    @property
+    def is_claim(self) -> bool:
+        return isinstance(self.when, Claim)
+
 
 @dataclass(frozen=True)
 class Relation(Node):
     left: Expression
-    operator: str
+    operator: Relator
     right: Expression
 
 
@@ -176,6 +227,11 @@ class Snapshot(Node):
     name: Name
     values: tuple[Expression, ...]
 
+
+Statement = (
+    Title | Definition | Requirement | Life | Transition | Interest | Method | Basis
+    | Flow | Solve | ProfitTest | Expectation | Test | Snapshot
+)  # fmt: skip
 
 _LABELS = ("span", "name", "life", "lives", "source", "target", "basis", "choice")
 

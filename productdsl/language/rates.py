@@ -1,0 +1,173 @@
+"""The rates of a death or of another transition, as the checker gives them: a source, and any changes made to it."""
+
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self, assert_never
+
+from productdsl.language.expressions import Applied, Compound, Expression
+from productdsl.language.laws import LAWS, Law, LawName
+
+
+@dataclass(frozen=True)
+class RatesNode(Compound):
+    """Its fields are its arguments, in order."""
+
+    function: ClassVar[str]
+    takes: ClassVar[str]
+    """As in the registry. The last field holds all the arguments that `*` allows."""
+
+    @property
+    def word(self) -> str:
+        return self.function
+
+    @property
+    def parts(self) -> tuple[Expression, ...]:
+        *first, last = (getattr(self, each.name) for each in fields(self) if not each.kw_only)
+        return (*first, *last) if isinstance(last, tuple) else (*first, last)
+
+    @classmethod
+    def _fields(cls, parts: tuple[Expression, ...]) -> dict[str, Any]:
+        *first, last = (each.name for each in fields(cls) if not each.kw_only)
+        rest = parts[len(first) :] if cls.takes.endswith("*") else parts[-1]
+        return {**dict(zip(first, parts, strict=False)), last: rest}
+
+    @classmethod
+    def of(cls, parts: tuple[Expression, ...]) -> Self:
+        return cls(**cls._fields(parts))
+
+    def with_parts(self, parts: tuple[Expression, ...]) -> Self:
+        return replace(self, **self._fields(parts))
+
+
+@dataclass(frozen=True)
+class Table(RatesNode):
+    function, takes = "table", "text text*"
+    name: Expression
+    hints: tuple[Expression, ...]
+    folder: Path = field(default=Path(), kw_only=True)
+    """Where its file is looked for. The same name elsewhere is another file."""
+
+
+@dataclass(frozen=True)
+class SoaTable(RatesNode):
+    function, takes = "soa", "number text*"
+    number: Expression
+    hints: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class ListByYear(RatesNode):
+    function, takes = "rates", "number number*"
+    rates: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class ListByAge(RatesNode):
+    function, takes = "rates_from_age", "number number number*"
+    first_age: Expression
+    rates: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class YearlyRate(RatesNode):
+    """A number written where rates are needed."""
+
+    function, takes = "yearly_rate", "number"
+    formula: Expression
+
+
+@dataclass(frozen=True)
+class Force(RatesNode):
+    function, takes = "force", "number"
+    formula: Expression
+
+
+class OnLaw(Applied[LawName]):
+    @property
+    def law(self) -> Law:
+        return LAWS[self.function]
+
+
+@dataclass(frozen=True)
+class Closed(RatesNode):
+    function, takes = "closed", "mortality"
+    rates: "Rates"
+
+
+@dataclass(frozen=True)
+class Scaled(RatesNode):
+    function, takes = "scaled", "mortality number"
+    rates: "Rates"
+    factor: Expression
+
+
+@dataclass(frozen=True)
+class Shifted(RatesNode):
+    function, takes = "shifted", "mortality number"
+    rates: "Rates"
+    years: Expression
+
+
+@dataclass(frozen=True)
+class Blended(RatesNode):
+    function, takes = "blended", "mortality mortality number"
+    first: "Rates"
+    second: "Rates"
+    share: Expression
+
+
+@dataclass(frozen=True)
+class Select(RatesNode):
+    function, takes = "select", "mortality mortality"
+    early: "Rates"
+    ultimate: "Rates"
+
+
+@dataclass(frozen=True)
+class Ultimate(RatesNode):
+    function, takes = "ultimate", "mortality"
+    rates: "Rates"
+
+
+@dataclass(frozen=True)
+class Improved(RatesNode):
+    function, takes = "improved", "mortality mortality number number"
+    rates: "Rates"
+    scale: "Rates"
+    table_year: Expression
+    issue_year: Expression
+
+
+@dataclass(frozen=True)
+class Chosen(RatesNode):
+    function, takes = "if", "condition mortality mortality"
+    condition: Expression
+    first: "Rates"
+    second: "Rates"
+
+
+Sourced = Table | SoaTable | ListByYear | ListByAge | YearlyRate | Force | OnLaw
+Rates = Sourced | Closed | Scaled | Shifted | Blended | Select | Ultimate | Improved | Chosen
+
+
+def is_force(rates: Rates) -> bool:
+    """Whether they give a force at every moment, rather than a rate for each year."""
+    match rates:
+        case Force() | OnLaw():
+            return True
+        case Scaled(inner) | Shifted(inner) | Closed(inner) | Ultimate(inner):
+            return is_force(inner)
+        case Chosen(_, first, second):
+            return is_force(first) and is_force(second)
+        case (
+            Table()
+            | SoaTable()
+            | ListByYear()
+            | ListByAge()
+            | YearlyRate()
+            | Blended()
+            | Select()
+            | Improved()
+        ):
+            return False
+    assert_never(rates)
