@@ -11,6 +11,7 @@ from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Source, error
 from productdsl.files.text import normalised
+from productdsl.messages import Message
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import from_python
@@ -42,7 +43,7 @@ class Quote:
     def eval(self, query: str) -> float:
         """The value of a query such as `reserve(5)`."""
         if not isinstance(query, str):
-            raise error(f'a query is text, such as "reserve(5)", not {query!r:.60}')
+            raise error(Message("product.query_not_text", given=repr(query)))
         for doubt in lesser_doubts(Source("query", query)):
             warnings.warn(doubt.render(), stacklevel=2)
         return self._run.number(query)
@@ -70,7 +71,7 @@ class Product:
     def price(self, /, *, solve: str | None = None, **inputs: float | str) -> Quote:
         """Prices one policy, with `inputs` in place of the defaults. `solve` names another unknown."""
         if solve is not None and not isinstance(solve, str):
-            raise error(f"`solve` takes the name of an input, not {solve!r:.60}")
+            raise error(Message("product.solve_not_a_name", solve=repr(solve)))
         return Quote(quote(self._checked, from_python(self._checked, inputs), solve))
 
     def value(

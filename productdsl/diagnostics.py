@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from productdsl.messages import Message, say
+
 EXCERPT_WIDTH = 120
 
 
@@ -49,41 +51,54 @@ class Span(NamedTuple):
         line, column = self.source.position(self.start)
         return f"{self.source.name}:{line}:{column}"
 
+    @property
+    def end_place(self) -> str:
+        """Just after its last character."""
+        return self._replace(start=self.end).place
+
 
 class Diagnostic(NamedTuple):
-    message: str
+    cause: Message
     span: Span | None = None
-    help: str | None = None
+    advice: Message | None = None
+    """In place of any that the catalogue has for the cause."""
     severity: Literal["error", "warning"] = "error"
     code: str | None = None
     """The name by which a comment silences a warning."""
 
+    @property
+    def message(self) -> str:
+        return self.cause.words()
+
+    @property
+    def help(self) -> str | None:
+        advice = self.advice or self.cause.help
+        return advice.words() if advice else None
+
     def render(self) -> str:
-        code = f"[{self.code}]" if self.code else ""
-        lines = [f"{self.severity}{code}: {self.message}"]
-        margin = "  "
-        if self.span is not None:
-            margin = " " * (len(str(self.span.line)) + 2)
-            excerpt, underline = _excerpt(self.span)
-            lines += [
-                f"{margin[1:]}--> {self.span.place}",
-                f"{margin}|",
-                f" {self.span.line} | {excerpt}",
-                f"{margin}| {underline}",
-            ]
-        if self.help:
-            lines.append(f"{margin}= help: {self.help}")
-        return "\n".join(lines)
+        heading = say(f"common.{self.severity}") + (f"[{self.code}]" if self.code else "")
+        return drawn(
+            f"{heading}: {self.message}", self.span, self.help and f"{say('common.help')}: {self.help}"
+        )
 
     def as_json(self) -> dict[str, object]:
-        place = self.span.place if self.span else None
-        return {
-            "severity": self.severity,
-            "code": self.code,
-            "message": self.message,
-            "place": place,
-            "help": self.help,
-        }
+        place, end = (self.span.place, self.span.end_place) if self.span else (None, None)
+        named = {"severity": self.severity, "code": self.code, "message": self.message}
+        return {**named, "place": place, "end": end, "help": self.help}
+
+
+def drawn(heading: str, span: Span | None, note: str | None) -> str:
+    lines, margin = [heading], "  "
+    if span is not None:
+        margin = " " * (len(str(span.line)) + 2)
+        excerpt, underline = _excerpt(span)
+        lines += [
+            f"{margin[1:]}--> {span.place}",
+            f"{margin}|",
+            f" {span.line} | {excerpt}",
+            f"{margin}| {underline}",
+        ]
+    return "\n".join(lines + [f"{margin}= {note}"] * bool(note))
 
 
 def _excerpt(span: Span) -> tuple[str, str]:
@@ -113,23 +128,23 @@ class ProductError(Exception):
         return "\n\n".join(diagnostic.render() for diagnostic in self.diagnostics)
 
 
-def error(message: str, span: Span | None = None, help: str | None = None) -> ProductError:
-    return ProductError(Diagnostic(message, span, help))
+def error(cause: Message, span: Span | None = None, help: Message | None = None) -> ProductError:
+    return ProductError(Diagnostic(cause, span, help))
 
 
-def warning(code: str, message: str, span: Span | None = None, help: str | None = None) -> Diagnostic:
-    return Diagnostic(message, span, help, "warning", code)
+def warning(code: str, cause: Message, span: Span | None = None, help: Message | None = None) -> Diagnostic:
+    return Diagnostic(cause, span, help, "warning", code)
 
 
-def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
+def did_you_mean(word: str, choices: Iterable[str]) -> Message | None:
     from difflib import get_close_matches
 
     by_folded = {choice.casefold(): choice for choice in choices}
     matches = get_close_matches(word[:100].casefold(), by_folded, n=1, cutoff=0.7)
-    return f"did you mean `{by_folded[matches[0]]}`?" if matches else None
+    return Message("common.did_you_mean", word=by_folded[matches[0]]) if matches else None
 
 
-def listed(words: Iterable[str], last: str = "or") -> str:
-    """`a`, `b` or `c`."""
-    quoted = [f"`{word}`" for word in words]
-    return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}" if len(quoted) > 1 else "".join(quoted)
+def in_file_order(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return sorted(
+        diagnostics, key=lambda each: (each.span.source.name, each.span.start) if each.span else ("", 0)
+    )

@@ -11,6 +11,7 @@ from productdsl.basis.hints import add
 from productdsl.diagnostics import error
 from productdsl.files.header import MISSING
 from productdsl.files.numbers import brief, is_number
+from productdsl.messages import Message, say
 
 _YEARS = r"(?: ?(?:anos?|years?))?"
 _AND_OVER = r" ?(?:\+|(?:ou|e|and|or|&) ?(?:mais|over|more|older|above|\+))"
@@ -58,19 +59,22 @@ def read_ages(figures: Figures, column: int | None, beside: list[int]) -> Ages:
         match = _LABEL.fullmatch(label)
         value = figures.number(row, column) if is_number(label) else float(match[1]) if match else None
         if value is None or not value.is_integer() or not 0 <= value <= limits.TABLE_AGE:
-            found = f"`{brief(label)}` is not a" if label else "this row has no"
-            help = "a table has one row for each year of age"
-            raise figures.grid.error(row, column, f"{found} whole age from 0 to {limits.TABLE_AGE}", help)
+            cause = (
+                Message("tables.not_an_age", label=brief(label), limit=limits.TABLE_AGE)
+                if label
+                else Message("tables.no_age", limit=limits.TABLE_AGE)
+            )
+            raise figures.grid.error(row, column, cause, (Message("tables.one_row_an_age")))
         keys.append((int(value), row))
         if match and match[2]:
             open_rows[int(value)] = row
-    figures.repeated(keys, column, "age")
+    figures.repeated(keys, column, "tables.age_twice")
     rows = dict(sorted(keys))
     if list(rows.items()) != keys:
-        figures.notes.append("Sorted the rows by age.")
+        figures.notes.append(say("tables.notes.sorted"))
     for age, row in open_rows.items():
         if age != max(rows):
-            raise figures.grid.error(row, column, "an open age group must be the oldest in the table")
+            raise figures.grid.error(row, column, Message("tables.open_group_not_last"))
     return Ages(rows, next(iter(open_rows), None))
 
 
@@ -80,16 +84,15 @@ def _counted_ages(figures: Figures) -> Ages:
     if hinted is None:
         could_be = [f"ages in {figures.hint_for(at)}" for at in figures.columns[:2] if counts_up(figures, at)]
         raise error(
-            f"`{grid.name}` has no column headed `age`, `idade` or `x`, so the first row's age is unknown",
-            help=add(*could_be, "from age 0") + " (with the first row's own age)",
+            Message("tables.no_age_column", file=grid.name),
+            help=Message("tables.add_first_age", add=add(*could_be, "from age 0")),
         )
     first = int(hinted[1])
     if first + len(rows) - 1 > limits.TABLE_AGE:
-        raise error(f"the {len(rows):,} rows of `{grid.name}` run past the limit of age {limits.TABLE_AGE}")
+        raise error(Message("tables.too_many_rows", count=len(rows), file=grid.name, limit=limits.TABLE_AGE))
     if rows == figures.layout.body:
         for above, row in pairwise(rows):
             if grid.lines[row] != grid.lines[above] + 1:
-                message = "the row above has no figures, and with no ages it may or may not count as a year"
-                raise grid.error(row, 0, message, "remove that row, or add a column of ages")
-    figures.notes.append(f"The first row is age {first}.")
+                raise grid.error(row, 0, (Message("tables.blank_row")))
+    figures.notes.append(say("tables.notes.first_age", first=first))
     return Ages(dict(enumerate(rows, first)))

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.basis.rate_table import RateTable
-from productdsl.diagnostics import error, listed
+from productdsl.diagnostics import error
 from productdsl.files.names import fold
+from productdsl.messages import Message
 from productdsl.resources import data_folder
 
 _FAMILIES = ("at49", "a1949", "at83", "at2000", "brems")
@@ -61,8 +62,8 @@ def find_entry(name: str) -> Entry | None:
         return None
     matches = [entry for entry in entries() if words <= _words(entry.name)]
     if len(matches) > 1:
-        choices = listed(entry.name for entry in matches)
-        raise error(f"`{name}` could be more than one table", help=f"write {choices}")
+        choices = [entry.name for entry in matches]
+        raise error(Message("tables.several_bundled", name=name, choices=choices))
     return matches[0] if matches else None
 
 

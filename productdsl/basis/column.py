@@ -11,6 +11,7 @@ from productdsl.basis.scale import divided, has_unit, scale_hint
 from productdsl.basis.series import check_gaps, check_range
 from productdsl.diagnostics import ProductError
 from productdsl.files.units import stated_scale
+from productdsl.messages import Message, say
 
 
 class Column:
@@ -22,42 +23,44 @@ class Column:
         read = {age: figures.number(row, index) for age, row in ages.rows.items()}
         self.values = {age: value for age, value in read.items() if value is not None}
         if not self.values.keys() - {ages.open_group}:
-            raise figures.grid.error(figures.rows[0], index, f"`{self.name}` has no rates by year of age")
+            raise figures.grid.error(figures.rows[0], index, Message("tables.no_rates", name=self.name))
         if min(self.values) > min(read):
-            figures.notes.append(f"`{self.name}` has no figure before age {min(self.values)}.")
+            figures.notes.append(say("tables.notes.starts_late", name=self.name, age=min(self.values)))
 
-    def fault(self, age: int, message: str, help: str | None) -> ProductError:
+    def fault(self, age: int, message: Message, help: Message | None = None) -> ProductError:
         return self.figures.grid.error(self.ages.rows[age], self.index, message, help)
 
     def rates(self, scale: int | None) -> dict[int, float]:
         kind = self._kind(scale)
         if kind == "lx":
             if scale is not None:
-                raise self.fault(min(self.values), f"`{scale_hint(scale)}` has no use for lx", "remove it")
-            self.figures.notes.append("It counts survivors, so q = 1 - l(x+1) / l(x).")
+                raise self.fault(min(self.values), Message("tables.scale_on_lx", scale=scale_hint(scale)))
+            self.figures.notes.append(say("tables.notes.survivors"))
             return self._from_survivors()
         rates = self.probabilities(scale)
         if kind == "px":
-            self.figures.notes.append("It gives chances of survival, so q = 1 - p.")
+            self.figures.notes.append(say("tables.notes.survival"))
             return {age: float(1 - Decimal(repr(rate))) for age, rate in rates.items()}
         return rates
 
     def probabilities(self, scale: int | None) -> dict[int, float]:
         if (period := shorter_period(self.name, self.figures.asides)) and not self.figures.said_yearly:
-            message = f"the file says `{period}`, but a table's rates are for a year"
-            help = f"give yearly rates, as 1 - (1 - q)^12 from monthly ones; or if these are yearly, {add('per year')}"
-            raise self.fault(min(self.values), message, help)
+            raise self.fault(
+                min(self.values), (Message("tables.not_yearly", period=period, add=add("per year")))
+            )
         values = {age: value for age, value in self.values.items() if age != self.ages.open_group}
         bare = {age for age in values if not has_unit(self.figures.text(self.ages.rows[age], self.index))}
         if scale is None:
             scale = self._stated_scale([values[age] for age in bare])
-        note = f"Divided the figures by {scale:,}."
+        note = say("tables.notes.divided", scale=scale)
         if scale > 1 and bare and note not in self.figures.notes:
             self.figures.notes.append(note)
         rates = {age: divided(value, scale if age in bare else 1) for age, value in values.items()}
         fitting = [scale_hint(size) for size in (1000, 100) if scale == 1 < max(rates.values()) <= size]
         for age, rate in rates.items():
-            check_range(age, rate, self.fault, f"if they are scaled: {add(*fitting)}" if fitting else None)
+            check_range(
+                age, rate, self.fault, Message("tables.if_scaled", add=add(*fitting)) if fitting else None
+            )
         return rates
 
     def _kind(self, scale: int | None) -> str:
@@ -66,10 +69,9 @@ class Column:
         kind, first = kind_of(self.name), min(self.values)
         figures = list(self.values.values())
         if kind == "other":
-            message = f"`{self.name}` is not a probability of dying within a year"
-            raise self.fault(first, message, f"choose the qx column; or if this is it, {add('as qx')}")
+            raise self.fault(first, (Message("tables.not_qx", name=self.name, add=add("as qx"))))
         if kind == "lx" and "L" in self.name and "l" not in self.name and first == 0 and figures[0] % 100:
-            raise self.fault(first, f"`{self.name}` looks like years lived, not survivors", add("as lx"))
+            raise self.fault(first, Message("tables.years_lived", name=self.name), add("as lx"))
         if kind in ("lx", "px"):
             return kind
         falls = figures[-1] < figures[0]
@@ -77,8 +79,9 @@ class Column:
         if steadily and figures[0] >= 1000 and scale is None:
             return "lx"
         if falls and figures[0] > 0.5 * (scale or 1) and (steadily or figures[0] <= (scale or 1)):
-            message = f"`{self.name}` starts high and falls, so it may hold survival and not deaths"
-            raise self.fault(first, message, add("as lx", "as px", "as qx"))
+            raise self.fault(
+                first, (Message("tables.may_be_survival", name=self.name)), add("as lx", "as px", "as qx")
+            )
         return "qx"
 
     def _stated_scale(self, values: list[float]) -> int:
@@ -88,14 +91,20 @@ class Column:
         in_notes = (scale for scale in map(stated_scale, asides) if scale == 1000)
         scale = stated_scale(self.name) or next(in_notes, None)
         if scale is None and values and any(map(rates_in_percent, asides)):
-            message = f"a title or note says percent, which may or may not be the unit of `{self.name}`"
-            raise self.fault(min(self.values), message, add("percent", "as written"))
+            raise self.fault(
+                min(self.values),
+                (Message("tables.percent_in_note", name=self.name)),
+                add("percent", "as written"),
+            )
         if scale is None or not values:
             return 1
         if max(values) <= 1:
             # Excel keeps 0.002 in a cell that shows 0.2%, under a heading that says %.
-            message = f"the file says {scale_hint(scale)}, but no figure in `{self.name}` is above 1"
-            raise self.fault(min(self.values), message, add(scale_hint(scale), "as written"))
+            raise self.fault(
+                min(self.values),
+                (Message("tables.scale_unlikely", scale=scale_hint(scale), name=self.name)),
+                add(scale_hint(scale), "as written"),
+            )
         return scale
 
     def _from_survivors(self) -> dict[int, float]:
@@ -103,14 +112,14 @@ class Column:
         check_gaps(alive, self.fault)
         for age, count in alive.items():
             if count < 0:
-                raise self.fault(age, f"the number of survivors at age {age} is negative", None)
+                raise self.fault(age, Message("tables.negative_survivors", age=age))
             if count > alive.get(age - 1, count):
-                raise self.fault(age, f"the number of survivors rises at age {age}", None)
+                raise self.fault(age, Message("tables.survivors_rise", age=age))
         rates = {
             age: (count - alive[age + 1]) / count
             for age, count in alive.items()
             if count and age + 1 in alive
         }
         if not rates:
-            raise self.fault(min(alive), "a rate needs survivors at one age and a count at the next", None)
+            raise self.fault(min(alive), Message("tables.too_few_survivors"))
         return rates

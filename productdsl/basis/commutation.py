@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from productdsl.basis.rate_table import RateTable
 from productdsl.diagnostics import error
+from productdsl.messages import Message
 
 RADIX = 100_000
 
@@ -17,7 +18,7 @@ def survivors(table: RateTable) -> NDArray[np.float64]:
 def commutation_columns(table: RateTable, rate: float) -> dict[str, NDArray[np.float64]]:
     """An open table has only Dx and Cx: the other columns are sums to the end of life."""
     if not rate > -1:
-        raise error("the rate of interest must be above -100%")
+        raise error(Message("tables.commutation_interest"))
     ages = np.arange(table.first_age, table.last_age + 1)
     with np.errstate(all="ignore"):
         living = survivors(table) * (1.0 + rate) ** -ages
@@ -34,7 +35,7 @@ def commutation_columns(table: RateTable, rate: float) -> dict[str, NDArray[np.f
                 "Rx": _tail_sums(insurances),
             }
     if not all(np.isfinite(column).all() for column in columns.values()):
-        raise error("at this rate of interest the commutation columns are too large to calculate")
+        raise error(Message("tables.commutation_too_large"))
     return columns
 
 

@@ -12,6 +12,7 @@ from productdsl.files.cells import cell_text, unnamed
 from productdsl.files.grid import Grid, sheet_grid
 from productdsl.files.header import MISSING
 from productdsl.files.names import fold
+from productdsl.messages import Message, say
 
 
 def hinted_sheet(data: bytes, name: str, hints: Hints) -> Grid:
@@ -68,15 +69,19 @@ class Figures:
             self._check_borrowed_mark(row, column, mark)
         value = numbers.parse(text, mark)
         if value is None:
-            raise self.grid.error(row, column, f"`{self.names[column]}` {numbers.why_not(text, mark)}")
+            raise self.grid.error(row, column, numbers.why_not(f"`{self.names[column]}`", text, mark))
         return value
 
     def _check_borrowed_mark(self, row: int, column: int, mark: numbers.Mark) -> None:
         text = self.text(row, column)
         if reason := numbers.against_decimals(text, self.names[column], mark, self.grid.delimiter):
             if not any(numbers.shown_mark(self.text(each, column)) == mark for each in self.rows):
-                help = f"if that is right, {add(f'decimal {mark}')}; if not, remove the thousands separators"
-                raise self.grid.error(row, column, f"{numbers.borrowed(text, mark)}, but {reason}", help)
+                raise self.grid.error(
+                    row,
+                    column,
+                    Message("files.but", doubt=numbers.borrowed(text, mark), reason=reason),
+                    (Message("tables.confirm_mark", add=add(f"decimal {mark}"))),
+                )
             self._settled.add(column)
 
     def hint_for(self, column: int) -> str:
@@ -93,9 +98,10 @@ class Figures:
             [column for column in columns if folded in map(fold, self.layout.headings[column])],
         ):
             if len(matches) > 1:
-                message = f"`{name}` could be more than one column of `{self.grid.name}`"
-                choices = " or ".join(f'`"{self.hint_for(column)}"`' for column in matches[:10])
-                raise error(message, help=f"write {choices}")
+                choices = [f'"{self.hint_for(column)}"' for column in matches[:10]]
+                raise error(
+                    Message("tables.several_columns_match", name=name, file=self.grid.name, choices=choices)
+                )
             if matches:
                 return matches[0]
         return None
@@ -109,22 +115,24 @@ class Figures:
             return column
         return None
 
-    def repeated(self, keys: Sequence[tuple[float, int]], column: int, noun: str) -> None:
+    def repeated(self, keys: Sequence[tuple[float, int]], column: int, refusal: str) -> None:
         """Refuses a key that comes twice, and offers the hints that would tell stacked tables apart."""
         seen: dict[float, int] = {}
         for key, row in keys:
             if key in seen:
-                message = f"{noun} {key:g} is here and on {self.grid.line_name(seen[key])}"
+                message = Message(
+                    refusal, name=self.names[column], key=key, line=self.grid.line_name(seen[key])
+                )
                 raise self.grid.error(row, column, message, self._filter_help(seen[key], row))
             seen[key] = row
 
-    def _filter_help(self, first: int, second: int) -> str:
+    def _filter_help(self, first: int, second: int) -> Message:
         for column in range(len(self.names)):
             if self.text(first, column) != self.text(second, column):
                 values = Counter(self.text(row, column) for row in self.rows)
                 if min(values.values()) > 1:
                     return add(*(f"{self.hint_for(column)}={value}" for value in values))
-        return "keep one of the two rows"
+        return Message("tables.keep_one_row")
 
     def _filter_rows(self) -> None:
         for hint in self.hints.names():
@@ -138,12 +146,19 @@ class Figures:
             self.rows = kept
             self.columns = [other for other in self.columns if other != column]
             self.hints.left.remove(hint)
-            self.notes.append(f"Kept the rows where `{self.names[column]}` is {value}.")
+            self.notes.append(say("tables.notes.kept_rows", column=self.names[column], value=value))
 
     def _no_such_rows(self, hint: str, column: int) -> ProductError:
         values = list(dict.fromkeys(self.text(row, column) for row in self.rows))
-        help = f"`{self.names[column]}` is one of {', '.join(values[:60])}"
-        return error(f"no row of `{self.grid.name}` has {hint}", help=help)
+        return error(
+            Message(
+                "tables.no_such_rows",
+                file=self.grid.name,
+                hint=hint,
+                column=self.names[column],
+                values=values[:60],
+            )
+        )
 
     def _decimal_mark(self) -> numbers.Mark | None:
         """The mark that most cells show. A cell that shows the other is an error once it is read."""
@@ -160,5 +175,5 @@ class Figures:
             )
             mark = shown.most_common(1)[0][0] if shown else None
         if mark == "comma":
-            self.notes.append("Numbers have decimal commas.")
+            self.notes.append(say("tables.notes.decimal_commas"))
         return mark

@@ -12,6 +12,7 @@ from productdsl.basis.scale import hinted_scale
 from productdsl.basis.series import select_rates, yearly_rates
 from productdsl.diagnostics import error
 from productdsl.files.grid import Grid
+from productdsl.messages import Message, say
 
 
 def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
@@ -19,7 +20,7 @@ def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
     keys = age_columns(figures)
     choices = [column for column in figures.columns if column not in keys and not _is_index(figures, column)]
     if not choices:
-        raise error(f"`{grid.name}` has no column of rates")
+        raise error(Message("tables.no_rate_column", file=grid.name))
     if select := hints.take("select by (issue|attained) age"):
         return _select_table(figures, file, keys, choices, by_issue=select[1].lower() == "issue")
     hinted = figures.hinted_column(choices)
@@ -28,17 +29,22 @@ def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
         # Stacked tables and missing ages are told first, since they change what there is to choose.
         if keys:
             read_ages(figures, keys[0], [])
-        raise error(f"`{grid.name}` has more than one column of figures", help=_column_help(figures, choices))
+        raise error(Message("tables.several_columns", file=grid.name), help=_column_help(figures, choices))
     key = max((key for key in keys if key < index), default=keys[0] if keys else None)
     ages = _up_to_hinted_age(read_ages(figures, key, [index]), hints)
-    by = "" if key is None else f", by `{figures.names[key]}`"
-    figures.notes.append(f"The rates are from `{figures.names[index]}`{by}.")
+    heading = figures.names[index]
+    figures.notes.append(
+        say("tables.notes.column", heading=heading)
+        if key is None
+        else say("tables.notes.column_by", heading=heading, ages=figures.names[key])
+    )
     column = Column(figures, index, ages)
     series = yearly_rates(column.rates(hinted_scale(hints)), column.fault)
     if series.rates[-1] == 0 and series.rates.any() and not hints.take("keep zeros"):
         last = series.first_age + int(series.rates.nonzero()[0][-1])
-        message = f"the rates after age {last} are all 0, which may be real or may be padding"
-        raise column.fault(last + 1, message, add("keep zeros", f"to age {last}"))
+        raise column.fault(
+            last + 1, (Message("tables.trailing_zeros", last=last)), add("keep zeros", f"to age {last}")
+        )
     name = file if hinted is None else f"{file}, {column.name}"
     notes = (*figures.notes, *series.notes, *_open_group_note(ages))
     return RateTable(name, file, series.first_age, series.rates, notes=notes)
@@ -64,10 +70,12 @@ def _evident_column(figures: Figures, choices: list[int]) -> int | None:
     return None
 
 
-def _column_help(figures: Figures, choices: list[int]) -> str:
+def _column_help(figures: Figures, choices: list[int]) -> Message:
     help = add(*map(figures.hint_for, choices))
     if re.search(r"\[|^[01]$|dur|sel", figures.names[choices[0]], re.IGNORECASE):
-        help += f"; or for a select table, {add('select by issue age', 'select by attained age')}"
+        return Message(
+            "tables.or_select", columns=help, add=add("select by issue age", "select by attained age")
+        )
     return help
 
 
@@ -77,7 +85,7 @@ def _up_to_hinted_age(ages: Ages, hints: Hints) -> Ages:
         return ages
     last = int(hinted[1])
     if last not in ages.rows:
-        raise error(f"`{hints.file}` has no row for age {last}, so `{hinted[0]}` has no use")
+        raise error(Message("tables.no_row_for_hint", file=hints.file, last=last, hint=hinted[0]))
     rows = {age: row for age, row in ages.rows.items() if age <= last}
     return Ages(rows, ages.open_group if ages.open_group in rows else None)
 
@@ -85,7 +93,7 @@ def _up_to_hinted_age(ages: Ages, hints: Hints) -> Ages:
 def _open_group_note(ages: Ages) -> list[str]:
     if ages.open_group is None:
         return []
-    return [f"The last row is the open group of ages {ages.open_group} and over, which has no one-year rate."]
+    return [say("tables.notes.open_group", open_group=ages.open_group)]
 
 
 def _select_table(
@@ -94,7 +102,7 @@ def _select_table(
     """A column for each policy year in turn, and then the ultimate rates."""
     grid, period = figures.grid, len(choices) - 1
     if not period:
-        raise error(f"`{grid.name}` needs a column of select rates before its ultimate rates")
+        raise error(Message("tables.no_select_column", file=grid.name))
     ages = read_ages(figures, keys[0] if keys else None, choices)
     *columns, ultimate = (Column(figures, index, ages) for index in choices)
     _check_policy_years(columns)
@@ -107,13 +115,16 @@ def _select_table(
     }
     series = yearly_rates(ultimate.probabilities(scale), ultimate.fault)
     if not values:
-        raise error(f"`{grid.name}` has no select rate for any age at issue")
+        raise error(Message("tables.no_select_rates", file=grid.name))
     select_first_age, select = select_rates(values)
     first_age = series.first_age + (period if by_issue else 0)
     notes = (
         *figures.notes,
-        f"Rows are by {'age at issue' if by_issue else 'attained age'}. The select period is {period} years, "
-        f"and `{ultimate.name}` has the ultimate rates.",
+        say(
+            "tables.notes.select_by_issue" if by_issue else "tables.notes.select_by_age",
+            years=period,
+            column=ultimate.name,
+        ),
         *_open_group_note(ages),
     )
     return RateTable(file, file, first_age, series.rates, select, select_first_age, notes)
@@ -123,4 +134,4 @@ def _check_policy_years(columns: list[Column]) -> None:
     years = [int(column.name) for column in columns if re.fullmatch("[0-9]{1,3}", column.name)]
     if len(years) == len(columns) and (years[0] > 1 or years != list(range(years[0], years[0] + len(years)))):
         first = columns[0]
-        raise first.fault(min(first.values), "the select columns must be the policy years in order", None)
+        raise first.fault(min(first.values), Message("tables.select_columns_order"))

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from itertools import islice
 
-from productdsl.diagnostics import did_you_mean, error, listed
+from productdsl.diagnostics import did_you_mean, error
 from productdsl.files.numbers import brief
+from productdsl.messages import Message
 
 _PHRASES = (
     "per mille",
@@ -35,8 +36,8 @@ class Hints:
     def take(self, pattern: str) -> re.Match[str] | None:
         matches = [match for hint in self.left if (match := re.fullmatch(pattern, hint, re.IGNORECASE))]
         if len(matches) > 1:
-            both = listed((match.string for match in matches), "and")
-            raise error(f"{both} cannot be given together for `{self.file}`")
+            both = [match.string for match in matches]
+            raise error(Message("tables.hints_conflict", both=both, file=self.file))
         if matches:
             self.left.remove(matches[0].string)
         return matches[0] if matches else None
@@ -47,11 +48,13 @@ class Hints:
 
     def refuse(self, hint: str, known: Iterable[str] = ()) -> None:
         if hint not in self.names():
-            raise error(f"`{hint}` has no use in reading `{self.file}`", help="remove it")
+            raise error(Message("tables.hint_unused", hint=hint, file=self.file))
         known = list(known)
-        choices = f"it has {listed(known[:_MOST_CHOICES], 'and')}" if known else "remove it"
+        choices = (
+            Message("tables.choices", known=known[:_MOST_CHOICES]) if known else Message("tables.remove_hint")
+        )
         raise error(
-            f"`{brief(hint)}` names nothing that is left to choose in `{self.file}`",
+            Message("tables.hint_unknown", hint=brief(hint), file=self.file),
             help=did_you_mean(hint, [*known, *_PHRASES]) or choices,
         )
 
@@ -60,8 +63,9 @@ class Hints:
             self.refuse(hint)
 
 
-def add(*choices: str) -> str:
+def add(*choices: str) -> Message:
     """The help line that offers hints."""
     quoted = [f'"{choice}"' for choice in islice(choices, _MOST_CHOICES)]
-    more = f" (or one of {len(choices) - len(quoted):,} more)" if choices[len(quoted) :] else ""
-    return f"after the file's name, add {listed(quoted)}{more}"
+    if more := len(choices) - len(quoted):
+        return Message("tables.add_one_of_many", hints=quoted, more=more)
+    return Message("tables.add", hints=quoted)

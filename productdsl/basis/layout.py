@@ -11,6 +11,7 @@ from productdsl.files.cells import cell_text, row_text, unnamed
 from productdsl.files.grid import Grid
 from productdsl.files.header import MISSING, filled, first_data_row, number_columns
 from productdsl.files.numbers import is_number
+from productdsl.messages import Message, say
 
 _HEADER_ROWS = 4
 _RUN_TOGETHER = re.compile(r"\d+\s*[\s;,|]\s*\d[\d\s.,;|%eE+-]*")
@@ -33,9 +34,7 @@ def find_layout(grid: Grid) -> Layout:
     sample = grid.rows[: dialect.SAMPLE_LINES]
     start = first_data_row(sample)
     if start is None:
-        raise error(
-            f"`{grid.name}` has no rows of numbers", help="a table looks like `age,qx`, then `0,0.004`"
-        )
+        raise error(Message("tables.no_numbers", file=grid.name))
     key = next(iter(number_columns(sample[start:])), 0)
     header = _header(grid, start)
     body = _body(grid, start, key, header)
@@ -49,8 +48,9 @@ def skipped_note(grid: Grid, layout: Layout) -> list[str]:
     if not layout.asides:
         return []
     shown = [f"{grid.line_name(row)} (`{row_text(grid.rows[row])}`)" for row in layout.asides[:3]]
-    more = f" and {len(layout.asides) - 3:,} more" if layout.asides[3:] else ""
-    return [f"Passed over titles and notes: {', '.join(shown)}{more}."]
+    if more := len(layout.asides[3:]):
+        return [say("tables.notes.passed_over_more", shown=shown, more=more)]
+    return [say("tables.notes.passed_over", shown=shown)]
 
 
 def _heading(grid: Grid, header: range, column: int) -> tuple[str, ...]:
@@ -88,8 +88,7 @@ def _body(grid: Grid, start: int, key: int, header: range) -> list[int]:
     for row in rows:
         # At the foot it would pass for a note, and the table would seem to end sooner.
         if _RUN_TOGETHER.fullmatch(label := cell_text(grid.cell(row, key))) and not is_number(label):
-            help = "separate its cells as in the other rows"
-            raise grid.error(row, key, f"`{label}` looks like a row of figures in one cell", help)
+            raise grid.error(row, key, Message("tables.row_in_one_cell", label=label))
     body = []
     for row in range(start, last + 1):
         cells = grid.rows[row]
@@ -97,7 +96,7 @@ def _body(grid: Grid, start: int, key: int, header: range) -> list[int]:
             if is_number(grid.cell(row, key)) or _words(cells) not in headers:
                 body.append(row)
         elif header and grid.cell(row, key) == grid.cell(header[-1], key) and _words(cells) not in headers:
-            raise grid.error(row, key, "another header starts here", "keep each table in a file of its own")
+            raise grid.error(row, key, Message("tables.second_header"))
     return body
 
 
@@ -126,10 +125,9 @@ def _check_widths(grid: Grid, header: range, body: list[int]) -> None:
     for row in body:
         cells = grid.rows[row]
         if any(cell != "" for cell in cells[width:]):
-            help = "a decimal comma needs semicolons between the cells" if grid.delimiter == "," else None
-            raise grid.error(row, width, f"this line has {len(cells)} cells, but the table has {width}", help)
-        if len(cells) < width and len(cells) > 1 and grid.delimiter == dialect.ALIGNED:
-            message = (
-                f"this line has {len(cells)} of the {width} cells, and spaces do not show which are missing"
+            help = Message("tables.comma_needs_semicolons") if grid.delimiter == "," else None
+            raise grid.error(
+                row, width, Message("tables.too_many_cells", count=len(cells), width=width), help
             )
-            raise grid.error(row, 0, message, "save the table with semicolons or tabs between the cells")
+        if len(cells) < width and len(cells) > 1 and grid.delimiter == dialect.ALIGNED:
+            raise grid.error(row, 0, (Message("tables.cells_missing", count=len(cells), width=width)))

@@ -18,6 +18,7 @@ from productdsl.files.grid import text_grid
 from productdsl.files.numbers import brief, is_number
 from productdsl.files.text import decode
 from productdsl.files.units import stated_scale
+from productdsl.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
     grid = hinted_sheet(data, name, hints) if is_workbook(data) else text_grid(decode(data, name), name)
     figures = Figures(grid, hints)
     if len(figures.columns) < 2:
-        raise error(f"`{name}` needs a column of numbers to look up, and a column of figures after it")
+        raise error(Message("tables.look_up.too_few_columns", name=name))
     key = figures.columns[0]
     hinted = figures.hinted_column(figures.columns[1:])
     columns = figures.columns[1:] if hinted is None else [hinted]
@@ -54,8 +55,14 @@ def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
     names = tuple(figures.names[column] for column in columns)
     for column in columns:
         if names.count(figures.names[column]) > 1:
-            message = f"`{name}` has more than one column headed `{figures.names[column]}`"
-            raise error(message, help=f"rename one; or to use it alone, {add(figures.hint_for(column))}")
+            raise error(
+                Message(
+                    "tables.look_up.heading_twice",
+                    name=name,
+                    column=figures.names[column],
+                    add=add(figures.hint_for(column)),
+                )
+            )
     keys, values = np.array(list(rows)), np.array(by_column).T
     keys.flags.writeable = values.flags.writeable = False
     return Lookup(path.name, keys, names, values, tuple(figures.notes))
@@ -68,15 +75,14 @@ def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
     for row in figures.rows:
         key = figures.number(row, column)
         if key is None:
-            raise grid.error(row, column, f"this row has no `{name}`")
+            raise grid.error(row, column, Message("tables.look_up.no_key", name=name))
         keys.append((key, row))
-    figures.repeated(keys, column, f"`{name}`")
+    figures.repeated(keys, column, "tables.key_twice")
     if figures.layout.header and not figures.layout.headings[column] and figures.names[column + 1].isalpha():
         # pandas and R save row numbers under a blank heading, ahead of the real keys.
         ordinals = [key - keys[0][0] for key, _ in keys] == list(range(len(keys))) and keys[0][0] in (0, 1)
         if ordinals and len(figures.columns) > 2:
-            message = "the first column has no heading, so it may be the keys or only row numbers"
-            raise grid.error(figures.rows[0], column, message, "give it a heading, or remove it")
+            raise grid.error(figures.rows[0], column, (Message("tables.look_up.row_numbers")))
     return dict(sorted(keys))
 
 
@@ -85,22 +91,24 @@ def _check_labels(figures: Figures, key: int) -> None:
     grid = figures.grid
     for column in range(key):
         if len({figures.text(row, column).casefold() for row in figures.rows}) > 1:
-            help = f"to keep one group of rows, {add(f'{figures.hint_for(column)}=VALUE')}"
             raise grid.error(
-                figures.rows[0], column, "the first column must hold the numbers to look up", help
+                figures.rows[0],
+                column,
+                Message("tables.look_up.words_first", add=add(f"{figures.hint_for(column)}=VALUE")),
             )
     for row in figures.layout.asides:
         label = figures.text(row, key)
         has_figures = all(is_number(grid.cell(row, column)) for column in figures.columns[1:])
         if row > figures.layout.body[-1] and has_figures and ":" not in label:
-            raise grid.error(
-                row, key, f"`{brief(label)}` is not a number to look up", "change or remove this row"
-            )
+            raise grid.error(row, key, Message("tables.look_up.key_not_a_number", label=brief(label)))
 
 
 def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -> list[float]:
     name, values = figures.names[column], []
-    saying = [(f"`{name}`", name), *(("a title or note", aside) for aside in figures.asides)]
+    saying = [
+        ("tables.scale_in_heading", name),
+        *(("tables.scale_in_note", aside) for aside in figures.asides),
+    ]
     scales = ((who, size) for who, text in saying if scale is None and (size := stated_scale(text)))
     who, stated = next(scales, ("", None))
     for row in rows:
@@ -108,7 +116,9 @@ def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -
         if value is not None and not has_unit(figures.text(row, column)):
             # Unlike a probability, a figure here has no range that could bear the heading out.
             if stated:
-                message = f"{who} says {scale_hint(stated)}, so {value:g} could be {divided(value, stated):g}"
+                message = Message(
+                    who, name=name, scale=scale_hint(stated), value=value, scaled=divided(value, stated)
+                )
                 raise figures.grid.error(row, column, message, add(scale_hint(stated), "as written"))
             value = divided(value, scale or 1)
         values.append(math.nan if value is None else value)

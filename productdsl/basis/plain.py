@@ -4,6 +4,7 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.basis.rate_table import RateTable
+from productdsl.messages import say
 
 
 def plain_table(data: bytes, name: str) -> RateTable | None:
@@ -24,4 +25,4 @@ def plain_table(data: bytes, name: str) -> RateTable | None:
     if not (((rates[:-1] > 0) & (rates[:-1] < 1)).all() and 0 < rates[-1] <= 1) or rates[0] > 0.5:
         return None
     rates.flags.writeable = False
-    return RateTable(name, name, ages[0], rates, notes=("The rates are column `qx`, by `age`.",))
+    return RateTable(name, name, ages[0], rates, notes=(say("tables.notes.plain"),))

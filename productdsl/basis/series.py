@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from productdsl.diagnostics import ProductError
+from productdsl.messages import Message, say
 
-Fault = Callable[[int, str, str | None], ProductError]
+Fault = Callable[[int, Message, Message | None], ProductError]
 """Makes an error, from a message and a help line, that points to where an age's figure is."""
 
 
@@ -23,17 +24,21 @@ def check_gaps(values: Mapping[int, float], fault: Fault) -> None:
     ages = sorted(values)
     for before, age in pairwise(ages):
         if age != before + 1:
-            missing = f"age {before + 1}" if age == before + 2 else f"ages {before + 1} to {age - 1}"
-            raise fault(age, f"the table has no figure for {missing}", "it needs one for each year of age")
+            first, last = before + 1, age - 1
+            raise fault(
+                age,
+                Message("tables.gap", count=age - first, first=first, last=last),
+                Message("tables.one_figure_an_age"),
+            )
 
 
-def check_range(age: int, rate: float, fault: Fault, help: str | None = None) -> None:
+def check_range(age: int, rate: float, fault: Fault, help: Message | None = None) -> None:
     if not 0 <= rate <= 1:
         raise fault(age, out_of_range(age, rate), help)
 
 
-def out_of_range(age: int, rate: float) -> str:
-    return f"the rate at age {age} is {rate:.12g}, but a rate lies from 0 to 1"
+def out_of_range(age: int, rate: float) -> Message:
+    return Message("tables.out_of_range", age=age, rate=rate)
 
 
 def yearly_rates(values: Mapping[int, float], fault: Fault) -> Series:
@@ -42,17 +47,17 @@ def yearly_rates(values: Mapping[int, float], fault: Fault) -> Series:
     for age, rate in sorted(values.items()):
         check_range(age, rate, fault)
         if age > end and rate not in (0, 1):
-            raise fault(age, f"the rate is 1 at age {end}, so nobody is left for this one at age {age}", None)
+            raise fault(age, Message("tables.rate_after_one", end=end, age=age), None)
     kept = {age: rate for age, rate in sorted(values.items()) if age <= end}
     check_gaps(kept, fault)
     rates = np.array(list(kept.values()), dtype=np.float64)
     rates.flags.writeable = False
     notes = []
     if max(values) > end:
-        notes.append(f"The rate reaches 1 at age {end}; the rows after it are padding.")
+        notes.append(say("tables.notes.padding", end=end))
     if rates[0] == 0 and rates.any():
         last_zero = min(kept) + int(np.argmax(rates > 0)) - 1
-        notes.append(f"The rates up to age {last_zero} are 0, and are taken as real rates.")
+        notes.append(say("tables.notes.leading_zeros", last_zero=last_zero))
     return Series(min(kept), rates, notes)
 
 

@@ -11,6 +11,7 @@ from productdsl.basis.rate_table import RateTable
 from productdsl.basis.series import out_of_range, select_rates, yearly_rates
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.numbers import brief
+from productdsl.messages import Message, say
 
 _NOT_RATES = ("Projection Scale", "Selection Factors", "Claim Cost (in Disability)", "Life Table")
 _NOT_RATES_BY_NAME = r"\b(monthly|abridged|factors?|claim costs?|scale|improvement)\b"
@@ -23,7 +24,7 @@ _ULTIMATE_SHIFT = dict.fromkeys(("3601", "3602", "3603", "3604"), 15)
 
 class Figure(NamedTuple):
     value: float
-    fault: Callable[[str, str | None], ProductError]
+    fault: Callable[[Message, Message | None], ProductError]
     """Makes an error that points to it."""
 
 
@@ -40,7 +41,7 @@ class Block:
 
     def add(self, row: int, column: int | None, figure: Figure) -> None:
         if (row, column) in self.figures:
-            raise figure.fault(f"there is more than one figure here for age {row}", None)
+            raise figure.fault(Message("tables.soa.figure_twice", age=row), None)
         self.figures[row, column] = figure
 
 
@@ -82,47 +83,56 @@ def published_table(publication: Publication, file: str, hints: Hints) -> RateTa
     rates = {age: figure.value for age, figure in figures.items()}
     series = yearly_rates(rates, lambda age, message, help: figures[age].fault(message, help))
     name = publication.name or file
-    source = f"Society of Actuaries table {publication.identity}" if publication.identity else file
-    if publication.identity and not file.startswith("soa("):
-        source += f", from {file}"
-    notes = [f"Read as the SOA's {publication.format}: {name}.", *series.notes]
+    number, source = publication.identity, file
+    if number:
+        source = (
+            say("tables.soa.source", number=number)
+            if file.startswith("soa(")
+            else say("tables.soa.source_file", number=number, file=file)
+        )
+    notes = [say("tables.notes.soa_format", format=publication.format, name=name), *series.notes]
     if shift:
-        notes.append(f"The file lists ultimate rates by age at issue, so their ages were raised by {shift}.")
+        notes.append(say("tables.notes.soa_shift", shift=shift))
     if len(publication.blocks) > 1 and not select_blocks:
-        name = f"{name}, table {publication.blocks.index(ultimate) + 1}"
-        notes.append(f"The rates are: {ultimate.description}")
+        name = say("tables.soa.numbered", name=name, index=publication.blocks.index(ultimate) + 1)
+        notes.append(say("tables.notes.soa_rates", description=ultimate.description))
     if not select_blocks:
         return RateTable(name, source, series.first_age, series.rates, notes=tuple(notes))
     by_attained_age = publication.identity in _BY_ATTAINED_AGE
     first_age, select = select_rates(_by_issue_age(select_blocks[0], by_attained_age))
-    rows = "attained age" if by_attained_age else "age at issue"
-    notes.append(f"The select period is {select.shape[1]} years, and the file's rows are by {rows}.")
+    note = "tables.notes.soa_select_by_age" if by_attained_age else "tables.notes.soa_select_by_issue"
+    notes.append(say(note, years=select.shape[1]))
     return RateTable(name, source, series.first_age, series.rates, select, first_age, tuple(notes))
 
 
 def _check_yearly_rates(publication: Publication, file: str) -> None:
-    def refuse(cause: str) -> ProductError:
+    def refuse(cause: Message) -> ProductError:
         title = f" ({brief(publication.name, 100)})" if publication.name else ""
-        return error(f"`{file}`{title} is not a table of yearly rates by age: {cause}")
+        return error(Message("tables.soa.not_yearly_rates", file=file, title=title, cause=cause))
 
     if not publication.blocks or not all(block.figures for block in publication.blocks):
-        raise refuse("it has no figures")
+        raise refuse(Message("tables.soa.no_figures"))
     if publication.content in _NOT_RATES:
-        raise refuse(f"its content is {publication.content}")
+        raise refuse(Message("tables.soa.content", content=publication.content))
     if word := re.search(_NOT_RATES_BY_NAME, publication.name, re.IGNORECASE):
-        raise refuse(f"its name says `{word[0]}`")
+        raise refuse(Message("tables.soa.name", word=word[0]))
     for block in publication.blocks:
         axes = [axis.casefold() for axis in block.axes]
         # One published file spells it Duation.
         if axes not in (["age"], ["age", "duration"], ["age", "duation"]):
-            raise refuse(f"its figures are by {' and '.join(axes) or 'no stated axis'}")
+            raise refuse(
+                Message("tables.soa.axes", axes=axes)
+                if any(axes) or axes[1:]
+                else Message("tables.soa.no_axis")
+            )
         if block.steps[:1] != ["1"]:
-            raise refuse(f"its ages go in steps of {''.join(block.steps[:1]) or 'no stated size'}")
+            step = "".join(block.steps[:1])
+            raise refuse(Message("tables.soa.step", step=step) if step else Message("tables.soa.no_step"))
         if block.scaling not in ("0", ""):
-            raise refuse(f"it has a scaling factor of {brief(block.scaling)}")
+            raise refuse(Message("tables.soa.scaled", scaling=brief(block.scaling)))
         for (age, duration), figure in block.figures.items():
             if max(age, duration or 0) > limits.TABLE_AGE:
-                raise figure.fault(f"this figure is past the limit of {limits.TABLE_AGE} years", None)
+                raise figure.fault(Message("tables.soa.past_limit", limit=limits.TABLE_AGE), None)
 
 
 def _chosen_blocks(blocks: list[Block], hints: Hints) -> list[Block]:
@@ -131,16 +141,21 @@ def _chosen_blocks(blocks: list[Block], hints: Hints) -> list[Block]:
     choices = {f"table {number}": block for number, block in enumerate(blocks, 1) if block in single}
     if len(blocks) > 1 and (hinted := hints.take(r"table \d+")):
         if hinted[0].lower() not in choices:
-            raise error(f"`{hints.file}` has no {hinted[0]} of ultimate rates", help=add(*choices))
+            raise error(
+                Message("tables.soa.no_such_table", file=hints.file, hint=hinted[0]), help=add(*choices)
+            )
         return [choices[hinted[0].lower()]]
     if len(blocks) == 1 == len(single):
         return blocks
     if len(blocks) == 2 and len(blocks[0].axes) == 2 and blocks[1] in single:
         return blocks
     if not choices:
-        raise error(f"`{hints.file}` has select rates but no ultimate rates to follow them")
-    described = "".join(f"\n      {hint}: {brief(block.description, 200)}" for hint, block in choices.items())
-    raise error(f"`{hints.file}` holds more than one table", help=add(*choices) + described)
+        raise error(Message("tables.soa.no_ultimate", file=hints.file))
+    described = [f"\n      {hint}: {brief(block.description, 200)}" for hint, block in choices.items()]
+    raise error(
+        Message("tables.soa.several_tables", file=hints.file),
+        help=Message("tables.soa.described", add=add(*choices), described=described),
+    )
 
 
 def _by_issue_age(block: Block, by_attained_age: bool) -> dict[tuple[int, int], float]:
@@ -149,7 +164,7 @@ def _by_issue_age(block: Block, by_attained_age: bool) -> dict[tuple[int, int], 
     rates = {}
     for (age, duration), figure in block.figures.items():
         if first > 1:
-            raise figure.fault(f"the select rates start at duration {first}", None)
+            raise figure.fault(Message("tables.soa.select_starts_late", first=first), None)
         if not 0 <= figure.value <= 1:
             raise figure.fault(out_of_range(age, figure.value), None)
         elapsed = 0 if duration is None else duration - first

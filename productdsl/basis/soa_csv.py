@@ -7,6 +7,7 @@ from productdsl.basis.soa import Block, Figure, Publication
 from productdsl.files import numbers
 from productdsl.files.cells import cell_text
 from productdsl.files.grid import Grid
+from productdsl.messages import Message
 
 
 def read_soa_csv(grid: Grid) -> Publication:
@@ -31,7 +32,7 @@ def read_soa_csv(grid: Grid) -> Publication:
 def _whole(grid: Grid, row: int, column: int) -> int:
     text = cell_text(grid.cell(row, column))
     if not re.fullmatch("[0-9]{1,6}", text):
-        raise grid.error(row, column, f"`{numbers.brief(text)}` is not a whole age or duration")
+        raise grid.error(row, column, Message("tables.soa.not_whole", text=numbers.brief(text)))
     return int(text)
 
 
@@ -41,9 +42,9 @@ def _add_figures(grid: Grid, row: int, block: Block, durations: list[int]) -> No
         if not text:
             continue
         if column > len(durations):
-            raise grid.error(row, column, "this figure has no duration above it")
+            raise grid.error(row, column, Message("tables.soa.no_duration"))
         # A rate has no thousands, so a comma can only be a decimal mark, left by saving in Excel.
         value = numbers.parse(text.replace(",", "."), "point")
         if value is None:
-            raise grid.error(row, column, f"this rate {numbers.why_not(text, 'point')}")
+            raise grid.error(row, column, numbers.why_not(Message("tables.soa.this_rate"), text, "point"))
         block.add(age, durations[column - 1], Figure(value, partial(grid.error, row, column)))

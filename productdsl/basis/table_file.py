@@ -5,13 +5,14 @@ from productdsl.basis.rate_table import RateTable
 from productdsl.diagnostics import error
 from productdsl.files.formats import is_parquet, is_workbook
 from productdsl.files.text import decode
+from productdsl.messages import Message
 
 
 def read_table(data: bytes, name: str, file: str, given: tuple[str, ...]) -> RateTable:
     """`name` is for messages, and may be a full path. `file` is for reports, and is not."""
     hints = Hints(given, name)
     if is_parquet(data):
-        raise error(f"`{name}` is a Parquet file", help="a table is CSV, Excel or XTbML")
+        raise error(Message("tables.parquet", name=name))
     text = None if is_workbook(data) else decode(data, name)
     if text is not None and text.lstrip().startswith("<"):
         from productdsl.basis.soa import published_table

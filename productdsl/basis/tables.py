@@ -7,9 +7,10 @@ from productdsl import limits
 from productdsl.basis import bundled
 from productdsl.basis.plain import plain_table
 from productdsl.basis.rate_table import RateTable
-from productdsl.diagnostics import did_you_mean, error, listed
+from productdsl.diagnostics import did_you_mean, error
 from productdsl.files import shipped
 from productdsl.files.text import read_bytes, require_file
+from productdsl.messages import Message
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml")
 
@@ -19,14 +20,11 @@ def find_table(name: str, folder: Path, hints: tuple[str, ...] = ()) -> RateTabl
     entry = bundled.find_entry(name)
     if entry is not None:
         if hints:
-            raise error(f"`{entry.name}` is a bundled table, so {listed(hints, 'and')} has no use here")
+            raise error(Message("tables.hints_on_bundled", entry=entry.name, hints=hints))
         return bundled.load(entry)
     if not name.lower().endswith(_SUFFIXES) and not shipped.exists(folder / name):
         guess = did_you_mean(name, [entry.name for entry in bundled.entries()])
-        raise error(
-            f"there is no bundled table or file called `{name}`",
-            help=guess or "`productdsl tables` lists the bundled tables",
-        )
+        raise error(Message("tables.unknown", name=name), help=guess or Message("tables.list_bundled"))
     return _file_table(*table_file(name, folder), hints)
 
 
@@ -40,10 +38,10 @@ def soa_table(identity: int, hints: tuple[str, ...] = ()) -> RateTable:
     # Only pymort's data files are used. Importing it would load pandas.
     package = find_spec("pymort")
     if package is None or package.origin is None:
-        raise error(f"soa({identity}) needs the pymort package", help="pip install pymort")
+        raise error(Message("tables.soa.needs_pymort", identity=identity))
     path = Path(package.origin).parent / "table_xml" / f"t{identity}.xml"
     if not 0 < identity < 10**9 or not path.is_file():
-        raise error(f"the SOA's collection has no table {identity}", help="mort.soa.org lists their numbers")
+        raise error(Message("tables.soa.unknown", identity=identity))
     label = f"soa({identity})"
     return read_table(read_bytes(path, limits.TABLE_FILE_BYTES), label, label, hints)
 

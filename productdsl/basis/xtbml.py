@@ -9,6 +9,7 @@ from productdsl.basis.soa import Block, Figure, Publication
 from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.files import numbers
 from productdsl.files.text import line_start
+from productdsl.messages import Message
 
 _DEPTH = 20
 
@@ -39,30 +40,36 @@ class _Reader:
         try:
             self.parser.Parse(self.source.text.encode(), True)
         except expat.ExpatError as fault:
-            message = f"this is not well-formed XML: {expat.ErrorString(fault.code)}"
-            raise self.fault((fault.lineno, fault.offset), message, None) from None
+            raise self.fault(
+                (fault.lineno, fault.offset),
+                (Message("tables.xml.malformed", reason=expat.ErrorString(fault.code))),
+                None,
+            ) from None
         return self.publication
 
     @property
     def place(self) -> tuple[int, int]:
         return self.parser.CurrentLineNumber, self.parser.CurrentColumnNumber
 
-    def fault(self, place: tuple[int, int], message: str, help: str | None) -> ProductError:
+    def fault(self, place: tuple[int, int], message: Message, help: Message | None = None) -> ProductError:
         start = min(line_start(self.source.text, place[0]) + place[1], len(self.source.text))
         return error(message, Span(self.source, start, start + 1), help)
 
     def doctype(self, *_: object) -> None:
         # Entities can only be declared in a DOCTYPE, so none can expand or name another file.
-        raise self.fault(self.place, "a table may not have a DOCTYPE", "save it as XTbML, CSV or .xlsx")
+        raise self.fault(self.place, Message("tables.xml.doctype"))
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
         if not self.open and tag != "XTbML":
-            raise self.fault(self.place, "this is XML or HTML, but not XTbML", "save it as CSV or .xlsx")
+            raise self.fault(self.place, Message("tables.xml.not_xtbml"))
         self.elements += 1
         if self.elements > limits.TABLE_XML_ELEMENTS or len(self.open) >= _DEPTH:
-            limit = f"{limits.TABLE_XML_ELEMENTS:,} elements, nested {_DEPTH} deep"
-            raise self.fault(self.place, f"this XML is past the limit of {limit}", None)
+            raise self.fault(
+                self.place,
+                Message("tables.xml.too_large", limit=limits.TABLE_XML_ELEMENTS, depth=_DEPTH),
+                None,
+            )
         if tag == "Table":
             self.publication.blocks.append(Block())
         self.open.append((tag, attributes.get("t"), self.place))
@@ -82,8 +89,8 @@ class _Reader:
         labels = [label.strip() for tag, label, _ in self.open if tag in ("Axis", "Y") and label is not None]
         whole = all(re.fullmatch("[0-9]{1,6}", label) for label in labels)
         if not whole or self.open[-1][1] is None or len(labels) > 2:
-            raise fault("this figure is not marked with a whole age, or an age and a duration", None)
+            raise fault(Message("tables.xml.unmarked"))
         value = numbers.parse(text, "point") if "," not in text else None
         if value is None:
-            raise fault(f"`{numbers.brief(text)}` is not a number with a decimal point", None)
+            raise fault(Message("tables.xml.not_a_number", text=numbers.brief(text)))
         block.add(int(labels[0]), int(labels[1]) if labels[1:] else None, Figure(value, fault))

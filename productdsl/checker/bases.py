@@ -8,6 +8,7 @@ from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.files.text import read_text
 from productdsl.language import statements as s
+from productdsl.messages import Message
 from productdsl.syntax.parse import Parsed, parse_statements
 
 MAIN = ""
@@ -35,13 +36,14 @@ def gather_bases(parsed: Parsed, swapped: Mapping[str, Path]) -> Bases:
     bases = Bases({}, [], [], [])
     written = [each for each in parsed.statements if isinstance(each, s.Basis)]
     if len(written) + len(swapped) > limits.BASES:
-        raise error(f"a product may have at most {limits.BASES} bases", written[-1].span if written else None)
+        raise error(
+            Message("product.too_many_bases", limit=limits.BASES), written[-1].span if written else None
+        )
     seen = set()
     for basis in written:
         name = basis.name.name if basis.name else MAIN
         if name in seen:
-            help = 'give each further basis its own name, as in `basis realistic "other.basis"`'
-            bases.diagnostics.append(Diagnostic("this basis is given twice", basis.span, help))
+            bases.diagnostics.append(Diagnostic(Message("product.twice.basis"), basis.span))
         elif basis.file is None:
             bases.by_name[name] = Assumptions(basis.assumptions, from_file=False)
         elif name not in swapped:
@@ -68,10 +70,7 @@ def _read(bases: Bases, name: str, path: Path, span: Span | None) -> None:
         if is_let or isinstance(statement, s.Interest | s.Method):
             kept.append(statement)
         else:
-            help = "a basis holds only `let`, `interest`, `fractional` and `decrements`"
-            bases.diagnostics.append(
-                Diagnostic("this statement does not belong in a basis file", statement.span, help)
-            )
+            bases.diagnostics.append(Diagnostic(Message("product.not_in_basis"), statement.span))
     if not parsed.statements and not parsed.broken:
-        bases.diagnostics.append(Diagnostic("this basis file is empty", Span(source, 0, 0)))
+        bases.diagnostics.append(Diagnostic(Message("product.empty_basis"), Span(source, 0, 0)))
     bases.by_name[name] = Assumptions(tuple(kept), from_file=True)

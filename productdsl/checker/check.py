@@ -8,13 +8,14 @@ from productdsl.basis.tables import find_table
 from productdsl.checker import places
 from productdsl.checker.bases import MAIN, Assumptions, gather_bases
 from productdsl.checker.clauses import ClauseChecker, checked
-from productdsl.checker.declarations import absent, declared_names, repeated, subject
+from productdsl.checker.declarations import absent, declared_names, if_repeated, repeated
 from productdsl.checker.product import CheckedProduct, Clauses
 from productdsl.checker.resolver import Resolver
-from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, warning
+from productdsl.diagnostics import ProductError, Source, Span, in_file_order, warning
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Name, Text, names_in, walk
+from productdsl.messages import Message
 from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.parse import Parsed, parse_statements
 from productdsl.syntax.silencing import unsilenced
@@ -26,14 +27,10 @@ def check_product(
     """`parsed` gives the statements, where they are not simply those of `source`."""
     checker = _Checker(source, swapped_bases or {}, parsed or parse_statements(source))
     product = checker.product()
-    diagnostics = sorted(unsilenced(dict.fromkeys(checker.diagnostics)), key=_file_order)
+    diagnostics = in_file_order(unsilenced(dict.fromkeys(checker.diagnostics)))
     if any(each.severity == "error" for each in diagnostics):
         raise ProductError(*diagnostics)
     return replace(product, warnings=tuple(diagnostics))
-
-
-def _file_order(diagnostic: Diagnostic) -> tuple[str, int]:
-    return (diagnostic.span.source.name, diagnostic.span.start) if diagnostic.span else ("", 0)
 
 
 def _lets(statements: Sequence[s.Statement]) -> dict[str, s.Definition]:
@@ -51,8 +48,8 @@ class _Checker:
         self._main = self._bases.by_name.pop(MAIN, Assumptions((), from_file=False))
         self._has_basis_file = any(isinstance(each, s.Basis) and not each.name for each in self._own)
         if MAIN in swapped and not self._has_basis_file:
-            settled = {subject(each) for each in self._main.statements}
-            self._own = [each for each in self._own if subject(each) not in settled]
+            settled = {if_repeated(each) for each in self._main.statements}
+            self._own = [each for each in self._own if if_repeated(each) not in settled]
         self._statements = [*self._main.statements, *self._own]
         broken = [*parsed.broken, *self._bases.broken]
         self.diagnostics += repeated(self._statements)
@@ -134,34 +131,30 @@ class _Checker:
             self._resolver.used |= resolver.used
             self.diagnostics += places.misplaced(default.expression, places.FIXED)
             if early := sorted(names_in(default.expression) & later):
-                message = f"the default of `{name}` uses `{early[0]}`, which is not an earlier input"
-                resolver.fault(message, definition.value.span)
+                resolver.fault(
+                    (Message("product.default_uses_later", name=name, later=early[0])), definition.value.span
+                )
             if default.type in ("number", "text"):
                 self._names.inputs[name] = default.type
             elif default.type != "unknown":
-                help = (
-                    'use `let`; or make the input a name, as in `table(name)` with `input name = "AT-49 M"`'
-                )
-                resolver.fault("an input must be a number or text", definition.value.span, help)
+                resolver.fault(Message("product.input_type"), definition.value.span)
             later.discard(name)
             inputs[name] = replace(definition, value=default.expression)
         for name, definition in self._resolver.lets.items():
             if name in self._names.inputs and name not in inputs:
-                self._resolver.fault(f"`{name}` is the unknown, so it cannot be a `let` too", definition.span)
+                self._resolver.fault(Message("product.unknown_is_let", name=name), definition.span)
         for name, basis in self._bases.by_name.items():
             for unknown in _lets(basis.statements).keys() & (self._names.inputs.keys() - inputs.keys()):
                 self._resolver.fault(
-                    f"the basis `{name}` cannot set the unknown", _lets(basis.statements)[unknown].span
+                    Message("product.basis_sets_unknown", name=name), _lets(basis.statements)[unknown].span
                 )
         return inputs
 
     def _input_type(self, name: Name) -> str:
         if name.name in self._resolver.lets:
-            self._resolver.fault(
-                f"`{name.name}` is a `let`, which nobody may replace", name.span, "make it an `input`"
-            )
+            self._resolver.fault(Message("product.let_replaced", name=name.name), name.span)
         elif name.name not in self._names.inputs:
-            self._resolver.missing("input named", name.name, name.span, list(self._names.inputs))
+            self._resolver.missing("input", name.name, name.span, list(self._names.inputs))
         return self._names.inputs.get(name.name, "unknown")
 
     def _requirement(self, requirement: s.Requirement) -> s.Requirement:
@@ -178,7 +171,7 @@ class _Checker:
     def _solve(self, solve: s.Solve) -> s.Solve:
         resolver = self._resolver
         if solve.name.name not in resolver.lets and self._input_type(solve.name) == "text":
-            resolver.fault(f"`{solve.name.name}` is text, so it cannot be solved for", solve.name.span)
+            resolver.fault(Message("product.solve_for_text", name=solve.name.name), solve.name.span)
         between = [checked(resolver, end, "number", places.FIXED) for end in solve.between or ()]
         return replace(
             solve,
@@ -190,7 +183,7 @@ class _Checker:
     def _profit_test(self, test: s.ProfitTest) -> s.ProfitTest:
         resolver = self._resolver
         if test.basis.name not in self._names.bases:
-            resolver.missing("basis named", test.basis.name, test.basis.span, list(self._names.bases))
+            resolver.missing("basis", test.basis.name, test.basis.span, list(self._names.bases))
         holding = test.holding and checked(resolver, test.holding, "number", places.HOLDING)
         return replace(
             test, discount_rate=checked(resolver, test.discount_rate, "number", places.FIXED), holding=holding
@@ -200,9 +193,7 @@ class _Checker:
         resolver = self._resolver
         self.diagnostics += repeated(test.settings)
         if not test.expectations and KEYWORDS["EXPECT"] not in self._names.in_doubt:
-            resolver.fault(
-                "this test expects nothing", test.span, "add an indented line such as `expect P = 0.04`"
-            )
+            resolver.fault(Message("product.test_expects_nothing"), test.span)
         for each in test.expectations:
             within, expected = each.tolerance and each.tolerance.span, each.relation.right.span
             if (
@@ -211,15 +202,11 @@ class _Checker:
                 and expected
                 and "%" not in expected.text
             ):
-                message = (
-                    f"`within {within.text}` is an absolute difference, not a share of the expected value"
-                )
                 self.diagnostics.append(
                     warning(
                         "absolute-tolerance",
-                        message,
+                        (Message("product.absolute_tolerance", within=within.text, expected=expected.text)),
                         within,
-                        f"for a share, write `within {within.text} * {expected.text}`",
                     )
                 )
         if test.solving:
@@ -255,5 +242,10 @@ class _Checker:
             resolver = self._names.bases.get(name, self._resolver)
             used = resolver.used | names_in(*(each for line in self._own for each in s.expressions_in(line)))
             for unused in [each for key, each in _lets(basis.statements).items() if key not in used]:
-                message = f"the product does not use `{unused.name.name}`, so this line of the basis changes nothing"
-                self.diagnostics.append(warning("unused-assumption", message, unused.span))
+                self.diagnostics.append(
+                    warning(
+                        "unused-assumption",
+                        (Message("product.unused_assumption", name=unused.name.name)),
+                        unused.span,
+                    )
+                )

@@ -7,18 +7,12 @@ from typing import Any
 from productdsl.checker import places
 from productdsl.checker.product import Clauses, Life, Transition, dependent_group
 from productdsl.checker.resolver import Resolver
-from productdsl.diagnostics import Span, listed, warning
+from productdsl.diagnostics import Span, warning
 from productdsl.language import builtins
 from productdsl.language import rates as r
 from productdsl.language import statements as s
-from productdsl.language.expressions import (
-    ZERO,
-    Expression,
-    InState,
-    Name,
-    contains,
-    walk,
-)
+from productdsl.language.expressions import ZERO, Expression, InState, Name, contains, walk
+from productdsl.messages import Message, say
 from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.printer import PRECEDENCE, expression_text
 
@@ -81,7 +75,7 @@ class ClauseChecker:
 
     def _known_life(self, life: Name) -> bool:
         if life.name not in self._names.life_states:
-            self._resolver.missing("life named", life.name, life.span, list(self._names.life_states))
+            self._resolver.missing("life", life.name, life.span, list(self._names.life_states))
         return life.name in self._names.life_states
 
     def _life(self, life: s.Life) -> Life:
@@ -91,14 +85,13 @@ class ClauseChecker:
     def _method(self, method: s.Method) -> Any:
         choices, choice = builtins.METHODS[method.subject], method.choice
         if choice.name not in choices:
-            self._resolver.missing(f"`{method.subject}` method", choice.name, choice.span, list(choices))
+            self._resolver.missing(method.subject, choice.name, choice.span, list(choices))
         return choice.name
 
     def _interest(self, interest: s.Interest) -> s.Interest:
         kind, rate = interest.kind, interest.rate.span
         if (kind in self._names.inputs or kind in self._resolver.lets) and rate and rate.text.startswith("-"):
-            help = f"for your own `{kind}`, write `interest ({kind} - …)`; otherwise rename it"
-            self._resolver.fault(f"`interest {kind} -` could be read in two ways", interest.span, help)
+            self._resolver.fault(Message("product.interest_ambiguous", kind=kind), interest.span)
         place = places.INTEREST if interest.kind == "spot" else places.STEPPED_INTEREST
         return replace(interest, rate=checked(self._resolver, interest.rate, "number", place))
 
@@ -107,13 +100,16 @@ class ClauseChecker:
         if self._known_life(transition.life):
             states = self._names.life_states[transition.life.name]
             if "alive" in (source.name, target.name):
-                fault("`alive` is not one state", transition.span, "a life starts in the state `active`")
+                fault(Message("product.alive_as_state"), transition.span)
             elif source.name not in states:
-                self._resolver.missing("transition that leads to", source.name, source.span, list(states))
+                self._resolver.missing("source", source.name, source.span, list(states))
             elif source.name in ("dead", target.name):
-                fault(f"nobody can move from `{source.name}` to `{target.name}`", transition.span)
+                fault(
+                    Message("product.impossible_move", source=source.name, target=target.name),
+                    transition.span,
+                )
             elif transition.name.name == "death" and target.name != "dead":
-                fault("a transition named `death` must lead to `dead`", target.span)
+                fault(Message("product.death_not_to_dead"), target.span)
         rates, status = _checked_rates(self._resolver, transition.rates), self._status(transition.status)
         name, life, period = transition.name, transition.life, transition.period
         return Transition(name, life, source, target, rates, period, status, span=transition.span)
@@ -128,14 +124,14 @@ class ClauseChecker:
                 and not r.is_force(node)
                 and (is_scale or transition.target.name != "dead")
             ):
+                source, target = transition.source.name, transition.target.name
                 effect = (
-                    "improves mortality by 100% a year, so that nobody dies"
+                    Message("product.closed_scale")
                     if is_scale
-                    else f"moves every life in `{transition.source.name}` to `{transition.target.name}`"
+                    else Message("product.closed_moves_all", source=source, target=target)
                 )
-                help = "for a rate of 0 from then on, write `select(…, 0)` in place of `closed(…)`"
                 self._resolver.diagnostics.append(
-                    warning("closed-not-death", f"after the last rate, `closed` {effect}", node.span, help)
+                    warning("closed-not-death", effect, node.span, (Message("product.stop_with_select")))
                 )
             waiting += [
                 (part, is_scale or (isinstance(node, r.Improved) and place == 1))
@@ -148,10 +144,7 @@ class ClauseChecker:
             rivals = [each for each in transitions[: index + 1] if (each.life, each.source) == sources[index]]
             if method is None and len(rivals) > 1 and not all(r.is_force(each.rates) for each in rivals):
                 self._resolver.fault(
-                    f"the yearly rates out of `{transition.source.name}` could be read in two ways",
-                    transition.span,
-                    "add `decrements independent` if each rate is what would act alone, "
-                    "or `decrements dependent` if each is the chance with the others acting too",
+                    Message("product.decrements_unstated", source=transition.source.name), transition.span
                 )
                 return
             if method == "dependent" and len(dependent_group(transitions, index)) > 1:
@@ -159,14 +152,11 @@ class ClauseChecker:
 
     def _check_dependent(self, transition: s.Transition, moves_on: bool) -> None:
         if transition.status is not None:
-            cause, help = "have a `while`", "give forces, with `decrements independent`"
+            self._resolver.fault(Message("product.dependent_with_while"), transition.span)
         elif transition.period is None and moves_on:
-            cause, help = f"move to `{transition.target.name}` in mid-year", "write `at end of year`"
-        else:
-            return
-        self._resolver.fault(
-            f"dependent rates are chances for a whole year, and cannot {cause}", transition.span, help
-        )
+            self._resolver.fault(
+                Message("product.dependent_in_mid_year", target=transition.target.name), transition.span
+            )
 
     def _time(self, time: s.Time) -> s.Time:
         life, lives = time.life, list(self._names.life_states)
@@ -175,12 +165,11 @@ class ClauseChecker:
         elif time.unit == "age" and len(lives) == 1:
             life = Name(lives[0])
         elif time.unit == "age" and lives:
-            help = f"add {listed(f'of {life}' for life in lives)}"
-            self._resolver.fault("this does not say whose age it is", time.span, help)
-        elif time.unit == "age" and KEYWORDS["LIFE"] not in self._names.in_doubt:
             self._resolver.fault(
-                "this is an age, but the product has no life", time.span, "write it in `years`"
+                Message("product.whose_age", choices=(f"of {life}" for life in lives)), time.span
             )
+        elif time.unit == "age" and KEYWORDS["LIFE"] not in self._names.in_doubt:
+            self._resolver.fault(Message("product.age_without_life"), time.span)
         return replace(time, amount=checked(self._resolver, time.amount, "number", places.TIME), life=life)
 
     def _proviso(self, proviso: s.Proviso) -> s.Proviso:
@@ -190,9 +179,9 @@ class ClauseChecker:
     def _event(self, event: s.Event, transitions: list[Transition]) -> s.Event:
         lives = event.lives or tuple(map(Name, self._names.life_states))
         if not lives and KEYWORDS["LIFE"] not in self._names.in_doubt:
-            self._resolver.fault("this is a death, but the product has no life", event.span)
+            self._resolver.fault(Message("product.death_without_life"), event.span)
         if len(set(lives)) < len(lives):
-            self._resolver.fault("this names the same life twice", event.span)
+            self._resolver.fault(Message("product.life_named_twice"), event.span)
         for life in filter(self._known_life, lives):
             events = list(
                 dict.fromkeys(["death", *(each.name.name for each in transitions if each.life == life)])
@@ -209,7 +198,7 @@ class ClauseChecker:
         amount = checked(self._resolver, flow.amount, "number", place._replace(ages=self._ages))
         when = self._when(when, transitions)
         if isinstance(when, s.Single) and when.before_issue and flow.kind != "expense":
-            self._resolver.fault("only an expense can fall `before issue`", when.span, "write `at issue`")
+            self._resolver.fault(Message("product.before_issue"), when.span)
         if when.status is not None:
             self._check_status(when, when.status)
         return replace(flow, amount=amount, when=when)
@@ -236,15 +225,16 @@ class ClauseChecker:
                 continue
             event = when.event if isinstance(when, s.Claim) else None
             if event and Name(node.life) in event.lives and (event.order or node.state in ("alive", "dead")):
-                message = (
-                    f"the `if` of an event tests the other lives, not whether `{node.life}` is {node.state}"
+                help = Message("product.order_of_deaths")
+                self._resolver.fault(
+                    (Message("product.event_tests_own_life", life=node.life, state=node.state)),
+                    node.span,
+                    help if event.order else None,
                 )
-                help = "to pay on one order of deaths, write `on death of one if other is alive`"
-                self._resolver.fault(message, node.span, help if event.order else None)
             if isinstance(when, s.Annuity) and node.state in self._names.exits[node.life]:
-                message = f"nobody ever leaves `{node.state}`, not even by death"
-                help = f"add a transition from `{node.state}` to `dead`"
-                self._resolver.diagnostics.append(warning("endless-state", message, node.span, help))
+                self._resolver.diagnostics.append(
+                    warning("endless-state", (Message("product.endless_state", state=node.state)), node.span)
+                )
 
 
 def fractional_words(clauses: Clauses) -> str:
@@ -257,4 +247,4 @@ def fractional_words(clauses: Clauses) -> str:
     if forces == {True} and not clauses.dependent_rates:
         return "exact"
     has_law = any(contains(each.rates, r.OnLaw, r.Force) for each in clauses.transitions)
-    return "udd on yearly rates, exact on a law" if has_law else "udd"
+    return say("product.mixed_methods") if has_law else "udd"

@@ -9,6 +9,7 @@ from productdsl.checker.resolver import Names
 from productdsl.diagnostics import Diagnostic, Span, error, warning
 from productdsl.language import statements as s
 from productdsl.language.builtins import FLOW_GROUPS
+from productdsl.messages import Message
 from productdsl.syntax.grammar import KEYWORDS, spelled
 
 
@@ -24,9 +25,9 @@ def declared_names(statements: Sequence[s.Statement], broken: Sequence[Span]) ->
     lives = [each for each in statements if isinstance(each, s.Life)]
     transitions = [each for each in statements if isinstance(each, s.Transition)]
     if len(lives) > limits.LIVES:
-        raise error(f"a product may have at most {limits.LIVES} lives", lives[limits.LIVES].span)
+        raise error(Message("product.too_many_lives", limit=limits.LIVES), lives[limits.LIVES].span)
     if len(transitions) > limits.TRANSITIONS:
-        raise error(f"a product may have at most {limits.TRANSITIONS} transitions", transitions[-1].span)
+        raise error(Message("product.too_many_transitions", limit=limits.TRANSITIONS), transitions[-1].span)
     for life in lives:
         own = [each for each in transitions if each.life == life.name]
         states = tuple(dict.fromkeys(["active", "dead", *(each.target.name for each in own)]))
@@ -47,54 +48,61 @@ def declared_names(statements: Sequence[s.Statement], broken: Sequence[Span]) ->
     return names
 
 
-def subject(statement: s.Statement) -> str | None:
-    """What a statement settles, in words, when only one may do so."""
+def if_repeated(statement: s.Statement) -> Message | None:
+    """The fault of a second statement that settles what this one does. None if there may be several."""
     match statement:
         case s.Definition(name):
-            return f"`{name.name}`"
+            return Message("product.twice.name", name=name.name)
         case s.Life(name):
-            return f"the life `{name.name}`"
+            return Message("product.twice.life", name=name.name)
         case s.Flow(name=name) if name:
-            return f"the flow `{name.name}`"
+            return Message("product.twice.flow", name=name.name)
         case s.Transition(name, life, source, target, status=None):
-            return f"the transition `{name.name}` of `{life.name}` from `{source.name}` to `{target.name}`"
+            return Message(
+                "product.twice.transition",
+                name=name.name,
+                life=life.name,
+                source=source.name,
+                target=target.name,
+            )
         case s.Method(method):
-            return f"`{method}`"
+            return Message("product.twice.method", method=method)
         case s.Snapshot(name):
-            return f"the snapshot over `{name.name}`"
+            return Message("product.twice.snapshot", name=name.name)
         case s.Title():
-            return "the title"
+            return Message("product.twice.title")
         case s.Interest():
-            return "the interest"
+            return Message("product.twice.interest")
         case s.Solve():
-            return "the unknown"
+            return Message("product.twice.unknown")
         case s.ProfitTest():
-            return "the profit test"
+            return Message("product.twice.profit_test")
         case s.Flow() | s.Transition() | s.Requirement() | s.Basis() | s.Test() | s.Expectation():
             return None
     assert_never(statement)
 
 
 def repeated(statements: Sequence[s.Statement]) -> Iterator[Diagnostic]:
-    first: dict[str, s.Statement] = {}
+    first: dict[Message, s.Statement] = {}
     for statement in statements:
-        words = subject(statement)
-        if words and first.setdefault(words, statement) is not statement:
+        cause = if_repeated(statement)
+        if cause and first.setdefault(cause, statement) is not statement:
             yield Diagnostic(
-                f"{words} is given twice", statement.span, f"the first is at {first[words].span.place}"
+                cause, statement.span, Message("product.first_given_at", place=first[cause].span.place)
             )
         if isinstance(statement, s.Flow) and statement.name and statement.name.name in FLOW_GROUPS:
-            message = f"`{statement.name.name}` already stands for all the flows of its kind"
-            yield Diagnostic(message, statement.name.span, "choose another name")
+            yield Diagnostic(
+                (Message("product.flow_named_as_group", name=statement.name.name)), statement.name.span
+            )
 
 
 def absent(statements: Sequence[s.Statement], span: Span) -> Iterator[Diagnostic]:
     kinds = {type(statement) for statement in statements}
-    help = "add a line such as `benefit 1 on death of insured paid at end of year`"
+    nothing = Message("product.pays_nothing")
     if not kinds & {s.Flow, s.Life}:
-        yield Diagnostic("this product pays nothing", span, help)
+        yield Diagnostic(nothing, span)
         return
     if s.Flow not in kinds:
-        yield warning("no-flows", "this product pays nothing", span, help)
+        yield warning("no-flows", nothing, span)
     if s.Interest not in kinds:
-        yield Diagnostic("this product has no interest rate", span, "add a line such as `interest 5%`")
+        yield Diagnostic(Message("product.no_interest"), span)

@@ -3,39 +3,39 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from productdsl.diagnostics import Diagnostic, listed
+from productdsl.diagnostics import Diagnostic
 from productdsl.language import rates as r
 from productdsl.language.builtins import NEED_A_PROFIT_TEST, Query
 from productdsl.language.expressions import Call, Compound, Expression, Variable
+from productdsl.messages import Message
 
 
 class Place(NamedTuple):
-    words: str
+    name: str
+    """In the catalogue."""
     allows: frozenset[str] = frozenset()
     ages: tuple[str, ...] = ()
     """The lives' ages at issue as written, where an attained age could be worked out from them."""
 
 
-FIXED = Place("a value that is fixed at issue")
-TIME = Place("a date or a duration")
-INTEREST = Place("the interest rate", frozenset({"t", "year"}))
-STEPPED_INTEREST = Place(
-    "an effective rate or force of interest, which changes only by `year`", frozenset({"year"})
-)
-FORCE = Place("a force", frozenset({"t", "year", "attained_age"}))
-YEARLY_RATE = Place("a yearly rate", frozenset({"year", "attained_age"}))
-PREMIUM = Place("a premium", frozenset({"t", "year"}))
-AMOUNT = Place("the amount of a flow", frozenset({"t", "year", "premiums_paid", "reserve"}))
-SINGLE_AMOUNT = Place("a single payment, which is itself part of that reserve", AMOUNT.allows - {"reserve"})
-EARLY_CLAIM = Place("a claim that is paid before its event", SINGLE_AMOUNT.allows)
-QUERY = Place("a query", frozenset({"query", "profit"}))
-HOLDING = Place("the reserve held in a profit test", frozenset({"query", "t"}))
+FIXED = Place("fixed")
+TIME = Place("time")
+INTEREST = Place("interest", frozenset({"t", "year"}))
+STEPPED_INTEREST = Place("stepped_interest", frozenset({"year"}))
+FORCE = Place("force", frozenset({"t", "year", "attained_age"}))
+YEARLY_RATE = Place("yearly_rate", frozenset({"year", "attained_age"}))
+PREMIUM = Place("premium", frozenset({"t", "year"}))
+AMOUNT = Place("amount", frozenset({"t", "year", "premiums_paid", "reserve"}))
+SINGLE_AMOUNT = Place("single_amount", AMOUNT.allows - {"reserve"})
+EARLY_CLAIM = Place("early_claim", SINGLE_AMOUNT.allows)
+QUERY = Place("query", frozenset({"query", "profit"}))
+HOLDING = Place("holding", frozenset({"query", "t"}))
 
 _HELP = {
-    "query": "queries belong in `expect`, `so that`, `eval` and `--show`",
-    "reserve": "in a query, write `reserve(T)`; a claim or a series may use `reserve`",
-    "t": "`t` is the time of a payment",
-    "year": "the policy year belongs in amounts, rates and interest",
+    "query": Message("product.where.query"),
+    "reserve": Message("product.where.reserve"),
+    "t": Message("product.where.t"),
+    "year": Message("product.where.year"),
 }
 
 
@@ -63,8 +63,10 @@ def misplaced(expression: Expression, place: Place) -> Iterator[Diagnostic]:
             word = node.word if isinstance(node, Compound) else used
             help = _HELP.get(used)
             if used == "attained_age" and here.ages:
-                help = f"the age at the start of the policy year is {listed(f'{age} + year - 1' for age in here.ages)}"
-            yield Diagnostic(f"`{word}` cannot be used in {here.words}", node.span, help)
+                help = Message(
+                    "product.where.attained_age", choices=(f"{age} + year - 1" for age in here.ages)
+                )
+            yield Diagnostic(Message(f"product.places.{here.name}", word=word), node.span, help)
         else:
             here = (
                 FORCE

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from productdsl import limits
-from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, listed, warning
+from productdsl.diagnostics import Diagnostic, Span, did_you_mean, error, warning
 from productdsl.language import builtins
 from productdsl.language import rates as r
 from productdsl.language.builtins import BUILT_INS, VARIABLES, Type, usage
@@ -24,15 +24,10 @@ from productdsl.language.expressions import (
     unhandled,
 )
 from productdsl.language.statements import Definition
+from productdsl.messages import Message, catalogue
 from productdsl.syntax.hints import PORTUGUESE, decimal_comma_help
 
-TYPE_WORDS: dict[str, str] = {
-    "number": "a number",
-    "text": "text",
-    "condition": "a comparison",
-    "status": "a status such as `insured is alive`",
-    "mortality": "a table or a law",
-}
+_TOO_DEEP = Message("product.too_deep", limit=limits.NESTING)
 
 
 class Typed(NamedTuple):
@@ -80,15 +75,17 @@ class Resolver:
     def fresh(self, names: Names, diagnostics: list[Diagnostic]) -> "Resolver":
         return Resolver(names, self.lets, diagnostics, self._replaced)
 
-    def fault(self, message: str, span: Span | None, help: str | None = None) -> Typed:
+    def fault(self, message: Message, span: Span | None, help: Message | None = None) -> Typed:
         self.diagnostics.append(Diagnostic(message, span, help))
         return Typed(Number(0.0, span=span), "unknown")
 
     def missing(self, kind: str, name: str, span: Span | None, choices: list[str]) -> Typed:
         if name in self.names.in_doubt:
             return Typed(Number(0.0, span=span), "unknown")
-        others = f"the choices are {listed(choices[:12], 'and')}" if choices else None
-        return self.fault(f"there is no {kind} `{name}`", span, did_you_mean(name, choices) or others)
+        others = Message("product.choices", choices=choices[:12]) if choices else None
+        return self.fault(
+            Message(f"product.missing.{kind}", name=name), span, did_you_mean(name, choices) or others
+        )
 
     def expect(self, expression: Expression, wanted: str) -> Typed:
         return self._fit(self.resolve(expression), wanted, expression.span)
@@ -97,7 +94,7 @@ class Resolver:
         self._level += 1
         try:
             if self._level > limits.NESTING:
-                raise _too_large(expression.span, f"is nested more than {limits.NESTING} deep")
+                raise error(_TOO_DEEP, expression.span)
             match expression:
                 case Name():
                     return self._name(expression)
@@ -118,10 +115,10 @@ class Resolver:
         if any(definition is each for each in self._open):
             chain = " → ".join(each.name.name for each in [*self._open, definition])
             return self.fault(
-                f"`{definition.name.name}` is defined in a circle: {chain}", definition.name.span
+                Message("product.circle", name=definition.name.name, chain=chain), definition.name.span
             )
         if len(self._open) >= limits.LET_CHAIN:
-            raise _too_large(definition.name.span, f"rests on a chain of more than {limits.LET_CHAIN} names")
+            raise error(Message("product.let_chain", limit=limits.LET_CHAIN), definition.name.span)
         if id(definition) not in self._done:
             self._open.append(definition)
             self._done[id(definition)] = self.resolve(definition.value)
@@ -138,25 +135,22 @@ class Resolver:
         return self._misfit(typed, wanted, span)
 
     def _misfit(self, typed: Typed, wanted: str, span: Span | None) -> Typed:
-        helps = {
-            ("text", "mortality"): "put it inside `table(…)`",
-            ("mortality", "number"): "change a table with `scaled`, `shifted` or `blended`",
-            ("status", "condition"): "write one flow for each status, with `while`",
-            (
-                "condition",
-                "status",
-            ): "put a condition on time or inputs in the amount, with `if … then … else 0`",
-        }
-        help = helps.get((typed.type, wanted))
-        return self.fault(f"this is {TYPE_WORDS[typed.type]}, but {TYPE_WORDS[wanted]} is needed", span, help)
+        cause = Message(
+            "product.wrong_type",
+            found=Message(f"product.types.{typed.type}"),
+            wanted=Message(f"product.types.{wanted}"),
+        )
+        advice = f"fit.{typed.type}_for_{wanted}"
+        return self.fault(
+            cause, span, Message(f"product.{advice}") if advice in catalogue("product") else None
+        )
 
     def _name(self, node: Name) -> Typed:
         name = node.name
         self.used.add(name)
         if name in VARIABLES and (name in self.lets or name in self.names.inputs):
-            message = f"`{name}` here is the file's own, which hides the built-in `{name}`"
             self.diagnostics.append(
-                warning("hidden-name", message, node.span, "rename it if both are needed")
+                warning("hidden-name", (Message("product.hidden_name", name=name)), node.span)
             )
         # Inside a basis's own `let rate = rate + 1%`, the name still means the product's.
         replacement = self._replaced.get(name)
@@ -177,24 +171,24 @@ class Resolver:
         if name in self.names.in_doubt:
             return Typed(node, "unknown")
         if name in self.names.flows or name in builtins.FLOW_GROUPS:
-            return self.fault(f"`{name}` names payments, not a number", span, f"their value is `epv({name})`")
+            return self.fault(Message("product.flow_as_number", name=name), span)
         if name in self.names.life_states:
-            return self.fault(f"`{name}` is a life, not a value", span, f"write `{name} is alive`")
+            return self.fault(Message("product.life_as_value", name=name), span)
         if name in BUILT_INS:
-            return self.fault(f"`{name}` needs arguments", span, f"write `{usage(name)}`")
+            return self.fault(Message("product.needs_arguments", name=name, usage=usage(name)), span)
         known = [
             *VARIABLES,
             *(name for name, each in BUILT_INS.items() if each.needs_no_arguments),
             *self.lets,
             *self.names.inputs,
         ]
-        declare = f"declare it with `input {name} = …`, or with `solve {name}` if it is the unknown"
-        return self.fault(f"`{name}` is not defined", span, did_you_mean(name, known) or declare)
+        declare = Message("product.declare", name=name)
+        return self.fault(Message("product.undefined", name=name), span, did_you_mean(name, known) or declare)
 
     def _state(self, node: InState) -> Typed:
         states = self.names.life_states.get(node.life)
         if states is None:
-            return self.missing("life named", node.life, node.span, list(self.names.life_states))
+            return self.missing("life", node.life, node.span, list(self.names.life_states))
         if node.state not in ("alive", *states):
             return self.missing("state", node.state, node.span, ["alive", *states])
         if node.state == "alive" and (exits := self.names.exits[node.life]):
@@ -202,10 +196,7 @@ class Resolver:
                 f"{node.life} is {each}" for each in states if each not in ("dead", *exits)
             )
             return self.fault(
-                f"the model cannot tell whether `{node.life}` is alive once `{exits[0]}`",
-                node.span,
-                f"write `{followed}`; only if it should hold once `{exits[0]}` too, "
-                f"add a transition from `{exits[0]}` to `dead`",
+                Message("product.alive_unknown", life=node.life, exit=exits[0], followed=followed), node.span
             )
         return Typed(node, "status")
 
@@ -217,27 +208,26 @@ class Resolver:
         ]
         return _combined(r.Chosen.of if result == "mortality" else node.with_parts, node.span, fitted, result)
 
-    def _function_help(self, name: str) -> str | None:
+    def _function_help(self, name: str) -> Message | None:
         if name in self.lets or name in self.names.inputs or name in VARIABLES:
-            return "to multiply, write `*`"
+            return Message("product.multiply")
         if PORTUGUESE.get(name.casefold()) in BUILT_INS:
-            return f"write `{PORTUGUESE[name.casefold()]}`"
+            return Message("syntax.write", text=PORTUGUESE[name.casefold()])
         if re.fullmatch(r"[DNSCMRAaäldqp]_?x", name):
-            return (
-                "there are no commutation functions; write the payments as a flow, whose value is `epv(NAME)`"
-            )
+            return Message("product.no_commutation")
         return did_you_mean(name, BUILT_INS)
 
     def _call(self, node: UnresolvedCall) -> Typed:
         entry = BUILT_INS.get(node.function)
         if entry is None:
             return self.fault(
-                f"there is no function `{node.function}`", node.span, self._function_help(node.function)
+                Message("product.no_function", function=node.function),
+                node.span,
+                self._function_help(node.function),
             )
         takes = entry.takes.split()
         if node.function in builtins.NEED_A_PROFIT_TEST and not self.names.has_profit_test:
-            help = "add `profit test on realistic discounted at 10%`, and a `basis realistic`"
-            return self.fault(f"`{node.function}` needs a profit test", node.span, help)
+            return self.fault(Message("product.needs_profit_test", function=node.function), node.span)
         if node.function in builtins.ON_A_BASIS and len(node.arguments) == 2:
             return self._on_basis(node)
         parts = []
@@ -248,36 +238,35 @@ class Resolver:
             while len(takes) > 1 and takes[0][-1] == "?" and part.type == takes[1].rstrip("?*") == "text":
                 takes.pop(0)
             if not takes or (takes[0] == "status?" and part.type == "number"):
-                return self._misused(node, "too many numbers" if takes else "too many arguments")
+                return self._misused(node, "too_many_numbers" if takes else "too_many_arguments")
             kind = takes[0] if takes[0][-1] == "*" else takes.pop(0)
             parts.append(self._fit(part, kind.rstrip("?*"), argument.span))
         if takes and takes[0][-1] not in "?*":
-            return self._misused(node, "too few arguments")
+            return self._misused(node, "too_few_arguments")
         return _combined(entry.node, node.span, parts, entry.gives)
 
     def _misused(self, node: UnresolvedCall, cause: str) -> Typed:
-        help = decimal_comma_help(node.span) or f"write `{usage(node.function)}`"
-        return self.fault(f"`{node.function}` is given {cause}", node.span, help)
+        help = decimal_comma_help(node.span) or Message("syntax.write", text=usage(node.function))
+        return self.fault(Message(f"product.misused.{cause}", function=node.function), node.span, help)
 
     def _flows(self, node: Expression) -> Typed:
         if not isinstance(node, Name):
-            return self.fault("`epv` takes the name of a flow", node.span, "for example `epv(benefits)`")
+            return self.fault(Message("product.epv_takes_flow"), node.span)
         choices = [*sorted(self.names.flows), *builtins.FLOW_GROUPS]
         if node.name not in choices:
-            return self.missing("flow named", node.name, node.span, choices)
+            return self.missing("flow", node.name, node.span, choices)
         return Typed(Text(node.name, span=node.span), "text")
 
     def _on_basis(self, node: UnresolvedCall) -> Typed:
         basis, query = node.arguments
         if not isinstance(basis, Name):
-            return self.fault(f"`{node.function}` takes the name of a basis first", basis.span)
+            return self.fault(Message("product.takes_basis", function=node.function), basis.span)
         if basis.name not in self.names.bases:
-            return self.missing("basis named", basis.name, basis.span, list(self.names.bases))
+            return self.missing("basis", basis.name, basis.span, list(self.names.bases))
         inner = (self.names.bases[basis.name] if node.function == "under" else self).expect(query, "number")
         tests_profit = calls_any(inner.expression, *builtins.PROFIT_QUERIES)
         if node.function == "on_experience" and inner.type != "unknown" and not tests_profit:
-            help = f"for another query on that basis, write `under({basis.name}, …)`"
-            return self.fault("`on_experience` changes only the queries of a profit test", node.span, help)
+            return self.fault(Message("product.experience_without_profit", basis=basis.name), node.span)
         return _combined(
             BUILT_INS[node.function].node,
             node.span,
@@ -307,14 +296,10 @@ def _combined(
     size = 1 + sum(part.size for part in parts)
     depth = 1 + max((part.depth for part in parts), default=0)
     if size > limits.EXPRESSION_NODES:
-        raise _too_large(span, f"has more than {limits.EXPRESSION_NODES:,} parts")
+        raise error(Message("product.too_many_parts", limit=limits.EXPRESSION_NODES), span)
     if depth > limits.NESTING:
-        raise _too_large(span, f"is nested more than {limits.NESTING} deep")
+        raise error(_TOO_DEEP, span)
     node = replace(make(tuple(part.expression for part in parts)), span=span)
     if span and isinstance(node, r.Table | Call) and node.word in ("table", *builtins.LOOK_UPS):
         node = replace(node, folder=span.source.folder)
     return Typed(node, result, size, depth)
-
-
-def _too_large(span: Span | None, cause: str) -> Exception:
-    return error(f"with each `let` written out, this expression {cause}", span)

@@ -9,7 +9,8 @@ from importlib import import_module
 
 import click
 
-from productdsl.diagnostics import ProductError
+from productdsl.diagnostics import ProductError, error
+from productdsl.messages import Message, say
 from productdsl.version import __version__
 
 COMMANDS = (
@@ -54,7 +55,7 @@ class Commands(click.Group):
             click.echo(fault, err=True)
             context.exit(BAD_INPUT)
         except KeyboardInterrupt:
-            click.echo("\ninterrupted", err=True)
+            click.echo("\n" + say("commands.interrupted"), err=True)
             context.exit(INTERRUPTED)
         except BrokenPipeError:
             # Python would otherwise complain again when it flushes on the way out.
@@ -78,13 +79,12 @@ def main() -> None:
     try:
         cli(prog_name="productdsl", windows_expand_args=False)
     except (OSError, MemoryError) as fault:
-        click.echo(f"error: {fault or 'there is not enough memory'}", err=True)
+        click.echo(error(Message("commands.system_error", fault=fault)), err=True)
         sys.exit(BAD_INPUT)
     except Exception as fault:
         if os.environ.get("PRODUCTDSL_DEBUG"):
             raise
-        click.echo(f"error: productdsl itself failed ({type(fault).__name__}: {fault})", err=True)
-        click.echo("  = help: please report it, with the output under PRODUCTDSL_DEBUG=1", err=True)
+        click.echo(error(Message("commands.our_fault", kind=type(fault).__name__, fault=fault)), err=True)
         sys.exit(OUR_FAULT)
     finally:
         # There is no point in looking for garbage on the way out.

@@ -10,8 +10,8 @@ from productdsl.checker.bases import read_source
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
-from productdsl.diagnostics import Diagnostic, ProductError, error, listed
-from productdsl.notation.terminal import counted
+from productdsl.diagnostics import Diagnostic, ProductError, error
+from productdsl.messages import Message, counted, say
 from productdsl.regression.grid import grid_of
 from productdsl.runs.loading import product_files
 from productdsl.writing.review import review
@@ -25,7 +25,7 @@ def files_among(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product",)
     """A folder with nothing in it to work on is a mistake, not a success."""
     files = product_files(paths, suffixes)
     if not files:
-        raise error(f"there is no {listed(suffixes)} file in {listed(map(str, paths))}")
+        raise error(Message("commands.no_files", suffixes=suffixes, paths=map(str, paths)))
     return files
 
 
@@ -48,11 +48,14 @@ def command(paths: tuple[Path, ...], strict: bool, form: str) -> None:
     else:
         show_diagnostics(distinct)
         if code := next((each.code for each in distinct if each.code), None):
-            click.echo(
-                f"Where a warning is meant, put a comment such as `# allow: {code}` on its line.", err=True
-            )
+            click.echo(say("commands.check.allow", code=code), err=True)
         click.echo(
-            f"{counted(len(found), 'file')} checked: {counted(errors, 'error')}, {counted(warnings, 'warning')}"
+            say(
+                "commands.check.done",
+                files=counted("file", len(found)),
+                errors=counted("error", errors),
+                warnings=counted("warning", warnings),
+            )
         )
     click.get_current_context().exit(BAD_INPUT if errors else FAILED if strict and warnings else 0)
 

@@ -16,6 +16,7 @@ from productdsl.cli.options import chosen_columns, show_diagnostics
 from productdsl.cli.paths import INPUT, OUTPUT, one_path
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import write_whole
+from productdsl.messages import Message, say
 from productdsl.regression.comparison import Comparison
 from productdsl.regression.difference import Difference
 from productdsl.regression.grid import cell_words
@@ -47,11 +48,9 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
     One file alone is compared with HEAD.
     """
     if output and output.suffix.lower() not in _FORMS:
-        raise error(f"`{output}` must end in .txt, .json or .html")
+        raise error(Message("commands.diff.suffix", output=output))
     if not options["policies"] and any(options[name] for name in ("chosen", "ignore", "sheet", "decimal")):
-        raise error(
-            "--column, --ignore, --sheet and --decimal describe a policy file", help="add `--policies FILE`"
-        )
+        raise error(Message("commands.diff.no_policies"))
     old, new = map(one_path, ("HEAD", old) if new is None else (old, new))
     texts = [each.partition("=")[2].strip(' "') for each in options["assignments"]]
     with ExitStack() as stack:
@@ -61,7 +60,7 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
     text = _drawn(difference, form or (_FORMS[output.suffix.lower()] if output else "text")) + "\n"
     if output:
         write_whole(output, text.encode())
-        click.echo(f"wrote {output}")
+        click.echo(say("commands.wrote", file=output))
     else:
         click.echo(text.encode() if form == "html" else text, nl=False)
     click.get_current_context().exit(FAILED if difference.found else 0)

@@ -12,7 +12,7 @@ from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import ProductError, Source
 from productdsl.files.output import WholeFiles
 from productdsl.files.text import decode, read_bytes
-from productdsl.notation.terminal import counted
+from productdsl.messages import counted, say
 from productdsl.writing.formatter import formatted, saved_like
 
 
@@ -23,7 +23,7 @@ def command(paths: tuple[Path, ...], check: bool) -> None:
     """Lay out product and basis files, keeping their comments and their meaning."""
     changed: dict[Path, bytes] = {}
     kept = unreadable = 0
-    verb = "would be reformatted" if check else "reformatted"
+    mode = "check" if check else "write"
     for file in files_among(paths, (".product", ".basis")):
         try:
             if (content := _laid_out(file)) is None:
@@ -38,9 +38,9 @@ def command(paths: tuple[Path, ...], check: bool) -> None:
             for file, content in changed.items():
                 files.write(file, content)
     for file in changed:
-        click.echo(f"{file} {verb}")
-    aside = f", {unreadable} left alone because of errors" if unreadable else ""
-    click.echo(f"{counted(len(changed), 'file')} {verb}, {kept} already laid out{aside}")
+        click.echo(say(f"commands.fmt.{mode}.file", file=file))
+    done = say(f"commands.fmt.{mode}.done", files=counted("file", len(changed)), kept=kept)
+    click.echo(say("commands.fmt.left_alone", done=done, unreadable=unreadable) if unreadable else done)
     click.get_current_context().exit(BAD_INPUT if unreadable else FAILED if check and changed else 0)
 
 

@@ -11,6 +11,7 @@ import click
 from productdsl.checker.clauses import fractional_words
 from productdsl.cli.options import keep_freed_memory, loaded, product_options, show_diagnostics
 from productdsl.cli.paths import OUTPUT
+from productdsl.messages import say
 from productdsl.runs.settings import from_command_line
 
 _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last one runs across."
@@ -46,7 +47,7 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
         outputs.finish()
     show_diagnostics(grid.warnings)
     method = fractional_words(product.clauses)
-    title = f"{product.title} (fractional: {method})" if method else product.title
+    title = say("commands.grid.title", title=product.title, method=method) if method else product.title
     if output is None:
         width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
         click.echo("\n".join([title, "", *grid.lines(long, width), *grid.gaps()]).rstrip())
@@ -54,4 +55,4 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
     for line in grid.gaps():
         click.echo(line, err=True)
     if output != STANDARD_OUTPUT:
-        click.echo(f"{title}\nWrote {output}")
+        click.echo(title + "\n" + say("commands.value.wrote", files=[output]))

@@ -7,6 +7,7 @@ import click
 
 from productdsl.cli import FAILED
 from productdsl.diagnostics import error
+from productdsl.messages import Message
 
 
 @click.command("lsp")
@@ -14,7 +15,7 @@ from productdsl.diagnostics import error
 def command() -> None:
     """Serve an editor by the Language Server Protocol, on standard input and output."""
     if find_spec("pygls") is None:
-        raise error("the language server needs the pygls package", help="pip install pygls")
+        raise error(Message("commands.lsp.needs_pygls"))
     from productdsl.editor.server import server
 
     # pygls closes the stream that it is given, and drops the exit code that the protocol asks for.

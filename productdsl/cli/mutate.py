@@ -9,8 +9,8 @@ from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.check import FORMAT, files_among
 from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
-from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.notation.terminal import counted
+from productdsl.diagnostics import ProductError, drawn
+from productdsl.messages import say
 from productdsl.regression.coverage import Coverage, Survivor, coverage_of
 from productdsl.runs.loading import load_product
 
@@ -38,7 +38,7 @@ def command(paths: tuple[Path, ...], form: str, verbose: bool) -> None:
         click.echo(json.dumps({"files": files}, indent=2))
     elif len(measured) > 1:
         noticed = sum(each.noticed for each in measured.values())
-        click.echo(f"{counted(len(measured), 'product')}: {noticed} changes noticed, {missed} missed")
+        click.echo(say("commands.mutate.total", count=len(measured), noticed=noticed, missed=missed))
     click.get_current_context().exit(BAD_INPUT if unreadable else FAILED if missed else 0)
 
 
@@ -46,10 +46,10 @@ def _show(file: Path, coverage: Coverage, verbose: bool) -> None:
     noticed, missed, harmless = coverage
     for label, survivors in (("missed", missed), ("harmless", harmless if verbose else [])):
         for mutant, effect in survivors:
-            drawn = Diagnostic(mutant.words, mutant.span, effect).render()
-            click.echo(label + drawn.removeprefix("error").replace("= help:", "= effect:") + "\n")
-    aside = f"; {len(harmless)} more would move no value" if harmless else ""
-    click.echo(f"{file}: the tests notice {noticed} of {counted(noticed + len(missed), 'change')}{aside}")
+            note = effect and say("commands.mutate.effect", effect=effect)
+            click.echo(drawn(say(f"commands.mutate.{label}", change=mutant.words), mutant.span, note) + "\n")
+    done = say("commands.mutate.noticed", count=noticed + len(missed), file=file, noticed=noticed)
+    click.echo(say("commands.mutate.with_harmless", done=done, harmless=len(harmless)) if harmless else done)
 
 
 def _as_json(file: Path, coverage: Coverage) -> dict[str, object]:

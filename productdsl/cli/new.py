@@ -7,6 +7,7 @@ import click
 
 from productdsl.cli.paths import INPUT
 from productdsl.files.output import write_whole
+from productdsl.messages import say
 from productdsl.notation.terminal import aligned
 from productdsl.regression.runner import snapshot_path
 from productdsl.runs.loading import load_product
@@ -34,11 +35,11 @@ def command(file: Path | None, name: str | None, listing: bool) -> None:
     else:
         name = target.stem if target.stem in products else "endowment_refund"
     first, *others = start_product(name, target)
-    click.echo(f"wrote {first}, a copy of the library's `{name}`")
+    click.echo(say("commands.new.copy", file=first, name=name))
     for other in others:
-        click.echo(f"wrote {other}, which it reads")
+        click.echo(say("commands.new.file_read", file=other))
     if load_product(first).snapshots and not os.path.lexists(snapshot_path(first)):
         # A grid that has no snapshot fails its test.
         write_whole(snapshot_path(first), snapshot_path(products[name]).read_bytes())
-        click.echo(f"wrote {snapshot_path(first)}, which `productdsl test --update` renews")
-    click.echo(f"next: productdsl price {first}")
+        click.echo(say("commands.new.snapshot", file=snapshot_path(first)))
+    click.echo(say("commands.new.next", file=first))

@@ -11,6 +11,7 @@ from productdsl.checker.bases import MAIN
 from productdsl.checker.product import CheckedProduct
 from productdsl.cli.paths import INPUT, one_path
 from productdsl.diagnostics import Diagnostic, Source, error
+from productdsl.messages import Message
 from productdsl.runs.loading import load_product
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import from_command_line
@@ -59,7 +60,9 @@ def basis_files(bases: Iterable[str]) -> dict[str, Path]:
         name, equals, path = basis.partition("=")
         name, path = (name, path) if equals and name.isidentifier() else (MAIN, basis)
         if name in files:
-            raise error(f"--basis gives {f'`{name}`' if name else 'the pricing basis'} twice")
+            raise error(
+                Message("commands.basis_twice", name=name) if name else Message("commands.main_basis_twice")
+            )
         files[name] = Path(one_path(path))
     return files
 
@@ -82,9 +85,9 @@ def chosen_columns(written: Iterable[str]) -> dict[str, str]:
     for text in written:
         name, _, header = (part.strip() for part in text.partition("="))
         if not (name and header):
-            raise error(f"`--column {text}` is not NAME=HEADER", help="for example `--column age=Idade`")
+            raise error(Message("commands.column_form", text=text))
         if headers.setdefault(name, header) != header:
-            raise error(f"--column gives `{name}` twice")
+            raise error(Message("commands.column_twice", name=name))
     return headers
 
 

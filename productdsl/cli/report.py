@@ -14,6 +14,7 @@ from productdsl.diagnostics import ProductError, Source, error
 from productdsl.files.output import check_writable, write_whole
 from productdsl.files.text import read_text
 from productdsl.language.builtins import LOOK_UPS
+from productdsl.messages import Message, say
 from productdsl.regression.expectations import run_test
 from productdsl.reports.build import build_report
 from productdsl.reports.catalogue import LANGUAGES, language_of
@@ -22,6 +23,7 @@ from productdsl.reports.provenance import files_named
 from productdsl.reports.render import WORKBOOK, report_bytes, suffix_of
 from productdsl.reports.watching import watch
 from productdsl.runs.run import Run
+from productdsl.syntax.grammar import KEYWORDS
 
 
 @click.command("report")
@@ -57,17 +59,13 @@ def command(
         run = quoted(**options)
         read.update(_files_of(run))
         if any(os.path.realpath(each) == os.path.realpath(target) for each in read):
-            raise error(
-                f"the report would overwrite `{target}`, which it is made from", help="give `-o` another name"
-            )
+            raise error(Message("commands.report.overwrites_source", target=target))
         source = Source(str(template), read_text(template, limits.TEMPLATE_FILE_BYTES)) if template else None
         report = build_report(run, language, list(_test_results(run)), () if suffix == WORKBOOK else None)
         write_whole(target, report_bytes(run, report, suffix, source))
         if failed := [each for each in report.tests if not each.passed]:
-            click.echo(
-                f"warning: {len(failed)} of the product's tests failed, and the report says so", err=True
-            )
-        click.echo(f"wrote {target}")
+            click.echo(say("commands.report.tests_failed", count=len(failed)), err=True)
+        click.echo(say("commands.wrote", file=target))
 
     def attempt() -> set[Path]:
         try:
@@ -81,7 +79,7 @@ def command(
         return set(read)
 
     if watching:
-        click.echo("watching for changes; Ctrl-C stops", err=True)
+        click.echo(say("commands.report.watching"), err=True)
         watch(attempt, read)
     write()
 
@@ -96,15 +94,14 @@ def _test_results(run: Run) -> Iterator[TestResult]:
         outcome = run_test(run.product, test)
         lines = (
             TestLine(
-                expectation=" ".join(each.expectation.span.text.split()).removeprefix("expect "),
+                expectation=" ".join(each.expectation.span.text.split()).removeprefix(
+                    KEYWORDS["EXPECT"] + " "
+                ),
                 actual=each.actual,
                 passed=each.passed,
             )
             for each in outcome.checks
         )
-        yield TestResult(
-            title=test.title,
-            passed=outcome.passed,
-            lines=tuple(lines),
-            errors=tuple(each.message for each in outcome.errors),
+        yield TestResult(title=test.title, passed=outcome.passed, lines=tuple(lines)).failed_by(
+            each.cause for each in outcome.errors
         )

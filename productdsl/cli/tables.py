@@ -16,6 +16,7 @@ from productdsl.basis.tables import find_table, soa_table
 from productdsl.cli.paths import one_path
 from productdsl.diagnostics import error
 from productdsl.files import numbers
+from productdsl.messages import Message, headings, say
 from productdsl.notation.terminal import aligned
 
 
@@ -32,7 +33,7 @@ def list_tables() -> None:
     """List the bundled tables with their ages and sources."""
     tables = map(bundled.load, bundled.entries())
     rows = [(each.name, f"{each.first_age}-{each.last_age}", each.source) for each in tables]
-    click.echo("\n".join(aligned([("Name", "Ages", "Source"), *rows], "<")))
+    click.echo("\n".join(aligned([headings("commands.tables.headings"), *rows], "<")))
 
 
 @command.command()
@@ -62,22 +63,26 @@ def show(name: str, hints: tuple[str, ...], column: str | None, rate: str | None
 def _interest(text: str) -> float:
     rate = numbers.parse(text.strip().replace(",", "."), "point")
     if rate is None:
-        raise error(f"--rate {numbers.why_not(text, 'point')}", help="write it as 3% or 0.03")
+        raise error(numbers.why_not("--rate", text, "point"), help=Message("commands.tables.write_rate"))
     if rate >= 1 and "%" not in text:
-        raise error(f"--rate {text} would be {100 * rate:g}%", help=f"write {text}% or {100 * rate:g}%")
+        raise error(Message("commands.tables.rate_without_percent", text=text, rate=100 * rate))
     return rate
 
 
 def _description(table: RateTable, interest: float | None) -> list[str]:
-    lines = [table.name, f"Source: {table.source}", *table.notes]
-    lines.append(f"Ages {table.first_age} to {table.last_age}, with l = {RADIX:,} at age {table.first_age}.")
+    lines = [table.name, say("commands.tables.source", source=table.source), *table.notes]
+    lines.append(say("commands.tables.ages", first_age=table.first_age, last_age=table.last_age, radix=RADIX))
     if not table.is_closed:
-        lines.append(f"The table is open: closed(...) would add q = 1 at age {table.last_age + 1}.")
+        lines.append(say("commands.tables.open", age=table.last_age + 1))
     if table.select is not None:
-        lines.append("q[x]+t is for a life selected at age x, t years on. The other columns are ultimate.")
+        lines.append(say("commands.tables.select"))
     if interest is not None:
-        limit = "" if table.is_closed else " Nx, Sx, Mx and Rx are left out, as they need a closed table."
-        lines.append(f"Commutation columns at {100 * interest:.10g}%.{limit}")
+        lines.append(
+            say(
+                "commands.tables.columns" if table.is_closed else "commands.tables.open_columns",
+                percent=100 * interest,
+            )
+        )
     return lines
 
 

@@ -12,12 +12,10 @@ from productdsl.cli.options import loaded
 from productdsl.cli.paths import OUTPUT, PATHS
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.output import WholeFiles, check_closed
-from productdsl.notation.terminal import counted
+from productdsl.messages import Message, say
 from productdsl.regression import runner
 from productdsl.regression.figures import TOLERANCE
 from productdsl.regression.runner import Result
-
-_MARKS = {"passed": "ok  ", "failed": "FAIL", "error": "FAIL", "recorded": "new "}
 
 
 @click.command("test")
@@ -35,7 +33,7 @@ _MARKS = {"passed": "ok  ", "failed": "FAIL", "error": "FAIL", "recorded": "new 
 def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path | None) -> None:
     """Run the tests in product files, or in all those under a folder, and check their snapshots."""
     if not 0 <= tolerance < 1:
-        raise error("--tolerance must be at least 0 and below 1", help="for 0.01%, write `--tolerance 1e-4`")
+        raise error(Message("commands.test.tolerance"))
     results: dict[Path, list[Result]] = {file: [] for file in files_among(paths)}
     for file in results if update else ():
         check_closed(runner.snapshot_path(file))
@@ -43,7 +41,7 @@ def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path
         for file, found in results.items():
             for result in _results(file, outputs if update else None, tolerance):
                 found.append(result)
-                click.echo(f"{_MARKS[result.status]} {file}: {result.title}")
+                click.echo(say(f"commands.test.{result.status}", file=file, title=result.title))
                 if result.details:
                     click.echo(result.details + "\n", err=True)
         if junit:
@@ -52,16 +50,17 @@ def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path
             outputs.write(junit, junit_xml(results))
     counts = Counter(result.status for found in results.values() for result in found)
     if not counts:
-        raise error(
-            "no tests were found", help='add `test "Title"` and an indented `expect` line to a product'
-        )
+        raise error(Message("commands.test.none_found"))
     untested = [file for file, found in results.items() if not found]
     for file in untested:
-        click.echo(f"none {file}: no tests and no snapshot")
-    parts = [f"{counts['passed']} passed", f"{counts['failed']} failed"]
-    parts += [f"{counts['error']} unreadable"] * bool(counts["error"])
-    parts += [f"{counted(counts['recorded'], 'snapshot')} recorded"] * update
-    parts += [f"{counted(len(untested), 'file')} untested"] * bool(untested)
+        click.echo(say("commands.test.untested", file=file))
+    parts = [
+        say("commands.test.counts.passed", passed=counts["passed"]),
+        say("commands.test.counts.failed", failed=counts["failed"]),
+    ]
+    parts += [say("commands.test.counts.unreadable", count=counts["error"])] * bool(counts["error"])
+    parts += [say("commands.test.counts.recorded", count=counts["recorded"])] * update
+    parts += [say("commands.test.counts.untested", count=len(untested))] * bool(untested)
     click.echo(", ".join(parts))
     click.get_current_context().exit(BAD_INPUT if counts["error"] else FAILED if counts["failed"] else 0)
 

@@ -16,6 +16,7 @@ from productdsl.cli.options import (
 )
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import error, warning
+from productdsl.messages import Message, say
 from productdsl.runs.settings import from_command_line
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     from productdsl.portfolio.workers import Threads, Workers
 
     if (options["period"] or options["start"]) and not options["cashflows"]:
-        raise error("--period and --start describe the cashflows", help="add `--cashflows FILE`")
+        raise error(Message("commands.value.no_cashflows"))
     keep_freed_memory()
     product = loaded(file, options["bases"])
     settings = from_command_line(product, options["assignments"])
@@ -90,9 +91,13 @@ def command(file: Path, policies: Path, **options: Any) -> None:
         notes = outputs.finish()
     _warn(run, notes)
     paths = [path for name in ("output", "cashflows", "rejected") if (path := options[name])]
-    files = ", ".join(str(path) for path in paths if path != STANDARD_OUTPUT)
+    files = [path for path in paths if path != STANDARD_OUTPUT]
     ending = (
-        ["", f"Wrote {files}"] if files else [] if paths else ["", "Add `-o FILE` for each policy's values."]
+        ["", say("commands.value.wrote", files=files)]
+        if files
+        else []
+        if paths
+        else ["", say("commands.value.add_output")]
     )
     click.echo("\n".join([*summary(run), *ending]), err=STANDARD_OUTPUT in paths)
 
@@ -105,7 +110,10 @@ def _rejecter(
     def print_rows(rows: list[Any]) -> None:
         if rows:
             progress.close()
-            click.echo("\n".join(f"rejected: {rejection}" for _, _, rejection in rows), err=True)
+            click.echo(
+                "\n".join(say("commands.value.rejected", row=rejection.message) for _, _, rejection in rows),
+                err=True,
+            )
 
     return rejecter_to(outputs.open(path)) if path else print_rows if skip else None
 
@@ -113,10 +121,7 @@ def _rejecter(
 def _warn(run: "FileRun", notes: list[str]) -> None:
     records = run.file.records
     for note in [*(f"{records.path}: {each}" for each in records.notes), *notes]:
-        click.echo(f"note: {note}", err=True)
+        click.echo(say("commands.value.note", note=note), err=True)
     show_diagnostics([*records.warnings.values(), *run.totals.warnings.values(), *run.strangers.warnings()])
     if not run.file.columns.headers:
-        message = f"no column of `{records.path}` is used, so every policy has the same values"
-        show_diagnostics(
-            [warning("no-columns", message, help="name columns after inputs, or add `--column NAME=HEADER`")]
-        )
+        show_diagnostics([warning("no-columns", (Message("commands.value.no_columns", path=records.path)))])

@@ -7,6 +7,7 @@ import click
 from productdsl import limits
 from productdsl.cli import FAILED
 from productdsl.cli.options import product_options, quoted
+from productdsl.messages import say
 
 FEWEST_HISTORIES, USUAL_HISTORIES = 2**14, 2**19
 
@@ -32,7 +33,7 @@ def command(histories: int, seed: int, **options: Any) -> None:
     histories = 2 ** (histories - 1).bit_length()
     checks = verify(run, histories, seed)
     click.echo(run.product.title + "".join(f", {name} = {value:.10g}" for name, value in run.solved.items()))
-    click.echo(f"{histories:,} histories, seed {seed}\n")
+    click.echo(say("commands.verify.histories", histories=histories, seed=seed))
     click.echo("\n".join(comparison_lines(checks)))
     if not all(check.agrees for each in checks.values() for check in each):
         click.get_current_context().exit(FAILED)

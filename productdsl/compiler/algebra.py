@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Literal
 
-from productdsl.compiler.nodes import Binding, Root, depends_on
+from productdsl.compiler.nodes import Binding, Refusal, Root, depends_on
 from productdsl.diagnostics import Span
-from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, Text, call
+from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, call
+from productdsl.messages import Message
 
 Linear = tuple[Expression, Expression]
 """A constant, and the coefficient of the unknown."""
@@ -54,8 +55,8 @@ def choose(condition: Expression, first: Expression, second: Expression) -> Expr
     return ZERO if first == second == ZERO else call("if", condition, first, second)
 
 
-def require(condition: Expression, message: str, value: Expression, span: Span | None) -> Expression:
-    return call("require", condition, Text(message), value, span=span)
+def require(condition: Expression, message: Message, value: Expression, span: Span | None) -> Expression:
+    return call("require", condition, Refusal(message), value, span=span)
 
 
 def weighted_sum(pairs: Iterable[tuple[Expression, Expression]]) -> Expression:

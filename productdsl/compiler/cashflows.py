@@ -10,6 +10,7 @@ from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, Statu
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import ZERO, Expression, Number, call
+from productdsl.messages import Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +131,4 @@ def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Ex
         for test in range(len(model.tests)):
             if all(model.has_flag(state, test) for state in unpaid):
                 return [test]
-    raise error(
-        f"`premiums_paid` is not one amount here: it depends on when `{premium.label}` stopped being paid",
-        use.span,
-        "pay the refund on the event that stops the premiums, or write its amount as a formula",
-    )
+    raise error(Message("product.premiums_paid_by_path", premium=premium.label), use.span)

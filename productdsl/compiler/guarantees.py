@@ -14,6 +14,7 @@ from productdsl.diagnostics import error
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import ZERO, Expression, call, rewrite
+from productdsl.messages import Message
 
 
 def _event_name(flow: s.Flow) -> str | None:
@@ -64,8 +65,7 @@ def once_refunds_end(values: Values, bought: Expression) -> Expression:
     left = _value(
         values, clauses, [*(flow for flow in clauses.flows if flow.kind == "premium"), *refunds]
     ).outgo()
-    message = "a paid-up form is not defined while a benefit that returns premiums can still be paid"
-    return require(call("==", left, ZERO), message, bought, values.span)
+    return require(call("==", left, ZERO), (Message("product.paid_up_with_refund")), bought, values.span)
 
 
 def _value(values: Values, clauses: Clauses, flows: list[s.Flow] | None = None) -> Values:
@@ -75,7 +75,7 @@ def _value(values: Values, clauses: Clauses, flows: list[s.Flow] | None = None) 
 
 def _share_bought(cash: Expression, price: Expression, values: Values) -> Expression:
     share = require(
-        call(">", price, ZERO), "no benefit is left to buy then", divide(cash, price), values.span
+        call(">", price, ZERO), Message("product.nothing_to_buy"), divide(cash, price), values.span
     )
     return choose(call(">", cash, ZERO), share, ZERO)
 
@@ -95,14 +95,21 @@ def extended_term(values: Values, cash: Expression) -> Expression:
     clauses = _kept_benefits(values)
     covers = [flow for flow in clauses.flows if flow.is_claim]
     if not covers:
-        raise error("this product has no cover to extend", values.span)
+        raise error(Message("product.no_cover"), values.span)
     whole = _value(values, clauses, covers)
     cut = _value(values.at(TIME), clauses, [_cut_short(flow, clauses) for flow in covers])
     left = call("max", subtract(whole.at_issue.measure("horizon"), values.time), ZERO)
     ends = [window(flow.when, clauses)[1] for flow in covers]
     if known := [end for end in ends if end is not None] if None not in ends else None:
         left = call("min", left, call("max", subtract(call("max", ZERO, *known), values.time), ZERO))
-    years = Root(YEARS.name, "the extended term", cut.outgo(), cash, between=(ZERO, left), span=values.span)
+    years = Root(
+        YEARS.name,
+        Message("product.extended_term"),
+        cut.outgo(),
+        cash,
+        between=(ZERO, left),
+        span=values.span,
+    )
     bought = choose(call(">=", cash, whole.outgo()), left, Binding(TIME.name, values.time, years))
     return choose(call(">", cash, ZERO), bought, ZERO)
 

@@ -9,15 +9,15 @@ from productdsl.compiler.algebra import add, balance, choose, divide, multiply, 
 from productdsl.compiler.values import Values
 from productdsl.language.builtins import PremiumPart
 from productdsl.language.expressions import ONE, ZERO, Expression, call
+from productdsl.messages import Message
 
 
 def net_share(values: Values, cost: Expression = ZERO, time: Expression = ZERO) -> Expression:
     """The share of the premiums from `time` on that pays for the benefits from then on, and for `cost`."""
     then = values.at_issue.at(time)
     premiums = then.named("premiums")
-    message = "there are no premiums to spread the benefits over"
     share = divide(add(then.named("benefits"), cost), premiums, values.span)
-    return require(call("!=", premiums, ZERO), message, share, values.span)
+    return require(call("!=", premiums, ZERO), (Message("product.no_premiums")), share, values.span)
 
 
 def modified_reserve(values: Values, share: Expression) -> Expression:
@@ -26,16 +26,15 @@ def modified_reserve(values: Values, share: Expression) -> Expression:
 
 def preliminary_term_reserve(values: Values) -> Expression:
     reserve = modified_reserve(values, net_share(values, time=ONE))
-    message = "a full preliminary term reserve is not defined inside the first year"
-    later = require(call(">=", values.time, ONE), message, reserve, values.span)
+    later = require(
+        call(">=", values.time, ONE), (Message("product.preliminary_first_year")), reserve, values.span
+    )
     return choose(call("==", values.time, ZERO), ZERO, later)
 
 
 def whole_year(year: Expression, first: int, value: Expression, values: Values) -> Expression:
     is_year = call("and", call("==", year, call("floor", year)), call(">=", year, ONE if first else ZERO))
-    return require(
-        is_year, f"a policy year is a whole number from {first} on", value, year.span or values.span
-    )
+    return require(is_year, Message("product.whole_year", first=first), value, year.span or values.span)
 
 
 def premium_part(values: Values, part: PremiumPart, year: Expression) -> Expression:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from productdsl.compiler.states import AT_ISSUE, States
 from productdsl.language.expressions import ZERO, Expression, Name
 from productdsl.language.statements import Relator
+from productdsl.messages import Message
 
 if TYPE_CHECKING:
     from productdsl.compiler.contract import Contract
@@ -28,6 +29,13 @@ MeasureKind = Literal[
     "exceeding",
     "quantile",
 ]
+
+
+@dataclass(frozen=True)
+class Refusal(Expression):
+    """The second argument of `require`: what to say where its condition fails."""
+
+    message: Message
 
 
 @dataclass(frozen=True)
@@ -99,7 +107,7 @@ class Root(Expression):
     """The value of `name` at which `left` meets `right`."""
 
     name: str
-    words: str
+    words: Message
     """What to call it in a message."""
     left: Expression
     right: Expression

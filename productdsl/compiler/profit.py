@@ -12,6 +12,7 @@ from productdsl.compiler.nodes import RATE, YEARS, Binding, Root, Sum
 from productdsl.compiler.values import Values
 from productdsl.language import statements as s
 from productdsl.language.expressions import ONE, ZERO, Expression, Number, call
+from productdsl.messages import Message
 
 LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
 
@@ -102,14 +103,14 @@ class ProfitTest:
         years = Sum(YEARS.name, end or self._years_that_count(), yearly, end or self.last_year, span=span)
         total = Binding(RATE.name, rate, years)
         return require(
-            call(">", rate, Number(-1.0)), "the discount rate must be above -100%", total, rate.span or span
+            call(">", rate, Number(-1.0)), Message("product.discount_rate"), total, rate.span or span
         )
 
     def irr(self) -> Expression:
         """Sought above 0 when the profits add up to a gain, since late losses can add a root near -100%."""
 
         def root(low: Expression, high: Expression) -> Root:
-            words = "the internal rate of return"
+            words = Message("product.irr")
             return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
 
         # Undiscounted, the profits of an endless contract may have no total, so those up to its cut are tried first.

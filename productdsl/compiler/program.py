@@ -16,6 +16,7 @@ from productdsl.diagnostics import Span, error
 from productdsl.language import statements as s
 from productdsl.language.builtins import query
 from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, names_in, rewrite
+from productdsl.messages import Message
 
 
 class Program:
@@ -77,15 +78,20 @@ class Program:
             return None
         name = solve.name.name
         root = self._root(
-            Root(name, f"`{name}`", ZERO, ZERO, between=solve.between or (), span=solve.span), solve.target
+            Root(
+                name,
+                Message("product.unknown", name=name),
+                ZERO,
+                ZERO,
+                between=solve.between or (),
+                span=solve.span,
+            ),
+            solve.target,
         )
         if name not in depends_on(root.left, root.right, *(root.must_differ or ())):
-            help = "use it in an amount, a date or the basis"
-            raise error(
-                f"nothing in the equation depends on `{name}`, so it cannot be solved for", solve.span, help
-            )
+            raise error(Message("product.unknown_unused", name=name), solve.span)
         if name in depends_on(*(solve.between or ()), solve.rounded_to):
-            raise error(f"the range and rounding of `{name}` cannot depend on `{name}`", solve.span)
+            raise error(Message("product.range_uses_unknown", name=name), solve.span)
         return root
 
     def _root(self, root: Root, target: s.Relation | None) -> Root:
@@ -121,8 +127,7 @@ def _check_size(expression: Expression) -> None:
         if count > limits.EXPRESSION_NODES:
             break
     if level:
-        message = "with the inputs that follow the unknown written out, this expression is too large"
-        raise error(message, expression.span)
+        raise error((Message("product.followers_too_large")), expression.span)
 
 
 MIRRORED: dict[s.Relator, s.Relator] = {"=": "=", "<=": ">=", ">=": "<="}

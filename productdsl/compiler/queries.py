@@ -24,6 +24,7 @@ from productdsl.language.expressions import (
     rewrite,
     unhandled,
 )
+from productdsl.messages import Message
 
 if TYPE_CHECKING:
     from productdsl.compiler.program import Program
@@ -150,7 +151,7 @@ class Lowering:
 
     def _normal_loss(self, count: Expression, span: Span | None) -> tuple[Expression, Expression]:
         """The mean and the standard deviation of the loss on so many policies."""
-        policies = require(call(">", count, ZERO), "the number of policies must be above 0", count, span)
+        policies = require(call(">", count, ZERO), Message("product.number_of_policies"), count, span)
         loss = self._loss(span)
         return multiply(policies, loss.reserve()), call("sqrt", multiply(policies, loss.measure("variance")))
 
@@ -182,4 +183,4 @@ class Lowering:
 
 def _between_0_and_1(chance: Expression, below: Comparison, span: Span | None) -> Expression:
     inside = call("and", call(">", chance, ZERO), call(below, chance, ONE))
-    return require(inside, "a quantile's probability must lie between 0 and 1, such as 95%", chance, span)
+    return require(inside, Message("product.quantile_probability"), chance, span)

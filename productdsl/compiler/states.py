@@ -14,6 +14,7 @@ from productdsl.checker.product import Life, Transition
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, unhandled, walk
+from productdsl.messages import Message
 
 AT_ISSUE = 0
 States = frozenset[int]
@@ -51,10 +52,7 @@ class StateModel:
         self.size = self.life_state_count << len(tests)
         if self.size > limits.STATES:
             span = tests[-1].status.span if tests else transitions[-1].span
-            help = "the lives' states multiply, and each `if … at …` doubles them"
-            raise error(
-                f"this contract has {self.size:,} states, and the limit is {limits.STATES}", span, help
-            )
+            raise error(Message("product.too_many_states", size=self.size, limit=limits.STATES), span)
         self.all = frozenset(range(self.size))
         self.moves = tuple(move for index in range(len(transitions)) for move in self._moves(index))
 

@@ -11,6 +11,7 @@ from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import Span, error
 from productdsl.language.builtins import FLOW_GROUPS
 from productdsl.language.expressions import ZERO, Expression
+from productdsl.messages import Message
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,11 @@ class Values:
             if state < model.life_state_count and not any(model.digit(state, life) for life in others)
         ]
         if not states:
-            raise error("this status can never hold", status.span)
+            raise error(Message("product.status_never_holds"), status.span)
         if len(states) > 1:
-            help = f"name one, such as `{model.words(states[0])}`"
             raise error(
-                f"this status covers {len(states)} states, each with its own value", status.span, help
+                Message("product.status_of_several_states", count=len(states), status=model.words(states[0])),
+                status.span,
             )
         return states[0]
 

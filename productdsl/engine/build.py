@@ -22,6 +22,7 @@ from productdsl.engine.settlement import Reserves, settled
 from productdsl.engine.steps import Steps, timeline
 from productdsl.engine.woolhouse import Woolhouse
 from productdsl.language.expressions import Expression
+from productdsl.messages import Message
 
 MOST_ROUNDS = 60
 Guarantee = Callable[[Expression, Inputs, Value, Value], Value]
@@ -48,10 +49,7 @@ def build_ledger(plan: Plan, guarantee: Guarantee) -> Ledger:
         knots = refinement.new_knots(rough, [gap * within for gap in watched], steps)
         if knots is None:
             break
-        plan.refuse(
-            knots.any(axis=0) & (rounds == MOST_ROUNDS),
-            "an amount or a force jumps too often to be integrated",
-        )
+        plan.refuse(knots.any(axis=0) & (rounds == MOST_ROUNDS), Message("calculation.jumps_too_often"))
         points.append(knots)
     return ledger
 
@@ -65,9 +63,11 @@ def _chain(plan: Plan, steps: Steps, watched: list[Value]) -> Chain:
             moves = (
                 np.min(hazard.force, axis=0) if np.ndim(hazard.force) == 3 else hazard.force
             ) * steps.length
-            message = "this force is too large to follow in continuous time"
             refuse(
-                moves.sum(axis=0) > limits.PAYMENT_DATES, plan.size, message, decrement.statement.rates.span
+                moves.sum(axis=0) > limits.PAYMENT_DATES,
+                plan.size,
+                (Message("calculation.force_too_large")),
+                decrement.statement.rates.span,
             )
             plan.fit(moves.sum(axis=0), slack=3)
     return Chain(plan.contract.model, steps, each, plan.test_times)
@@ -124,8 +124,7 @@ def _rough_amounts(ledger: Ledger, interest: Interest | None, watched: list[Valu
     for payment, its in zip(varying, marks, strict=True):
         if anywhere(last_tick := its & (steps.ticks == 1)):
             huge = np.abs(payment.amount).max(axis=0) > 1e3 * refinement.mean_size(payment.amount, steps)
-            message = "this amount grows without limit at some moment, and cannot be integrated"
             amount = contract.flows[contract.terms[payment.term].flow].statement.amount
-            refuse(last_tick & huge, ledger.size, message, amount.span)
+            refuse(last_tick & huge, ledger.size, (Message("calculation.amount_unbounded")), amount.span)
         rough |= its
     return rough

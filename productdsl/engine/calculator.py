@@ -6,10 +6,12 @@ from typing import Literal, assert_never
 
 import numpy as np
 
+from productdsl.compiler.nodes import Refusal
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.faults import offending, reject
 from productdsl.language.expressions import Call, Expression, Number, Text, Variable, unhandled, walk
+from productdsl.messages import Message
 
 ROUNDING = 1e-14
 """Numbers this close, relative to their size, compare as equal: 0.1 + 0.2 is 0.3."""
@@ -76,26 +78,26 @@ class Calculator:
         """Told where a value that is needed does not exist."""
         reject(bad, self.size, explain)
 
-    def where(self, bad: Value, row: int) -> str:
-        """Words that place a fault in time."""
-        return ""
+    def placed(self, cause: Message, bad: Value, row: int) -> Message:
+        """With when it happens, if that is known."""
+        return cause
 
     def number(self, node: Expression, active: Value = True) -> Value:
         value = self.value(node, active)
-        self.check(~np.isfinite(value), active, node, "this is too large to calculate")
+        self.check(~np.isfinite(value), active, node, Message("calculation.too_large"))
         return value
 
-    def check(self, bad: Value, active: Value, node: Expression, message: str, shown: Value = None) -> None:
-        """`message` may hold `{}`, for the offending item of `shown`."""
+    def check(
+        self, bad: Value, active: Value, node: Expression, message: Message, shown: Value = None
+    ) -> None:
+        """The offending item of `shown` becomes the message's field `value`."""
         if anywhere(bad):
             bad = bad & active
 
             def cause(row: int) -> Diagnostic:
-                filled = (
-                    message if shown is None else message.replace("{}", _shown(offending(shown, bad, row)))
-                )
+                filled = message if shown is None else message.with_fields(value=offending(shown, bad, row))
                 span = next((each.span for each in walk(node) if each.span), None)
-                return Diagnostic(filled + self.where(bad, row), span)
+                return Diagnostic(self.placed(filled, bad, row), span)
 
             self.reject(bad, cause)
 
@@ -117,9 +119,9 @@ class Calculator:
                     return held
                 return np.where(settled, held, self.required(arguments[1], active & ~settled) != 0)[()]
             case "require":
-                condition, message, value = arguments
-                assert isinstance(message, Text)
-                self.check(~self.value(condition, active), active, node, message.value)
+                condition, refusal, value = arguments
+                assert isinstance(refusal, Refusal)
+                self.check(~self.value(condition, active), active, node, refusal.message)
                 return self.required(value, active)
             case "by_year":
                 year = np.minimum(self.leaf(Variable("year"), active), len(arguments))
@@ -180,19 +182,23 @@ class Calculator:
             case "balance":
                 return difference(first, last, CANCELLATION)
             case "/":
-                self.check(last == 0, active, node, "this divides by zero")
+                self.check(last == 0, active, node, Message("calculation.divides_by_zero"))
                 return first / last
             case "^":
-                self.check((first == 0) & (last < 0), active, node, "this divides by zero")
+                self.check((first == 0) & (last < 0), active, node, Message("calculation.divides_by_zero"))
                 self.check(
-                    (first < 0) & (last != np.floor(last)), active, node, "this takes a root of {}", first
+                    (first < 0) & (last != np.floor(last)),
+                    active,
+                    node,
+                    Message("calculation.root_of_negative"),
+                    first,
                 )
                 return np.power(first, last)
             case "ln":
-                self.check(first <= 0, active, node, "this takes the logarithm of {}", first)
+                self.check(first <= 0, active, node, Message("calculation.logarithm"), first)
                 return np.log(first)
             case "sqrt":
-                self.check(first < 0, active, node, "this takes the square root of {}", first)
+                self.check(first < 0, active, node, Message("calculation.square_root"), first)
                 return np.sqrt(first)
             case "normal" | "normal_quantile":
                 from scipy.special import ndtr, ndtri
@@ -219,7 +225,7 @@ class Calculator:
         """`floor` or `round`."""
         number, size = self._sized(node.arguments[0], active)
         decimals = self.value(node.arguments[1], active) if len(node.arguments) > 1 else 0
-        self.check(decimals != np.floor(decimals), active, node, "this rounds to {} decimals", decimals)
+        self.check(decimals != np.floor(decimals), active, node, Message("calculation.decimals"), decimals)
         is_floor = node.function == "floor"
         result = floored(number, size) if is_floor else rounded(number, decimals, size)
         if np.ndim(result) == 3:
@@ -231,7 +237,7 @@ class Calculator:
         compare = _COMPARISONS[node.function]
         (left, left_size), (right, right_size) = (self._sized(side, active) for side in node.arguments)
         if not is_text(left):
-            self.check(np.isnan(left) | np.isnan(right), active, node, "this is too large to calculate")
+            self.check(np.isnan(left) | np.isnan(right), active, node, Message("calculation.too_large"))
             self.watch(gap := left - right)
             size = np.maximum(left_size, right_size)
             return compare(np.where((np.abs(gap) < ROUNDING * size) | (left == right), 0.0, gap), 0)
@@ -243,8 +249,12 @@ class Calculator:
         for text in distinct_texts(left):
             for other in others.get(text.strip().casefold(), ()):
                 if text != other:
-                    message = f'"{text}" and "{other}" differ only by case or spaces'
-                    self.check((left == text) & (right == other), active, node, message)
+                    self.check(
+                        (left == text) & (right == other),
+                        active,
+                        node,
+                        (Message("calculation.texts_nearly_equal", text=text, other=other)),
+                    )
         return compare(left, right)
 
 
@@ -254,7 +264,3 @@ def is_text(value: Value) -> bool:
 
 def distinct_texts(texts: Value) -> list[str]:
     return list(dict.fromkeys(texts.ravel().tolist()))
-
-
-def _shown(value: Value) -> str:
-    return value if isinstance(value, str) else f"{value:.10g}"

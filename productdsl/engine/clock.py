@@ -6,6 +6,7 @@ from productdsl import limits
 from productdsl.diagnostics import Span
 from productdsl.engine.arrays import Value, Whole, item
 from productdsl.engine.faults import refuse
+from productdsl.messages import Message
 
 YEAR = 2**7 * 3**2 * 5**5 * 7 * 11 * 13 * 73
 """About 0.1 ms a tick. Months, weeks, days and five decimals of a year are all whole."""
@@ -21,7 +22,7 @@ def to_ticks(years: Value, size: int, span: Span | None) -> Whole:
     refuse(
         ~(np.abs(years) <= limits.HORIZON_YEARS),
         size,
-        lambda row: f"this is {item(years, row):,.10g} years, and the limit is {limits.HORIZON_YEARS:,}",
+        lambda row: Message("calculation.too_many_years", years=item(years, row), limit=limits.HORIZON_YEARS),
         span,
     )
     months = np.rint(years * 12.0)

@@ -20,6 +20,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.steps import Progression, Steps
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression
+from productdsl.messages import Message
 
 Stage = Literal["start", "inside", "across", "jump", "end"]
 """When in its step a payment is earned: `inside` is at each node, and `across` anywhere before the jumps."""
@@ -161,13 +162,12 @@ class PeriodClaimDates(Dates):
 def moment_of(node: Expression, inputs: Inputs) -> Whole:
     years = inputs.number(node)
     ticks = to_ticks(years, inputs.size, node.span)
-    help = "nothing can start or end before issue; `max(…)` can hold it at issue"
     refuse(
         ticks < 0,
         inputs.size,
-        lambda row: f"this falls before issue, at t = {item(years, row):g}",
+        lambda row: Message("calculation.before_issue", years=item(years, row)),
         node.span,
-        help,
+        (Message("calculation.hold_at_issue")),
     )
     return ticks
 
@@ -178,8 +178,8 @@ def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
     refuse(
         end < start,
         inputs.size,
-        lambda row: (
-            f"this ends at {item(end, row) / YEAR:g} years, before it starts at {item(start, row) / YEAR:g}"
+        lambda row: Message(
+            "calculation.ends_before_start", end=item(end, row) / YEAR, start=item(start, row) / YEAR
         ),
         flow.when.span,
     )
@@ -207,7 +207,7 @@ def _period_of(flow: Cashflow, inputs: Inputs) -> Value:
     assert flow.period is not None
     years = inputs.number(flow.period)
     inputs.check(
-        years < 1 / limits.PAYMENT_DATES, True, flow.period, "payments cannot be {} years apart", years
+        years < 1 / limits.PAYMENT_DATES, True, flow.period, Message("calculation.period_too_short"), years
     )
     ticks = to_ticks(years, inputs.size, flow.period.span)
     return np.where(ticks % MONTH == 0, ticks, years * YEAR)
@@ -217,13 +217,17 @@ def test_times(contract: Contract, dates: list[Dates], inputs: Inputs) -> list[W
     times = [moment_of(test.time, inputs) for test in contract.model.tests]
     for each in dates:
         if each.flow.test is not None:
-            message = "the status is tested after the first payment has been made"
-            refuse(times[each.flow.test] > each.first, inputs.size, message, each.flow.when.span)
+            refuse(
+                times[each.flow.test] > each.first,
+                inputs.size,
+                (Message("calculation.tested_after_payment")),
+                each.flow.when.span,
+            )
     for premium, test, use in contract.ends_by_test:
         refuse(
             dates[premium].last_by(NEVER) > times[test],
             inputs.size,
-            "`premiums_paid` is not one amount here: premiums go on after the status is tested",
+            Message("calculation.premiums_after_test"),
             use.span,
         )
     return times

@@ -12,7 +12,9 @@ from productdsl.engine.arrays import Value, Whole, collapsed, first_true, item
 from productdsl.engine.clock import MONTH, NEVER, YEAR
 from productdsl.engine.mortality import Mortality
 from productdsl.language.expressions import Number
+from productdsl.messages import Message
 
+USE_UDD = Message("calculation.use_udd")
 Spreading = Literal["exact", "udd", "constant_force", "jump"]
 """How a year's rate is spread over it. A jump happens at the end of each period."""
 
@@ -91,7 +93,7 @@ class Decrement:
         cause = self.mortality.explain(self.age, np.array([piece]), row)
         end, help = self.mortality.end(self.age), None
         if self.is_mortality and not self.mortality.has_force and 0 < piece == item(end.of_life, row):
-            help = "give the later rates; only if nobody lives more than a year longer, put `closed(…)` around it"
+            help = Message("calculation.close_or_extend")
         elif not self.is_mortality and not self.mortality.has_force and piece >= item(end.of_life, row):
-            help = "give the later rates; or, if nobody makes this move after that, write `select(…, 0)` around it"
+            help = Message("calculation.stop_or_extend")
         return Diagnostic(cause, self.statement.rates.span, help)

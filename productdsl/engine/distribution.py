@@ -13,10 +13,11 @@ from productdsl.engine.calculator import CANCELLATION
 from productdsl.engine.faults import refuse
 from productdsl.engine.outgo import Outgo
 from productdsl.engine.paths import OUT_OF_REACH, SETTLED, Paths, settled_states
+from productdsl.messages import Message
 
 Outcomes = tuple[Floats, Floats]
 """Losses and their chances, by outcome and policy."""
-_HELP = "`loss_variance` and `normal_loss_probability(N)` work for any contract"
+_HELP = Message("calculation.use_normal_loss")
 CHANCE_TOLERANCE = 1e-12
 
 
@@ -95,8 +96,7 @@ def distribution(outgo: Outgo, start: Value, span: Span | None) -> Distribution:
                     chances * chance[..., step, None, :],
                 )
                 if target == OUT_OF_REACH:
-                    message = "the exact distribution is out of reach: the loss depends on when several events occur"
-                    refuse(outcome[1] > 0, size, message, span, _HELP)
+                    refuse(outcome[1] > 0, size, (Message("calculation.loss_out_of_reach")), span, _HELP)
                 elif target == SETTLED:
                     (timed if cost.ndim == 3 else ended).append(outcome)
                     count += outcome[0].size // size
@@ -114,8 +114,9 @@ def distribution(outgo: Outgo, start: Value, span: Span | None) -> Distribution:
 def _fit(count: int, size: int, span: Span | None) -> None:
     if count * size > limits.LOSS_OUTCOMES:
         split_to_fit(8 * count, size, limits.LOSS_OUTCOMES)
-        message = f"the loss has more than {limits.LOSS_OUTCOMES:,} outcomes, so its exact distribution is out of reach"
-        refuse(True, size, message, span, _HELP)
+        refuse(
+            True, size, (Message("calculation.too_many_outcomes", limit=limits.LOSS_OUTCOMES)), span, _HELP
+        )
 
 
 def _merged(outcomes: list[Outcomes], scale: Floats) -> Outcomes:

@@ -20,6 +20,7 @@ from productdsl.engine.readings import Readings, Request
 from productdsl.engine.summation import summed
 from productdsl.engine.valuation import Valuation
 from productdsl.language.expressions import Call, Expression, Name, walk
+from productdsl.messages import Message
 
 _FORWARD = ("past", "chance", "force")
 _RISK = ("variance", "exceeding", "quantile")
@@ -114,8 +115,13 @@ class Evaluator(Calculator):
         """A time, and how far it is past an anniversary."""
         years = self.inputs.column(node.name, node) if isinstance(node, Name) else self.evaluate(node)
         if np.min(years) < 0:
-            message = "this asks about the time {}, which is before issue"
-            self.check(years < -1e-10, True, node if node.span else measure, message, years)
+            self.check(
+                years < -1e-10,
+                True,
+                node if node.span else measure,
+                (Message("calculation.asked_before_issue")),
+                years,
+            )
         if np.ndim(years) and years.dtype.kind in "iu" and years.max() <= limits.HORIZON_YEARS:
             return np.multiply(years, YEAR, dtype=np.int64), 0
         ticks = to_ticks(years, self.size, node.span or measure.span)

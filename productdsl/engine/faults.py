@@ -7,6 +7,7 @@ import numpy as np
 
 from productdsl.diagnostics import Diagnostic, Span
 from productdsl.engine.arrays import Floats, Mask, Value, Whole, anywhere
+from productdsl.messages import Message
 
 PAST_A_LIMIT = "limit"
 
@@ -52,9 +53,9 @@ def joined(faults: Sequence[Fault]) -> Fault:
 def refuse(
     bad: Value,
     size: int,
-    message: str | Callable[[int], str],
+    message: Message | Callable[[int], Message],
     span: Span | None,
-    help: str | None = None,
+    help: Message | None = None,
     code: str | None = None,
 ) -> None:
     """Raises a fault for each policy of which `bad` holds anywhere."""
@@ -63,7 +64,7 @@ def refuse(
             bad,
             size,
             lambda row: Diagnostic(
-                message if isinstance(message, str) else message(row), span, help, code=code
+                message if isinstance(message, Message) else message(row), span, help, code=code
             ),
         )
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from productdsl.engine.arrays import Value, anywhere
 from productdsl.engine.clock import YEAR
-from productdsl.engine.decrement import Decrement
+from productdsl.engine.decrement import USE_UDD, Decrement
 from productdsl.engine.faults import offending, refuse, reject
 from productdsl.engine.lives import Lives
 from productdsl.engine.stated_formulas import evaluated
 from productdsl.engine.steps import Steps
 from productdsl.language.laws import RATE_IN_PART_OF_YEAR
+from productdsl.messages import Message
 
 
 class Hazard(NamedTuple):
@@ -146,9 +147,11 @@ class Hazards:
         refuse(
             total > 1 + 1e-12,
             self._size,
-            lambda row: (
-                f"the dependent rates out of `{each.source[1]}` add up to {offending(total, total > 1, row):.6g} "
-                f"in policy year {offending(self._steps.year, total > 1, row)}"
+            lambda row: Message(
+                "calculation.dependent_above_one",
+                source=each.source[1],
+                total=offending(total, total > 1, row),
+                year=offending(self._steps.year, total > 1, row),
             ),
             each.statement.span,
         )
@@ -162,9 +165,12 @@ class Hazards:
             due = (gone < 1) & (self._steps.end % YEAR == 0)
             return Hazard(np.where(due, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
         if each.method == "constant_force":
-            message = "dependent rates that add up to 1 have no constant force"
             refuse(
-                (gone == 1) & (ending == 0), self._size, message, each.statement.span, "use `fractional udd`"
+                (gone == 1) & (ending == 0),
+                self._size,
+                (Message("calculation.dependent_sum_is_one")),
+                each.statement.span,
+                USE_UDD,
             )
         together, share = self._spread(each, gone, nodes), np.where(gone > 0, rates[index] / gone, 0.0)
         if len(earlier) == 1:

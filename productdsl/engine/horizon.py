@@ -27,6 +27,7 @@ from productdsl.engine.interest import Interest
 from productdsl.engine.lives import Lives
 from productdsl.engine.survival_bounds import SurvivalBounds
 from productdsl.language.expressions import Expression, Variable, walk
+from productdsl.messages import Message
 
 TOLERANCE = 1e-16
 SHORT_SEARCHES = (128, 1024)
@@ -183,11 +184,9 @@ class Horizon:
 
 
 def refuse_endless(diverges: Value, unsettled: Value, size: int, dates: Dates) -> None:
-    help = "give it an end, or check how fast its payments grow against the interest"
     span = dates.flow.when.span
-    refuse(diverges, size, "this flow never ends, and its sum diverges", span, help)
-    message = f"this flow's sum converges too slowly to add up in {limits.HORIZON_YEARS:,} years"
-    refuse(unsettled, size, message, span, "give it an end")
+    refuse(diverges, size, Message("calculation.diverges"), span)
+    refuse(unsettled, size, (Message("calculation.converges_slowly", limit=limits.HORIZON_YEARS)), span)
 
 
 def _last_that_counts(log_sizes: Value) -> Whole:

@@ -9,6 +9,7 @@ from productdsl.engine.arrays import Value, anywhere, pick
 from productdsl.engine.calculator import Calculator, is_text
 from productdsl.engine.faults import Fault, among, by_policy, offending
 from productdsl.language.expressions import Expression, Name, Variable, names_in
+from productdsl.messages import Message
 
 
 class Inputs(Calculator):
@@ -21,7 +22,7 @@ class Inputs(Calculator):
         """As it was given: a column of whole numbers stays whole."""
         if name not in self.columns:
             if name not in self.defaults:
-                raise error(f"`{name}` has no value here", node.span if node else None)
+                raise error(Message("calculation.no_value", name=name), node.span if node else None)
             for each in self._defaults_behind(name):
                 value = self.value(self.defaults[each])
                 self.columns[each] = value if is_text(value) else self.number(self.defaults[each])
@@ -90,8 +91,9 @@ class Moment(Calculator):
         if self._watched is not None and np.ndim(gap) == 3:
             self._watched.append(np.where(np.isfinite(gap), gap, 0.0))
 
-    def where(self, bad: Value, row: int) -> str:
-        return f" in policy year {offending(self._variables['year'], bad, row):g}"
+    def placed(self, cause: Message, bad: Value, row: int) -> Message:
+        year = offending(self._variables["year"], bad, row)
+        return Message("calculation.in_year", cause=cause, year=year)
 
 
 class Attempt(Moment):

@@ -10,11 +10,12 @@ from productdsl.engine.calculator import Calculator
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression
+from productdsl.messages import Message
 
 
 def force_of(rate: Value, at: Calculator, node: Expression, active: Value = True) -> Value:
     """The force of an effective rate, which `node` gave."""
-    at.check(rate <= -1, active, node, "interest must be above -100%, and this is {}%", rate * 100)
+    at.check(rate <= -1, active, node, Message("calculation.interest_too_low"), rate * 100)
     return np.log1p(rate)
 
 

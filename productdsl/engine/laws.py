@@ -16,6 +16,7 @@ from productdsl.engine.mortality import End, Mortality
 from productdsl.engine.stated_formulas import evaluated
 from productdsl.language.expressions import Call, Expression, Variable, walk
 from productdsl.language.laws import LAST_AGE, Law
+from productdsl.messages import Message
 
 ATTAINED_AGE = Variable("attained_age")
 CERTAIN_HAZARD = 50.0
@@ -69,7 +70,7 @@ class _NotingKeys(Attempt):
 class Formula(Mortality):
     """A yearly rate in `year` and `attained_age`, which is the age at the start of the policy year."""
 
-    lowest, highest, words = 0.0, 1.0, "a yearly rate must lie between 0 and 1"
+    lowest, highest, refusal = 0.0, 1.0, "calculation.formulas.rate"
 
     def __init__(self, formula: Expression, inputs: Inputs) -> None:
         self._formula, self._inputs = formula, inputs
@@ -116,18 +117,18 @@ class Formula(Mortality):
         rates = self._valid(self._value(age, piece))
         return np.where(np.less(piece, 0), np.nan, rates) if np.min(piece) < 0 else rates
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
         times = piece + (quadrature.rule().nodes[:, None] if self.has_force else np.zeros((1, 1)))
         try:
             Moment(self._inputs, _variables(age, times)).value(
                 self._formula, np.arange(self._inputs.size) == row
             )
         except Fault as fault:
-            return fault.first.message
+            return fault.first.cause
         values = self._value(age, times)
         values = values[:, row if values.shape[1] > 1 else 0]
         value = values[np.isnan(self._valid(values)).argmax()]
-        return f"{self.words}, and this is {value:.6g} in policy year {item(piece, row) + 1}"
+        return Message(self.refusal, value=value, year=item(piece, row) + 1)
 
 
 def _factors(node: Expression) -> Iterator[Expression]:
@@ -147,12 +148,12 @@ def _variables(age: Value, time: Value) -> dict[str, Value]:
 
 
 class ImprovementFormula(Formula):
-    lowest, words = -1.0, "a yearly improvement must lie between -1 and 1"
+    lowest, refusal = -1.0, "calculation.formulas.improvement"
 
 
 class ForceFormula(Formula):
     has_force = True
-    highest, words = np.inf, "a force cannot be negative"
+    highest, refusal = np.inf, "calculation.formulas.force"
 
     def force(self, age: Value, time: Value, watched: list[Value] | None = None) -> Value:
         return self._valid(self._value(age, time, watched=watched))

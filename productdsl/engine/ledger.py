@@ -16,6 +16,7 @@ from productdsl.engine.faults import refuse
 from productdsl.engine.payments import Entry, Payment
 from productdsl.engine.plan import Plan
 from productdsl.engine.steps import Steps
+from productdsl.messages import Message
 from productdsl.syntax.printer import expression_text
 
 
@@ -78,8 +79,11 @@ class Ledger:
                 refuse(
                     (time > tested) & (tested > 0) & (time < pick(ends, column)),
                     size,
-                    f"when {model.words(state)}, the value depends on whether "
-                    f"`{expression_text(test.status)}` held when it was tested",
+                    Message(
+                        "calculation.depends_on_test",
+                        state=model.words(state),
+                        status=expression_text(test.status),
+                    ),
                     span,
                 )
             passed = np.where(tested == 0, 0 in passing, state in passing)
@@ -96,4 +100,4 @@ class Ledger:
 
 
 def _refuse_age(gone: Value, age: Value, size: int, span: Span | None) -> None:
-    refuse(gone, size, lambda row: f"nobody on this mortality is alive at age {item(age, row):g}", span)
+    refuse(gone, size, lambda row: Message("calculation.nobody_alive", age=item(age, row)), span)

@@ -9,15 +9,16 @@ from productdsl.compiler.contract import Contract
 from productdsl.engine.arrays import Value, Whole, anywhere, collapsed, item
 from productdsl.engine.clock import YEAR, to_ticks
 from productdsl.engine.closing import closing_of
-from productdsl.engine.decrement import Decrement, Spreading
+from productdsl.engine.decrement import USE_UDD, Decrement, Spreading
 from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.mortality import Table
+from productdsl.engine.mortality import Mortality, Table
 from productdsl.engine.rates import mortality_of
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.builtins import Fractional
 from productdsl.language.expressions import contains
+from productdsl.messages import Message
 
 LONGEST_TABLE = 200
 
@@ -65,9 +66,8 @@ class Lives:
                 refuse(
                     closing < np.minimum(followed[each.life], reduce(np.maximum, others)),
                     self._inputs.size,
-                    f"a rate of 1 has no constant force, and lives can still enter `{each.source[1]}` after it",
+                    Message("calculation.entry_after_rate_of_one", source=each.source[1]),
                     each.statement.rates.span,
-                    "use `fractional udd`, or end every state's table at the same age",
                 )
 
     def _check_whole_years(self, each: Decrement, rates: Value, until: Value) -> None:
@@ -77,15 +77,19 @@ class Lives:
             refuse(
                 differ & (pieces * YEAR - each.offset < until) & (each.offset != 0),
                 self._inputs.size,
-                "a rate that is 1 for only part of a year of age has no constant force",
+                Message("calculation.one_for_part_of_year"),
                 each.statement.rates.span,
-                "use `fractional udd`",
+                USE_UDD,
             )
 
     def _age(self, life: s.Life) -> Whole:
         age = self._inputs.number(life.age)
         self._inputs.check(
-            (age < 0) | (age > 1000), True, life.age, f"`{life.name.name}` cannot be aged {{}}", age
+            (age < 0) | (age > 1000),
+            True,
+            life.age,
+            Message("calculation.impossible_age", life=life.name.name),
+            age,
         )
         return to_ticks(age, self._inputs.size, life.age.span)
 
@@ -103,9 +107,10 @@ class Lives:
             refuse(
                 self.ages[life] % YEAR != 0,
                 self._inputs.size,
-                lambda row: (
-                    "these rates go by both age and policy year, so they need a whole age at issue, "
-                    f"and `{model.lives[life]}` is {item(self.ages[life], row) / YEAR:g}"
+                lambda row: Message(
+                    "calculation.needs_whole_age",
+                    life=model.lives[life],
+                    age=item(self.ages[life], row) / YEAR,
                 ),
                 statement.rates.span,
             )
@@ -142,7 +147,7 @@ class Lives:
         refuse(
             ended,
             self._inputs.size,
-            lambda row: f"nobody on this mortality lives to age {item(own.age, row):g}{_last_age(own)}",
+            lambda row: _too_old(own.mortality, item(own.age, row)),
             self._contract.clauses.lives[life].span,
         )
 
@@ -156,11 +161,9 @@ def _spreading(fractional: Fractional | None, can_be_exact: bool) -> Spreading:
     assert_never(fractional)
 
 
-def _last_age(decrement: Decrement) -> str:
-    """Only for a table as it stands: scaling or shifting moves its end."""
-    mortality = decrement.mortality
-    return (
-        f"; `{mortality.table.name}` ends at age {mortality.table.last_age}"
-        if isinstance(mortality, Table)
-        else ""
-    )
+def _too_old(mortality: Mortality, age: float) -> Message:
+    """The last age is told only of a table as it stands: scaling or shifting moves its end."""
+    if isinstance(mortality, Table):
+        name, last = mortality.table.name, mortality.table.last_age
+        return Message("calculation.too_old_for_table", age=age, name=name, last=last)
+    return Message("calculation.too_old", age=age)

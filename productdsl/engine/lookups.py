@@ -9,6 +9,7 @@ from productdsl.diagnostics import ProductError
 from productdsl.engine.arrays import Floats, Value, anywhere
 from productdsl.engine.calculator import Calculator, distinct_texts
 from productdsl.language.expressions import Call
+from productdsl.messages import Message
 
 KEY_TOLERANCE = 1e-9
 
@@ -32,28 +33,30 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
         calculator.reject(active, lambda _: cause)
         return np.float64(np.nan)
 
-    def check(bad: Value, message: str, shown: Value = None) -> None:
-        calculator.check(bad, active, node, f"`{texts[0]}` {message}", shown)
+    def check(bad: Value, message: Message, shown: Value = None) -> None:
+        calculator.check(bad, active, node, message.with_fields(file=texts[0]), shown)
 
     column: Value = 0
     if len(keys) > 1:
         column, absent = _find(_column_keys(table), keys[1])
-        check(absent, "has no column {}", keys[1])
+        check(absent, Message("calculation.look_up.no_column"), keys[1])
     else:
-        names = ", ".join(f'"{name}"' for name in table.columns[:8])
-        check(len(table.columns) > 1, f"has several columns; name one of {names}")
+        names = [f'"{name}"' for name in table.columns[:8]]
+        check(len(table.columns) > 1, Message("calculation.look_up.several_columns", names=names))
         absent = False
     if node.function == "interpolate":
         outside = (keys[0] < table.keys[0] - KEY_TOLERANCE) | (keys[0] > table.keys[-1] + KEY_TOLERANCE)
-        check(outside, f"runs from {table.keys[0]:g} to {table.keys[-1]:g}, and {{}} is needed", keys[0])
+        check(
+            outside, Message("calculation.look_up.outside", first=table.keys[0], last=table.keys[-1]), keys[0]
+        )
         found = np.where(outside, np.nan, np.interp(keys[0], table.keys, table.values[:, 0]))[()]
     else:
         row, outside = _find(table.keys, keys[0])
-        check(outside, "has no row for {}", keys[0])
+        check(outside, Message("calculation.look_up.no_row"), keys[0])
         found = table.values.take(row * len(table.columns) + column)
         if anywhere(outside) or anywhere(absent):
             found = np.where(outside | absent, np.nan, found)[()]
-    check(np.isnan(found), "is blank for {}", keys[0])
+    check(np.isnan(found), Message("calculation.look_up.blank"), keys[0])
     calculator.looked_up(node, keys, partial(_past_last_figure, table, keys), active)
     return found
 

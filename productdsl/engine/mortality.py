@@ -15,6 +15,7 @@ from productdsl.basis.rate_table import RateTable
 from productdsl.engine.arrays import Value, item
 from productdsl.engine.stated_formulas import evaluated
 from productdsl.language.laws import BLENDED_RATE, IMPROVEMENT, RATE_IN_PART_OF_YEAR, SCALED_RATE
+from productdsl.messages import Message
 
 Clock = Literal["age", "policy", "both", "any"]
 """When the rate changes. `both` needs a whole age at issue, so that birthdays are anniversaries."""
@@ -61,8 +62,8 @@ class Mortality:
         """Where a law ends all life."""
         return np.inf
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
-        return "the force is negative or too large to calculate"
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
+        return Message("calculation.bad_force")
 
     def tables(self) -> tuple[RateTable, ...]:
         return ()
@@ -107,15 +108,19 @@ class Table(Mortality):
         # A final rate of 1 holds for ever.
         return End(np.inf if table.is_closed else end, by_age=end)
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
         table, at_issue = self.table, int(item(age, row))
         if table.select is not None and item(piece, row) < table.select.shape[1]:
-            return (
-                f"`{table.name}` has no select rate for age {at_issue} at issue in year {item(piece, row) + 1}"
-                "; `ultimate(…)` around it uses its ultimate rates alone"
+            return Message(
+                "calculation.no_select_rate", table=table.name, at_issue=at_issue, year=item(piece, row) + 1
             )
-        ages = f"from {table.first_age} to {table.last_age}"
-        return f"the rate at age {at_issue + item(piece, row)} is needed, but `{table.name}` runs {ages}"
+        return Message(
+            "calculation.table_ends",
+            age=at_issue + item(piece, row),
+            table=table.name,
+            first_age=table.first_age,
+            last_age=table.last_age,
+        )
 
     def tables(self) -> tuple[RateTable, ...]:
         return (self.table,)
@@ -145,12 +150,14 @@ class RateList(Mortality):
         first = np.where(self.rates[-1] == 1, np.inf, end)
         return End(first, other=end) if self.first_age is None else End(first, by_age=end)
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
         index, count = item(self._index(age, piece), row), len(self.rates)
         if self.first_age is None:
-            return f"the rate for policy year {index + 1} is needed, but the list ends at year {count}"
+            return Message("calculation.list_ends", year=index + 1, count=count)
         first = int(item(self.first_age, row))
-        return f"the rate at age {first + index} is needed, but the list runs from {first} to {first + count - 1}"
+        return Message(
+            "calculation.list_by_age_ends", age=first + index, first_age=first, last_age=first + count - 1
+        )
 
 
 class Derived(Mortality):
@@ -161,7 +168,7 @@ class Derived(Mortality):
         clocks = {part.clock for part in parts} - {"any"}
         self.clock = "both" if len(clocks) > 1 else next(iter(clocks), "any")
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
         gaps = [part for part in self.parts if np.isnan(item(part.rate(age, piece), row))]
         return (gaps or self.parts)[-1].explain(age, piece, row)
 
@@ -192,7 +199,7 @@ class Selected(Derived):
         early, ultimate = (part.end(age) for part in self.parts)
         return ultimate._replace(first=np.maximum(early.first, ultimate.first))
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
         early, ultimate = self.parts
         return (ultimate if item(piece >= early.end(age).first, row) else early).explain(age, piece, row)
 
@@ -261,5 +268,5 @@ class Adjusted(Derived):
     def last_age(self) -> Value:
         return self._inner.last_age() - self._shift
 
-    def explain(self, age: Value, piece: Value, row: int) -> str:
+    def explain(self, age: Value, piece: Value, row: int) -> Message:
         return self._inner.explain(age + self._shift, piece, row)

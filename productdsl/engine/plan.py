@@ -15,6 +15,7 @@ from productdsl.engine.batching import Split, split_to_fit
 from productdsl.engine.chain import needs_nodes
 from productdsl.engine.clock import NEVER, YEAR, round_up
 from productdsl.engine.dates import Dates, SeriesDates, SingleDate, dates_of, test_times
+from productdsl.engine.decrement import USE_UDD
 from productdsl.engine.faults import PAST_A_LIMIT, refuse
 from productdsl.engine.horizon import Horizon
 from productdsl.engine.inputs import Inputs
@@ -22,6 +23,7 @@ from productdsl.engine.lives import Lives
 from productdsl.engine.payments import varies_inside
 from productdsl.engine.steps import Progression
 from productdsl.language import statements as s
+from productdsl.messages import Message
 
 BATCH_BUDGET = 2**20
 """Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
@@ -136,20 +138,15 @@ class Plan:
         flow = dates.flow
 
         def cannot(bad: Value, cause: str) -> None:
-            refuse(bad, self.size, f"Woolhouse's formula {cause}", flow.when.span, "use `fractional udd`")
+            refuse(bad, self.size, Message(f"calculation.woolhouse.{cause}"), flow.when.span, USE_UDD)
 
-        cannot(self.needs.risk, "gives this flow's expected value, but not the loss's distribution")
-        cannot(
-            uses_reserve(flow.statement.amount), "cannot value a series whose amount depends on the reserve"
-        )
+        cannot(self.needs.risk, "no_loss")
+        cannot(uses_reserve(flow.statement.amount), "reserve_in_amount")
         continuous = self.values_at_nodes and isinstance(flow.when, s.Continuous)
-        cannot(continuous, "gives this flow's expected value, but not a reserve at every moment")
+        cannot(continuous, "no_reserve_between")
         if flow.test is not None:
             tested = self.test_times[flow.test]
-            cannot(
-                (tested % YEAR != 0) | (tested > dates.start),
-                "needs the status tested on an anniversary, before the payments",
-            )
+            cannot((tested % YEAR != 0) | (tested > dates.start), "test_date")
 
     def calendar(self) -> tuple[list[Progression], list[Value]]:
         """The dates that must be knots: those that recur, and single ones."""
@@ -184,12 +181,10 @@ class Plan:
             # These are the steps of the whole batch, and some of its policies may need fewer.
             raise Split(np.arange(self.size) * 2 // self.size)
         self.refuse(
-            steps > limits.PAYMENT_DATES,
-            f"this contract has more than {limits.PAYMENT_DATES:,} dates to follow",
+            steps > limits.PAYMENT_DATES, Message("calculation.too_many_dates", limit=limits.PAYMENT_DATES)
         )
         self.refuse(
-            steps * width > self.needs.most_work,
-            f"this contract has too many dates and flows for its {model.size} states",
+            steps * width > self.needs.most_work, Message("calculation.too_much_work", size=model.size)
         )
         # With one calendar for all, few of the arrays have a column for each policy.
         one_calendar = (
@@ -199,7 +194,7 @@ class Plan:
         )
         split_to_fit(steps * max(width, 8) / (4 if one_calendar else 1), self.size, slack * BATCH_BUDGET)
 
-    def refuse(self, bad: Value, message: str) -> None:
+    def refuse(self, bad: Value, message: Message) -> None:
         """For being too large, which is blamed on the flow with the most dates."""
         if anywhere(bad):
             busiest = min(

@@ -14,6 +14,7 @@ from productdsl.engine.faults import refuse
 from productdsl.engine.inputs import Inputs
 from productdsl.language.expressions import Expression, call, names_in
 from productdsl.language.statements import Requirement
+from productdsl.messages import Message
 
 
 def default_values(product: CheckedProduct) -> dict[str, Expression]:
@@ -30,13 +31,15 @@ def evaluator_for(program: Program, size: int, columns: Mapping[str, Value]) -> 
 
 
 def _require(requirement: Requirement, inputs: Inputs) -> None:
-    def cause(row: int) -> str:
+    def cause(row: int) -> Message:
         values = {name: item(inputs.column(name), row) for name in sorted(names_in(requirement.condition))}
         shown = (
             f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:.10g}"
             for name, value in values.items()
         )
-        return f"the product does not allow {' with '.join(shown) or 'any policy'}"
+        if not values:
+            return Message("calculation.no_policy_allowed")
+        return Message("calculation.not_allowed", settings=shown)
 
     refuse(~inputs.value(requirement.condition), inputs.size, cause, requirement.span)
 
@@ -60,7 +63,7 @@ def rounded_solution(program: Program, root: Root, evaluator: Evaluator, value: 
         return value
     node = program.solve.rounded_to
     unit = evaluator.number(node)
-    evaluator.check(unit <= 0, True, node, "the unit of rounding must be above 0, and this is {}", unit)
+    evaluator.check(unit <= 0, True, node, Message("calculation.rounding_unit"), unit)
     per_one = 1 / unit
     units = rounded(value * per_one)
     if root.operator != "=":

@@ -17,9 +17,10 @@ from productdsl.engine.mortality import Mortality
 from productdsl.language import rates as r
 from productdsl.language.expressions import Expression
 from productdsl.language.laws import ANY, Bounds
+from productdsl.messages import Message
 
-RATE = Bounds("a yearly rate must lie between 0 and 1", 0, 1)
-SHIFT = Bounds("a shift must be within 1000 years, and whole for a table", -1000, 1000)
+RATE = Bounds("calculation.bounds.rate", 0, 1)
+SHIFT = Bounds("calculation.bounds.shift", -1000, 1000)
 
 
 def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
@@ -31,7 +32,7 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
     def number(argument: Expression, bounds: Bounds = ANY, whole: bool = False) -> Value:
         value = inputs.number(argument)
         bad = (value < bounds.low) | (value > bounds.high) | (whole & (value != np.floor(value)))
-        inputs.check(bad, True, argument, f"{bounds.refusal}, and this is {{}}", value)
+        inputs.check(bad, True, argument, Message(bounds.refusal), value)
         return value
 
     def by_year(rates: tuple[Expression, ...]) -> Value:
@@ -45,14 +46,17 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
         case r.Ultimate(rates):
             inner = of(rates)
             inputs.check(
-                not isinstance(inner, mortality.Table), True, node, "`ultimate` takes a `table` or `soa`"
+                not isinstance(inner, mortality.Table),
+                True,
+                node,
+                Message("calculation.ultimate_takes_table"),
             )
             return mortality.Table(replace(inner.tables()[0], select=None))
         case r.ListByYear(listed):
             return mortality.RateList(by_year(listed))
         case r.ListByAge(age, listed):
             return mortality.RateList(
-                by_year(listed), number(age, Bounds("the first age must be whole", 0, 1000), whole=True)
+                by_year(listed), number(age, Bounds("calculation.bounds.first_age", 0, 1000), whole=True)
             )
         case r.Closed(rates):
             inner = of(rates)
@@ -61,11 +65,11 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
             return mortality.Selected(of(early), of(ultimate))
         case r.Blended(first, second, share):
             return mortality.Blended(
-                of(first), of(second), number(share, Bounds("a share must lie between 0 and 100%", 0, 1))
+                of(first), of(second), number(share, Bounds("calculation.bounds.share", 0, 1))
             )
         case r.Scaled(rates, factor):
             return mortality.Adjusted(
-                of(rates), factor=number(factor, Bounds("the factor cannot be negative", 0))
+                of(rates), factor=number(factor, Bounds("calculation.bounds.factor", 0))
             )
         case r.Shifted(rates, years):
             inner = of(rates)
@@ -92,7 +96,7 @@ def _table(node: r.Table | r.SoaTable, inputs: Inputs) -> RateTable:
     try:
         if isinstance(node, r.Table):
             return find_table(first, node.folder, tuple(hints))
-        inputs.check(not float(first).is_integer(), True, node, "a table's number must be whole")
+        inputs.check(not float(first).is_integer(), True, node, Message("calculation.soa_number"))
         return soa_table(int(first), tuple(hints))
     except ProductError as fault:
         cause = fault.placed(node.span)[0]

@@ -15,6 +15,7 @@ from productdsl.engine.faults import Fault, refuse
 from productdsl.engine.outgo import Outgo
 from productdsl.engine.recursion import Discounted, forward
 from productdsl.language.expressions import unhandled
+from productdsl.messages import Message
 
 LEAST_SURVIVAL = 1e-10
 """Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
@@ -147,12 +148,9 @@ class Readings:
         refuse(
             ~(share > LEAST_SURVIVAL),
             len(shape),
-            lambda row: (
-                f"so few policies last {item(request.time, row) / YEAR:g} years "
-                "that a retrospective reserve would be all rounding"
-            ),
+            lambda row: Message("calculation.retrospective_rounding", time=item(request.time, row) / YEAR),
             request.measure.span,
-            "`reserve(T)` is accurate at any age",
+            Message("calculation.use_prospective"),
         )
         return cost / share
 
@@ -171,23 +169,13 @@ class Readings:
         holding = now[sorted(measure.status)].sum(axis=0)
         if measure.kind == "chance":
             return holding
-        refuse(
-            holding == 0,
-            len(shape),
-            "this status cannot hold then, so it has no force of failure",
-            measure.span,
-        )
+        refuse(holding == 0, len(shape), Message("calculation.status_cannot_hold"), measure.span)
         failing = np.zeros(len(shape))
         for source, target, transition in ledger.contract.model.moves:
             if source in measure.status and target not in measure.status:
                 force = self._force(transition, measure)[shape]
                 failing += np.where(now[source] > 0, now[source] * force, 0.0)
-        refuse(
-            ~np.isfinite(failing),
-            len(shape),
-            "the force is infinite then, or its table has ended",
-            measure.span,
-        )
+        refuse(~np.isfinite(failing), len(shape), Message("calculation.infinite_force"), measure.span)
         return failing / holding
 
     def _force(self, transition: int, measure: Measure) -> Value:
@@ -196,7 +184,7 @@ class Readings:
         each, rivals = ledger.plan.lives.decrements[transition], ledger.plan.lives.decrements
         if each.method == "jump":
             raise error(
-                f"`{each.statement.name.name}` happens on fixed dates, so it has no force", measure.span
+                Message("calculation.jump_has_no_force", transition=each.statement.name.name), measure.span
             )
         if each.method == "exact":
             return each.mortality.force(each.age, time / YEAR) + np.zeros(ledger.size)

@@ -10,6 +10,7 @@ from productdsl.engine.clock import YEAR
 from productdsl.engine.faults import refuse
 from productdsl.engine.interest import Interest
 from productdsl.engine.ledger import Ledger
+from productdsl.messages import Message
 
 STEEPEST = 5.0
 """The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
@@ -42,8 +43,12 @@ class Discounted:
             steep = (np.abs(np.log(self.step_discount)) > STEEPEST) & self._own(
                 steps.end <= ledger.plan.horizon
             )
-            message = "this rate of interest is too far from 0 for payments in continuous time"
-            refuse(steep, self.size, message, ledger.contract.clauses.interest.span)
+            refuse(
+                steep,
+                self.size,
+                (Message("calculation.interest_too_steep")),
+                ledger.contract.clauses.interest.span,
+            )
 
     def _own(self, values: Value) -> Value:
         return values if self._columns is None else pick(values[..., : self.count, :], self._columns)

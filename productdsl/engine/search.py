@@ -12,6 +12,7 @@ from productdsl.engine.arrays import Floats, Value, Whole, pick, spread
 from productdsl.engine.faults import PAST_A_LIMIT, Fault, where_valid
 from productdsl.engine.roots import boundaries, roots
 from productdsl.language.expressions import call, walk
+from productdsl.messages import Message
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
@@ -155,28 +156,27 @@ class Search:
     ) -> Diagnostic:
         root, tried = self._root, trials[~np.isnan(gaps)]
         if len(solutions) > 1:
-            listed = ", ".join(f"{value:.8g}" for value in np.sort(solutions)[:5]) + (
-                ", …" if len(solutions) > 5 else ""
-            )
-            help = (
-                None
-                if root.name.startswith(".")
-                else f"choose one with a range: `solve {root.name} between LOW and HIGH`"
-            )
-            return Diagnostic(f"there are several solutions for {root.words}: {listed}", root.span, help)
-        if len(crossings):
-            message = f"there is no solution: the equation jumps past its target at {root.words} = {crossings[0]:.8g}"
+            found = [f"{value:.8g}" for value in np.sort(solutions)[:5]] + ["…"] * (len(solutions) > 5)
+            help = None if root.name.startswith(".") else Message("calculation.choose_range", name=root.name)
             return Diagnostic(
-                message, root.span, "a target with `<=` or `>=` gives the boundary value that meets it"
+                Message("calculation.several_solutions", unknown=root.words, found=found), root.span, help
+            )
+        if len(crossings):
+            return Diagnostic(
+                (Message("calculation.jumps_past_target", unknown=root.words, crossing=crossings[0])),
+                root.span,
             )
         if not len(tried) and row in self._faults:
             return self._faults[row]
-        searched = f" from {tried[0]:g} to {tried[-1]:g}" if len(tried) else ""
         if root.operator != "=" and np.any(gaps <= 0):
             return Diagnostic(
-                f"there is no boundary: every value of {root.words}{searched} meets the target",
+                Message("calculation.no_boundary", unknown=root.words, low=tried[0], high=tried[-1]),
                 root.span,
             )
-        help = f"some values were too much work to try; `solve {root.name} between LOW and HIGH` tries them"
-        message = f"there is no solution: no value of {root.words}{searched} meets the equation"
+        help = Message("calculation.trials_skipped", name=root.name)
+        message = (
+            Message("calculation.no_solution_between", unknown=root.words, low=tried[0], high=tried[-1])
+            if len(tried)
+            else Message("calculation.no_solution", unknown=root.words)
+        )
         return Diagnostic(message, root.span, help if self._skipped[row] and not self._ends else None)

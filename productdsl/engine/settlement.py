@@ -11,6 +11,7 @@ from productdsl.engine.faults import refuse
 from productdsl.engine.interest import Interest
 from productdsl.engine.ledger import Ledger
 from productdsl.engine.recursion import Discounted
+from productdsl.messages import Message
 
 MOST_ROUNDS = 500
 TOLERANCE, EARLY_TOLERANCE = 2e-15, 1e-13
@@ -34,8 +35,12 @@ def settled(build: Callable[[Reserves], Ledger], interest: Interest) -> Ledger:
         ledger = build(_Reserves(discounted, values))
     contract = ledger.contract
     term = contract.terms[contract.reserve_terms[0]]
-    message = "this amount depends on the reserve, and no reserve agrees with it"
-    refuse(unsettled, ledger.size, message, contract.flows[term.flow].statement.amount.span)
+    refuse(
+        unsettled,
+        ledger.size,
+        (Message("calculation.no_fixed_point")),
+        contract.flows[term.flow].statement.amount.span,
+    )
     return ledger
 
 

@@ -9,6 +9,7 @@ from productdsl.compiler.nodes import Root
 from productdsl.engine.arrays import Value, item
 from productdsl.engine.faults import Fault, refuse
 from productdsl.language.expressions import call
+from productdsl.messages import Message
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
@@ -29,10 +30,7 @@ def check_divisor(root: Root, value: Value, sides: list[Value], size: int) -> No
     refuse(
         np.abs(sides[0] - sides[1]) <= VANISHING * np.abs(sides[0]),
         size,
-        lambda row: (
-            f"there is no solution: only {root.words} = {item(value, row) + 0.0:.10g} could meet the target, "
-            "and there it is 0 divided by 0"
-        ),
+        lambda row: Message("calculation.zero_over_zero", unknown=root.words, value=item(value, row) + 0.0),
         root.span,
     )
 
@@ -41,7 +39,7 @@ def _solution(root: Root, evaluator: "Evaluator") -> Value:
     size, span = evaluator.size, root.span
     ends = [evaluator.evaluate(end) for end in root.between]
     if ends:
-        refuse(ends[0] > ends[1], size, "this range ends before it starts", span)
+        refuse(ends[0] > ends[1], size, Message("calculation.range_backwards"), span)
     if root.isolated is None:
         from productdsl.engine.search import Search
 
@@ -58,20 +56,19 @@ def _solution(root: Root, evaluator: "Evaluator") -> Value:
 def quotient(root: Root, top: Value, bottom: Value, ends: list[Value], size: int) -> Value:
     value = top / bottom
     if not np.all(np.isfinite(value)):
-        cause = f"{root.words} makes no difference to the equation"
         refuse(
             (bottom == 0) & (top == 0),
             size,
-            f"there are several solutions: {cause}, and any value meets it",
+            Message("calculation.any_value_solves", unknown=root.words),
             root.span,
         )
-        refuse(bottom == 0, size, f"there is no solution: {cause}, and its two sides differ", root.span)
-        refuse(~np.isfinite(value), size, "the values in this equation are too large to calculate", root.span)
+        refuse(bottom == 0, size, Message("calculation.sides_differ", unknown=root.words), root.span)
+        refuse(~np.isfinite(value), size, Message("calculation.equation_too_large"), root.span)
     if ends:
         refuse(
             (value < ends[0]) | (value > ends[1]),
             size,
-            lambda row: f"there is no solution in this range: the only one is {item(value, row):.10g}",
+            lambda row: Message("calculation.solution_outside_range", value=item(value, row)),
             root.span,
         )
     return value

@@ -12,6 +12,7 @@ from productdsl.compiler.nodes import Sum
 from productdsl.engine.arrays import Floats, Whole, spread
 from productdsl.engine.extension import SETTLES_BY, TOLERANCE
 from productdsl.engine.faults import among, refuse
+from productdsl.messages import Message
 
 if TYPE_CHECKING:
     from productdsl.engine.evaluator import Evaluator
@@ -36,10 +37,12 @@ def summed(node: Sum, evaluator: "Evaluator") -> Floats:
         unsettled[rows] = (last[rows] < end[rows]) & ~(late <= TOLERANCE * sizes[rows])
         hopeless = last >= limits.HORIZON_YEARS
         hopeless[rows] |= (last[rows] > SETTLES_BY) & (late >= sizes[rows] / 2)
-        message = (
-            f"at this rate the profits of an endless contract do not add up in {limits.HORIZON_YEARS:,} years"
+        refuse(
+            unsettled & hopeless,
+            size,
+            (Message("calculation.profits_diverge", limit=limits.HORIZON_YEARS)),
+            node.span,
         )
-        refuse(unsettled & hopeless, size, message, node.span, "give its flows an end")
         rows, first = np.flatnonzero(unsettled), last + 1
         last = np.minimum(np.minimum(2 * last + 1, end), limits.HORIZON_YEARS)
     return totals

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from productdsl.diagnostics import error
 from productdsl.files.cells import cell_text, unnamed
 from productdsl.files.names import fold
+from productdsl.messages import Message, say
 
 BATCH_ROWS = 1 << 16
 Lines = NDArray[np.int64]
@@ -20,7 +21,7 @@ Lines = NDArray[np.int64]
 class BadRow(NamedTuple):
     line: int
     """Its line in a text file, or its row in a sheet or a Parquet file, from 1."""
-    cause: str
+    cause: Message
 
 
 class Notes:
@@ -39,11 +40,9 @@ class Notes:
             self.unlisted += 1
 
     def sentences(self) -> list[str]:
-        notes = [f"{self.unit} {line}: {note}" for line, note in sorted(self.listed)]
-        if self.unlisted:
-            notes.append(f"and {self.unlisted:,} more such {self.unit}s")
-        if self.empty_rows:
-            notes.append(f"skipped {self.empty_rows:,} empty {self.unit}{'s' * (self.empty_rows > 1)}")
+        notes = [say(f"files.{self.unit}.noted", line=line, note=note) for line, note in sorted(self.listed)]
+        counts = {"more": self.unlisted, "empty": self.empty_rows}
+        notes += [say(f"files.{self.unit}.{key}", count=count) for key, count in counts.items() if count]
         return notes
 
 
@@ -75,6 +74,7 @@ def column_names(cells: Sequence[object], wanted: Collection[str], place: str) -
     for column, name in enumerate(names):
         first = seen.setdefault(fold(name) if fold(name) in inputs and name not in twins else name, column)
         if first != column:
-            message = f"{place}: columns {first + 1} and {column + 1} are both headed `{name}`"
-            raise error(message, help="rename one of them")
+            raise error(
+                Message("files.heading_twice", place=place, first=first + 1, column=column + 1, name=name)
+            )
     return tuple(names)

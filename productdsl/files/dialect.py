@@ -14,12 +14,12 @@ ALIGNED = " "
 ONE_COLUMN = "\x1f"
 """A separator that no file holds."""
 NAMES = {
-    "\t": "tabs between cells",
-    ";": "semicolons between cells",
-    "|": "bars between cells",
-    ",": "commas between cells",
-    ALIGNED: "spaces between cells",
-    ONE_COLUMN: "one column",
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    ALIGNED: "spaces",
+    ONE_COLUMN: "one_column",
 }
 SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 100_000

@@ -8,6 +8,7 @@ from productdsl import limits
 from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.files import dialect
 from productdsl.files.text import line_start
+from productdsl.messages import Message, say
 
 if TYPE_CHECKING:
     from productdsl.files.workbook import Cell
@@ -31,19 +32,21 @@ class Grid:
     @property
     def description(self) -> str:
         if self.source is None:
-            return f"Read sheet `{self.sheet}`."
-        return f"Read as text with {dialect.NAMES[self.delimiter]}."
+            return say("files.read_as.sheet", sheet=self.sheet)
+        return say(f"files.read_as.{dialect.NAMES[self.delimiter]}")
 
     def line_name(self, row: int) -> str:
-        return f"{'line' if self.source else 'row'} {self.lines[row]}"
+        return say("files.line.name" if self.source else "files.row.name", line=self.lines[row])
 
-    def error(self, row: int, column: int, message: str, help: str | None = None) -> ProductError:
+    def error(self, row: int, column: int, message: Message, help: Message | None = None) -> ProductError:
         if self.source is not None:
             return error(message, self._span(self.source, row, column), help)
         from productdsl.files.workbook import cell_name
 
         cell = cell_name(self.lines[row] - 1, column)
-        return error(f"{self.name}, sheet `{self.sheet}`, cell {cell}: {message}", help=help)
+        return error(
+            Message("files.in_cell", file=self.name, sheet=self.sheet, cell=cell, cause=message), help=help
+        )
 
     def _span(self, source: Source, row: int, column: int) -> Span:
         text = source.text
@@ -62,14 +65,14 @@ def text_grid(text: str, name: str) -> Grid:
     delimiter = dialect.find_delimiter(lines)
     separators = len(text.split()) if delimiter == dialect.ALIGNED else text.count(delimiter)
     if len(lines) + separators > limits.TABLE_CELLS:
-        raise _too_large(name, f"{limits.TABLE_CELLS:,} cells")
+        raise _too_large(name)
     rows = [row for row in dialect.split_rows(lines, delimiter) if any(row.cells)]
     cells, numbers = [row.cells for row in rows], [row.line + 1 for row in rows]
     grid = _checked(Grid(name, cells, numbers, Source(name, text), delimiter))
     for index, row in enumerate(rows):
         if row.unclosed:
             column = next((at for at, cell in enumerate(row.cells) if '"' in cell), 0)
-            raise grid.error(index, column, "this quotation is never closed")
+            raise grid.error(index, column, Message("files.open_quotation"))
     return grid
 
 
@@ -84,14 +87,14 @@ def sheet_grid(data: bytes, name: str, asked: Sequence[str]) -> Grid:
 
 def _checked(grid: Grid) -> Grid:
     if not grid.rows:
-        raise error(f"`{grid.name}` is empty")
+        raise error(Message("files.empty", file=grid.name))
     width = max(map(len, grid.rows))
     if width > limits.COLUMNS:
-        raise _too_large(grid.name, f"{limits.COLUMNS:,} columns")
+        raise error(Message("files.table_too_wide", file=grid.name, limit=limits.COLUMNS))
     if width * len(grid.rows) > limits.TABLE_CELLS:
-        raise _too_large(grid.name, f"{limits.TABLE_CELLS:,} cells")
+        raise _too_large(grid.name)
     return grid
 
 
-def _too_large(name: str, limit: str) -> ProductError:
-    return error(f"`{name}` is past the limit of {limit} for a table")
+def _too_large(name: str) -> ProductError:
+    return error(Message("files.table_too_large", name=name, limit=limits.TABLE_CELLS))

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from statistics import median_high
 
-from productdsl.diagnostics import ProductError, error, listed
+from productdsl.diagnostics import ProductError, error
 from productdsl.files.cells import cell_text
 from productdsl.files.names import fold
 from productdsl.files.numbers import is_number
+from productdsl.messages import Message
 
 Rows = Sequence[Sequence[object]]
 MISSING = frozenset({"", "-", "–", "—", ".", "..", "...", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null"})
@@ -80,6 +81,6 @@ def header_row(rows: Rows, wanted: Collection[str]) -> int | None:
 
 def no_header(file: str, has_rows: bool, wanted: Collection[str]) -> ProductError:
     if not has_rows:
-        return error(f"`{file}` is empty")
-    example = f", such as {listed(list(wanted)[:5], 'and')}" if wanted else ""
-    return error(f"`{file}` has no header above its first record", help=f"add a row of column names{example}")
+        return error(Message("files.empty", file=file))
+    help = Message("files.add_header_such_as", wanted=list(wanted)[:5])
+    return error(Message("files.no_header", file=file), help=help if wanted else Message("files.add_header"))

@@ -5,6 +5,8 @@ import re
 from functools import cache
 from typing import Literal
 
+from productdsl.messages import Message
+
 Mark = Literal["point", "comma"]
 MARKS: tuple[Mark, ...] = ("point", "comma")
 SYMBOL = {"point": ".", "comma": ","}
@@ -67,33 +69,31 @@ def is_ambiguous(text: str) -> bool:
     return ("." in text or "," in text) and all(_compiled(mark).match(text) for mark in MARKS)
 
 
-def ambiguity(text: str) -> str:
+def ambiguity(text: str) -> Message:
     small, large = sorted((parse(text, mark) or 0.0 for mark in MARKS), key=abs)
-    return f"`{text}` could be {small:.12g} or {large:.12g}, and nothing shows which decimal mark is in use"
+    return Message("files.ambiguous_number", text=text, small=small, large=large)
 
 
-def against_decimals(text: str, header: str, mark: Mark, delimiter: str | None) -> str | None:
+def against_decimals(text: str, header: str, mark: Mark, delimiter: str | None) -> Message | None:
     """Why the likes of `1.500` may be thousands, though another column shows that `mark` is the decimal one."""
     if SYMBOL[mark] not in text:
         return None
     if re.search(CURRENCY, text + header):
-        return "money seldom has three decimals"
+        return Message("files.money_decimals")
     usual = USUAL_MARK.get(delimiter, mark)
-    return None if usual == mark else f"`{delimiter}` between cells usually goes with a decimal {usual}"
+    return None if usual == mark else Message("files.usual_mark", delimiter=delimiter, usual=usual)
 
 
-def borrowed(text: str, mark: Mark) -> str:
-    return f"only another column's decimal {mark} makes `{text}` mean {parse(text, mark):.12g}"
+def borrowed(text: str, mark: Mark) -> Message:
+    return Message("files.borrowed_mark", mark=mark, text=text, value=parse(text, mark))
 
 
-def why_not(text: str, mark: Mark) -> str:
-    """Why `parse` gave nothing."""
-    if not text:
-        return "is empty"
-    other = shown_mark(text)
+def why_not(subject: str | Message, text: str, mark: Mark, in_file: bool = True) -> Message:
+    """Why `parse` gave nothing for what `subject` names."""
+    other, key = shown_mark(text), "too_large" if is_number(text) else "not_a_number"
     if other and other != mark:
-        return f"is `{brief(text)}`, which does not fit the file's decimal {mark}"
-    return f"is `{brief(text)}`, which is {'too large' if is_number(text) else 'not a number'}"
+        key = "wrong_mark" if in_file else "unusual_mark"
+    return Message(f"files.cell.{key if text else 'empty'}", subject=subject, text=brief(text), mark=mark)
 
 
 def brief(text: str, width: int = 60) -> str:

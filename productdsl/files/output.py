@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from productdsl.diagnostics import ProductError, error
+from productdsl.messages import Message
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -89,9 +90,13 @@ class WholeFiles:
                 old.replace(_real(path)) if old else _real(path).unlink()
             except OSError:
                 self._spare -= {old}
-                stuck.append(f"`{path}` is new" + (f", and its old content is in `{old}`" if old else ""))
+                stuck.append(
+                    Message("files.new_and_old", path=path, old=old)
+                    if old
+                    else Message("files.new", path=path)
+                )
         if stuck:
-            raise error(f"only some files could be written, and that could not be undone: {'; '.join(stuck)}")
+            raise error(Message("files.write.half_done", stuck=stuck))
 
     def _beside(self, path: Path) -> Path:
         target = _real(path)
@@ -116,11 +121,11 @@ def check_writable(path: Path) -> None:
     """Changes nothing. Renaming would replace a device or a read-only file, where ordinary writing would not."""
     with _writing(path):
         if path.is_dir():
-            raise error(f"cannot write `{path}`: it is a folder")
+            raise error(Message("files.write.folder", path=path))
         if path.exists() and not path.is_file():
-            raise error(f"cannot write `{path}`: it is not an ordinary file")
+            raise error(Message("files.write.device", path=path))
         if path.exists() and not os.access(path, os.W_OK):
-            raise error(f"cannot write `{path}`: it is read-only")
+            raise error(Message("files.write.read_only", path=path))
         if not _real(path).parent.is_dir():
             raise FileNotFoundError
     check_closed(path)
@@ -149,11 +154,8 @@ def _writing(path: Path) -> Iterator[None]:
 
 def _cannot_write(path: Path, fault: OSError) -> ProductError:
     if isinstance(fault, FileNotFoundError | NotADirectoryError):
-        return error(f"cannot write `{path}`: there is no folder `{path.parent}`")
+        return error(Message("files.write.no_folder", path=path, parent=path.parent))
     refused = fault.errno in (errno.EACCES, errno.EBUSY)
     if refused and os.access(path, os.W_OK) and os.access(_real(path).parent, os.W_OK):
-        return error(
-            f"cannot write `{path}`: it seems to be open in another program, such as Excel ({fault.strerror})",
-            help="close the file, and run the command again",
-        )
-    return error(f"cannot write `{path}`: {fault.strerror or fault}")
+        return error(Message("files.write.open_elsewhere", path=path, reason=fault.strerror))
+    return error(Message("files.write.failed", path=path, reason=fault.strerror or fault))

@@ -11,6 +11,7 @@ import pyarrow.parquet
 
 from productdsl.diagnostics import error
 from productdsl.files.batch import BATCH_ROWS, Batch, Notes, Reader, column_names
+from productdsl.messages import Message
 
 
 def parquet_reader(path: Path, wanted: Collection[str]) -> Reader:
@@ -26,7 +27,7 @@ def _opened(path: Path) -> Iterator[pyarrow.parquet.ParquetFile]:
         with pyarrow.parquet.ParquetFile(pa.OSFile(str(path)), buffer_size=1 << 20, pre_buffer=False) as file:
             yield file
     except (pa.ArrowException, OSError, UnicodeDecodeError):
-        raise error(f"`{path}` is a damaged Parquet file", help="export it again") from None
+        raise error(Message("files.parquet_damaged", path=path)) from None
 
 
 def _batches(path: Path, _: Notes) -> Iterator[Batch]:
@@ -39,4 +40,4 @@ def _batches(path: Path, _: Notes) -> Iterator[Batch]:
             done += batch.num_rows
             yield Batch(batch.columns, lines, done / max(done, total, 1))
     if done != total:
-        raise error(f"`{path}` is damaged: it should have {total:,} rows, but {done:,} were read")
+        raise error(Message("files.parquet_short", path=path, total=total, done=done))

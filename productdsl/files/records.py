@@ -28,8 +28,9 @@ from productdsl.files.formats import is_parquet, is_workbook
 from productdsl.files.names import fold
 from productdsl.files.number_columns import as_text, has_marks, mark_evidence, parse_column
 from productdsl.files.text import reading, require_file
+from productdsl.messages import Message, say
 
-_DECIMAL_HELP = "add `--decimal comma` or `--decimal point`"
+_DECIMAL_HELP = Message("files.give_decimal")
 
 
 def open_records(
@@ -44,7 +45,7 @@ def open_records(
 
         reader = sheet_reader(path, wanted, sheet)
     elif sheet is not None:
-        raise error(f"`{path}` is not a workbook, so it has no sheet `{sheet}`")
+        raise error(Message("files.not_a_workbook", path=path, sheet=sheet))
     elif is_parquet(start):
         from productdsl.files.parquet_records import parquet_reader
 
@@ -90,7 +91,13 @@ class Records:
         matches = [header for header in self.headers if fold(header) == fold(name) != ""]
         if len(matches) > 1:
             raise error(
-                f"`{name}` could be `{matches[0]}` or `{matches[1]}` in `{self.path}`", help="rename one"
+                Message(
+                    "files.several_headers_match",
+                    name=name,
+                    first=matches[0],
+                    second=matches[1],
+                    path=self.path,
+                )
             )
         return matches[0] if matches else None
 
@@ -99,7 +106,11 @@ class Records:
         self._wanted = set(headers)
 
     def place(self, line: int) -> str:
-        return f"{self.path}:{line}" if self._reader.unit == "line" else f"{self.path}, row {line}"
+        return (
+            f"{self.path}:{line}"
+            if self._reader.unit == "line"
+            else say("files.place_in_sheet", path=self.path, line=line)
+        )
 
     def _mark_for(self, header: str, texts: pa.Array, lines: NDArray[np.int64]) -> numbers.Mark:
         if header not in self._settled and has_marks(texts):
@@ -109,7 +120,7 @@ class Records:
             if self.decimal is None and ambiguous.any():
                 row = int(ambiguous.argmax())
                 raise error(
-                    f"{self.place(lines[row])}: in `{header}`, {numbers.ambiguity(texts[row].as_py())}",
+                    _in_column(self.place(lines[row]), header, numbers.ambiguity(texts[row].as_py())),
                     help=_DECIMAL_HELP,
                 )
             if self.decimal in shown:
@@ -129,12 +140,15 @@ class Records:
         money = as_mask(pc.match_substring_regex(texts, numbers.CURRENCY))
         row = int((decimals.astype(int) + (decimals & money)).argmax())
         text, delimiter = texts[row].as_py(), self._reader.delimiter
-        message = f"{self.place(lines[row])}: in `{header}`, {numbers.borrowed(text, mark)}"
+        message = _in_column(self.place(lines[row]), header, numbers.borrowed(text, mark))
         if reason := numbers.against_decimals(text, header, mark, delimiter):
-            help = f"if that is right, add `--decimal {mark}`; if not, write the column with no thousands separator"
-            raise error(f"{message}, but {reason}", help=help)
-        help = f"if that is right, `--decimal {mark}` says so; if not, give every column the same mark"
-        self.warnings.setdefault(header, warning("number-format", message, help=help))
+            raise error(
+                Message("files.but", doubt=message, reason=reason),
+                help=(Message("files.confirm_mark", mark=mark)),
+            )
+        self.warnings.setdefault(
+            header, warning("number-format", message, help=(Message("files.may_confirm_mark", mark=mark)))
+        )
 
     def _shows(self, header: str, mark: numbers.Mark) -> bool:
         index = self.headers.index(header)
@@ -195,10 +209,14 @@ class Chunk:
             return values, []
         values[bad] = np.nan
         cells = _shown(column.filter(from_mask(bad)))
-        causes = {cell: f"`{header}` {numbers.why_not(cell, mark)}" for cell in set(cells)}
+        causes = {cell: numbers.why_not(f"`{header}`", cell, mark) for cell in set(cells)}
         return values, [
             BadRow(line, causes[cell]) for line, cell in zip(self.lines[bad].tolist(), cells, strict=True)
         ]
+
+
+def _in_column(place: str, header: str, cause: Message) -> Message:
+    return Message("files.in_column", place=place, header=header, cause=cause)
 
 
 def _written_cells(batch: Batch, index: int) -> pa.Array | None:

@@ -15,6 +15,7 @@ from productdsl.files.arrays import as_mask, from_mask
 from productdsl.files.batch import BadRow, Lines, Notes
 from productdsl.files.cells import row_text
 from productdsl.files.numbers import is_number
+from productdsl.messages import Message, say
 
 _TOTAL = r"(?:(?:sub-? ?|grand )?tota(?:l|is|ls)(?: geral)?|soma|sum|m[ée]dia|average)"
 _NOTE = r"(?:fontes?|sources?|notas?|notes?|obs|p[áa]gina|page|gerado|generated|exportado|exported)"
@@ -26,7 +27,6 @@ _ONLY_TOTAL = rf"(?i)^{_TOTAL}(?: (?:d[aeo]s?|of|for)(?: the| all)? {_ALL})? ?[:
 _CAPTION = rf"(?i)^(?:{_TOTAL}|{_NOTE})[^:]*:|^[*#] "
 
 Verdict = Literal["record", "header", "title", "summary", "doubtful", "prose"]
-_NAMES = {"header": "a repeated header", "title": "a repeated title", "summary": "a total or note"}
 
 
 class Misfit(NamedTuple):
@@ -34,7 +34,7 @@ class Misfit(NamedTuple):
 
     line: int
     cells: list[str]
-    cause: str
+    cause: Message
 
 
 class Pattern:
@@ -123,21 +123,24 @@ class Screen:
         last = max([int(lines[keep].max(initial=0)), *(row.line for row in rejected)])
         # A long run of prose is no footnote, and must not pile up in memory.
         last = max(self.prose)[0] + 1 if len(self.prose) > 100 else last
-        cause = "stands among the records, but has no figures"
-        rejected += [BadRow(line, f"`{text}` {cause}") for line, text in self.prose if line < last]
+        rejected += [
+            BadRow(line, Message("files.prose_among_records", text=text))
+            for line, text in self.prose
+            if line < last
+        ]
         self.prose = [(line, text) for line, text in self.prose if line > last]
         return keep, sorted(rejected)
 
     def finish(self) -> None:
         for line, text in self.prose:
-            self.notes.add(line, f"skipped a footnote: `{text}`")
+            self.notes.add(line, say("files.skipped.footnote", text=text))
 
     def _is_record(self, line: int, cells: Sequence[str], fits: bool, rejected: list[BadRow]) -> bool:
         verdict = self.pattern.judge(cells, fits)
-        if verdict in _NAMES:
-            self.notes.add(line, f"skipped {_NAMES[verdict]}: `{row_text(cells)}`")
+        if verdict in ("header", "title", "summary"):
+            self.notes.add(line, say(f"files.skipped.{verdict}", text=row_text(cells)))
         elif verdict == "doubtful":
-            cause = f"`{row_text(cells)}` may be a total or a note; remove it, or start it with an identifier"
+            cause = Message("files.may_be_total", cells=row_text(cells))
             rejected.append(BadRow(line, cause))
         elif verdict == "prose":
             self.prose.append((line, row_text(cells)))

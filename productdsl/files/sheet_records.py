@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from productdsl import limits
-from productdsl.diagnostics import did_you_mean, error, listed
+from productdsl.diagnostics import did_you_mean, error
 from productdsl.files.arrays import from_mask, from_texts
 from productdsl.files.batch import BATCH_ROWS, Batch, Notes, Reader, column_names
 from productdsl.files.cells import cell_text, row_text
@@ -19,6 +19,7 @@ from productdsl.files.header import header_row, no_header
 from productdsl.files.screen import Pattern, Screen
 from productdsl.files.text import read_bytes
 from productdsl.files.workbook import Cell, read_sheet
+from productdsl.messages import Message, say
 
 _EXACT_WHOLE = 2**53
 
@@ -27,11 +28,11 @@ def sheet_reader(path: Path, wanted: Collection[str], asked: str | None) -> Read
     data, names = read_bytes(path, limits.WORKBOOK_BYTES), [] if asked is None else [asked]
     sheet = read_sheet(data, str(path), names, limits.WORKBOOK_CELLS, lambda name: f'--sheet "{name}"')
     if asked is not None and asked.strip().casefold() != sheet.name.strip().casefold():
-        help = did_you_mean(asked, sheet.all_names) or f"it has {listed(sheet.all_names, 'and')}"
-        raise error(f"`{path}` has no sheet `{asked}`", help=help)
+        help = did_you_mean(asked, sheet.all_names) or Message("files.sheets", all_names=sheet.all_names)
+        raise error(Message("files.no_sheet", path=path, asked=asked), help=help)
     rows = sheet.rows
     if len(rows[0]) > limits.COLUMNS:
-        raise error(f"sheet `{sheet.name}` of `{path}` is past the limit of {limits.COLUMNS:,} columns")
+        raise error(Message("files.sheet_too_wide", sheet=sheet.name, path=path, limit=limits.COLUMNS))
     filled = (
         index for index, row in enumerate(rows) if row.count("") < len(row) and any(map(cell_text, row))
     )
@@ -43,14 +44,16 @@ def sheet_reader(path: Path, wanted: Collection[str], asked: str | None) -> Read
     body = rows[start + 1 :]
     kept = [at for at, name in enumerate(rows[start]) if name != "" or any(row[at] != "" for row in body)]
     sample = [[cell_text(rows[index][column]) for column in kept] for index in first]
-    headers = column_names(rows[start], wanted, f"{path}, sheet `{sheet.name}`, row {start + 1}")
+    headers = column_names(
+        rows[start], wanted, say("files.place_in_named_sheet", path=path, sheet=sheet.name, row=start + 1)
+    )
     titles = [(index + 1, row_text(rows[index])) for index in first[:at]]
     pattern = Pattern(
         [[cell_text(cell) for cell in rows[index]] for index in first[:at]], sample[at], sample[at + 1 :]
     )
     columns = [[row[column] for row in body] for column in kept]
     others = [name for name in sheet.all_names if name != sheet.name and asked is None]
-    notes = (f"read sheet `{sheet.name}`, and not {listed(others)}",) if others else ()
+    notes = (say("files.other_sheets", sheet=sheet.name, others=others),) if others else ()
     batches = partial(_batches, columns, start + 2, titles, pattern)
     return Reader(tuple(headers[column] for column in kept), "row", batches, notes=notes)
 
@@ -59,7 +62,7 @@ def _batches(
     cells: list[list[Cell]], first_line: int, titles: list[tuple[int, str]], pattern: Pattern, notes: Notes
 ) -> Iterator[Batch]:
     for line, title in titles:
-        notes.add(line, f"skipped a title: `{title}`")
+        notes.add(line, say("files.skipped.first_title", text=title))
     texts = [from_texts([normalize("NFC", cell_text(cell)) for cell in column]) for column in cells]
     lines = np.arange(first_line, first_line + len(cells[0]), dtype=np.int64)
     screen = Screen(pattern, notes)

@@ -9,6 +9,7 @@ from pathlib import Path
 from productdsl import limits
 from productdsl.diagnostics import error
 from productdsl.files import text
+from productdsl.messages import Message
 
 BLOCK_BYTES = 1 << 21
 _NOT_ASCII = bytes(range(128, 256))
@@ -36,7 +37,7 @@ def text_blocks(path: Path) -> Iterator[tuple[str, float]]:
             block, rest = block[:cut], block[cut:]
             if len(rest) >= limits.LINE_BYTES:
                 line += block.count("\n")
-                raise error(f"{name}:{line}: this line is past the limit of {limits.LINE_BYTES:,} bytes")
+                raise error(Message("files.line_too_long", name=name, line=line, limit=limits.LINE_BYTES))
             if block:
                 yield unicodedata.normalize("NFC", block), min(1.0, file.tell() / size)
                 line += block.count("\n")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from productdsl.diagnostics import ProductError, did_you_mean, error
 from productdsl.files import shipped
+from productdsl.messages import Message
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -25,7 +26,7 @@ _ZERO_BYTES = {
     (True, False, True, False): "utf-16-be",
 }
 _UTF8_ACCENT = rb"\xc3[\xa1-\xbc]"
-_SAVE_AGAIN = "save it again as UTF-8 text"
+_SAVE_AGAIN = Message("files.save_again")
 
 
 @contextmanager
@@ -34,10 +35,11 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
-        raise error(f"there is no file `{path}`") from None
+        raise error(Message("files.missing", path=path)) from None
     except OSError as fault:
-        cause = "it is a folder" if isinstance(fault, IsADirectoryError) else fault.strerror or fault
-        raise error(f"cannot read `{path}`: {cause}") from None
+        if isinstance(fault, IsADirectoryError):
+            raise _not_a_file(path) from None
+        raise error(Message("files.read_failed", path=path, reason=fault.strerror or fault)) from None
 
 
 def require_file(path: Path) -> None:
@@ -47,22 +49,26 @@ def require_file(path: Path) -> None:
     with reading(path):
         if not path.exists():
             others = [other.name for other in path.parent.glob("*.*")] if path.parent.is_dir() else []
-            raise error(f"there is no file `{path}`", help=did_you_mean(path.name, others))
+            raise error(Message("files.missing", path=path), help=did_you_mean(path.name, others))
         if not path.is_file():
-            raise error(
-                f"cannot read `{path}`: it is {'a folder' if path.is_dir() else 'not an ordinary file'}"
-            )
+            raise _not_a_file(path)
+
+
+def _not_a_file(path: Path) -> ProductError:
+    return error(
+        Message("files.read_folder", path=path) if path.is_dir() else Message("files.read_device", path=path)
+    )
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     if "\0" in str(path):
-        raise error(f"there is no file {str(path)!r}")
+        raise error(Message("files.impossible_name", path=repr(str(path))))
     if (sent := shipped.content(path)) is not None:
         return sent
     with reading(path), path.open("rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:
-        raise error(f"`{path}` is larger than the limit of {limit:,} bytes")
+        raise error(Message("files.too_large", path=path, limit=limit))
     return data
 
 
@@ -117,16 +123,16 @@ def unmarked_encoding(data: bytes, name: str, line: int = 1) -> str:
 
 
 def not_text(name: str) -> ProductError:
-    return error(f"`{name}` is not a text file", help=_SAVE_AGAIN)
+    return error(Message("files.not_text", name=name), help=_SAVE_AGAIN)
 
 
 def undecodable(name: str, line: int, encoding: str) -> ProductError:
-    expected = "UTF-8 or Windows-1252" if encoding == "cp1252" else encoding.upper()
-    return error(f"{name}:{line}: this line is not valid {expected} text", help=_SAVE_AGAIN)
+    expected = Message("files.usual_encodings") if encoding == "cp1252" else encoding.upper()
+    return error(Message("files.undecodable", name=name, line=line, expected=expected), help=_SAVE_AGAIN)
 
 
 def mixed_encodings(name: str, line: int) -> ProductError:
-    return error(f"{name}:{line}: this file mixes UTF-8 with another encoding", help=_SAVE_AGAIN)
+    return error(Message("files.mixed_encodings", name=name, line=line), help=_SAVE_AGAIN)
 
 
 def line_start(text: str, line: int) -> int:

@@ -19,6 +19,7 @@ from productdsl.files.cells import row_text
 from productdsl.files.header import header_row, no_header
 from productdsl.files.screen import Misfit, Pattern, Screen
 from productdsl.files.stream import text_blocks
+from productdsl.messages import Message, say
 
 _SAMPLE = 2_000
 
@@ -40,7 +41,7 @@ class _TextFile:
         rows = (row for row in dialect.split_rows(lines, self.delimiter) if any(row.cells))
         sample = list(islice(rows, dialect.SAMPLE_LINES))
         if any(len(row.cells) > limits.COLUMNS for row in sample):
-            raise error(f"`{path}` is past the limit of {limits.COLUMNS:,} columns")
+            raise error(Message("files.too_wide", path=path, limit=limits.COLUMNS))
         index = header_row([row.cells for row in sample], wanted)
         if index is None:
             raise no_header(str(path), bool(sample), wanted)
@@ -55,7 +56,7 @@ class _TextFile:
 
     def batches(self, notes: Notes) -> Iterator[Batch]:
         for row in self.titles:
-            notes.add(row.line + 1, f"skipped a title: `{row_text(row.cells)}`")
+            notes.add(row.line + 1, say("files.skipped.first_title", text=row_text(row.cells)))
         screen = Screen(self.pattern, notes)
         line, to_skip, held = self.skipped + 1, self.skipped, ""
         for block, progress in text_blocks(self.path):
@@ -116,9 +117,9 @@ class _TextFile:
                 held = "".join(text + "\n" for text in texts[row.line :])
                 break
             if row.height > 1:
-                notes.add(line, f"a quoted cell runs on to line {line + row.height - 1}")
+                notes.add(line, say("files.cell_runs_on", line=line + row.height - 1))
             if row.unclosed:
-                misfits.append(Misfit(line, cells, "a quotation is never closed"))
+                misfits.append(Misfit(line, cells, Message("files.row_open_quotation")))
             elif not any(cells):
                 notes.empty_rows += 1
             elif (
@@ -126,9 +127,10 @@ class _TextFile:
                 or any(cells[named:])
                 or (len(cells) > self.width and self.delimiter == ",")
             ):
-                cause = f"the line has {len(cells)} cell{'s' * (len(cells) > 1)}, but the header has {named}"
-                if len(cells) > named and self.delimiter == ",":
-                    cause += "; a comma inside a cell, such as a decimal comma, needs quotes around the cell"
+                has_comma = len(cells) > named and self.delimiter == ","
+                cause = Message(
+                    "files.stray_comma" if has_comma else "files.cell_count", count=len(cells), header=named
+                )
                 misfits.append(Misfit(line, cells, cause))
             else:
                 rows.append(cells)

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from productdsl import limits
-from productdsl.diagnostics import ProductError, error, listed
+from productdsl.diagnostics import ProductError, error
+from productdsl.messages import Message
 
 Cell = str | float | date | time | timedelta
-_FAR_CELL = "delete any stray cell far from the data (Ctrl+End finds it), or save the sheet as CSV"
+_FAR_CELL = Message("files.workbook.far_cell")
 
 
 class Sheet(NamedTuple):
@@ -31,7 +32,7 @@ def read_sheet(
     """The sheet named in `asked`, or else the only visible one with figures on it."""
     size = _expanded_size(data, file)
     if size > (limit := cells * limits.WORKBOOK_BYTES_PER_CELL):
-        raise error(f"`{file}` expands to {size:,} bytes, past the limit of {limit:,}", help=_FAR_CELL)
+        raise error(Message("files.workbook.expands", file=file, size=size, limit=limit), help=_FAR_CELL)
     found: dict[str, Any] = {"rows": []}
     # Memory in step with the content, so that a small file with a far-away cell fails at once.
     memory = min(limits.WORKBOOK_MEMORY_BYTES, 300_000_000 + 60 * size)
@@ -46,18 +47,18 @@ def read_sheet(
     if "done" in found:
         return Sheet(found["sheet"], found["rows"], found["sheets"])
     if "several" in found:
-        choices = listed(map(how_to_ask, found["sheets"][:60]))
-        raise error(f"`{file}` has more than one sheet", help=f"add {choices}")
-    place = f"sheet `{found['sheet']}` of `{file}`" if "sheet" in found else f"`{file}`"
+        choices = map(how_to_ask, found["sheets"][:60])
+        raise error(Message("files.workbook.several_sheets", file=file, choices=choices))
+    place = Message("files.sheet_of", sheet=found["sheet"], file=file) if "sheet" in found else f"`{file}`"
     if "large" in found:
         last = cell_name(found["large"][0] - 1, found["large"][1] - 1)
-        raise error(f"{place} reaches to cell {last}, past the limit of {cells:,} cells", help=_FAR_CELL)
+        raise error(Message("files.workbook.too_large", place=place, last=last, cells=cells), help=_FAR_CELL)
     if "empty" in found:
-        raise error(f"{place} is empty")
+        raise error(Message("files.workbook.empty", place=place))
     if "locked" in found:
-        raise error(f"`{file}` is locked with a password", help="save a copy without one")
+        raise error(Message("files.workbook.locked", file=file))
     if "sheet" in found or b"memory" in complaints or b"limit" in complaints:
-        raise error(f"{place} is damaged or spreads past the limit of {cells:,} cells", help=_FAR_CELL)
+        raise error(Message("files.workbook.damaged_or_large", place=place, cells=cells), help=_FAR_CELL)
     raise _damaged(file)
 
 
@@ -90,9 +91,9 @@ def _run(request: object, size: int, file: str) -> tuple[io.BytesIO, bytes]:
     except subprocess.TimeoutExpired:
         raise _damaged(file) from None
     if b"ModuleNotFoundError" in result.stderr:
-        raise error(f"reading `{file}` needs the python-calamine package", help="install it")
+        raise error(Message("files.workbook.needs_calamine", file=file))
     return io.BytesIO(result.stdout), result.stderr
 
 
 def _damaged(file: str) -> ProductError:
-    return error(f"`{file}` is damaged, or is not an Excel workbook", help="save it again as .xlsx or CSV")
+    return error(Message("files.workbook.damaged", file=file))

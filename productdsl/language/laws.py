@@ -14,15 +14,16 @@ class Bounds(NamedTuple):
     """What a parameter must be."""
 
     refusal: str = ""
+    """The key of the message for a value outside them."""
     low: float = -math.inf
     high: float = math.inf
 
 
 ANY = Bounds()
-FORCE = Bounds("a force cannot be negative", 0)
-GROWTH = Bounds("the yearly growth of the force must be above 0", 1e-300)
-POWER = Bounds("the power must be above -1", -1 + 1e-9)
-LAST_AGE = Bounds("the last age must lie between 0 and 10,000", 0, 10_000)
+FORCE = Bounds("calculation.bounds.force", 0)
+GROWTH = Bounds("calculation.bounds.growth", 1e-300)
+POWER = Bounds("calculation.bounds.power", -1 + 1e-9)
+LAST_AGE = Bounds("calculation.bounds.last_age", 0, 10_000)
 
 
 class Law(NamedTuple):

@@ -3,11 +3,12 @@
 Code holds a `Message`, which is a key and the values of its fields, and only the edge puts it into words.
 `Message("names.no_life", name="x")` is the entry `no_life` of `en/names.toml`, with `{name}` filled in.
 
-A field takes Python's formats, as in `{years:g}`; or `{names:or}` and `{names:and}`, which list some names. An entry
-that is a table with `one` and `other` goes by its field `count`. A field may itself be a message.
+A field takes Python's formats, as in `{years:g}`. A field that is a list takes a style from `common.toml`, as in
+`{names:or}`. A field may itself be a message. An entry with the forms `one` and `other` goes by its field `count`. An
+entry `KEY_help` is the advice that goes under the error `KEY`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from string import Formatter
@@ -33,14 +34,34 @@ def catalogue(area: str, language: str = ENGLISH) -> dict[str, str]:
 
 class Message:
     def __init__(self, key: str, /, **fields: object) -> None:
-        self.key, self.fields = key, fields
+        self.key, self.fields = key, {name: _plain(value) for name, value in fields.items()}
 
     def words(self, language: str = ENGLISH) -> str:
         area, _, key = self.key.partition(".")
         entries = catalogue(area, language)
-        if key not in entries and "count" in self.fields:
+        if f"{key}.one" in entries:
             key += ".one" if self.fields["count"] == 1 else ".other"
         return _Filler(language).vformat(entries[key], (), self.fields)
+
+    @property
+    def help(self) -> "Message | None":
+        area, _, key = self.key.partition(".")
+        return Message(f"{self.key}_help", **self.fields) if f"{key}_help" in catalogue(area) else None
+
+    def with_fields(self, **fields: object) -> "Message":
+        return Message(self.key, **self.fields | fields)
+
+    def with_texts(self, change: Callable[[str], str]) -> "Message":
+        """With each text among its fields changed, however deep."""
+
+        def changed(value: object) -> object:
+            if isinstance(value, tuple):
+                return map(changed, value)
+            if isinstance(value, Message):
+                return value.with_texts(change)
+            return change(value) if isinstance(value, str) else value
+
+        return Message(self.key, **{name: changed(value) for name, value in self.fields.items()})
 
     def __str__(self) -> str:
         return self.words()
@@ -52,7 +73,16 @@ class Message:
         return isinstance(other, Message) and repr(self) == repr(other)
 
     def __hash__(self) -> int:
-        return hash(self.key)
+        return hash(repr(self))
+
+
+def _plain(value: object) -> object:
+    """A message may travel to another machine, so it keeps no path, array or exception."""
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, str | int | float | Message):
+        return value
+    return tuple(map(_plain, value)) if isinstance(value, Iterable) else str(value)
 
 
 class _Filler(Formatter):
@@ -60,18 +90,32 @@ class _Filler(Formatter):
         self._language = language
 
     def format_field(self, value: object, spec: str) -> str:
-        if isinstance(value, Message):
-            return value.words(self._language)
-        if spec in ("or", "and") and isinstance(value, Iterable):
-            *others, last = [self._item(each) for each in value] or [""]
-            joined = Message(f"lists.{spec}", others=", ".join(others), last=last)
-            return joined.words(self._language) if others else last
-        return format(value, spec)
-
-    def _item(self, item: object) -> str:
-        return item.words(self._language) if isinstance(item, Message) else f"`{item}`"
+        if not isinstance(value, tuple):
+            return value.words(self._language) if isinstance(value, Message) else format(value, spec)
+        styles = catalogue("common", self._language)
+        item, between, last = (
+            styles[f"lists.{spec or 'commas'}.{part}"] for part in ("item", "between", "last")
+        )
+        items = [
+            self.format_field(each, "") if isinstance(each, Message) else item.format(each) for each in value
+        ]
+        return last.join([between.join(items[:-1]), items[-1]]) if items[1:] else "".join(items)
 
 
 def say(key: str, /, **fields: object) -> str:
-    """For text that goes straight to the terminal."""
+    """A message in words at once, for a line of the terminal or a note."""
     return Message(key, **fields).words()
+
+
+def counted(noun: str, count: int) -> Message:
+    """`3 files`, for a sentence that counts several things."""
+    return Message(f"common.counts.{noun}", count=count)
+
+
+def listed(words: Iterable[object], style: str = "or") -> Message:
+    return Message(f"common.listed.{style}", items=words)
+
+
+def headings(key: str) -> tuple[str, ...]:
+    """Of a table's columns, which one entry holds with bars between them."""
+    return tuple(say(key).split("|"))

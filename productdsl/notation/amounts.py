@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from productdsl.compiler.amounts import changes_with_time
+from productdsl.compiler.nodes import Refusal
 from productdsl.diagnostics import ProductError
 from productdsl.language import expressions as e
 from productdsl.language.builtins import Query
@@ -22,7 +23,8 @@ _CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "and", "or", "not")
 def is_fixed(expression: Expression, scene: Scene) -> bool:
     """Whether it is one number that is known before solving."""
     return not changes_with_time(expression) and all(
-        isinstance(node, e.Number | Text | Call) or (isinstance(node, Name) and node.name != scene.unknown)
+        isinstance(node, e.Number | Text | Refusal | Call)
+        or (isinstance(node, Name) and node.name != scene.unknown)
         for node in walk(expression)
     )
 

@@ -1,4 +1,4 @@
-"""Columns and counts, as every command writes them for a terminal."""
+"""Columns, as every command lines them up for a terminal."""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,7 +11,3 @@ def aligned(rows: Iterable[Sequence[str]], sides: str, indent: str = "") -> list
         f"{side}{width}" for side, width in zip(sides.ljust(len(widths), sides[-1]), widths, strict=False)
     ]
     return [(indent + "  ".join(map(format, row, shapes))).rstrip() for row in rows]
-
-
-def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"

@@ -13,10 +13,11 @@ from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.engine.arrays import Value
 from productdsl.files import numbers
 from productdsl.language.builtins import Type
+from productdsl.messages import Message
 from productdsl.runs.settings import input_type
 from productdsl.syntax.hints import PERHAPS_THOUSANDS
 
-_FORMS = "write `age=20..60`, `age=20..60:5` or `term=10,20,30`"
+_FORMS = Message("portfolio.over.forms")
 
 
 def read_axes(
@@ -29,23 +30,22 @@ def read_axes(
         name, equals, values = (part.strip() for part in text.partition("="))
         items = [item.strip() for item in values.split(",")]
         if not (name and equals and all(items)):
-            raise error("this is not a name and its values", span, _FORMS)
+            raise error(Message("portfolio.over.malformed"), span, _FORMS)
         if name in axes:
-            raise error(f"`{name}` is given twice", span)
+            raise error(Message("portfolio.over.twice", name=name), span)
         if (outside.get(name) or input_type(product, name, span._replace(end=text.index("=")))) == "text":
             axes[name] = np.array([re.sub('^"(.*)"$', r"\1", item) for item in items], object)
         else:
             axes[name] = _numbers(items, span)
         if len(set(axes[name].tolist())) < len(axes[name]):
-            raise error(f"a value of `{name}` comes twice", span)
+            raise error(Message("portfolio.over.value_twice", name=name), span)
         check_size(math.prod(map(len, axes.values())), span)
     return axes
 
 
 def check_size(cells: int, span: Span | None = None) -> None:
     if cells > limits.GRID_CELLS:
-        message = f"this table is past the limit of {limits.GRID_CELLS:,} cells"
-        raise error(message, span, "take larger steps, or list the policies in a file for `productdsl value`")
+        raise error((Message("portfolio.grid.too_large", limit=limits.GRID_CELLS)), span)
 
 
 def _numbers(items: list[str], span: Span) -> Value:
@@ -57,14 +57,14 @@ def _numbers(items: list[str], span: Span) -> Value:
         first, dots, rest = item.partition("..")
         last, colon, step = rest.partition(":")
         if rest.startswith("."):
-            raise error("a range has two dots", span, _FORMS)
+            raise error(Message("portfolio.over.two_dots"), span, _FORMS)
         start = _number(first, span)
         end = _number(last, span) if dots else start
         if dots and not colon and (start != int(start) or end != int(end)):
-            raise error("a range whose ends are not whole needs a step", span, "as in `2%..5%:0.5%`")
+            raise error(Message("portfolio.over.needs_step"), span)
         stride = _number(step, span) if colon else Decimal(1)
         if stride <= 0 or end < start:
-            raise error("a range runs upwards, by a step above 0", span, _FORMS)
+            raise error(Message("portfolio.over.downwards"), span, _FORMS)
         count = int((end - start) / stride) + 1
         check_size(len(values) + count, span)
         # In decimal, so that three steps of 0.1 are 0.3.
@@ -76,13 +76,12 @@ def _numbers(items: list[str], span: Span) -> Value:
 def _number(text: str, span: Span) -> Decimal:
     value = numbers.parse(text.strip().replace("_", ""), "point")
     if value is None:
-        raise error(f"`{numbers.brief(text)}` is not a number", span, _FORMS)
+        raise error(Message("portfolio.over.not_a_number", text=numbers.brief(text)), span, _FORMS)
     if PERHAPS_THOUSANDS.fullmatch(text.strip().strip("RUS$€£+-− ")):
         small, large = f"{value:g}", f"{round(value * 1000):_}"
-        raise error(f"`{text.strip()}` could be {small} or {large}", span, f"write `{small}` or `{large}`")
+        raise error(Message("portfolio.over.thousands", text=text.strip(), small=small, large=large), span)
     return Decimal(repr(value))
 
 
 def _decimal_comma(span: Span) -> ProductError:
-    help = "write `0.05` or `2.5%`, with no thousands separator, and put % on every value or on none"
-    return error("commas separate the values here, so this may not be what you meant", span, help)
+    return error(Message("portfolio.over.decimal_comma"), span)

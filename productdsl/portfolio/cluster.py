@@ -13,6 +13,7 @@ from productdsl import limits
 from productdsl.diagnostics import ProductError, error
 from productdsl.files import shipped
 from productdsl.files.text import read_bytes, require_file
+from productdsl.messages import Message
 from productdsl.portfolio.job import Job, Order
 from productdsl.portfolio.sieve import Policies
 from productdsl.portfolio.workers import Pending, Task
@@ -47,7 +48,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise error("--scheduler needs Dask", help="pip install distributed") from None
+            raise error(Message("portfolio.cluster.needs_dask")) from None
         self._address = address
         sources = (job.product.source, *job.product.basis_sources)
         self._files: dict[str, bytes | ProductError] = {
@@ -62,8 +63,7 @@ class Cluster:
         try:
             self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError, RuntimeError, TypeError) as fault:
-            help = "an address looks like tcp://HOST:8786"
-            raise error(f"cannot reach a Dask scheduler at `{address}`: {fault}", help=help) from None
+            raise error(Message("portfolio.cluster.unreachable", address=address, fault=fault)) from None
         self.ahead = min(max(2 * self._threads(), 2), MOST_AHEAD)
 
     def _threads(self) -> int:
@@ -112,12 +112,13 @@ class Cluster:
                         last_worker = time.monotonic()
         except Exception as fault:
             raise self._failure(fault) from None
-        raise error(f"the cluster at `{self._address}` has had no workers for {NO_WORKER_SECONDS:g} seconds")
+        raise error(Message("portfolio.cluster.no_workers", address=self._address, seconds=NO_WORKER_SECONDS))
 
     def _failure(self, fault: Exception) -> ProductError:
         cause = f"{type(fault).__name__}: {str(fault).strip().partition(chr(10))[0]}"
-        help = f"the scheduler and its workers must keep running, and each needs productdsl {__version__}"
-        return error(f"the cluster at `{self._address}` failed ({cause})", help=help)
+        return error(
+            Message("portfolio.cluster.failed", address=self._address, cause=cause, version=__version__)
+        )
 
     def close(self) -> None:
         self._client.close()
@@ -130,7 +131,7 @@ _compiled: dict[str, Job] = {}
 def _work(parcel: _Parcel, task: Task, policies: Policies) -> Any:
     """Faults come back as results, because a worker logs whatever is raised."""
     if parcel.version != __version__:
-        return error(f"a worker has productdsl {__version__}, but this machine has {parcel.version}")
+        return error(Message("portfolio.cluster.version", worker=__version__, client=parcel.version))
     try:
         with shipped.using(parcel.files):
             job = _compiled.get(parcel.identity)

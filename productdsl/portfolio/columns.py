@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Source, did_you_mean, error, listed
+from productdsl.diagnostics import Source, did_you_mean, error
 from productdsl.files.names import fold
 from productdsl.language import builtins
 from productdsl.language.builtins import LABELLED, Type
 from productdsl.language.expressions import Applied, Expression, Name, Text, names_in, walk
+from productdsl.messages import Message
 from productdsl.portfolio.likeness import INTEREST, is_identifier, resembles
 from productdsl.syntax.parse import parse_expression
 
@@ -18,7 +19,7 @@ class Doubt(NamedTuple):
     """A column that is not used, though it looks as if it should be."""
 
     header: str
-    message: str
+    message: Message
     meant: str | None = None
     """The input that it could give."""
 
@@ -82,9 +83,9 @@ def match_columns(
     for name in [name for name in types if name not in found]:
         alike = [header for header in free if fold(header) == fold(name) and header not in types]
         if len(alike) > 1:
-            raise error(f"`{name}` could be the column {listed(alike)}", help="rename one of them")
+            raise error(Message("portfolio.several_columns_match", name=name, alike=alike))
         if alike and (rivals := [other for other, header in found.items() if header == alike[0]]):
-            raise error(f"the column `{alike[0]}` could be {listed([*rivals, name])}", help="rename it")
+            raise error(Message("portfolio.several_inputs_match", header=alike[0], names=[*rivals, name]))
         found |= dict.fromkeys([name] * len(alike), *alike)
     for name in types:
         if name not in found:
@@ -113,20 +114,23 @@ def _require_known(product: CheckedProduct, name: str, headers: Sequence[str]) -
     names = product.resolver.names
     known = [*product.types, *product.resolver.lets, *builtins.VARIABLES, *builtins.BUILT_INS]
     if name not in (*known, *builtins.FLOW_GROUPS, *names.flows, *names.life_states):
-        help = did_you_mean(name, [*known, *headers]) or f"the columns are {listed(headers[:20], 'and')}"
-        raise error(f"a query uses `{name}`, which is neither in the product nor a column", help=help)
+        help = did_you_mean(name, [*known, *headers]) or Message("portfolio.columns", headers=headers[:20])
+        raise error(Message("portfolio.unknown_name", name=name), help=help)
 
 
 def _doubt(product: CheckedProduct, header: str, defaults: Mapping[str, str]) -> Doubt | None:
     for name, default in defaults.items():
         if resembles(header, name) and is_identifier(name) >= is_identifier(header):
-            message = f"the column `{header}` looks like the input `{name}`, which would keep its default, {default}"
-            return Doubt(header, message, name)
+            return Doubt(
+                header,
+                (Message("portfolio.column_like_input", header=header, name=name, default=default)),
+                name,
+            )
     for name in product.resolver.lets:
         if fold(header) == fold(name):
-            return Doubt(header, f"the column `{header}` has no effect: `{name}` is a `let`, not an `input`")
+            return Doubt(header, Message("portfolio.column_like_let", header=header, name=name))
     if fold(header) in INTEREST - {"rate", "taxa"} and not names_in(product.clauses.interest.rate):
-        return Doubt(header, f"the column `{header}` has no effect: the product's interest uses no `input`")
+        return Doubt(header, Message("portfolio.column_like_interest", header=header))
     return None
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from productdsl.files import numbers
 from productdsl.files.arrays import as_mask, characters, from_mask, from_texts
 from productdsl.files.number_columns import as_text
-from productdsl.notation.terminal import counted
+from productdsl.messages import say
 
 _EMPTY, _COMMA, _QUOTE, _APOSTROPHE, _NEWLINE = from_texts(["", ",", '"', "'", "\n"])
 _FORMULA = r"^\s*[-+=@].|^[\t\r]"
@@ -45,7 +45,7 @@ class CsvOutput:
         self._started, self._guarded = True, self._guarded + guarded
 
     def finish(self) -> list[str]:
-        note = f"put an apostrophe before {counted(self._guarded, 'CSV cell')} that a spreadsheet would run"
+        note = say("portfolio.guarded_cells", count=self._guarded)
         return [note] if self._guarded else []
 
 

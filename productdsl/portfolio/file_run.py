@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from productdsl.diagnostics import error
 from productdsl.files.arrays import from_numbers
+from productdsl.messages import Message, say
 from productdsl.portfolio.cashflows import Cashflows
 from productdsl.portfolio.columns import result_headers
 from productdsl.portfolio.csv_output import CsvOutput
@@ -51,7 +52,7 @@ class FileRun:
         totals, most = self.totals, None if self.reject else MOST_NAMED
         task = partial(value_batch, pool=self.pool, most_causes=most)
         first: list[Rejection] = []
-        results = self._each(task, "valuing", self.strangers)
+        results = self._each(task, say("portfolio.valuing"), self.strangers)
         for (batch, valued), prepared in in_order(results, self._prepare, 1):
             totals.add(valued, batch.policies.size + len(batch.unread))
             self.cashflows.add(valued.cashflows)
@@ -62,14 +63,14 @@ class FileRun:
             if self.output and prepared is not None:
                 self.output.add(prepared)
         if totals.rejected and not (self.reject and totals.valued):
-            help = "mend them, or add --skip-bad-rows to value the rest" if totals.valued else None
+            help = Message("portfolio.mend_or_skip") if totals.valued else None
             raise refusal(first, totals.rejected, totals.rejected + totals.valued, help)
         if not totals.valued:
-            raise error(f"`{self.file.records.path}` has a header, but no policies")
+            raise error(Message("portfolio.no_policies", path=self.file.records.path))
 
     def _population(self, task: Task) -> Iterator[Any]:
         self._passes += 1
-        return (result for _, result in self._each(task, f"pooling, pass {self._passes}"))
+        return (result for _, result in self._each(task, say("portfolio.pooling", passes=self._passes)))
 
     def _each(
         self, task: Task, doing: str, strangers: Strangers | None = None

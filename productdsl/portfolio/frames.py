@@ -11,7 +11,7 @@ import pandas as pd
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arrays import Value, Whole
-from productdsl.notation.terminal import counted
+from productdsl.messages import Message, listed, say
 from productdsl.portfolio.cashflows import Cashflows
 from productdsl.portfolio.columns import match_columns, result_headers
 from productdsl.portfolio.job import PERIODS, Job, Order, Valued
@@ -69,7 +69,7 @@ def cashflow_frame(
 ) -> pd.DataFrame:
     """The expected total of each flow, indexed by period from 1. `start` is a query, such as a column's name."""
     if period not in PERIODS:
-        raise error(f"a period is `year` or `month`, not {period!r}")
+        raise error(Message("portfolio.period", period=repr(period)))
     valuation = _Valuation(product, policies, Order(("0",), settings or {}, {}, solve, pooled, period, start))
     cashflows = Cashflows(valuation.job.contract)
     for batch in valuation.run(skip_bad_rows):
@@ -82,21 +82,21 @@ def cashflow_frame(
 class _Valuation:
     def __init__(self, product: CheckedProduct, frame: pd.DataFrame, order: Order) -> None:
         if not isinstance(frame, pd.DataFrame):
-            raise error(f"the policies must be a pandas DataFrame, not {type(frame).__name__}")
+            raise error(Message("portfolio.not_a_frame", name=type(frame).__name__))
         if isinstance(frame.columns, pd.MultiIndex):
-            raise error("the policies' columns have several levels", help="give each column one name")
+            raise error(Message("portfolio.several_levels"))
         if strange := [text for text in order.texts if not isinstance(text, str)]:
-            raise error(f'a query is text, such as "reserve(5)", not {strange[0]!r:.60}')
+            raise error(Message("product.query_not_text", given=repr(strange[0])))
         self.frame, self.headers = frame, [str(header) for header in frame.columns]
         self.columns = match_columns(product, self.headers, order.texts, order.settings, order.solve)
         for name, header in self.columns.headers.items():
             if self.headers.count(header) > 1:
-                raise error(f"several columns are headed `{header}`", help="keep one of them")
+                raise error(Message("portfolio.header_twice", header=header))
             if name in order.settings or name == order.sought(product):
-                other = "given a value" if name in order.settings else "to be solved for"
-                raise error(
-                    f"`{name}` is {other}, but the column `{header}` gives it too", help="drop one of them"
+                key = (
+                    "portfolio.column_and_value" if name in order.settings else "portfolio.column_and_unknown"
                 )
+                raise error(Message(key, name=name, header=header), help=Message("portfolio.drop_one"))
         self.job = Job(product, order._replace(columns=self.columns.types))
         self.rows: Whole | None = None
         """The rows that were valued, unless it is all."""
@@ -111,6 +111,9 @@ class _Valuation:
     def _column(self, header: str) -> "pd.Series[Any]":
         return self.frame.iloc[:, self.headers.index(header)]
 
+    def _place(self, row: int) -> str:
+        return say("files.row.name", line=str(self.frame.index[row]))
+
     def _read(self, most_causes: int | None) -> Policies:
         policies, bad = Policies(len(self.frame), {}), []
         for name, header in self.columns.headers.items():
@@ -124,8 +127,10 @@ class _Valuation:
             for rows, cause in causes:
                 bad += [rows] * bool(len(rows))
                 for row in rows[:most_causes].tolist():
-                    before = f"{self._causes[row].message}; " if row in self._causes else ""
-                    self._causes[row] = Diagnostic(f"{before}`{header}` {cause}")
+                    own = cause.with_fields(subject=f"`{header}`")
+                    self._causes[row] = Diagnostic(
+                        listed([self._causes[row].cause, own], "semicolons") if row in self._causes else own
+                    )
         if not bad:
             return policies
         self.rows = np.delete(np.arange(policies.size), np.concatenate(bad))
@@ -137,12 +142,12 @@ class _Valuation:
         if column.dtype.kind not in "iufb":
             bare &= ~column.astype(str).str.contains(OWN_UNIT, na=False).to_numpy(bool)
         for row in np.flatnonzero(bare)[:1]:
-            raise unit_refusal(f"row {self.frame.index[row]}", name, header, self._units[name], values[row])
+            raise unit_refusal(self._place(row), name, header, self._units[name], values[row])
 
     def run(self, skip_bad_rows: bool) -> list[Valued]:
         job, most_causes = self.job, None if skip_bad_rows else MOST_NAMED
         for doubt in self.columns.doubts:
-            warnings.warn(f"{doubt.message}; rename or drop the column", stacklevel=_CALLER)
+            warnings.warn(say("portfolio.rename_or_drop", message=doubt.message), stacklevel=_CALLER)
         policies = self._read(most_causes)
         stride = COSTLY_ROWS if job.is_costly else BATCH_ROWS
         starts = range(0, max(policies.size, 1), stride)
@@ -169,7 +174,7 @@ class _Valuation:
                 self._rejected(len(self.frame) - len(self.rows), skip_bad_rows and len(self.rows) > 0)
             )
         if job.order.pooled and pool.value is None:
-            raise error("there are no policies to pool")
+            raise error(Message("portfolio.pool.no_policies"))
         if job.order.pooled:
             self.account["pooled"] = {job.program.unknown: pool.value}
         for text in said:
@@ -178,16 +183,9 @@ class _Valuation:
 
     def _rejected(self, count: int, may_go_on: bool) -> str:
         if may_go_on:
-            return (
-                f'left out {counted(count, "row")} of {len(self.frame):,}; attrs["rejected"] has the causes'
-            )
+            return say("portfolio.left_out", count=count, total=len(self.frame))
         header, first = self.columns.identifier, []
         for row in sorted(self._causes)[:MOST_NAMED]:
             identifier = f"{header} {self._column(header).iloc[row]}" if header else ""
-            first.append(Rejection(f"row {self.frame.index[row]}", identifier, self._causes[row]))
-        raise refusal(
-            first,
-            count,
-            len(self.frame),
-            "rows are named by their index; mend them, or pass skip_bad_rows=True",
-        )
+            first.append(Rejection(self._place(row), identifier, self._causes[row]))
+        raise refusal(first, count, len(self.frame), Message("portfolio.mend_or_skip_in_frame"))

@@ -11,6 +11,7 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
 from productdsl.engine.arrays import Floats, Value
 from productdsl.files.cells import cell_text
+from productdsl.messages import Message, say
 from productdsl.notation.terminal import aligned
 from productdsl.portfolio.axes import check_size
 from productdsl.portfolio.job import Job, Order
@@ -29,7 +30,7 @@ class Grid:
         self, product: CheckedProduct, order: Order, axes: Mapping[str, Value], progress: Progress
     ) -> None:
         for name in axes.keys() & order.settings.keys():
-            raise error(f"`{name}` is given both by --set and by --over")
+            raise error(Message("portfolio.grid.set_and_over", name=name))
         order = order._replace(
             columns={name: "text" if values.dtype == object else "number" for name, values in axes.items()}
         )
@@ -45,7 +46,7 @@ class Grid:
         for query in queries:
             self._fill(query, Job(product, order._replace(queries=(query,))), progress)
         if all(len(causes) == self.size for causes in self.causes.values()):
-            raise ProductError(Diagnostic("no cell of this table has a value"), self.causes[queries[0]][0])
+            raise ProductError(Diagnostic(Message("portfolio.grid.no_value")), self.causes[queries[0]][0])
         strangers = Strangers(product, {name: name for name in axes})
         for name, values in axes.items():
             strangers.see(name, values, [self.size // len(values)] * len(values))
@@ -67,8 +68,7 @@ class Grid:
         if long or not down:
             return self._cells, [""]
         if len(self.axes[last]) > limits.COLUMNS:
-            message = f"`{last}` would run across more than {limits.COLUMNS:,} columns"
-            raise error(message, help="put its --over first, or add --long")
+            raise error(Message("portfolio.grid.too_wide", last=last, limit=limits.COLUMNS))
         labels = [f"{last}={cell_text(value)}" for value in self.axes[last].tolist()]
         return _combinations({name: self.axes[name] for name in down}), labels
 
@@ -87,7 +87,9 @@ class Grid:
                 )
         if notes:
             rows = range(self.size // len(across))
-            columns["no value because"] = [" | ".join(_first_few(notes.get(row, []))) for row in rows]
+            columns[say("portfolio.grid.cause_heading")] = [
+                " | ".join(_first_few(notes.get(row, []))) for row in rows
+            ]
         return columns
 
     def lines(self, long: bool, width: int) -> Iterator[str]:
@@ -121,10 +123,19 @@ class Grid:
             place = ", ".join(
                 f"{name}={cell_text(each[cell : cell + 1].item())}" for name, each in self._cells.items()
             )
-            more = f" and {len(others):,} more" if others else ""
-            lines.append(f"  {query} at {place}{more}: {message}")
+            lines.append(
+                "  "
+                + say(
+                    "portfolio.grid.gap",
+                    count=len(others) + 1,
+                    query=query,
+                    place=place,
+                    message=message,
+                    more=len(others),
+                )
+            )
         count = sum(map(len, self.causes.values()))
-        heading = f"No value in {count:,} of {self.size * len(self.values):,} cells:"
+        heading = say("portfolio.grid.gaps", count=count, size=self.size * len(self.values))
         return [heading, *_first_few(lines, "  ")] if count else []
 
 
@@ -139,9 +150,7 @@ def _combinations(axes: Mapping[str, Value]) -> dict[str, Value]:
 
 def _first_few(causes: list[str], indent: str = "") -> list[str]:
     more = len(causes) - MOST_CAUSES
-    return causes[:MOST_CAUSES] + [f"{indent}and {more:,} more causes, which --long -o FILE lists"] * (
-        more > 0
-    )
+    return causes[:MOST_CAUSES] + [indent + say("portfolio.grid.more_causes", more=more)] * (more > 0)
 
 
 def _blocks(labels: list[list[str]], columns: list[list[str]], width: int) -> Iterator[str]:

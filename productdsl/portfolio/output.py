@@ -15,6 +15,7 @@ import pyarrow as pa
 from productdsl.diagnostics import error
 from productdsl.files.arrays import from_numbers, from_texts
 from productdsl.files.output import WholeFiles
+from productdsl.messages import Message
 from productdsl.portfolio.csv_output import CsvOutput
 
 STANDARD_OUTPUT = Path("-")
@@ -59,7 +60,7 @@ class Outputs(ExitStack):
 
     def __init__(self, inputs: Iterable[Path], progress: Progress) -> None:
         super().__init__()
-        self._taken = {os.path.realpath(path): "one of the inputs" for path in inputs}
+        self._taken = {os.path.realpath(path): "portfolio.output_is_input" for path in inputs}
         self._files = self.enter_context(WholeFiles())
         self._progress = progress
         self._outputs: dict[Path, Output] = {}
@@ -68,8 +69,8 @@ class Outputs(ExitStack):
     def open(self, path: Path, exact_headers: Collection[str] = ()) -> Output:
         """`exact_headers` are the caller's own words, which need no guarding."""
         if use := self._taken.get(os.path.realpath(path)):
-            raise error(f"cannot write `{path}`: it is {use}", help="choose another name")
-        self._taken[os.path.realpath(path)] = "already an output"
+            raise error(Message(use, path=path), help=Message("portfolio.another_name"))
+        self._taken[os.path.realpath(path)] = "portfolio.output_twice"
         suffix, output = path.suffix.lower(), None
         if path == STANDARD_OUTPUT:
             self._piped = self._scratch() / "output.csv"
@@ -77,9 +78,7 @@ class Outputs(ExitStack):
         elif suffix == ".csv":
             output = CsvOutput(self._files.draft(path), exact_headers)
         elif suffix not in (".xlsx", ".parquet"):
-            raise error(
-                f"cannot tell how to write `{path}`", help="end its name with .csv, .xlsx or .parquet"
-            )
+            raise error(Message("portfolio.output_format", path=path))
         self._outputs[path] = output or self._binary(path, self._files.draft(path))
         return self._outputs[path]
 

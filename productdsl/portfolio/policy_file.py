@@ -9,13 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Diagnostic, ProductError, did_you_mean, error, listed
+from productdsl.diagnostics import Diagnostic, ProductError, did_you_mean, error
 from productdsl.engine.arrays import Value, Whole
+from productdsl.files import numbers
 from productdsl.files.arrays import as_codes, as_mask, characters, from_numbers
 from productdsl.files.batch import BadRow
 from productdsl.files.number_columns import as_text
 from productdsl.files.numbers import Mark
 from productdsl.files.records import Chunk, Records, open_records
+from productdsl.messages import Message, listed
 from productdsl.portfolio.columns import Columns, match_columns, outside_names
 from productdsl.portfolio.csv_output import written
 from productdsl.portfolio.job import Order, Valued
@@ -35,7 +37,7 @@ class Batch:
     policies: Policies
     cells: pa.RecordBatch
     lines: Whole
-    unread: dict[int, tuple[str, str]]
+    unread: dict[int, tuple[str, Message]]
     """By line: the identifier and the cause."""
     decimal: Mark | None
     progress: float
@@ -104,7 +106,7 @@ class PolicyFile:
 
     def _batch(self, chunk: Chunk, strangers: Strangers | None) -> Batch:
         columns: dict[str, Value] = {}
-        causes: dict[int, str] = {}
+        causes: dict[int, Message] = {}
         for name, header in self.columns.headers.items():
             if self.columns.types[name] == "text":
                 columns[name], bad = _texts(chunk, header, name, strangers)
@@ -113,7 +115,9 @@ class PolicyFile:
                 if name in self._units:
                     self._require_own_units(chunk, name, columns[name])
             for line, cause in bad:
-                causes[line] = f"{causes[line]}; {cause}" if causes.get(line, cause) != cause else cause
+                causes[line] = (
+                    listed([causes[line], cause], "semicolons") if causes.get(line, cause) != cause else cause
+                )
         policies, cells, lines = Policies(len(chunk), columns), chunk.cells, chunk.lines
         unread = {line: ("", cause) for line, cause in chunk.rejected}
         if causes:
@@ -175,14 +179,19 @@ def _texts(chunk: Chunk, header: str, name: str, strangers: Strangers | None) ->
     blank = texts == ""
     if strangers:
         strangers.see(name, texts[~blank], np.bincount(codes, minlength=len(texts))[~blank])
-    return texts[codes], [BadRow(line, f"`{header}` is empty") for line in chunk.lines[blank[codes]].tolist()]
+    return texts[codes], [
+        BadRow(line, numbers.why_not(f"`{header}`", "", "point"))
+        for line in chunk.lines[blank[codes]].tolist()
+    ]
 
 
 def _header(records: Records, name: str) -> str:
     header = records.find(name)
     if header is None:
-        help = did_you_mean(name, records.headers) or f"it has {listed(records.headers[:20], 'and')}"
-        raise error(f"`{records.path}` has no column `{name}`", help=help)
+        help = did_you_mean(name, records.headers) or Message(
+            "portfolio.headers", headers=records.headers[:20]
+        )
+        raise error(Message("portfolio.no_column", path=records.path, name=name), help=help)
     return header
 
 
@@ -191,14 +200,16 @@ def _unsettled(product: CheckedProduct, columns: Columns, order: Order) -> Itera
         return f"`{flag} {value}`" if value.replace("=", "").isidentifier() else f'`{flag} "{value}"`'
 
     for header, message, meant in columns.doubts:
-        use = f"use it with {option('--column', f'{meant}={header}')}, or " if meant else ""
-        yield Diagnostic(message, help=f"{use}leave it aside with {option('--ignore', header)}")
+        use, ignore = option("--column", f"{meant}={header}"), option("--ignore", header)
+        advice = (
+            Message("portfolio.use_or_ignore", use=use, ignore=ignore)
+            if meant
+            else Message("portfolio.ignore", ignore=ignore)
+        )
+        yield Diagnostic(message, advice=advice)
     for name, header in columns.headers.items():
         ignore = option("--ignore", header)
         if name in order.settings:
-            message = f"`{name}` is given both by --set and by the column `{header}`"
-            yield Diagnostic(message, help=f"leave out --set, or add {ignore}")
+            yield Diagnostic(Message("portfolio.set_and_column", name=name, header=header, ignore=ignore))
         elif name == order.sought(product):
-            yield Diagnostic(
-                f"`{name}` is to be solved for, but the column `{header}` gives it", help=f"add {ignore}"
-            )
+            yield Diagnostic(Message("portfolio.unknown_and_column", name=name, header=header, ignore=ignore))

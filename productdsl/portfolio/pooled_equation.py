@@ -6,9 +6,10 @@ from dataclasses import replace
 from productdsl.compiler.algebra import cleared
 from productdsl.compiler.nodes import Root
 from productdsl.compiler.program import MIRRORED, Program
-from productdsl.diagnostics import error, listed
+from productdsl.diagnostics import error
 from productdsl.language.builtins import ON_A_BASIS, QUERIES, Query
 from productdsl.language.expressions import Call, Expression, calls_any, names_in
+from productdsl.messages import Message
 
 _AMOUNTS = frozenset(
     {"epv", "reserve", "retrospective", "npv", "profit", "signature", "net_reserve", "zillmer_reserve"}
@@ -22,14 +23,13 @@ def pooled_equation(program: Program, columns: Collection[str]) -> Root:
     root, solve, declared = program.equation, program.solve, program.product.solve
     if root is None or solve is None:
         if declared is None:
-            raise error(
-                "there is nothing to pool: the product has no unknown", help="name an input to solve for"
-            )
+            raise error(Message("portfolio.pool.no_unknown"))
         name = declared.name.name
-        raise error(f"there is nothing to pool: `{name}` is given a value", help=f"leave `{name}` out")
+        raise error(Message("portfolio.pool.unknown_given", name=name))
     if varying := _resting_on(program, columns) & names_in(*root.between, solve.rounded_to):
-        message = f"a pooled {root.words} has one range and one rounding, but they depend on {listed(sorted(varying))}"
-        raise error(message, solve.span)
+        raise error(
+            (Message("portfolio.pool.range_varies", unknown=root.words, varying=sorted(varying))), solve.span
+        )
     target = solve.target
     if target is None:
         return root
@@ -49,17 +49,13 @@ def pooled_equation(program: Program, columns: Collection[str]) -> Root:
                 return _cleared(root, program.lower((target.left, target.right)[index]), other, index)
             case _:
                 continue
-    raise error(
-        "this target has no pooled meaning, because its sides do not add up over policies",
-        target.span,
-        "a pooled target is on expected amounts such as `epv`, `reserve` and `npv`, or on `margin` or `irr`",
-    )
+    raise error(Message("portfolio.pool.target"), target.span)
 
 
 def _cleared(root: Root, ratio: Expression, wanted: Expression, side: int) -> Root:
     """A population's ratio is that of its totals, so the division is multiplied out."""
     if not (isinstance(ratio, Call) and ratio.function == "/"):
-        raise error("this ratio cannot be pooled", root.span, "multiply both sides by its denominator")
+        raise error(Message("portfolio.pool.ratio"), root.span)
     top, bottom = ratio.arguments
     operator = MIRRORED[root.operator] if side else root.operator
     return cleared(replace(root, operator=operator), top, bottom, wanted)

@@ -21,6 +21,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.search import Search
 from productdsl.engine.solver import check_divisor, quotient
 from productdsl.language.expressions import ZERO, Name, Number
+from productdsl.messages import Message
 from productdsl.portfolio.job import Job, Valued
 from productdsl.portfolio.sieve import Policies, Sieve
 from productdsl.runs.errors import explained
@@ -78,7 +79,7 @@ def _shared(job: Job) -> Evaluator:
 def _solution(job: Job, population: Population, earlier: tuple[float, ...], parts: list[float]) -> float:
     root, shared = _root(job), _shared(job)
     ends = [shared.evaluate(end) for end in root.between]
-    shared.check(bool(ends) and ends[0] > ends[1], True, root, "this range ends before it starts")
+    shared.check(bool(ends) and ends[0] > ends[1], True, root, Message("calculation.range_backwards"))
 
     def gap(trials: Floats, _: Whole | None = None) -> Floats:
         return np.array(_added(population(partial(_gaps, earlier=earlier, trials=trials)), len(trials)))

@@ -10,9 +10,10 @@ import pandas as pd
 from productdsl.engine.arrays import Value, Whole
 from productdsl.files import numbers
 from productdsl.files.cells import cell_text
+from productdsl.messages import Message
 
-Causes = list[tuple[Whole, str]]
-"""Rows, and what is wrong with their cells."""
+Causes = list[tuple[Whole, Message]]
+"""Rows, and what is wrong with their cells. The caller names the column."""
 
 
 def read_numbers(series: "pd.Series[Any]") -> tuple[Value, Causes]:
@@ -31,8 +32,8 @@ def read_numbers(series: "pd.Series[Any]") -> tuple[Value, Causes]:
         if np.isfinite(values.sum()):
             return values, []
     return values, [
-        (np.flatnonzero(np.isnan(values)), "is empty"),
-        (np.flatnonzero(np.isinf(values)), "is infinite"),
+        (np.flatnonzero(np.isnan(values)), Message("files.cell.empty")),
+        (np.flatnonzero(np.isinf(values)), Message("files.cell.infinite")),
     ]
 
 
@@ -54,11 +55,11 @@ def _read_objects(series: "pd.Series[Any]") -> tuple[Value, Causes]:
         if isinstance(cell, Number) and not isinstance(cell, complex) and math.isfinite(cell):  # type: ignore[arg-type]
             values[code] = cell
         elif numbers.is_ambiguous(text) and not shows_point:
-            causes[code] = f"is text, and {numbers.ambiguity(text)}"
+            causes[code] = Message("files.cell.ambiguous", doubt=numbers.ambiguity(text))
         elif (number := numbers.parse(text, "point")) is not None:
             values[code] = number
         else:
-            causes[code] = numbers.why_not(text, "point").replace("the file's", "a")
+            causes[code] = numbers.why_not("", text, "point", in_file=False)
     values = values[codes]
     bad = np.flatnonzero(np.isnan(values))
     groups = pd.Series(bad).groupby(codes[bad]).indices if len(bad) else {}
@@ -72,5 +73,5 @@ def read_texts(series: "pd.Series[Any]") -> tuple[Value, Causes, list[str], Whol
         [cell_text(cell.item() if isinstance(cell, np.generic) else cell) for cell in cells], object
     )
     counts, blank = np.bincount(codes, minlength=len(texts)), texts == ""
-    causes = [(np.flatnonzero(blank[codes]), "is empty")] if counts[blank].any() else []
+    causes = [(np.flatnonzero(blank[codes]), Message("files.cell.empty"))] if counts[blank].any() else []
     return texts[codes], causes, texts[~blank].tolist(), counts[~blank]

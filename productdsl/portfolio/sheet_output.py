@@ -13,6 +13,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from productdsl import limits
 from productdsl.diagnostics import ProductError, error
+from productdsl.messages import Message, say
 
 _DIGITS = 15
 """All that Excel keeps of a number."""
@@ -33,16 +34,17 @@ class SheetOutput:
     def add(self, rows: pa.RecordBatch) -> None:
         self._count += rows.num_rows
         if self._count >= limits.SHEET_ROWS:
-            raise self._too_large(f"{limits.SHEET_ROWS - 1:,} rows under its header")
+            raise self._too_large("rows", limits.SHEET_ROWS - 1)
         if rows.num_columns > limits.SHEET_COLUMNS:
-            raise self._too_large(f"{limits.SHEET_COLUMNS:,} columns")
+            raise self._too_large("columns", limits.SHEET_COLUMNS)
         self._waiting.append(self._scratch / f"{len(self._waiting)}.arrow")
         with pa.ipc.new_stream(str(self._waiting[-1]), rows.schema) as stream:
             stream.write_batch(rows)
 
-    def _too_large(self, most: str) -> ProductError:
+    def _too_large(self, what: str, most: int, row: int = 0) -> ProductError:
         return error(
-            f"cannot write `{self._name}`: Excel holds at most {most}", help="write .csv or .parquet"
+            Message(f"portfolio.excel.{what}", file=self._name, most=most, row=row),
+            help=Message("portfolio.write_other_format"),
         )
 
     def finish(self) -> list[str]:
@@ -66,7 +68,7 @@ class SheetOutput:
                     line += 1
                     for column, cell in enumerate(cells):
                         self._write(sheet, line, column, cell, styles)
-                self._progress(f"writing {self._name}", line / self._count)
+                self._progress(say("portfolio.writing", name=self._name), line / self._count)
         try:
             book.close()
         except FileCreateError as fault:
@@ -88,7 +90,7 @@ class SheetOutput:
 
     def _write_text(self, sheet: Any, line: int, column: int, text: str, *style: Any) -> None:
         if len(text) > limits.SHEET_CELL_CHARACTERS:
-            raise self._too_large(f"{limits.SHEET_CELL_CHARACTERS:,} characters in a cell (row {line + 1})")
+            raise self._too_large("characters", limits.SHEET_CELL_CHARACTERS, line + 1)
         if text.startswith("<r>") and text.endswith("</r>"):
             # XlsxWriter would take this for markup of its own.
             sheet.write_rich_string(line, column, text[0], text[1], text[2:], *style)

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Diagnostic, listed, warning
+from productdsl.diagnostics import Diagnostic, warning
 from productdsl.files.numbers import brief
+from productdsl.messages import Message
 from productdsl.runs.doubts import known_texts
 
 MOST_TEXTS = 5
@@ -29,13 +30,26 @@ class Strangers:
         found = []
         for name, seen in self._seen.items():
             if seen:
-                counted = ", ".join(
-                    f"{f'`{brief(text)}`' if text else 'other texts'} in {count:,} row{'s' * (count > 1)}"
+                texts = [
+                    Message(
+                        "portfolio.text_in_rows" if text else "portfolio.others_in_rows",
+                        text=brief(text),
+                        count=count,
+                    )
                     for text, count in seen.items()
+                ]
+                found.append(
+                    warning(
+                        "unknown-text",
+                        (
+                            Message(
+                                "portfolio.unknown_texts",
+                                header=self._headers[name],
+                                texts=texts,
+                                known=sorted(self._known[name]),
+                                name=name,
+                            )
+                        ),
+                    )
                 )
-                message = (
-                    f"the column `{self._headers[name]}` has text that the product never mentions: {counted}"
-                )
-                help = f"it knows {listed(sorted(self._known[name]), 'and')}; any other `{name}` matches no comparison"
-                found.append(warning("unknown-text", message, help=help))
         return found

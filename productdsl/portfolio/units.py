@@ -4,6 +4,7 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.names import fold
 from productdsl.files.units import stated_unit
+from productdsl.messages import Message
 from productdsl.portfolio.columns import Columns
 
 OWN_UNIT = "[%‰]"
@@ -30,10 +31,10 @@ def _expects(product: CheckedProduct, name: str, header: str, unit: str) -> bool
 
 def unit_refusal(place: str, name: str, header: str, unit: str, value: float) -> ProductError:
     sign = {"percent": "%", "per mille": "‰"}.get(unit)
-    scaled = (
-        f"write `{sign}` in each cell, as text" if sign else "write them out in full and rename the column"
+    help = Message(
+        "portfolio.sign_in_cells" if sign else "portfolio.write_in_full", unit=unit, sign=sign, name=name
     )
     return error(
-        f"{place}: the header `{header}` says {unit}, but `{name}` would be {value:.12g}, unscaled",
-        help=f"if the figures are {unit}, {scaled}; if they are right as they are, head the column `{name}`",
+        Message("portfolio.unit_in_header", place=place, header=header, unit=unit, name=name, value=value),
+        help=help,
     )

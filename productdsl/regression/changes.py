@@ -8,9 +8,10 @@ from typing import Literal, NamedTuple
 
 from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import error, listed
+from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import names_in
+from productdsl.messages import Message, say
 from productdsl.regression.fingerprints import Reading, full_wording, meaningful, readings_of
 from productdsl.regression.renaming import Named, Renames
 from productdsl.regression.wording import timing_wording, wording
@@ -123,7 +124,7 @@ def _compared(old: Clause, new: Clause) -> Change:
     ]
     shared = {each.name for each in old.readings} & {each.name for each in new.readings}
     edited = [name for name in differing if name in shared]
-    note = f"the figures in {listed(edited, 'and')} changed" if edited else None
+    note = say("testing.diff.figures_changed", edited=edited) if edited else None
     if old.meaning != new.meaning:
         return Change(
             "renamed" if _only_named_otherwise(old.node, new.node) and not note else "changed", old, new, note
@@ -163,6 +164,6 @@ def _in_order(statements: Sequence[s.Statement]) -> Iterator[s.Statement]:
         ).static_order()
         places = {name: place for place, name in enumerate(order)}
     except CycleError:
-        raise error("the definitions go round in a circle") from None
+        raise error(Message("testing.diff.circle")) from None
     yield from sorted(definitions, key=lambda each: places[each.name.name])
     yield from (each for each in statements if not isinstance(each, s.Definition))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import ProductError, error
+from productdsl.messages import Message
 from productdsl.regression.changes import Change, between, clauses_in, paired
 from productdsl.regression.figures import TOLERANCE, Figures, Move, figures_of, moves_between
 from productdsl.regression.fingerprints import meaningful
@@ -119,7 +120,7 @@ class Comparison:
         if self._states_searched(mixture) > max(
             FEW_STATES, *map(self._states_searched, (self.old, self.new))
         ):
-            raise error("this mixture of the two versions is too costly to solve")
+            raise error(Message("testing.diff.too_costly"))
         return mixture
 
     def _states_searched(self, product: CheckedProduct) -> int:

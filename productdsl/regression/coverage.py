@@ -9,6 +9,7 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.language import statements as s
 from productdsl.language.expressions import ZERO, Call, Name, Number, Text, walk
+from productdsl.messages import Message, say
 from productdsl.regression.expectations import run_test, settings_of
 from productdsl.regression.figures import Figures, figures_of, moves_between
 from productdsl.regression.grid import cell_key, cell_words, grid_of
@@ -42,8 +43,9 @@ class _Probe(NamedTuple):
 
 def coverage_of(product: CheckedProduct) -> Coverage:
     if failures := [each for test in product.tests for each in run_test(product, test).diagnostics]:
-        message = f"the tests of {product.source.name} must pass before they can be measured"
-        raise ProductError(*failures, Diagnostic(message))
+        raise ProductError(
+            *failures, Diagnostic(Message("testing.mutate.tests_fail", source=product.source.name))
+        )
     quote(product, {})
     effects = _Effects(product)
     order, noticed, survivors = list(range(len(product.tests))), 0, []
@@ -78,14 +80,16 @@ class _Effects:
 
     def of(self, changed: CheckedProduct) -> str | None:
         for probe, original in self._originals:
-            where = f"with {cell_words(probe.settings)}"
+            inputs = cell_words(probe.settings)
             try:
                 moves = moves_between(original, probe.figures(changed), NEGLIGIBLE)
             except ProductError as fault:
-                return f"{where}, it cannot be priced: {fault.diagnostics[0].message}"
+                return say("testing.mutate.refused", inputs=inputs, message=fault.diagnostics[0].message)
             for move in moves:
                 if move.old is not None and move.new is not None:
-                    return f"{where}, {move.figure} goes from {move.old:.8g} to {move.new:.8g}"
+                    return say(
+                        "testing.mutate.moves", inputs=inputs, figure=move.figure, old=move.old, new=move.new
+                    )
         return None
 
 

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from productdsl.diagnostics import listed
-from productdsl.notation.terminal import aligned, counted
+from productdsl.messages import headings, listed, say
+from productdsl.notation.terminal import aligned
 from productdsl.regression.changes import Change, Clause
 from productdsl.regression.comparison import Breakdown, Step
 from productdsl.regression.figures import Move, percent_change
@@ -59,42 +59,55 @@ class Difference(NamedTuple):
         yield self._breakdown()
         if self.policies and self.policies.most:
             rows = [
-                (f"row {row}{f' ({name})' if name else ''}", *_compared(old, new))
+                (say("files.row.name", line=row) + f" ({name})" * bool(name), *_compared(old, new))
                 for row, name, old, new in self.policies.most
             ]
-            note = f"{self.policies.moved:,} of {counted(self.policies.size, 'policy', 'policies')} moved."
-            yield Table("Policies most affected", ("policy", "old", "new", "change", "%"), rows, note)
+            note = say("testing.diff.policies_moved", moved=self.policies.moved, count=self.policies.size)
+            yield Table(
+                say("testing.diff.most_affected"), headings("testing.diff.policy_headings"), rows, note
+            )
         if rows := [(move.figure, *_compared(move.old, move.new)) for move in self.moves[:MOST_FIGURES]]:
             left = len(self.moves) - len(rows)
-            more = f"{left:,} more are in the JSON form." if left else None
+            more = say("testing.diff.more_figures", left=left) if left else None
             yield Table(
-                f"Figures that moved, at {self.inputs}", ("figure", "old", "new", "change", "%"), rows, more
+                say("testing.diff.figures", inputs=self.inputs),
+                headings("testing.diff.figure_headings"),
+                rows,
+                more,
             )
 
     def _breakdown(self) -> Table:
         old, new, steps = self.breakdown
         decimals = _decimals(old, new, *(step.after for step in steps))
         lines = [(_step_label(step), step.effect, step.after) for step in steps]
-        rows = [("old", "", "", f"{old:.{decimals}f}")] + [
+        rows = [(say("testing.diff.old"), "", "", f"{old:.{decimals}f}")] + [
             (label, *_move(old, effect, decimals), f"{after:.{decimals}f}")
-            for label, effect, after in [*lines, ("total, and new", new - old, new)]
+            for label, effect, after in [*lines, (say("testing.diff.total"), new - old, new)]
         ]
-        title = f"Change in {self.query}, at {self.inputs}"
-        notes = ["Each effect is measured with the changes above it already made."] * (len(steps) > 1)
+        title = say("testing.diff.change", query=self.query, inputs=self.inputs)
+        notes = [say("testing.diff.in_turn")] * (len(steps) > 1)
         if any(len(step.changes) > 1 for step in steps):
-            notes.append("Changes share a row when no product with only some of them can be priced.")
+            notes.append(say("testing.diff.shared_row"))
         if self.policies:
-            title = f"Change in the total of {self.query}, over {counted(self.policies.size, 'policy', 'policies')}"
+            title = say("testing.diff.change_in_total", query=self.query, count=self.policies.size)
             notes.append(
-                f"Columns used from {self.policies.file}: {listed(self.policies.columns, 'and') or 'none'}."
+                say(
+                    "testing.diff.columns",
+                    file=self.policies.file,
+                    columns=listed(self.policies.columns, "and")
+                    if self.policies.columns
+                    else say("common.none"),
+                )
             )
-        return Table(title, ("", "effect", "%", self.query), rows, " ".join(notes) or None)
+        return Table(
+            title, (*headings("testing.diff.effect_headings"), self.query), rows, " ".join(notes) or None
+        )
 
     def text(self) -> str:
-        lines = [self.title, f"  old: {self.old_name}", f"  new: {self.new_name}", ""]
+        lines = [self.title, say("testing.diff.versions", old_name=self.old_name, new_name=self.new_name), ""]
         if not self.found:
-            return "\n".join([*lines, "No clause changed in meaning, and no figure moved."])
-        lines.append("Clauses that changed" if self.changes else "No clause changed in meaning.")
+            return "\n".join([*lines, say("testing.diff.same")])
+        lines.append(say("testing.diff.clauses") if self.changes else say("testing.diff.same_clauses"))
         for change in self.changes:
             lines.append(f"  {change.label}: {verdict(change)}")
             lines += [textwrap.indent(text, f"    {sign} ") for sign, text in excerpts(change)]
@@ -155,7 +168,7 @@ def _written(clause: Clause) -> str:
 
 
 def _step_label(step: Step) -> str:
-    return " + ".join(each.label for each in step.changes) or "the order of clauses, or a file"
+    return " + ".join(each.label for each in step.changes) or say("testing.diff.unexplained")
 
 
 def _decimals(*values: float) -> int:
@@ -170,5 +183,5 @@ def _move(old: float, change: float, decimals: int) -> tuple[str, str]:
 
 def _compared(old: float | None, new: float | None) -> tuple[str, ...]:
     decimals = _decimals(old or 0.0, new or 0.0)
-    figures = ["none" if each is None else f"{each:.{decimals}f}" for each in (old, new)]
+    figures = [say("common.none") if each is None else f"{each:.{decimals}f}" for each in (old, new)]
     return *figures, *(("", "") if old is None or new is None else _move(old, new - old, decimals))

@@ -9,6 +9,7 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, Number
+from productdsl.messages import Message
 from productdsl.runs.run import Run, quote
 from productdsl.runs.settings import Setting, from_expressions
 
@@ -39,11 +40,16 @@ class Check(NamedTuple):
         written = _literal(relation.right) and relation.right.span
         expected = written.text if written else f"{self.expected:.12g}"
         if relation.operator == "=":
-            help = f"the difference is {self.actual - self.expected:+.3g}, and the tolerance is {self.tolerance:.3g}"
-            return Diagnostic(f"expected {expected}, actual {self.actual:.12g}", self.expectation.span, help)
-        return Diagnostic(
-            f"expected {relation.operator} {expected}, actual {self.actual:.12g}", self.expectation.span
-        )
+            return Diagnostic(
+                _missed(expected, self.actual),
+                self.expectation.span,
+                (Message("testing.difference", actual=self.actual - self.expected, tolerance=self.tolerance)),
+            )
+        return Diagnostic(_missed(f"{relation.operator} {expected}", self.actual), self.expectation.span)
+
+
+def _missed(expected: str, actual: float) -> Message:
+    return Message("testing.expected", expected=expected, actual=actual)
 
 
 class Outcome(NamedTuple):
@@ -91,7 +97,7 @@ def _check(run: Run, expectation: s.Expectation) -> Check:
         return Check(expectation, actual, expected, _default_tolerance(relation, expected))
     tolerance = run.number(expectation.tolerance)
     if tolerance < 0:
-        raise error("a tolerance cannot be negative", expectation.tolerance.span)
+        raise error(Message("testing.negative_tolerance"), expectation.tolerance.span)
     return Check(expectation, actual, expected, tolerance)
 
 

@@ -10,13 +10,14 @@ from tempfile import TemporaryDirectory
 from productdsl import limits
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.text import read_bytes
+from productdsl.messages import Message
 
 _LINK, _SUBMODULE = b"120000", b"160000"
 _MOST_LINKS = 40
 _LFS_POINTER = b"version https://git-lfs.github.com/spec/"
 
 
-def _git(folder: Path, *arguments: str, failure: str, **variables: str | None) -> bytes:
+def _git(folder: Path, *arguments: str, failure: Message, **variables: str | None) -> bytes:
     """`failure` starts the message, and git's own words end it. A variable that is None is taken away."""
     # In English, since a filter that fails shows only in git's words.
     given = {**os.environ, "LANGUAGE": "en", **variables}
@@ -25,10 +26,12 @@ def _git(folder: Path, *arguments: str, failure: str, **variables: str | None) -
     try:
         done = subprocess.run(command, capture_output=True, check=False, env=environment)
     except FileNotFoundError:
-        raise error("git is needed to read a revision, and it is not installed") from None
+        raise error(Message("testing.git.missing")) from None
     if done.returncode or b"error: external filter" in done.stderr:
         said = done.stderr.decode(errors="replace").strip().splitlines()
-        raise error("\n".join([failure, *(f"  git: {line}".rstrip() for line in said)]))
+        raise error(
+            Message("testing.git.failed", lines=[failure, *(f"git: {line}".rstrip() for line in said)])
+        )
     return done.stdout
 
 
@@ -38,14 +41,14 @@ def _line(output: bytes) -> str:
 
 def tree_at(revision: str, folder: Path) -> "Tree":
     """In the repository that holds `folder`. The index is the revision "", or ":0"."""
-    failure = f"there is no file `{revision}`, and git cannot read it as a revision in `{folder}`"
+    failure = Message("testing.git.no_repository", revision=revision, folder=folder)
     root, store = (
         _line(_git(folder, "rev-parse", option, failure=failure))
         for option in ("--show-toplevel", "--absolute-git-dir")
     )
     if revision in ("", ":0"):
         return Tree(Path(root).resolve(), store, None)
-    failure = f"`{revision}` is neither a file nor a git revision, such as `HEAD` for the last commit"
+    failure = Message("testing.git.no_revision", revision=revision)
     found = _git(folder, "rev-parse", "--verify", "--quiet", "--end-of-options", revision, failure=failure)
     return Tree(Path(root).resolve(), store, _line(found))
 
@@ -90,7 +93,7 @@ class Tree:
 
     def _submodule(self, folder: Path, commit: str) -> "Tree":
         name = folder.relative_to(self.root).as_posix()
-        failure = f"the submodule `{name}` lacks the commit {commit[:12]}, or is not set up"
+        failure = Message("testing.git.submodule", name=name, commit=commit[:12])
         try:
             # git keeps a submodule's history here even when it is no longer checked out.
             store = _line(self._git("rev-parse", "--git-path", f"modules/{name}", failure=failure))
@@ -100,12 +103,10 @@ class Tree:
             tree = Tree(folder, store, commit)
             tree._git("cat-file", "-e", commit, failure=failure)
         except ProductError as fault:
-            raise error(
-                fault.diagnostics[0].message, help="run `git submodule update --init`, or fetch in it"
-            ) from None
+            raise error(fault.diagnostics[0].cause, help=Message("testing.git.update_submodule")) from None
         return tree
 
-    def _git(self, *arguments: str, failure: str, checkout: Path | None = None) -> bytes:
+    def _git(self, *arguments: str, failure: Message, checkout: Path | None = None) -> bytes:
         folder = checkout or next(each for each in (self.root, *self.root.parents) if each.is_dir())
         return _git(folder, *arguments, failure=failure, GIT_DIR=self._store, GIT_WORK_TREE=str(folder))
 
@@ -114,7 +115,7 @@ class Tree:
         """The mode and the object of each file, link and submodule."""
         command = ("ls-tree", "-r", "-z", self._commit) if self._commit else ("ls-files", "--stage", "-z")
         entries = {}
-        for record in self._git(*command, failure="git cannot list the revision's files").split(b"\0")[:-1]:
+        for record in self._git(*command, failure=Message("testing.git.list")).split(b"\0")[:-1]:
             fields, _, name = record.partition(b"\t")
             mode, second, third = fields.split()
             # In the index, a file with an unfinished merge has no stage 0.
@@ -123,7 +124,9 @@ class Tree:
         return entries
 
     def _stored(self, path: Path) -> bytes:
-        return self._git("cat-file", "blob", self._entries[path][1], failure=f"git cannot read `{path}`")
+        return self._git(
+            "cat-file", "blob", self._entries[path][1], failure=Message("testing.git.read", path=path)
+        )
 
     def _checked_out(self, path: Path) -> bytes | None:
         mode, blob = self._entries.get(path, (_SUBMODULE, ""))
@@ -133,11 +136,11 @@ class Tree:
         with TemporaryDirectory() as scratch:
             content = self._git(
                 *("cat-file", "--filters", f"--path={name.as_posix()}", blob),
-                failure=f"git cannot check out `{name}`",
+                failure=Message("testing.git.check_out", name=name),
                 checkout=self._with_own_attributes(name, Path(scratch)),
             )
         if content.startswith(_LFS_POINTER):
-            raise error(f"`{name}` is kept in Git LFS, which did not fetch it", help="run `git lfs install`")
+            raise error(Message("testing.git.lfs", name=name))
         return content
 
     def _with_own_attributes(self, name: Path, scratch: Path) -> Path:

@@ -7,6 +7,7 @@ from math import prod
 from productdsl import limits
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import error
+from productdsl.messages import Message, say
 from productdsl.runs.settings import Setting, from_expressions
 
 
@@ -15,8 +16,9 @@ def grid_of(product: CheckedProduct) -> list[dict[str, Setting]]:
     axes = product.snapshots
     size = prod(len(axis.values) for axis in axes)
     if size > limits.SNAPSHOT_CELLS:
-        message = f"this grid has {size:,} cells, and a snapshot may have {limits.SNAPSHOT_CELLS:,}"
-        raise error(message, axes[-1].span, "list fewer values")
+        raise error(
+            (Message("testing.snapshot.too_large", size=size, limit=limits.SNAPSHOT_CELLS)), axes[-1].span
+        )
     names = [axis.name.name for axis in axes]
     cells = [
         from_expressions(product, zip(names, values, strict=True))
@@ -30,7 +32,9 @@ def cell_key(settings: Mapping[str, Setting]) -> tuple[tuple[str, str], ...]:
 
 
 def cell_words(settings: Mapping[str, Setting]) -> str:
-    return ", ".join(f"{name} = {_written(value)}" for name, value in settings.items()) or "the defaults"
+    return ", ".join(f"{name} = {_written(value)}" for name, value in settings.items()) or say(
+        "testing.defaults"
+    )
 
 
 def _written(value: Setting) -> str:

@@ -23,6 +23,7 @@ from productdsl.language.expressions import (
     walk,
 )
 from productdsl.language.laws import LAST_AGE, POWER
+from productdsl.messages import say
 
 Edits = Iterator[tuple[Span | None, str, Any]]
 """Where a change is, what it is in words, and what takes the original's place."""
@@ -116,35 +117,35 @@ def _later(time: s.Time) -> s.Time:
 def _edits(product: CheckedProduct, node: s.Node) -> Edits:
     match node:
         case s.Life():
-            yield node.span, "a year older", replace(node, age=_plus(node.age, 1.0))
+            yield node.span, say("testing.mutants.older"), replace(node, age=_plus(node.age, 1.0))
         case Transition():
-            yield node.span, "rates 1% higher", replace(node, rates=_heavier(node.rates))
+            yield node.span, say("testing.mutants.rates"), replace(node, rates=_heavier(node.rates))
             if node.status:
-                yield node.span, "without its `while`", replace(node, status=None)
+                yield node.span, say("testing.mutants.no_while"), replace(node, status=None)
             if node.period:
                 dependent = any(each.dependent_rates for each in (product.clauses, *product.bases.values()))
                 if not dependent:
-                    yield node.period.span, "`continuously` instead", replace(node, period=None)
+                    yield node.period.span, say("testing.mutants.continuously"), replace(node, period=None)
         case s.Interest():
-            yield node.span, "0.1 points higher", replace(node, rate=_plus(node.rate, 0.001))
+            yield node.span, say("testing.mutants.interest"), replace(node, rate=_plus(node.rate, 0.001))
         case s.Flow():
-            yield node.span, "the amount 1% higher", replace(node, amount=_higher(node.amount))
+            yield node.span, say("testing.mutants.amount"), replace(node, amount=_higher(node.amount))
             for span, words, when in _timing_edits(node.when):
                 yield span, words, replace(node, when=when)
         case s.Solve():
             if node.rounded_to:
-                yield node.span, "not rounded", replace(node, rounded_to=None)
+                yield node.span, say("testing.mutants.not_rounded"), replace(node, rounded_to=None)
             if target := node.target:
                 yield (
                     node.span,
-                    "the target 1% higher",
+                    say("testing.mutants.target"),
                     replace(node, target=replace(target, right=_higher(target.right))),
                 )
         case s.ProfitTest():
             rate = _plus(node.discount_rate, 0.001)
-            yield node.span, "discounted at 0.1 points more", replace(node, discount_rate=rate)
+            yield node.span, say("testing.mutants.discount"), replace(node, discount_rate=rate)
             if node.holding:
-                yield node.span, "holding 1% more", replace(node, holding=_higher(node.holding))
+                yield node.span, say("testing.mutants.holding"), replace(node, holding=_higher(node.holding))
         case _:
             raise unhandled(node)
 
@@ -153,33 +154,41 @@ def _timing_edits(when: s.When) -> Edits:
     span, year = when.span, s.Time(ONE, "years", span=when.span)
     match when:
         case s.InAdvance():
-            yield span, "in arrears instead of in advance", s.InArrears(**vars(when))
+            yield span, say("testing.mutants.arrears"), s.InArrears(**vars(when))
         case s.InArrears():
-            yield span, "in advance instead of in arrears", s.InAdvance(**vars(when))
+            yield span, say("testing.mutants.advance"), s.InAdvance(**vars(when))
         case s.Single() if when.date.amount != ZERO:
-            yield when.date.span, "a year later", replace(when, date=_later(when.date))
+            yield when.date.span, say("testing.mutants.later"), replace(when, date=_later(when.date))
         case s.Single() | s.Continuous() | s.Claim():
             pass
     if isinstance(when, s.Windowed):
-        yield span, "starting a year later", replace(when, start=_later(when.start) if when.start else year)
+        yield (
+            span,
+            say("testing.mutants.starts_later"),
+            replace(when, start=_later(when.start) if when.start else year),
+        )
         if when.until:
-            yield when.until.span, "ending a year later", replace(when, until=_later(when.until))
+            yield when.until.span, say("testing.mutants.ends_later"), replace(when, until=_later(when.until))
         if when.lasting:
-            yield when.lasting.span, "a year longer", replace(when, lasting=_later(when.lasting))
+            yield (
+                when.lasting.span,
+                say("testing.mutants.longer"),
+                replace(when, lasting=_later(when.lasting)),
+            )
     if isinstance(when, s.Annuity) and (proviso := when.proviso):
         later = replace(proviso, time=_later(proviso.time))
-        yield proviso.time.span, "tested a year later", replace(when, proviso=later)
-        yield span, "without its `if`", replace(when, proviso=None)
+        yield proviso.time.span, say("testing.mutants.tested_later"), replace(when, proviso=later)
+        yield span, say("testing.mutants.no_if"), replace(when, proviso=None)
     if when.status:
-        yield span, "paid whatever the status", replace(when, status=None)
+        yield span, say("testing.mutants.no_status"), replace(when, status=None)
     if isinstance(when, s.Claim):
         if when.period:
-            yield span, "paid immediately", replace(when, period=None, paid="immediately")
+            yield span, say("testing.mutants.immediately"), replace(when, period=None, paid="immediately")
         else:
-            yield span, "paid at end of year", replace(when, period=year, paid="end")
+            yield span, say("testing.mutants.end_of_year"), replace(when, period=year, paid="end")
         if when.event.order:
             event = replace(when.event, order="first" if when.event.order == "last" else "last")
-            yield event.span, f"on the {event.order} death instead", replace(when, event=event)
+            yield event.span, say("testing.mutants.order", order=event.order), replace(when, event=event)
 
 
 def _inner_edits(statement: s.Node) -> Edits:
@@ -190,7 +199,7 @@ def _inner_edits(statement: s.Node) -> Edits:
                 other = _OTHER_WAY[node.function]
                 yield (
                     node.span,
-                    f"`{other}` instead of `{node.function}`",
+                    say("testing.mutants.operator", other=other, function=node.function),
                     _with_operator(node.function, other),
                 )
     if isinstance(statement, s.Flow):
@@ -213,16 +222,16 @@ def _figure_edits(expression: Expression) -> Edits:
             if part.value and not isinstance(expression, r.YearlyRate):
                 yield (
                     part.span,
-                    "this number 1% higher",
+                    say("testing.mutants.number"),
                     lambda node: _higher(node) if isinstance(node, Number) else None,
                 )
         elif isinstance(part, r.Rates):
             if isinstance(expression, r.Chosen | r.Select | r.Blended) and not isinstance(
                 part, r.Chosen | r.YearlyRate
             ):
-                yield part.span, "these rates 1% higher", _heavier
+                yield part.span, say("testing.mutants.these_rates"), _heavier
         elif is_branch and not (isinstance(part, Call) and part.function == "if"):
-            yield part.span, "this branch 1% higher", _higher_number
+            yield part.span, say("testing.mutants.branch"), _higher_number
         yield from _figure_edits(part)
 
 
@@ -258,7 +267,9 @@ def _method_mutants(product: CheckedProduct) -> Iterator[Mutant]:
             def change(clauses: Clauses, choice: str = choice, other: Fractional = other) -> Clauses:
                 return replace(clauses, fractional=other) if clauses.fractional == choice else clauses
 
-            yield Mutant(method.span, f"`{other}` instead", _with_clauses(product, change))
+            yield Mutant(
+                method.span, say("testing.mutants.fractional", other=other), _with_clauses(product, change)
+            )
         elif choice == "dependent":
             changed = _with_clauses(product, lambda clauses: replace(clauses, dependent_rates=False))
-            yield Mutant(method.span, "`independent` instead", changed)
+            yield Mutant(method.span, say("testing.mutants.independent"), changed)

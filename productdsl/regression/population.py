@@ -13,6 +13,7 @@ from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arrays import Floats
 from productdsl.files.numbers import Mark
 from productdsl.language.builtins import Type
+from productdsl.messages import Message
 from productdsl.portfolio.columns import outside_names
 from productdsl.portfolio.csv_output import written
 from productdsl.portfolio.job import Job, Order
@@ -84,10 +85,14 @@ class Population:
             rows += batch.policies.size + len(batch.unread)
             values.append(valued.values[0])
         if first:
-            help = f"mend or remove them: every row needs a value under {product.source.name}"
-            raise refusal(first, rows - sum(map(len, values)), rows, help)
+            raise refusal(
+                first,
+                rows - sum(map(len, values)),
+                rows,
+                (Message("testing.diff.mend_rows", source=product.source.name)),
+            )
         if not rows:
-            raise error(f"`{path}` has a header, but no policies")
+            raise error(Message("testing.diff.no_policies", path=path))
         self.warnings += [*file.records.warnings.values(), *strangers.warnings()]
         return _Valued(file, batches, np.concatenate(values))
 
@@ -103,7 +108,7 @@ class Population:
         job, size = Job(product, self._order(product, types)), len(self._new.values)
         valued = value_batch(job, Policies(size, columns), Pool(), 1)
         if valued.size < size:
-            raise error("some policies have no value under this mixture of the two versions")
+            raise error(Message("testing.diff.mixture_refused"))
         return math.fsum(valued.values[0])
 
     def effects(self) -> Effects:

@@ -11,6 +11,7 @@ from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
 from productdsl.language import statements as s
+from productdsl.messages import Message
 from productdsl.regression.git_tree import tree_at
 from productdsl.syntax.parse import parse_statements, texts_in
 
@@ -47,7 +48,7 @@ class Revision:
         """`other_names` are texts from outside the file that may name a table."""
         copy = self._copy(self.file)
         if copy is None:
-            raise error(f"the revision `{self._name}` has no file `{self._given}`")
+            raise error(Message("testing.git.no_file", name=self._name, given=self._given))
         names = {*other_names, *_texts_in(copy)}
         bases = [
             self.file.parent / each.file.value
@@ -70,7 +71,7 @@ class Revision:
             self._mirror(folder).mkdir(parents=True, exist_ok=True)
         copy = self._mirror(path)
         if copy.exists() and copy.read_bytes() != content:
-            raise error(f"`diff` cannot follow `..` out of a linked folder, as in `{path}`")
+            raise error(Message("testing.git.linked_folder", path=path))
         copy.write_bytes(content)
         return copy
 
@@ -86,7 +87,7 @@ class Revision:
         span = diagnostic.span
         if span:
             span = span._replace(source=span.source._replace(name=turned(span.source.name)))
-        return diagnostic._replace(message=turned(diagnostic.message), span=span)
+        return diagnostic._replace(cause=diagnostic.cause.with_texts(turned), span=span)
 
 
 def _texts_in(file: Path | None) -> set[str]:

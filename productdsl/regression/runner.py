@@ -9,12 +9,12 @@ from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.files.output import WholeFiles
 from productdsl.language import statements as s
+from productdsl.messages import say
 from productdsl.regression.expectations import run_test
 from productdsl.regression.figures import TOLERANCE
 from productdsl.regression.grid import cell_words
 
 SNAPSHOT = "snapshot"
-UPDATE = "productdsl test --update"
 
 
 class Result(NamedTuple):
@@ -24,13 +24,13 @@ class Result(NamedTuple):
     details: str = ""
 
 
-def drawn(diagnostics: Iterable[Diagnostic]) -> str:
+def _rendered(diagnostics: Iterable[Diagnostic]) -> str:
     return "\n\n".join(each.render() for each in diagnostics)
 
 
 def result_of_test(product: CheckedProduct, test: s.Test) -> Result:
     outcome = run_test(product, test)
-    return Result(test.title, "passed" if outcome.passed else "failed", drawn(outcome.diagnostics))
+    return Result(test.title, "passed" if outcome.passed else "failed", _rendered(outcome.diagnostics))
 
 
 def snapshot_path(file: Path) -> Path:
@@ -49,7 +49,7 @@ def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOL
 
     path = snapshot_path(file)
     if not os.path.lexists(path):
-        return Result(SNAPSHOT, "failed", f"`{path}` has not been recorded; run `{UPDATE} {file}`")
+        return Result(SNAPSHOT, "failed", say("testing.snapshot.not_recorded", path=path, file=file))
     try:
         old = read_snapshot(path)
     except ProductError as fault:
@@ -59,14 +59,9 @@ def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOL
     except ProductError as fault:
         return Result(SNAPSHOT, "failed", str(fault))
     if drift := drift_between(old, new, tolerance):
-        return Result(SNAPSHOT, "failed", f"{drift.report()}\nIf this is meant, run `{UPDATE} {file}`")
+        return Result(SNAPSHOT, "failed", say("testing.snapshot.drifted", report=drift.report(), file=file))
     if changes := changes_between(old, new):
-        advice = f"if one should have, widen `snapshot over`; `{UPDATE} {file}` records the change"
-        return Result(
-            SNAPSHOT,
-            "passed",
-            f"note: the product changed ({changes}), but no recorded figure moved; {advice}",
-        )
+        return Result(SNAPSHOT, "passed", say("testing.snapshot.changed_unmoved", changes=changes, file=file))
     return Result(SNAPSHOT, "passed")
 
 
@@ -92,5 +87,7 @@ def record_snapshot(product: CheckedProduct, file: Path, outputs: WholeFiles) ->
     notes = [drift.report()] if drift else []
     if refused := [cell for cell in new.cells if cell.refused]:
         first = f"{cell_words(refused[0].inputs)}: {refused[0].refused}"
-        notes.append(f"{len(refused)} of the grid's cells cannot be priced, as with {first}")
-    return Result(f"{SNAPSHOT} in {path.name}", "recorded", "\n".join(notes))
+        notes.append(say("testing.snapshot.refused_cells", count=len(refused), first=first))
+    return Result(
+        say("testing.snapshot.recorded_in", snapshot=SNAPSHOT, path=path.name), "recorded", "\n".join(notes)
+    )

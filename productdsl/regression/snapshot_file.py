@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.files.text import read_text, require_file
+from productdsl.messages import Message, say
 from productdsl.regression.figures import Figures
 from productdsl.regression.grid import cell_key
 
@@ -43,7 +44,7 @@ class Snapshot(_Stored):
     @model_validator(mode="after")
     def _each_cell_once(self) -> Self:
         if len({cell_key(cell.inputs) for cell in self.cells}) < len(self.cells):
-            raise ValueError("the same inputs are there twice")
+            raise ValueError(say("testing.snapshot.inputs_twice"))
         return self
 
 
@@ -58,23 +59,25 @@ def read_snapshot(path: Path) -> Snapshot:
         data = json.loads(text, object_pairs_hook=_without_repeats)
         version = data.get("format") if isinstance(data, dict) else None
         if type(version) is int and version > FORMAT:
-            message = (
-                f"`{path}` is a snapshot of format {version}, and this productdsl reads up to format {FORMAT}"
+            raise NewerFormat(
+                Diagnostic(Message("testing.snapshot.newer", path=path, version=version, format=FORMAT))
             )
-            raise NewerFormat(Diagnostic(message, help="upgrade productdsl"))
         return Snapshot.model_validate(data)
     except ValidationError as fault:
         first = fault.errors()[0]
-        cause = f"{'.'.join(map(str, first['loc'])) or 'the whole'}: {first['msg']}"
+        cause = say(
+            "common.at",
+            place=".".join(map(str, first["loc"])) or say("testing.snapshot.whole"),
+            cause=first["msg"],
+        )
     except (ValueError, RecursionError) as fault:
-        cause = "it holds an unfinished merge" if "\n<<<<<<<" in "\n" + text else str(fault)
-    help = "restore it from version control, or record it again with `productdsl test --update`"
-    raise ProductError(Diagnostic(f"the snapshot `{path}` is damaged ({cause})", help=help))
+        cause = say("testing.snapshot.merge") if "\n<<<<<<<" in "\n" + text else str(fault)
+    raise ProductError(Diagnostic(Message("testing.snapshot.damaged", path=path, cause=cause)))
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     if len(found := dict(pairs)) < len(pairs):
-        raise ValueError("a name is there twice")
+        raise ValueError(say("testing.snapshot.name_twice"))
     return found
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import ProductError, listed
+from productdsl.diagnostics import ProductError
+from productdsl.messages import headings, say
 from productdsl.notation.terminal import aligned
 from productdsl.regression.figures import TOLERANCE, Move, figures_of, moves_between, percent_change
 from productdsl.regression.fingerprints import clause_fingerprints, table_fingerprints
@@ -77,12 +78,12 @@ class Drift(NamedTuple):
         others = [each for each in moves if each[1].figure not in self.unknowns]
         prices = prices[: max(SHOWN // 2, SHOWN - len(others))]
         rows = [_row(cell, move) for cell, move in (*prices, *others[: SHOWN - len(prices)])]
-        lines = self.events[:SHOWN] + [f"and {len(self.events) - SHOWN} more"] * (len(self.events) > SHOWN)
+        lines = self.events[:SHOWN] + [say("testing.snapshot.more", count=len(self.events) - SHOWN)] * (
+            len(self.events) > SHOWN
+        )
         if rows:
-            lines.append(
-                f"{len(moves)} figures moved. The largest moves:" if len(moves) > 1 else "1 figure moved:"
-            )
-            lines += aligned([("figure", "recorded", "now", "change", "at"), *rows], "<>>><", "  ")
+            lines.append(say("testing.snapshot.moved", count=len(moves)))
+            lines += aligned([headings("testing.snapshot.headings"), *rows], "<>>><", "  ")
         return "\n".join([*lines, *self.causes])
 
 
@@ -98,33 +99,51 @@ def drift_between(old: Snapshot, new: Snapshot, tolerance: float) -> Drift:
     for key, cell in (before | after).items():
         words = cell_words(cell.inputs)
         if key not in before or key not in after:
-            events.append(f"the grid {'now has' if key in after else 'no longer has'} {words}")
+            events.append(
+                say("testing.snapshot.cell_added", inputs=words)
+                if key in after
+                else say("testing.snapshot.cell_removed", inputs=words)
+            )
         elif before[key].refused is None and cell.refused is not None:
-            events.append(f"it can no longer be priced with {words}: {cell.refused}")
+            events.append(say("testing.snapshot.now_refused", inputs=words, cause=cell.refused))
         elif before[key].refused is not None and cell.refused is None:
-            events.append(f"it can now be priced with {words}, which was refused")
+            events.append(say("testing.snapshot.now_priced", inputs=words))
         else:
             for move in moves_between(before[key].figures, cell.figures, tolerance):
                 if move.old is None or move.new is None:
-                    odd.setdefault((move.figure, "is new" if move.old is None else "is gone"), words)
+                    odd.setdefault(
+                        (
+                            move.figure,
+                            "testing.snapshot.figure_new"
+                            if move.old is None
+                            else "testing.snapshot.figure_gone",
+                        ),
+                        words,
+                    )
                 else:
                     moves.append((words, move))
-    events += [f"{figure} {what}, at {words}" for (figure, what), words in odd.items()]
+    events += [say(what, figure=figure, inputs=words) for (figure, what), words in odd.items()]
     return Drift(moves, events, list(_causes(old, new)), frozenset(new.cells[0].solved))
 
 
 def changes_between(old: Snapshot, new: Snapshot) -> str:
     """The clauses and tables whose fingerprints differ, on one line."""
     parts = {"source": _differences(old.clauses, new.clauses), "tables": _differences(old.tables, new.tables)}
-    return "; ".join(f"{kind}: {words}" for kind, words in parts.items() if words)
+    return "; ".join(
+        say(f"testing.snapshot.in.{kind}", changes=words) for kind, words in parts.items() if words
+    )
 
 
 def _causes(old: Snapshot, new: Snapshot) -> Iterator[str]:
     clauses, tables = _differences(old.clauses, new.clauses), _differences(old.tables, new.tables)
     upgraded = old.productdsl != new.productdsl
-    yield f"source:  {clauses or 'no clause changed'}"
-    yield f"tables:  {tables or 'none changed'}"
-    yield f"package: {f'changed from {old.productdsl} to' if upgraded else 'still'} {new.productdsl}"
+    yield say("testing.snapshot.source", clauses=clauses) if clauses else say("testing.snapshot.same_source")
+    yield say("testing.snapshot.tables", tables=tables) if tables else say("testing.snapshot.same_tables")
+    yield (
+        say("testing.snapshot.package", old=old.productdsl, new=new.productdsl)
+        if upgraded
+        else say("testing.snapshot.same_package", version=new.productdsl)
+    )
 
 
 def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> str:
@@ -133,4 +152,6 @@ def _differences(old: Mapping[str, str], new: Mapping[str, str]) -> str:
         "added": [name for name in new if name not in old],
         "removed": [name for name in old if name not in new],
     }
-    return "; ".join(f"{word} {listed(names, 'and')}" for word, names in groups.items() if names)
+    return "; ".join(
+        say(f"testing.snapshot.names.{word}", names=names) for word, names in groups.items() if names
+    )

@@ -122,7 +122,7 @@ def _sections(
 
 def _warnings(subject: Subject) -> Iterator[str]:
     for each in (*subject.run.product.warnings, *subject.run.warnings):
-        yield subject.words.plain(text(subject.cause(each.message)))
+        yield subject.words.plain(text(subject.cause(each.cause)))
     if failed := sum(not each.passed for each in subject.tests):
         yield subject.words("tests.warning", failed=failed, count=len(subject.tests))
 

@@ -1,21 +1,17 @@
-"""A language's words and number style, from the message catalogues: one TOML file for each language."""
+"""A language's words and number style, for a report, whose sentences may hold formulas."""
 
 import re
-import tomllib
-from functools import cache
-from pathlib import Path
 from string import Formatter
-from typing import Any
 
 from productdsl.basis.bundled import entries
-from productdsl.diagnostics import error, listed
+from productdsl.diagnostics import error
+from productdsl.messages import FOLDER, Message, catalogue
 from productdsl.notation.formula import Formula
 from productdsl.notation.numbers import Style
 from productdsl.notation.plain import plain
 from productdsl.reports.model import Code, Math, Text
 
-MESSAGES = Path(__file__).parent / "messages"
-LANGUAGES = tuple(sorted(path.stem for path in MESSAGES.glob("*.toml")))
+LANGUAGES = tuple(sorted(path.parent.name for path in FOLDER.glob("*/report.toml")))
 Piece = str | Code | Text | Formula
 
 
@@ -29,32 +25,19 @@ def text(*pieces: Piece) -> Text:
     return Text(parts=tuple(parts))
 
 
-@cache
-def messages_in(folder: Path, language: str) -> dict[str, str]:
-    """By dotted key, such as `reserves.title`."""
-
-    def flattened(table: dict[str, Any], prefix: str) -> dict[str, str]:
-        found: dict[str, str] = {}
-        for key, value in table.items():
-            found |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        return found
-
-    return flattened(tomllib.loads((folder / f"{language}.toml").read_text("utf-8")), "")
-
-
 def language_of(tag: str) -> str:
     """`pt` for `pt-BR`, `pt_BR` and `PT`."""
     match = re.fullmatch(r"([a-z]+)(?:[-_][a-z]{2})?", str(tag).lower())
     if match is None or match[1] not in LANGUAGES:
-        raise error(f"there is no language `{tag}`", help=f"choose {listed(LANGUAGES)}")
+        raise error(Message("commands.report.no_language", tag=tag, languages=LANGUAGES))
     return match[1]
 
 
 class Catalogue:
-    def __init__(self, language: str, folder: Path = MESSAGES) -> None:
-        """The messages in `folder` add to the report's own."""
+    def __init__(self, language: str, area: str = "report") -> None:
+        """The entries of another `area` add to the report's own."""
         self.language = language = language_of(language)
-        self._messages = messages_in(MESSAGES, language) | messages_in(folder, language)
+        self._messages = catalogue("report", language) | catalogue(area, language)
         self.style = Style(
             *(self(f"style.{field}") for field in ("decimal", "thousands", "separator", "otherwise"))
         )

@@ -16,6 +16,7 @@ from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
 from productdsl.language.builtins import QueryName, query
 from productdsl.language.expressions import ONE, ZERO, Expression, Number, Text
+from productdsl.messages import Message, say
 from productdsl.notation.scene import Scene, decrements_of
 from productdsl.runs.run import Run
 from productdsl.syntax.printer import expression_text
@@ -28,7 +29,7 @@ LEAST_CHANCE = 1e-8
 class Column(NamedTuple):
     values: list[float]
     """NaN where there is none."""
-    cause: str | None = None
+    cause: Message | None = None
     """Why the first missing value is missing."""
 
     def first(self, count: int) -> "Column":
@@ -43,8 +44,8 @@ def known(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
-def cause_of(fault: ProductError) -> str:
-    return fault.diagnostics[0].message
+def cause_of(fault: ProductError) -> Message:
+    return fault.diagnostics[0].cause
 
 
 def column(run: Run, query: Expression, times: list[float]) -> Column:
@@ -70,7 +71,7 @@ def state_words(contract: Contract, state: int) -> str:
     model = contract.model
     passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
     return model.words(state) + "".join(
-        f", after {expression_text(test.status)} when tested" for test in passed
+        say("summary.after_test", status=expression_text(test.status)) for test in passed
     )
 
 

@@ -1,8 +1,11 @@
 """The one model of a report that every format is drawn from. Its words are already in the report's language."""
 
-from typing import Any, Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
+
+from productdsl.messages import Message
 
 
 class Model(BaseModel):
@@ -132,6 +135,18 @@ class TestResult(Model):
     passed: bool
     lines: tuple[TestLine, ...] = ()
     errors: tuple[str, ...] = ()
+    _causes: tuple[Message, ...] = ()
+    """The same as messages, which templates cannot reach."""
+
+    def failed_by(self, causes: Iterable[Message]) -> Self:
+        own = tuple(causes)
+        result = self.model_copy(update={"errors": tuple(map(str, own))})
+        result._causes = own
+        return result
+
+    @property
+    def causes(self) -> tuple[Message, ...]:
+        return self._causes
 
 
 class Report(Model):

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from productdsl.diagnostics import Source, error, listed
+from productdsl.diagnostics import Source, error
+from productdsl.messages import Message
 from productdsl.reports.catalogue import Catalogue
 from productdsl.reports.formats.html import Html
 from productdsl.reports.formats.latex import Latex
@@ -20,10 +21,10 @@ WORKBOOK = ".xlsx"
 def suffix_of(output: Path, templated: bool = False) -> str:
     suffix = output.suffix.lower()
     if suffix not in (*WRITERS, WORKBOOK):
-        choices = listed(each for each in (*WRITERS, WORKBOOK) if each != ".htm")
-        raise error(f"`{output.name}` does not name a format for a report", help=f"end it in {choices}")
+        choices = [each for each in (*WRITERS, WORKBOOK) if each != ".htm"]
+        raise error(Message("commands.report.format", output=output.name, choices=choices))
     if templated and suffix == WORKBOOK:
-        raise error("a workbook cannot be made from a template", help="leave out `--template`")
+        raise error(Message("commands.report.workbook_template"))
     return suffix
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from productdsl.messages import Message
 from productdsl.notation.commutation import Commutation
 from productdsl.notation.derivation import Derivation
 from productdsl.notation.equation import equation_of
@@ -73,11 +74,16 @@ class Subject:
     def note(self, key: str, /, **values: Piece) -> Paragraph:
         return Paragraph(text=self.words.text(key, **values), role="note")
 
-    def cause(self, message: str) -> Piece:
-        """The engine speaks English. The catalogues have its usual causes, by a phrase that each holds."""
-        known = (own for phrase, own in self.words.under("causes").items() if phrase in message)
-        pieces = (Code(text=part) if index % 2 else part for index, part in enumerate(message.split("`")))
-        return next(known, None) or text(*pieces)
+    def cause(self, message: Message) -> Piece:
+        """In English, unless the report's language has its own words for that message or for one within it."""
+        own, waiting = self.words.under("causes"), [message]
+        for each in waiting:
+            if each.key in own:
+                return own[each.key]
+            waiting += (field for field in each.fields.values() if isinstance(field, Message))
+        return text(
+            *(Code(text=part) if index % 2 else part for index, part in enumerate(str(message).split("`")))
+        )
 
     def by_time(self, figures: ByTime) -> Iterator[Block]:
         """Tables of figures, and the reason for each gap. A long one is abridged, and kept whole in the annex."""

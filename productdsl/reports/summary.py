@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from productdsl.language import rates as r
 from productdsl.language.expressions import Compound, Expression, Name
+from productdsl.messages import say
 from productdsl.notation import formula as f
 from productdsl.notation.amounts import is_fixed, is_percent
 from productdsl.notation.derivation import Derivation
@@ -14,16 +15,10 @@ from productdsl.notation.plain import TERMINAL, plain
 from productdsl.notation.terminal import aligned
 from productdsl.reports.figures import Figures, fractional_methods, spaced, state_words
 from productdsl.runs.run import Run
+from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.printer import ATOM, expression_text
 
 WIDTH, RESERVE_ROWS, MOST_STATES = 100, 11, 4
-_METHODS = {
-    "udd": "udd (deaths uniform over each year of age)",
-    "constant_force": "constant_force (a constant force in each year of age)",
-    "exact": "exact (the law itself)",
-    "woolhouse": "woolhouse (two terms, for annuities)",
-    "woolhouse3": "woolhouse3 (three terms, for annuities)",
-}
 
 
 class Summary:
@@ -34,15 +29,18 @@ class Summary:
 
     def text(self) -> str:
         sections = {
-            "Inputs": self._inputs(),
-            "Basis": aligned(self._basis(), "<"),
-            "Expected present values": self._flows(),
-            "Equation": self._equation(),
-            "Solution": self._solution(),
-            "Reserves": self._reserves(),
-            "Profit test": aligned(self._profit(), "<"),
+            "inputs": self._inputs(),
+            "basis": aligned(self._basis(), "<"),
+            "values": self._flows(),
+            "equation": self._equation(),
+            "solution": self._solution(),
+            "reserves": self._reserves(),
+            "profit_test": aligned(self._profit(), "<"),
         }
-        blocks = [[title, *(f"  {line}" for line in lines)] for title, lines in sections.items()]
+        blocks = [
+            [say(f"summary.sections.{title}"), *(f"  {line}" for line in lines)]
+            for title, lines in sections.items()
+        ]
         lines = [self._run.product.title, *(line for block in blocks if block[1:] for line in ("", *block))]
         # A title or a text input could otherwise carry a terminal's control codes.
         return "\n".join(
@@ -78,26 +76,44 @@ class Summary:
         clauses, chances = self._contract.clauses, self._derivation.chances
         for life, age, letter in zip(clauses.lives, self._scene.ages, chances.ages, strict=True):
             named = "" if isinstance(letter, f.Number) else f"{plain(letter)} = "
-            yield life.name.name, f"aged {named}{TERMINAL.number(age)} on {self._written(life.mortality)}"
+            yield (
+                life.name.name,
+                say(
+                    "summary.life",
+                    named=named,
+                    age=TERMINAL.number(age),
+                    mortality=self._written(life.mortality),
+                ),
+            )
         for each in clauses.transitions[len(clauses.lives) :]:
-            timing = f"every {self._written(each.period.amount)} months" if each.period else "continuously"
-            condition = f" while {expression_text(each.status)}" if each.status else ""
-            move = f"{each.life.name} from {each.source.name} to {each.target.name}"
-            yield each.name.name, f"{move} on {self._written(each.rates)}, {timing}{condition}"
+            timing = (
+                say("summary.every", months=self._written(each.period.amount))
+                if each.period
+                else say("summary.continuously")
+            )
+            names = {"life": each.life.name, "source": each.source.name, "target": each.target.name}
+            move = say("summary.transition", **names, rates=self._written(each.rates), timing=timing)
+            yield (
+                each.name.name,
+                say("summary.while", move=move, status=expression_text(each.status)) if each.status else move,
+            )
         if len(clauses.transitions) > len(clauses.lives):
-            yield "decrements", "dependent" if clauses.dependent_rates else "independent"
+            yield KEYWORDS["DECREMENTS"], "dependent" if clauses.dependent_rates else "independent"
         if chances.by_state:
             yield (
-                "states",
+                say("summary.states"),
                 "; ".join(f"{n}: {self._contract.model.words(s)}" for n, s in enumerate(chances.states)),
             )
         kind = clauses.interest.kind
         yield (
-            "interest",
+            KEYWORDS["INTEREST"],
             f"{'' if kind == 'effective' else kind} {self._written(clauses.interest.rate)}".strip(),
         )
         methods = fractional_methods(self._run, self._contract)
-        yield "fractional", ", ".join(_METHODS[method] for method in methods) or "none (there is no life)"
+        yield (
+            KEYWORDS["FRACTIONAL"],
+            ", ".join(say(f"summary.methods.{method}") for method in methods) or say("summary.no_life"),
+        )
 
     def _flows(self) -> list[str]:
         flows = self._derivation.flows
@@ -123,40 +139,39 @@ class Summary:
             return []
         lines = [line for each in (equation.target, equation.symbolic) if each for line in _chain(each)]
         if equation.method == "search":
-            return [*lines, f"solved numerically; at the solution, {plain(equation.check)}"]
+            return [*lines, say("summary.searched", check=plain(equation.check))]
         return lines + _chain(equation.solution)
 
     def _solution(self) -> list[str]:
         lines = []
         solve, figures = self._run.program.solve, self._figures
         for name, value in self._run.solved.items():
-            rounding = (
-                f" (rounded to {self._written(solve.rounded_to)})" if solve and solve.rounded_to else ""
-            )
+            unit = solve and solve.rounded_to and self._written(solve.rounded_to)
+            rounding = say("summary.rounded", unit=unit) if unit else ""
             percent = f" ({TERMINAL.percent(value)})" if is_percent(Name(name), self._scene) else ""
             lines.append(f"{name} = {TERMINAL.number(value)}{percent}{rounding}")
         if not lines:
-            lines.append(
-                f"no unknown; outgo less income is worth {TERMINAL.number(figures.prospective.values[0])} at issue"
-            )
+            lines.append(say("summary.no_unknown", value=TERMINAL.number(figures.prospective.values[0])))
         if figures.net_share is not None:
             premium = "" if figures.net_premium is None else f" = {TERMINAL.number(figures.net_premium)}"
-            lines.append(f"net premium{premium} ({TERMINAL.percent(figures.net_share, 6)} of the gross)")
+            lines.append(
+                say("summary.net_premium", premium=premium, net_share=TERMINAL.percent(figures.net_share, 6))
+            )
         return lines
 
     def _reserves(self) -> list[str]:
         figures = self._figures
-        columns = [("reserve", figures.prospective)]
+        columns = [(say("summary.reserve"), figures.prospective)]
         if figures.net_share is not None:
-            columns.append(("net", figures.by_duration("net_reserve")))
-        columns += [(f"on {name}", each) for name, each in figures.bases.items()]
+            columns.append((say("summary.net"), figures.by_duration("net_reserve")))
+        columns += [(say("summary.on_basis", name=name), each) for name, each in figures.bases.items()]
         states = list(figures.other_states.items())
         notes = []
         for mark, (state, each) in zip("abcdefgh"[:MOST_STATES], states, strict=False):
             columns.append((f"({mark})", each))
-            notes.append(f"({mark}) when {state_words(self._contract, state)}")
+            notes.append(say("summary.state", mark=mark, state=state_words(self._contract, state)))
         if len(states) > MOST_STATES:
-            notes.append(f"{len(states) - MOST_STATES} more states are in `--format json` and in the report")
+            notes.append(say("summary.more_states", count=len(states) - MOST_STATES))
         rows = spaced(figures.in_force, RESERVE_ROWS)
         decimals = decimals_for(value for _, each in columns for value in each.values)
         table = [["t", *(TERMINAL.number(figures.times[row], 4) for row in rows)]]
@@ -170,10 +185,17 @@ class Summary:
 
     def _profit(self) -> Iterator[tuple[str, str]]:
         if test := self._run.program.profit_test:
-            yield "basis", f"{test.basis.name}, discounted at {self._written(test.discount_rate)}"
+            yield (
+                KEYWORDS["BASIS"],
+                say(
+                    "summary.profit_basis",
+                    basis=test.basis.name,
+                    discount_rate=self._written(test.discount_rate),
+                ),
+            )
         for name, each in self._figures.profit_measures.items():
             shown = TERMINAL.number(each.values[0]) if name == "npv" else TERMINAL.percent(each.values[0], 6)
-            yield name, f"none: {each.cause}" if each.cause else shown
+            yield name, say("summary.no_figure", cause=each.cause) if each.cause else shown
 
 
 def _filled(pieces: list[str], indent: str) -> list[str]:

@@ -12,6 +12,7 @@ from jinja2.runtime import Context
 
 from productdsl import limits
 from productdsl.diagnostics import ProductError, Source, Span, error
+from productdsl.messages import Message, say
 from productdsl.notation.numbers import NO_VALUE
 from productdsl.reports.escaping import FormatEnvironment
 from productdsl.reports.formats.writer import Writer
@@ -36,7 +37,7 @@ class _Sandbox(FormatEnvironment):
     def call(self, context: Context, function: Any, /, *arguments: Any, **named: Any) -> Any:
         self._steps += 1
         if self._steps > limits.TEMPLATE_STEPS:
-            raise SecurityError(f"its loops and calls take more than {limits.TEMPLATE_STEPS:,} steps")
+            raise SecurityError(say("commands.template.too_many_steps", limit=limits.TEMPLATE_STEPS))
         return super().call(context, function, *arguments, **named)
 
     def is_safe_attribute(self, owner: Any, name: str, value: Any) -> bool:
@@ -50,18 +51,14 @@ class _Sandbox(FormatEnvironment):
             return float(left) ** right
         for items, count in ((left, right), (right, left)):
             if isinstance(items, str | list | tuple) and len(items) * count > limits.REPORT_CHARACTERS:
-                raise SecurityError("this repeats something too many times")
+                raise SecurityError(say("commands.template.repeats"))
         return operator.mul(left, right)
 
 
 def filled(template: Source, report: Report, writer: Writer, query: Callable[[str], float]) -> str:
     style = writer.words.style
     sandbox = _Sandbox(
-        writer,
-        undefined=StrictUndefined,
-        keep_trailing_newline=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        writer, undefined=StrictUndefined, keep_trailing_newline=True, trim_blocks=True, lstrip_blocks=True
     )
     sandbox.filters |= {
         "number": lambda value, decimals=None: (
@@ -86,7 +83,9 @@ def filled(template: Source, report: Report, writer: Writer, query: Callable[[st
         pieces.append(piece)
         size += len(piece)
         if size > limits.REPORT_CHARACTERS:
-            raise error(f"`{template.name}` writes more than {limits.REPORT_CHARACTERS:,} characters")
+            raise error(
+                Message("commands.template.too_long", template=template.name, limit=limits.REPORT_CHARACTERS)
+            )
     return "".join(pieces)
 
 
@@ -112,5 +111,5 @@ def _placed(fault: Exception, template: Source) -> ProductError:
         span = Span(template, start, start + len(lines[line - 1]))
     cause = fault.message if isinstance(fault, TemplateSyntaxError) else str(fault)
     if "no loader" in (cause or ""):
-        cause = "a template cannot include, import or extend another file"
-    return error(f"the template failed: {cause}", span, "docs/reports.md lists what a template may use")
+        cause = say("commands.template.includes")
+    return error(Message("commands.template.failed", cause=cause), span)

@@ -6,7 +6,7 @@ import numpy as np
 
 from productdsl.checker.product import CheckedProduct
 from productdsl.compiler.program import Program
-from productdsl.diagnostics import Diagnostic, listed, warning
+from productdsl.diagnostics import Diagnostic, warning
 from productdsl.engine.arrays import Value, anywhere, item
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.language import rates as r
@@ -14,6 +14,7 @@ from productdsl.language import statements as s
 from productdsl.language.builtins import query
 from productdsl.language.expressions import Call, Expression, Name, Number, Text, names_in, walk
 from productdsl.language.laws import GROWTH
+from productdsl.messages import Message
 
 RARE_AGE, OLDEST = 85, 120
 
@@ -40,30 +41,29 @@ def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
     rates += [(product.profit_test.discount_rate, "interest", 1.0)] if product.profit_test else []
     target = product.solve and product.solve.target
     if target and isinstance(target.right, Number) and target.left in (query("irr"), query("margin")):
-        rates.append((target.right, "a target", 1.0))
+        rates.append((target.right, "target", 1.0))
     for node in product.calls:
         match node:
             case Call("premiums_paid", (rate,)):
                 rates.append((rate, "interest", 1))
             case r.Improved(scale=r.YearlyRate(rate)):
-                rates.append((rate, "an improvement", 0.5))
+                rates.append((rate, "improvement", 0.5))
             case r.Scaled(factor=rate):
-                rates.append((rate, "a factor", 20))
+                rates.append((rate, "factor", 20))
             case r.OnLaw() if (place := node.law.place_of(GROWTH)) is not None:
                 growth = at.value(node.arguments[place], False)
                 if (low := _first(growth, growth < 0.5)) is not None:
-                    message = f"this force is multiplied by {low:g} with each year of age"
                     yield warning(
-                        "falling-force", message, node.span, "the yearly growth, such as 1.1, comes last"
+                        "falling-force", (Message("calculation.falling_force", growth=low)), node.span
                     )
             case _:
                 continue
-    for rate, words, size in rates:
+    for rate, kind, size in rates:
         values = at.value(rate, False)
         if (high := _first(values, values >= size)) is not None:
-            code, yearly = ("high-interest", " a year") if words == "interest" else ("missing-percent", "")
-            message = f"{words} of {high:g} means {high * 100:g}%{yearly}"
-            yield warning(code, message, rate.span, f"for {high:g} percent, write `{high:g}%`")
+            code = "high-interest" if kind == "interest" else "missing-percent"
+            message = Message(f"calculation.no_percent.{kind}", value=high, percent=high * 100)
+            yield warning(code, message, rate.span, Message("calculation.write_percent", value=high))
 
 
 def _years_for_ages(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:
@@ -95,10 +95,14 @@ def _years_for_ages(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:
                     whose = f" of {life.name.name}" * (len(contract.clauses.lives) > 1)
                     yield warning(
                         "years-for-age",
-                        f"`{time.span.text}` counts from issue, so it falls when `{life.name.name}` is aged "
-                        f"{_first(age + years, doubtful):g}",
+                        Message(
+                            "calculation.years_for_age",
+                            text=time.span.text,
+                            life=life.name.name,
+                            age=_first(age + years, doubtful),
+                            written=written + whose,
+                        ),
                         time.span,
-                        f"for the age, write `age {written}{whose}`",
                     )
                     break
 
@@ -110,12 +114,16 @@ def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]
         values = inputs.column(name)
         if (negative := _first(values, values < 0)) is not None:
             kind = "premium" if any(flow.sign < 0 for flow in pays) else pays[0].statement.kind
-            help = "no positive value meets the equation; check the amounts and their signs"
             yield warning(
                 "negative-solution",
-                f"the {kind} is negative: `{name}` = {negative:.10g}",
+                Message(
+                    "calculation.negative_solution",
+                    kind=Message(f"common.kinds.{kind}"),
+                    name=name,
+                    value=negative,
+                ),
                 program.solve.span,
-                help,
+                (Message("calculation.check_signs")),
             )
 
 
@@ -140,10 +148,8 @@ def _stray_texts(product: CheckedProduct, inputs: Inputs) -> Iterator[Diagnostic
         if isinstance(text, str) and name in product.inputs:
             known = known_texts(product, name)
             if len(known) > 1 and text not in known:
-                help = f"it knows {listed(sorted(known), 'and')}; any other `{name}` matches no comparison"
                 yield warning(
                     "unknown-text",
-                    f'the product never mentions {name} = "{text}"',
+                    Message("calculation.unknown_text", name=name, text=text, known=sorted(known)),
                     product.inputs[name].span,
-                    help,
                 )

@@ -8,6 +8,7 @@ from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import error
 from productdsl.files.folders import files_under
+from productdsl.messages import Message
 
 
 def load_product(path: Path, bases: Mapping[str, Path] | None = None) -> CheckedProduct:
@@ -20,7 +21,7 @@ def product_files(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product"
     files: dict[Path, Path] = {}
     for path in paths:
         if not path.exists():
-            raise error(f"there is no file or folder `{path}`")
+            raise error(Message("product.no_path", path=path))
         for file in sorted(files_under(path, suffixes)) if path.is_dir() else [path]:
             files.setdefault(file.resolve(), file)
     return list(files.values())

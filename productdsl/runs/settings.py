@@ -8,11 +8,12 @@ from typing import Any
 
 from productdsl.checker import places
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Source, Span, did_you_mean, error, listed
+from productdsl.diagnostics import Source, Span, did_you_mean, error
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.pricing import default_values
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression, Name, Text
+from productdsl.messages import Message
 from productdsl.runs.errors import explained
 from productdsl.syntax.parse import parse_expression
 
@@ -23,10 +24,12 @@ def input_type(product: CheckedProduct, name: str, span: Span | None = None) -> 
     if name in product.types:
         return product.types[name]
     if name in product.resolver.lets:
-        raise error(f"`{name}` is a `let`, which nobody may replace", span, "make it an `input`")
-    known = f"its inputs are {listed(product.types, 'and')}" if product.types else "it has no inputs"
+        raise error(Message("product.let_replaced", name=name), span)
+    known = Message("product.inputs", names=product.types) if product.types else Message("product.no_inputs")
     raise error(
-        f"{product.source.name} has no input `{name}`", span, did_you_mean(name, product.types) or known
+        Message("product.no_input", source=product.source.name, name=name),
+        span,
+        did_you_mean(name, product.types) or known,
     )
 
 
@@ -35,7 +38,7 @@ def from_python(product: CheckedProduct, values: Mapping[str, Any]) -> dict[str,
     for name, value in values.items():
         if input_type(product, name) == "text":
             if not isinstance(value, str):
-                raise error(f"`{name}` is text, but it was given {value!r}")
+                raise error(Message("product.not_text", name=name, value=repr(value)))
             settings[name] = value
         else:
             settings[name] = _finite(name, value)
@@ -48,7 +51,7 @@ def _finite(name: str, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
-        raise error(f"`{name}` must be a finite number, but it was given {value!r:.60}")
+        raise error(Message("product.not_finite", name=name, value=repr(value)))
     return number
 
 
@@ -70,9 +73,9 @@ def from_command_line(product: CheckedProduct, assignments: Iterable[str]) -> di
         name, equals, text = (part.strip() for part in assignment.partition("="))
         whole = Span(Source("--set", assignment), 0, len(assignment))
         if not (equals and name and text):
-            raise error("a setting is written NAME=VALUE", whole, "for example `--set age=40`")
+            raise error(Message("product.setting_form"), whole)
         if name in values:
-            raise error(f"`{name}` is set twice", whole)
+            raise error(Message("product.set_twice", name=name), whole)
         if input_type(product, name, whole._replace(end=assignment.index("="))) == "text":
             quoted = len(text) > 1 and text[0] == text[-1] == '"'
             values[name] = Text(text[1:-1] if quoted else text)
@@ -94,17 +97,16 @@ def unknown_of(
         span = Span(Source("solve", asked), 0, len(asked))
         asked = s.Solve(Name(asked), span=declared.span if declared else span)
         if input_type(product, asked.name.name, span) == "text":
-            raise error(f"`{asked.name.name}` is text, so it cannot be solved for", span)
+            raise error(Message("product.solve_for_text", name=asked.name.name), span)
     name = asked.name.name
     if name in given:
-        raise error(f"`{name}` is given a value, so it cannot also be solved for", asked.span)
+        raise error(Message("product.given_and_unknown", name=name), asked.span)
     if declared is None:
         return asked
     if name == declared.name.name:
         return replace(declared, between=asked.between or declared.between)
     if declared.name.name not in given and declared.name.name not in product.inputs:
-        help = f"give it one, as in `--set {declared.name.name}=100` or `with {declared.name.name} = 100`"
         raise error(
-            f"to solve for `{name}`, the usual unknown `{declared.name.name}` needs a value", asked.span, help
+            Message("product.usual_unknown_unset", name=name, declared=declared.name.name), asked.span
         )
     return replace(asked, target=declared.target)

@@ -19,6 +19,7 @@ from productdsl.language.expressions import (
     UnresolvedCall,
     call,
 )
+from productdsl.messages import Message
 from productdsl.syntax.grammar import KEYWORDS
 
 MONTHS = {"YEAR": 12, "HALF_YEAR": 6, "QUARTER": 3, "MONTH": 1}
@@ -43,7 +44,7 @@ class Builder:
             else Span(source, offset + tree.meta.start_pos, offset + tree.meta.end_pos)
         )
         if depth > limits.NESTING:
-            raise error(f"this expression is nested more than {limits.NESTING} deep", span)
+            raise error(Message("syntax.too_deep", limit=limits.NESTING), span)
         children = [self.build(child, depth + 1) for child in tree.children]
         return getattr(self, tree.data)(span, *children)
 
@@ -68,7 +69,7 @@ class Builder:
             mantissa, _, exponent = digits.partition("e")
             digits = f"{mantissa}e{int(exponent[:8] or 0) - 2}"
         if not math.isfinite(float(digits)):
-            raise error("this number is too large", span)
+            raise error(Message("syntax.number_too_large"), span)
         return Number(float(digits), span=span)
 
     def text(self, span: Span, token: Token) -> Text:
@@ -114,7 +115,7 @@ class Builder:
         self, span: Span, start: s.Time | None, until: s.Time | None, lasting: s.Time | None
     ) -> Window:
         if until and lasting:
-            raise error("this window has two ends", span, "keep either `until` or `for`")
+            raise error(Message("syntax.two_ends"), span)
         return {"start": start, "until": until, "lasting": lasting}
 
     def within(self, span: Span, lasting: s.Time) -> Window:
@@ -128,22 +129,14 @@ class Builder:
 
     def tested(self, span: Span, holds: Window | None, status: Expression, time: s.Time | None) -> Window:
         if time is None:
-            raise error(
-                "this `if` does not say when the status is tested",
-                span,
-                "write `while` to test it at each payment, or add `at 10 years` to test it once",
-            )
+            raise error(Message("syntax.test_undated"), span)
         return {**(holds or {}), "proviso": s.Proviso(status, time, span=span)}
 
     def series(
         self, span: Span, period: s.Time, timing: str | None, window: Window, condition: Window | None
     ) -> s.When:
         if timing is None:
-            raise error(
-                "this series does not say when in each period it pays",
-                span,
-                "add `in advance` or `in arrears`",
-            )
+            raise error(Message("syntax.advance_or_arrears"), span)
         return _SERIES[timing](period=period, **self._annuity(span, window, condition), span=span)
 
     def stream(self, span: Span, window: Window, condition: Window | None) -> s.When:
@@ -151,26 +144,14 @@ class Builder:
 
     def _annuity(self, span: Span, window: Window, condition: Window | None) -> Window:
         if condition is None and (window["until"] or window["lasting"]):
-            raise error(
-                "this annuity does not say whether it is paid after a death",
-                span,
-                "add `while insured is alive`, or `certain`",
-            )
+            raise error(Message("syntax.after_death"), span)
         if condition is None:
-            raise error(
-                "this annuity does not say when it stops paying",
-                span,
-                "add `while insured is alive`, or `for 10 years certain`",
-            )
+            raise error(Message("syntax.endless_annuity"), span)
         return window | condition
 
     def single(self, span: Span, time: s.Time, condition: Window | None) -> s.When:
         if condition is None and time.amount is not ZERO:
-            raise error(
-                "this payment does not say whether it depends on a life",
-                span,
-                "add `if insured is alive`, or `certain`",
-            )
+            raise error(Message("syntax.life_or_certain"), span)
         return s.Single(date=time, **(condition or {}), span=span)
 
     def before_issue(self, span: Span) -> s.When:
@@ -189,11 +170,7 @@ class Builder:
         self, span: Span, event: s.Event, status: Expression | None, window: Window, payment: Window | None
     ) -> s.When:
         if payment is None:
-            raise error(
-                "this cover does not say when a claim is paid",
-                span,
-                "add `paid at end of year`, or `paid immediately`",
-            )
+            raise error(Message("syntax.claim_unpaid"), span)
         return s.Claim(status=status, event=event, **window, **payment, span=span)
 
     def flow(self, span: Span, kind: s.Kind, name: Name | None, amount: Expression, when: s.When) -> s.Flow:
@@ -222,11 +199,7 @@ class Builder:
     def transition(self, span: Span, *children: Any) -> s.Transition:
         name, life, source, target, rates, moment, condition = children
         if moment is None:
-            raise error(
-                "this transition does not say when it happens",
-                span,
-                "add `continuously`, or `at end of year`",
-            )
+            raise error(Message("syntax.transition_untimed"), span)
         status = condition["status"] if condition else None
         return s.Transition(name, life, source, target, rates, moment["period"], status, span=span)
 
@@ -248,11 +221,7 @@ class Builder:
     def solve(self, span: Span, name: Name, between: Any, rounded_to: Any, *target: Any) -> s.Solve:
         relation = s.Relation(*target, span=span) if target[0] else None
         if relation and relation.operator in ("<", ">"):
-            raise error(
-                f"a target with `{relation.operator}` has no boundary value that meets it",
-                span,
-                f"write `{relation.operator}=`",
-            )
+            raise error(Message("syntax.strict_target", operator=relation.operator), span)
         return s.Solve(name, between, rounded_to, relation, span=span)
 
     def profit_test(

@@ -11,6 +11,7 @@ from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.language.expressions import Expression, Text, walk
 from productdsl.language.statements import Expectation, Statement, Test, expressions_in
+from productdsl.messages import Message
 from productdsl.syntax.builder import Builder
 from productdsl.syntax.grammar import KEYWORDS, parser, spelled
 from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers, syntax_error
@@ -57,8 +58,7 @@ def parse_statements(source: Source) -> Parsed:
         elif statements and isinstance(test := statements[-1], Test):
             statements[-1] = replace(test, expectations=(*test.expectations, statement))
         else:
-            help = 'put a line `test "Title"` above it'
-            diagnostics.append(Diagnostic("this `expect` belongs to no test", statement.span, help))
+            diagnostics.append(Diagnostic(Message("syntax.expect_alone"), statement.span))
     return Parsed(tuple(statements), tuple(diagnostics), tuple(broken))
 
 
@@ -95,7 +95,7 @@ def texts_in(source: Source) -> list[str]:
 
 def _check_size(source: Source) -> None:
     if len(source.text) > limits.PRODUCT_FILE_BYTES:
-        raise error(f"this text is longer than {limits.PRODUCT_FILE_BYTES:,} characters", Span(source, 0, 1))
+        raise error(Message("syntax.text_too_long", limit=limits.PRODUCT_FILE_BYTES), Span(source, 0, 1))
 
 
 def _pieces(source: Source) -> list[Span]:
@@ -107,7 +107,7 @@ def _pieces(source: Source) -> list[Span]:
     if len(starts) > limits.STATEMENTS:
         start = starts[limits.STATEMENTS]
         raise error(
-            f"a file may hold at most {limits.STATEMENTS:,} statements", Span(source, start, start + 1)
+            Message("syntax.too_many_statements", limit=limits.STATEMENTS), Span(source, start, start + 1)
         )
     return [Span(source, *ends) for ends in zip(starts, [*starts[1:], len(source.text)], strict=True)]
 
@@ -128,7 +128,7 @@ def _parse(piece: Span, rule: str) -> Any:
             if (follows := _USED_AS_NAME.get(token.type)) and follows.match(text, token.end_pos):
                 token = token.update(type="NAME")
             if len(fed) > limits.EXPRESSION_NODES:
-                raise error(f"this statement has more than {limits.EXPRESSION_NODES:,} words", piece)
+                raise error(Message("syntax.too_many_words", limit=limits.EXPRESSION_NODES), piece)
             reading.feed_token(token)
             fed.append(token)
         tree = reading.feed_eof(fed[-1] if fed else None)

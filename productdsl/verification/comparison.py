@@ -14,6 +14,7 @@ from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
 from productdsl.language.builtins import query
 from productdsl.language.expressions import Expression, InState, Number, Text, call
+from productdsl.messages import say
 from productdsl.runs.run import Run, quote
 from productdsl.syntax.printer import expression_text
 from productdsl.verification.simulation.estimates import Estimate
@@ -93,7 +94,9 @@ def _figures(clauses: Clauses, outcomes: list[Outcome]) -> Iterator[tuple[str, E
     at_issue, *later = outcomes
     for position, (flow, estimate) in enumerate(zip(clauses.flows, at_issue.flows, strict=True)):
         yield (
-            f"epv({flow.name.name})" if flow.name else f"{flow.kind} on line {flow.span.line}",
+            f"epv({flow.name.name})"
+            if flow.name
+            else say("testing.verify.unnamed_flow", kind=flow.kind, line=flow.span.line),
             position,
             estimate,
         )

@@ -4,37 +4,43 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
+from productdsl.messages import headings, say
 from productdsl.notation.terminal import aligned
 from productdsl.verification.comparison import THRESHOLD, Check
-
-_HEADINGS = ("", "calculated", "simulated", "std error", "gap", "")
-_WOOLHOUSE = (
-    "Woolhouse's formula is an approximation and not a model of deaths, so it cannot be simulated. Both "
-    "columns above are for the product without its `fractional` line, at the same value of the unknown. The "
-    "product's own figures are not verified. They differ as follows:"
-)
 
 
 def comparison_lines(by_basis: Mapping[str, Sequence[Check]]) -> Iterator[str]:
     for basis, checks in by_basis.items():
         if basis:
-            yield f"On the basis {basis}:"
-        yield from aligned([_HEADINGS, *(_row(each) for each in checks if each.calculated is not None)], "<>")
+            yield say("testing.verify.basis", basis=basis)
+        yield from aligned(
+            [
+                headings("testing.verify.headings"),
+                *(_row(each) for each in checks if each.calculated is not None),
+            ],
+            "<>",
+        )
         for check in checks:
             if check.calculated is None:
                 value, standard_error = _figures(check, check.simulated.value)[0], _error(check)
-                yield f"{check.label} is simulated as {value} ({standard_error}) and not calculated: {check.refusal}"
+                yield say(
+                    "testing.verify.not_calculated",
+                    check=check.label,
+                    value=value,
+                    standard_error=standard_error,
+                    refusal=check.refusal,
+                )
         approximate = [_woolhouse(each, each.woolhouse) for each in checks if each.woolhouse is not None]
         if approximate:
-            yield from ("", textwrap.fill(_WOOLHOUSE, 100), "")
-            yield from aligned([("", "Woolhouse", "less calculated", ""), *approximate], "<>")
+            yield from ("", textwrap.fill(say("testing.verify.woolhouse"), 100), "")
+            yield from aligned([headings("testing.verify.woolhouse_headings"), *approximate], "<>")
         yield ""
     compared = [check for checks in by_basis.values() for check in checks if check.calculated is not None]
     if differing := sum(not check.agrees for check in compared):
-        yield f"{differing} of {len(compared)} values DIFFER by more than {THRESHOLD} standard errors."
-        yield "Do not rely on this product's figures. Please report it, with the file and this output."
+        yield say("testing.verify.differ", differing=differing, count=len(compared), threshold=THRESHOLD)
+        yield say("testing.verify.do_not_rely")
     else:
-        yield f"All {len(compared)} values agree. The gap is in standard errors, and may be up to {THRESHOLD}."
+        yield say("testing.verify.agree", count=len(compared), threshold=THRESHOLD)
 
 
 def _figures(check: Check, *values: float) -> list[str]:
@@ -49,13 +55,17 @@ def _figures(check: Check, *values: float) -> list[str]:
 
 
 def _error(check: Check) -> str:
-    return _figures(check, check.simulated.standard_error)[0] if check.simulated.standard_error else "certain"
+    return (
+        _figures(check, check.simulated.standard_error)[0]
+        if check.simulated.standard_error
+        else say("testing.verify.certain")
+    )
 
 
 def _row(check: Check) -> tuple[str, ...]:
     gap = f"{round(check.errors, 1) + 0.0:.1f}" if check.simulated.standard_error else ""
     figures = _figures(check, check.calculated or 0.0, check.simulated.value)
-    return check.label, *figures, _error(check), gap, "" if check.agrees else "DIFFERS"
+    return check.label, *figures, _error(check), gap, "" if check.agrees else say("testing.verify.differs")
 
 
 def _woolhouse(check: Check, value: float) -> tuple[str, ...]:

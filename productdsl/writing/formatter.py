@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.files.text import marked_encoding, unmarked_encoding
 from productdsl.language import statements as s
+from productdsl.messages import Message
 from productdsl.syntax.grammar import parser
 from productdsl.syntax.parse import parse_statements
 from productdsl.syntax.silencing import unsilenced
@@ -35,7 +36,7 @@ def formatted(source: Source) -> str:
     text += "\n" * bool(text)
     again = parse_statements(source._replace(text=text))
     if again.statements != parsed.statements or again.broken:
-        raise error("this file cannot be laid out without changing its meaning", Span(source, 0, 0))
+        raise error(Message("syntax.layout_changes_meaning"), Span(source, 0, 0))
     _keep_doubts(parsed.diagnostics, again.diagnostics)
     return text
 

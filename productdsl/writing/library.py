@@ -8,6 +8,7 @@ from productdsl.checker.bases import read_source
 from productdsl.diagnostics import did_you_mean, error
 from productdsl.files.output import WholeFiles
 from productdsl.language import statements as s
+from productdsl.messages import Message
 from productdsl.resources import data_folder
 from productdsl.syntax.parse import parse_statements, texts_in
 
@@ -28,18 +29,17 @@ def start_product(name: str, target: Path) -> list[Path]:
     products = library()
     original = products.get(name)
     if original is None:
-        help = did_you_mean(name, products) or "`productdsl new --list` lists the library"
-        raise error(f"the library has no product `{name}`", help=help)
+        help = did_you_mean(name, products) or Message("commands.new.list")
+        raise error(Message("commands.new.no_product", name=name), help=help)
     if os.path.lexists(target):
-        raise error(f"`{target}` already exists", help="choose another name")
+        raise error(Message("commands.new.exists", target=target))
     copies = {}
     for file in _files_read(original):
         copy = target.parent / file.name
         if not os.path.lexists(copy):
             copies[copy] = _with_files_beside(file)
         elif not copy.is_file() or copy.read_bytes() != _with_files_beside(file):
-            message = f"`{name}` needs a file `{copy}`, and there is already another of that name"
-            raise error(message, help="start the product in another folder")
+            raise error(Message("commands.new.file_in_the_way", name=name, copy=copy))
     copies[target] = _with_files_beside(original)
     with WholeFiles() as files:
         for copy, content in copies.items():

@@ -13,13 +13,8 @@ from productdsl.diagnostics import Diagnostic, Span, warning
 from productdsl.engine.projection import Row
 from productdsl.language import statements as s
 from productdsl.language.builtins import LABELLED, Query, query
-from productdsl.language.expressions import (
-    InState,
-    Name,
-    UnresolvedCall,
-    contains,
-    walk,
-)
+from productdsl.language.expressions import InState, Name, UnresolvedCall, contains, walk
+from productdsl.messages import Message
 from productdsl.runs.run import Run
 from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.parse import parse_statements
@@ -46,8 +41,9 @@ def unused_names(product: CheckedProduct) -> Iterator[Diagnostic]:
     for name, definition in definitions.items():
         if name not in used and definition.span.source is product.source:
             kind = "input" if definition.is_input else "let"
-            message = f"nothing uses the {kind} `{name}`, so changing it changes no value"
-            yield warning(f"unused-{kind}", message, definition.name.span, "use it in a clause, or remove it")
+            yield warning(
+                f"unused-{kind}", (Message("product.unused_name", kind=kind, name=name)), definition.name.span
+            )
 
 
 def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
@@ -59,9 +55,7 @@ def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
     for life in product.clauses.lives:
         if used.isdisjoint((life.name.name, None)):
             name = life.name.name
-            message = f"nothing uses the life `{name}`, so no payment depends on it"
-            help = f"use it in a clause, as in `while {name} is alive`, or remove it"
-            yield warning("unused-life", message, life.name.span, help)
+            yield warning("unused-life", (Message("product.unused_life", name=name)), life.name.span)
 
 
 def _lives_in(part: object) -> Iterator[str | None]:
@@ -122,12 +116,13 @@ def _never_paid(run: Run, payments: Payments) -> Iterator[Diagnostic]:
     for flow, rows in payments.items():
         if rows:
             continue
+        kind = Message(f"common.kinds.{flow.statement.kind}")
         if flow.states:
-            where, help = " at the default inputs", "check its dates, its status and its amount"
+            yield warning(
+                "never-paid", Message("product.never_paid_at_defaults", kind=kind), flow.statement.span
+            )
         else:
-            where, help = "", "its status or event can never come about"
-        message = f"this {flow.statement.kind} can never be paid{where}"
-        yield warning("never-paid", message, flow.statement.span, help)
+            yield warning("never-paid", Message("product.never_paid", kind=kind), flow.statement.span)
 
 
 def _premiums_after_death(run: Run, payments: Payments) -> Iterator[Diagnostic]:
@@ -137,11 +132,12 @@ def _premiums_after_death(run: Run, payments: Payments) -> Iterator[Diagnostic]:
         if flow.sign > 0 or flow.is_claim or _last_date(rows) < INSTANT:
             continue
         if any(all(model.state_name(state, life) == "dead" for life in lives) for state in flow.states):
-            who = f"`{model.lives[0]}`" if len(lives) == 1 else "every life"
             keyword = KEYWORDS["IF" if isinstance(flow.when, s.Single) else "WHILE"]
-            help = f"if it stops at death, write `{keyword} {model.words(0)}`"
             yield warning(
-                "premium-after-death", f"this premium is still paid once {who} is dead", flow.when.span, help
+                "premium-after-death",
+                Message("product.paid_after_death", count=len(lives), life=model.lives[0]),
+                flow.when.span,
+                (Message("product.stop_at_death", keyword=keyword, status=model.words(0))),
             )
 
 
@@ -154,9 +150,9 @@ def _premiums_after_cover(run: Run, payments: Payments) -> Iterator[Diagnostic]:
         # A premium in advance on the last day pays for a period with no cover.
         slack = -INSTANT if isinstance(flow.when, s.InAdvance) else INSTANT
         if flow.sign < 0 and end_of(flow) > end + INSTANT and _last_date(rows) > max(end + slack, INSTANT):
-            message = f"this premium is still due when the benefits have ended, {end:g} years after issue"
-            help = "nobody would go on paying; end the premiums with the cover"
-            yield warning("premiums-outlast-cover", message, flow.when.span, help)
+            yield warning(
+                "premiums-outlast-cover", (Message("product.premiums_outlast_cover", end=end)), flow.when.span
+            )
 
 
 def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
@@ -170,7 +166,16 @@ def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
     negative = np.flatnonzero(reserves < -1e-6 * abs(run.number("epv(premiums)")))
     if len(negative):
         worst = negative[np.argmin(reserves[negative])]
-        others = f", and at {len(negative) - 1} more of the anniversaries" if len(negative) > 1 else ""
-        message = f"the reserve is negative at duration {years[worst]:g} ({reserves[worst]:.6g}){others}"
-        help = "a lapse then leaves the insurer with a loss; shorter or higher early premiums avoid it"
-        yield warning("negative-reserve", message, premiums[0].statement.span, help)
+        message = Message(
+            "product.negative_reserve",
+            count=len(negative),
+            year=years[worst],
+            reserve=reserves[worst],
+            others=len(negative) - 1,
+        )
+        yield warning(
+            "negative-reserve",
+            message,
+            premiums[0].statement.span,
+            (Message("product.avoid_negative_reserve")),
+        )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from productdsl.checker.check import check_product
 from productdsl.checker.product import CheckedProduct
-from productdsl.diagnostics import Diagnostic, ProductError, Source
+from productdsl.diagnostics import Diagnostic, ProductError, Source, in_file_order
 from productdsl.runs.run import Run, quote
 from productdsl.syntax.parse import parse_statements
 from productdsl.syntax.silencing import unsilenced
@@ -31,11 +31,7 @@ def review(source: Source) -> Review:
         found += [*run.warnings, *doubtful_contract(run), *_faults_of_other_bases(run)]
     except ProductError as fault:
         found += fault.diagnostics
-    return Review(sorted(unsilenced(dict.fromkeys(found)), key=_order), product, run)
-
-
-def _order(diagnostic: Diagnostic) -> tuple[str, int]:
-    return (diagnostic.span.source.name, diagnostic.span.start) if diagnostic.span else ("", 0)
+    return Review(in_file_order(unsilenced(dict.fromkeys(found))), product, run)
 
 
 def _faults_of_other_bases(run: Run) -> list[Diagnostic]:

@@ -31,7 +31,7 @@ def read(path, name="sum", **options):
     good, bad, cells = {}, {}, []
     for chunk in records:
         values, faults = chunk.numbers(records.find(name))
-        bad |= dict(chunk.rejected + faults)
+        bad |= {line: str(cause) for line, cause in chunk.rejected + faults}
         good |= {line: value for line, value in zip(chunk.lines, values, strict=True) if line not in bad}
         cells += chunk.cells.to_pylist()
     return good, bad, cells, records.notes

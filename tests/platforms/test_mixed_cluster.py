@@ -10,6 +10,7 @@ from reference import close
 
 from productdsl.diagnostics import error
 from productdsl.files.shipped import NotShipped
+from productdsl.messages import Message
 from productdsl.portfolio import cluster
 from productdsl.portfolio.job import Order
 from productdsl.portfolio.pooling import Pool, value_batch
@@ -52,7 +53,7 @@ def valued(product, disk, flavour, **columns):
     policies = Policies(len(columns["rate"]), columns)
     while isinstance(result := sent(cluster._work(sent(parcel), task, policies)), NotShipped):
         (name,) = result.args
-        files[name] = disk.get(name) or error(f"there is no file `{flavour(name)}`")
+        files[name] = disk.get(name) or error(Message("files.missing", path=flavour(name)))
     return result
 
 

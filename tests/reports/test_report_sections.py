@@ -1,12 +1,10 @@
 import math
-from string import Formatter
 
 import pytest
 from reference import annuity_due, insurance, rates, survival
 from reports.report_helpers import ENDOWMENT, TERM, figure, library_report, run_of, section
 
 from productdsl.reports.build import build_report
-from productdsl.reports.catalogue import MESSAGES, Catalogue, messages_in
 
 COUPLE = """life a aged 60 on exponential(0.02)
 life b aged 50 on exponential(0.03)
@@ -15,25 +13,6 @@ premium P at issue
 benefit 1 continuously for 10 years while a is alive and b is alive
 solve P
 """
-
-
-def test_the_catalogues_have_the_same_keys_and_blanks():
-    def blanks(language):
-        messages = messages_in(MESSAGES, language).items()
-        return {
-            key: {each[1] for each in Formatter().parse(text)} - {None}
-            for key, text in messages
-            if not key.startswith("causes.")
-        }
-
-    assert blanks("en") == blanks("pt")
-
-
-def test_each_translated_cause_is_still_a_message_of_the_package():
-    source = "".join(path.read_text("utf-8") for path in MESSAGES.parents[1].rglob("*.py"))
-    # A message may put a figure and its % sign together apart from the words after them.
-    phrases = [phrase.removeprefix("%") for phrase in Catalogue("pt").under("causes")]
-    assert [phrase for phrase in phrases if phrase not in source] == []
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,6 @@
 
 import io
 import re
-import tomllib
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -13,6 +11,7 @@ from workbook.spreadsheets import Workbook, recalculated
 
 from productdsl.checker.check import check_product
 from productdsl.diagnostics import Source
+from productdsl.messages import catalogue
 from productdsl.reports.build import build_report
 from productdsl.reports.workbook import book
 from productdsl.reports.workbook.build import workbook_bytes
@@ -184,20 +183,14 @@ def test_too_many_cells_are_pasted_instead(monkeypatch):
     assert cached["P"] == pytest.approx(1000 * insurance(q, 50, 0.05, 5) / annuity_due(q, 50, 0.05, 5))
 
 
-def test_both_languages_have_every_message():
-    def blanks(language):
-        tables = tomllib.loads((Path(book.__file__).parent / f"{language}.toml").read_text("utf-8"))[
-            "workbook"
-        ]
-        # Excel limits a text inside a formula, and a message about a refused edit, to 255 characters.
-        assert all(len(each) <= 255 for each in [*tables["status"].values(), tables["fixed"]["message"]])
-        return {
-            (table, key): set(re.findall(r"{(\w+)}", message))
-            for table, messages in tables.items()
-            for key, message in messages.items()
-        }
-
-    assert blanks("en") == blanks("pt")
+@pytest.mark.parametrize("language", ["en", "pt"])
+def test_messages_fit_in_excel(language):
+    # It limits a text inside a formula, and a message about a refused edit, to 255 characters.
+    entries = catalogue("workbook", language).items()
+    limited = [
+        text for key, text in entries if key.startswith(("workbook.status.", "workbook.fixed.message"))
+    ]
+    assert 0 < max(map(len, limited)) <= 255
 
 
 def test_formulas_too_long_for_excel_are_pasted_instead(monkeypatch):

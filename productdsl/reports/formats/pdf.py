@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from productdsl.diagnostics import error
+from productdsl.messages import Message
 from productdsl.notation.layout import Shape
 from productdsl.notation.typst import APART, quoted, typst
 from productdsl.reports import model as m
@@ -28,7 +29,7 @@ class Pdf(Writer):
         try:
             import typst as compiler
         except ImportError:
-            raise error("a PDF needs the typst package", help="pip install typst") from None
+            raise error(Message("commands.report.needs_typst")) from None
         # Typst's own fonts give the same pages everywhere, but have no Chinese or Arabic.
         needs_fonts = any(each.isalpha() and "֏" < each < "ﬀ" and not "Ḁ" <= each < "⅐" for each in written)
         with tempfile.TemporaryDirectory() as empty:
@@ -37,7 +38,7 @@ class Pdf(Writer):
             try:
                 compiled = compiler.compile(source, root=Path(empty), ignore_system_fonts=not needs_fonts)
             except RuntimeError as fault:
-                raise error(f"Typst could not make the PDF: {fault}") from None
+                raise error(Message("commands.report.typst_failed", fault=fault)) from None
         assert isinstance(compiled, bytes)
         return compiled
 

@@ -32,7 +32,7 @@ def tests(subject: Subject) -> Iterator[Block]:
             ]
             for line in each.lines
         ]
-        rows += [[subject.cause(cause), "", words("tests.failed")] for cause in each.errors]
+        rows += [[subject.cause(cause), "", words("tests.failed")] for cause in each.causes]
         yield table(
             "wrl", [words(f"tests.{key}") for key in ("expected", "actual", "result")], rows, each.title
         )

@@ -11,6 +11,7 @@ from productdsl.diagnostics import ProductError
 from productdsl.language import rates as r
 from productdsl.language.builtins import query
 from productdsl.language.expressions import ZERO, Number, call
+from productdsl.messages import Message
 from productdsl.notation.formula import Unknown
 from productdsl.notation.numbers import decimals_for
 from productdsl.reports.catalogue import Piece
@@ -47,7 +48,7 @@ def with_mortality_scaled(clauses: Clauses, factor: float) -> Clauses:
     return replace(clauses, lives=lives, transitions=transitions)
 
 
-def _outcome(run: Run, clauses: Clauses) -> tuple[list[float], str | None]:
+def _outcome(run: Run, clauses: Clauses) -> tuple[list[float], Message | None]:
     """The unknown solved again; and the benefits and the loss, with the unknown as it was."""
     product, kept = replace(run.product, clauses=clauses), {**run.given, **run.solved}
     solution, cause = math.nan, None

@@ -163,7 +163,8 @@ def _options(subject: Subject, source: Piece, cash: dict[float, float], is_promi
         for each in options
     ]
     if not any(each.has_figures for _, each in columns):
-        yield subject.note("guarantees.none", cause=subject.cause(columns[0][1].cause or ""))
+        cause = columns[0][1].cause
+        yield subject.note("guarantees.none", cause=subject.cause(cause) if cause else "")
         return
     yield subject.say("guarantees.options" if is_promised else "guarantees.indicative", cash=source)
     yield from subject.by_time(

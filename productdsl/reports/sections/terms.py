@@ -127,10 +127,7 @@ def _assumptions(subject: Subject, name: str) -> Iterator[tuple[Piece, Text]]:
     others = clauses.transitions[len(clauses.lives) :]
     yield from ((each.name.name, _transition(subject, each)) for each in others)
     if others:
-        yield (
-            words("basis.decrements"),
-            words.text(f"basis.{_decrements(clauses)}"),
-        )
+        yield (words("basis.decrements"), words.text(f"basis.{_decrements(clauses)}"))
     yield words("basis.interest"), wording.interest(clauses.interest)
     yield words("basis.fractional"), text(fractional_words(subject, name))
 

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import assert_never
 
 from productdsl.compiler.amounts import doubtful_parts
+from productdsl.compiler.nodes import Refusal
 from productdsl.compiler.stated import Parameter, stated
 from productdsl.engine.calculator import ROUNDING
 from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable, unhandled, walk
@@ -81,7 +82,9 @@ class Arithmetic:
         if function in _COMPARISONS and self.is_text(arguments[0]):
             equal = self._text(arguments[0]) == self._text(arguments[1])
             return node_of(equal == (function == "=="))
-        operands = [written(each) for each in arguments if not self.is_text(each)]
+        operands = [
+            written(each) for each in arguments if not (self.is_text(each) or isinstance(each, Refusal))
+        ]
         first, last = operands[0], operands[-1]
         match function:
             case "+" | "-" | "*" | "/" | "^" | "balance":

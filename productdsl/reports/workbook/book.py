@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from itertools import accumulate
-from pathlib import Path
 
 from productdsl.compiler.cashflows import Cashflow
 from productdsl.compiler.contract import Contract
@@ -25,7 +24,7 @@ _RESERVED = re.compile(
 
 class Book:
     def __init__(self, language: str) -> None:
-        self.words = Catalogue(language, Path(__file__).parent)
+        self.words = Catalogue(language, "workbook")
         self.tables, self.periods, self.sums, self.recursion, self.reserves, self.checks = self.sheets = [
             Sheet(self.say(f"{key}.name"), self.say(f"{key}.note"))
             for key in ("tables", "periods", "sums", "recursion", "reserves", "checks")

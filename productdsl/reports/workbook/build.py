@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from productdsl.diagnostics import error
+from productdsl.messages import Message
 from productdsl.notation.scene import Scene
 from productdsl.reports.figures import Figures
 from productdsl.reports.model import Report
@@ -44,4 +45,4 @@ def planned(run: Run, report: Report) -> tuple[Valuation, list[Line]]:
         for frozen in (False, True):
             with suppress(NotLive):
                 return attempt(reason, frozen)
-    raise error("this product is too large for a workbook", help="write the report in another format")
+    raise error(Message("commands.report.workbook_too_large"))

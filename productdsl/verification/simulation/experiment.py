@@ -9,6 +9,7 @@ from productdsl import limits
 from productdsl.checker.product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language.statements import proviso_of
+from productdsl.messages import Message
 from productdsl.verification.simulation.dates import Calendar
 from productdsl.verification.simulation.draws import Draws, batches
 from productdsl.verification.simulation.formulas import Floats, Formulas, Integers, Mask
@@ -44,7 +45,7 @@ class _Batch:
         for payer, histories in zip(self.payers, unknown, strict=True):
             # The stretched draws reach ages that are too unlikely for any table or curve to have to cover.
             if self.draws.weights[histories].max(initial=0) > 1e-8:
-                raise error("the simulation drew a payment that it cannot value", payer.flow.span)
+                raise error(Message("testing.verify.unvalued_payment"), payer.flow.span)
         return np.where(unknown, 0, values)
 
     def discount(self, time: float) -> float:
@@ -111,10 +112,7 @@ def _pilot(clauses: Clauses, formulas: Formulas, reserve: GivenReserve, draws: D
             return batch, last
         if horizon > limits.HORIZON_YEARS:
             flow = clauses.flows[int(np.argmax(tail > 1e-6 * whole))]
-            raise error(
-                f"this flow is still worth much after {horizon / 2:,.0f} years: too long to simulate",
-                flow.span,
-            )
+            raise error(Message("testing.verify.too_long", years=horizon / 2), flow.span)
         horizon *= 2
 
 

@@ -11,6 +11,7 @@ from productdsl.basis.lookup import Lookup, read_lookup
 from productdsl.diagnostics import error
 from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable
 from productdsl.language.statements import Definition
+from productdsl.messages import Message
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -155,7 +156,7 @@ def _file(node: Call, arguments: list[Any]) -> tuple[Lookup, list[Any]]:
     """With the keys that are looked up in it."""
     keys = [each for each in arguments if not isinstance(each, str)]
     if any(np.asarray(each).dtype.kind == "U" for each in keys):
-        raise error("the simulation cannot follow a file or a column that changes with time", node.span)
+        raise error(Message("testing.verify.changing_file"), node.span)
     name, *hints = (each for each in arguments if isinstance(each, str))
     assert node.folder is not None
     return read_lookup(name, node.folder, tuple(hints)), keys

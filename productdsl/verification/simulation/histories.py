@@ -11,6 +11,7 @@ from productdsl.checker.product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, unhandled
+from productdsl.messages import Message
 from productdsl.verification.simulation.draws import Draws
 from productdsl.verification.simulation.formulas import Floats, Integers, Mask
 from productdsl.verification.simulation.hazards import Hazard
@@ -128,9 +129,7 @@ def draw_histories(states: States, hazards: Sequence[Hazard], draws: Draws, hori
     columns, rounds, count = [], [], 0
     while len(history):
         if count > limits.SIMULATED_MOVES * size:
-            raise error(
-                f"the lives move more than {limits.SIMULATED_MOVES} times each: too often to simulate"
-            )
+            raise error(Message("testing.verify.too_many_moves", limit=limits.SIMULATED_MOVES))
         exposed = states.exposed[:, state]
         # A transition keeps its date for as long as the life stays exposed to it.
         due[~exposed] = np.nan

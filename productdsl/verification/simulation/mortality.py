@@ -13,6 +13,7 @@ from productdsl.diagnostics import error
 from productdsl.language import rates as r
 from productdsl.language.expressions import Expression
 from productdsl.language.laws import LawName
+from productdsl.messages import Message
 from productdsl.verification.simulation.accruals import Stream
 from productdsl.verification.simulation.dates import snapped, year_starting
 from productdsl.verification.simulation.formulas import ATTAINED_AGE, YEAR, Floats, Formulas, Known
@@ -38,7 +39,7 @@ def in_step(node: Expression, *parts: Yearly) -> float:
     """The part of a year that has gone at issue, which rates that are combined must share."""
     changing = {each.elapsed for each in parts if np.any(np.abs(each.rates - each.rates[0]) > 1e-12)}
     if len(changing) > 1:
-        raise error("the simulation cannot combine rates whose years start on different dates", node.span)
+        raise error(Message("testing.verify.years_out_of_step"), node.span)
     return max(changing or (each.elapsed for each in parts))
 
 

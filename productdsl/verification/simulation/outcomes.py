@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.diagnostics import error
+from productdsl.messages import Message
 from productdsl.verification.simulation.estimates import Estimate, Tally
 from productdsl.verification.simulation.formulas import Floats, Integers, Mask
 from productdsl.verification.simulation.histories import State
@@ -70,7 +71,7 @@ class Outcomes:
             + sum(each.size for each in flows)
             < _LARGEST
         ):
-            raise error("the amounts are too large to simulate")
+            raise error(Message("testing.verify.too_large"))
         size = max(size, sum(each.size for each in flows))
         loss = self._loss.estimate(sum(unseen))._replace(size=size)
         squares = self._squares.estimate(sum(unseen) ** 2)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, walk
+from productdsl.messages import Message
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
 from productdsl.verification.simulation.dates import year_ending, year_starting
 from productdsl.verification.simulation.discounting import Discount, at_rate
@@ -142,7 +143,7 @@ class Payer:
             values, codes = np.unique(column, return_inverse=True)
             group = np.unique(group * len(values) + codes, return_inverse=True)[1]
         if group.max(initial=0) > _MOST_PASTS:
-            raise error("the premiums paid differ from one history to the next", self.flow.span)
+            raise error(Message("testing.verify.premiums_differ"), self.flow.span)
         members = [chosen[group == number] for number in np.unique(group)]
         return [
             (
