@@ -81,7 +81,7 @@ def basic_term() -> None:
         return product.value(frame, show=["net_value"], **files)["net_value"].to_numpy()
 
     def ours_unshared() -> Floats:
-        with patch("productdsl.engine.valuation.shapes_of", no_sharing):
+        with patch("productdsl.engine.batches.valuation.model_points_of", no_sharing):
             return ours()
 
     assert abs(ours().sum() - NET_VALUE) < 5e-5

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from timing import OURS, race
 
 import productdsl
-from productdsl.basis.tables import find_table
+from productdsl.rate_tables.find import find_table
 
 Floats = NDArray[np.float64]
 RATES = find_table("AT-49 M", Path()).rates

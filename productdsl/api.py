@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from productdsl.checker.bases import MAIN
-from productdsl.checker.check import check_product
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.check_product import check_product
+from productdsl.checker.checked_product import CheckedProduct
+from productdsl.checker.declarations import MAIN
 from productdsl.diagnostics import Source, error
-from productdsl.files.text import normalised
+from productdsl.files.text_encoding import normalised
 from productdsl.messages import Message
-from productdsl.runs.loading import load_product
-from productdsl.runs.run import Run, quote
-from productdsl.runs.settings import from_python
-from productdsl.syntax.parse import lesser_doubts
+from productdsl.pricing.load import load_product
+from productdsl.pricing.run import Run, quote
+from productdsl.pricing.settings import from_python
+from productdsl.syntax.parser import lesser_doubts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ class Product:
 
         Columns replace inputs of the same name. `pooled` finds one value of the unknown for all the policies.
         """
-        from productdsl.portfolio.frames import value_frame
+        from productdsl.portfolio.value_frame import value_frame
 
         settings = from_python(self._checked, inputs)
         return value_frame(
@@ -115,7 +115,7 @@ class Product:
         **inputs: float | str,
     ) -> "pd.DataFrame":
         """The policies' expected cashflows by `year` or `month`, from issue or from the time that `start` names."""
-        from productdsl.portfolio.frames import cashflow_frame
+        from productdsl.portfolio.value_frame import cashflow_frame
 
         settings = from_python(self._checked, inputs)
         return cashflow_frame(

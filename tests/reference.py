@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import productdsl
-from productdsl.basis.tables import find_table
+from productdsl.rate_tables.find import find_table
 
 
 def price(text, **inputs):

@@ -25,7 +25,7 @@ from productdsl.language.expressions import (
 )
 from productdsl.language.statements import Definition
 from productdsl.messages import Message, catalogue
-from productdsl.syntax.hints import PORTUGUESE, decimal_comma_help
+from productdsl.syntax.syntax_errors import PORTUGUESE, decimal_comma_help
 
 _TOO_DEEP = Message("product.too_deep", limit=limits.NESTING)
 

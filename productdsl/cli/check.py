@@ -6,15 +6,15 @@ from pathlib import Path
 
 import click
 
-from productdsl.checker.bases import read_source
+from productdsl.checker.declarations import read_source
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import Diagnostic, ProductError, error
+from productdsl.lint import review
 from productdsl.messages import Message, counted, say
-from productdsl.regression.grid import grid_of
-from productdsl.runs.loading import product_files
-from productdsl.writing.review import review
+from productdsl.pricing.load import product_files
+from productdsl.regression.key_figures import grid_of
 
 FORMAT = click.option(
     "--format", "form", type=click.Choice(["text", "json"]), default="text", help="How to print."

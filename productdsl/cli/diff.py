@@ -10,19 +10,19 @@ from typing import Any
 
 import click
 
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.cli import FAILED
 from productdsl.cli.options import chosen_columns, show_diagnostics
 from productdsl.cli.paths import INPUT, OUTPUT, one_path
 from productdsl.diagnostics import ProductError, error
-from productdsl.files.output import write_whole
+from productdsl.diff.attribution import Comparison
+from productdsl.diff.git import Revision, revision_and_path
+from productdsl.diff.result import Difference
+from productdsl.files.whole_writes import write_whole
 from productdsl.messages import Message, say
-from productdsl.regression.comparison import Comparison
-from productdsl.regression.difference import Difference
-from productdsl.regression.grid import cell_words
-from productdsl.regression.revisions import Revision, revision_and_path
-from productdsl.runs.loading import load_product
-from productdsl.runs.settings import from_command_line
+from productdsl.pricing.load import load_product
+from productdsl.pricing.settings import from_command_line
+from productdsl.regression.key_figures import cell_words
 
 _FORMS = {".txt": "text", ".json": "json", ".html": "html"}
 
@@ -93,7 +93,7 @@ def _difference(old: CheckedProduct, new: CheckedProduct, options: dict[str, Any
     show_diagnostics(comparison.run(new).warnings)
     query, effects = options["show"] or comparison.usual_query, None
     if options["policies"]:
-        from productdsl.regression.population import PolicySource, Population
+        from productdsl.diff.policies import PolicySource, Population
 
         reading = (chosen_columns(options["chosen"]), options["ignore"], options["sheet"], options["decimal"])
         population = Population(
@@ -110,7 +110,7 @@ def _difference(old: CheckedProduct, new: CheckedProduct, options: dict[str, Any
 
 def _drawn(difference: Difference, form: str) -> str:
     if form == "html":
-        from productdsl.regression.difference_page import page
+        from productdsl.diff.html_page import page
 
         return page(difference)
     return json.dumps(difference.data(), indent=2) if form == "json" else difference.text()

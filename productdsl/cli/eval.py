@@ -6,7 +6,7 @@ import click
 
 from productdsl.cli.options import product_options, quoted, show_diagnostics
 from productdsl.diagnostics import Diagnostic, ProductError, Source
-from productdsl.syntax.parse import lesser_doubts
+from productdsl.syntax.parser import lesser_doubts
 
 
 # A query may begin with a minus sign.

@@ -10,10 +10,10 @@ from productdsl.cli.check import files_among
 from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import ProductError, Source
-from productdsl.files.output import WholeFiles
-from productdsl.files.text import decode, read_bytes
+from productdsl.files.text_encoding import decode, read_bytes
+from productdsl.files.whole_writes import WholeFiles
 from productdsl.messages import counted, say
-from productdsl.writing.formatter import formatted, saved_like
+from productdsl.syntax.formatter import formatted, saved_like
 
 
 @click.command("fmt")

@@ -8,11 +8,11 @@ from typing import Any
 
 import click
 
-from productdsl.checker.clauses import fractional_words
+from productdsl.checker.check_clauses import fractional_words
 from productdsl.cli.options import keep_freed_memory, loaded, product_options, show_diagnostics
 from productdsl.cli.paths import OUTPUT
 from productdsl.messages import say
-from productdsl.runs.settings import from_command_line
+from productdsl.pricing.settings import from_command_line
 
 _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last one runs across."
 
@@ -28,12 +28,11 @@ _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last 
 def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, **options: Any) -> None:
     """Make a rate table, such as the premium by age and term."""
     # Imported here, so that `productdsl --help` does not wait for Arrow.
-    from productdsl.portfolio.axes import read_axes
-    from productdsl.portfolio.columns import outside_names
-    from productdsl.portfolio.grid import Grid
+    from productdsl.display.terminal import ProgressLine
     from productdsl.portfolio.job import Order
-    from productdsl.portfolio.output import STANDARD_OUTPUT, Outputs, add_columns
-    from productdsl.portfolio.progress import ProgressLine
+    from productdsl.portfolio.rate_grid import Grid, read_axes
+    from productdsl.portfolio.read.column_mapping import outside_names
+    from productdsl.portfolio.write_results import STANDARD_OUTPUT, Outputs, add_columns
 
     keep_freed_memory()
     product = loaded(file, options["bases"])

@@ -11,8 +11,8 @@ from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import ProductError, drawn
 from productdsl.messages import say
-from productdsl.regression.coverage import Coverage, Survivor, coverage_of
-from productdsl.runs.loading import load_product
+from productdsl.pricing.load import load_product
+from productdsl.regression.mutation_score import Coverage, Survivor, coverage_of
 
 
 @click.command("mutate")

@@ -7,16 +7,16 @@ from typing import Any
 import click
 import numpy as np
 
-from productdsl.checker.bases import MAIN
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.checked_product import CheckedProduct
+from productdsl.checker.declarations import MAIN
 from productdsl.cli.paths import INPUT, one_path
 from productdsl.diagnostics import Diagnostic, Source, error
 from productdsl.messages import Message
-from productdsl.runs.loading import load_product
-from productdsl.runs.run import Run, quote
-from productdsl.runs.settings import from_command_line
-from productdsl.syntax.hints import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers
-from productdsl.syntax.parse import lesser_doubts, parse_expression
+from productdsl.pricing.load import load_product
+from productdsl.pricing.run import Run, quote
+from productdsl.pricing.settings import from_command_line
+from productdsl.syntax.parser import lesser_doubts, parse_expression
+from productdsl.syntax.syntax_errors import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers
 
 
 def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...]) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from productdsl.files.output import check_writable
+from productdsl.files.whole_writes import check_writable
 
 
 def _at_home(text: str) -> str:

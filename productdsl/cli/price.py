@@ -6,8 +6,7 @@ import click
 
 from productdsl.cli.options import product_options, quoted
 from productdsl.diagnostics import ProductError
-from productdsl.reports.quote_data import quote_data
-from productdsl.reports.summary import Summary
+from productdsl.reports.quote_output import Summary, quote_data
 
 
 @click.command("price")

@@ -1,7 +1,8 @@
-"""`productdsl report`: writes a product's technical note."""
+"""`productdsl report`: writes a product's technical note, and with `--watch` again whenever its files change."""
 
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,42 @@ from productdsl import limits
 from productdsl.cli.options import basis_files, product_options, quoted
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import ProductError, Source, error
-from productdsl.files.output import check_writable, write_whole
-from productdsl.files.text import read_text
+from productdsl.files.text_encoding import read_text
+from productdsl.files.whole_writes import check_writable, write_whole
 from productdsl.language.builtins import LOOK_UPS
 from productdsl.messages import Message, say
+from productdsl.pricing.run import Run
 from productdsl.regression.expectations import run_test
-from productdsl.reports.build import build_report
-from productdsl.reports.catalogue import LANGUAGES, language_of
+from productdsl.reports.build_report import build_report
 from productdsl.reports.model import TestLine, TestResult
 from productdsl.reports.provenance import files_named
 from productdsl.reports.render import WORKBOOK, report_bytes, suffix_of
-from productdsl.reports.watching import watch
-from productdsl.runs.run import Run
+from productdsl.reports.translations import LANGUAGES, language_of
 from productdsl.syntax.grammar import KEYWORDS
+
+PAUSE = 0.25
+Stamps = dict[Path, tuple[int, int] | None]
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_mtime_ns, status.st_size
+
+
+def watch(work: Callable[[], Iterable[Path]], first: Iterable[Path]) -> None:
+    """`work` says which files to watch next. It ends only when interrupted."""
+    stamps: Stamps = dict.fromkeys(first)
+    while True:
+        # Taken first, so that a file saved during the work counts as changed.
+        before = {path: _stamp(path) for path in stamps}
+        stamps = {path: before[path] if path in before else _stamp(path) for path in work()}
+        while all(_stamp(path) == stamp for path, stamp in stamps.items()):
+            time.sleep(PAUSE)
+        # An editor may save in several steps.
+        time.sleep(PAUSE)
 
 
 @click.command("report")
@@ -62,7 +86,12 @@ def command(
             raise error(Message("commands.report.overwrites_source", target=target))
         source = Source(str(template), read_text(template, limits.TEMPLATE_FILE_BYTES)) if template else None
         report = build_report(run, language, list(_test_results(run)), () if suffix == WORKBOOK else None)
-        write_whole(target, report_bytes(run, report, suffix, source))
+        if suffix == WORKBOOK:
+            from productdsl.workbook.export import workbook_bytes
+
+            write_whole(target, workbook_bytes(run, report))
+        else:
+            write_whole(target, report_bytes(run, report, suffix, source))
         if failed := [each for each in report.tests if not each.passed]:
             click.echo(say("commands.report.tests_failed", count=len(failed)), err=True)
         click.echo(say("commands.wrote", file=target))

@@ -9,15 +9,15 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from productdsl.basis import bundled
-from productdsl.basis.commutation import RADIX, commutation_columns, survivors
-from productdsl.basis.rate_table import RateTable
-from productdsl.basis.tables import find_table, soa_table
 from productdsl.cli.paths import one_path
 from productdsl.diagnostics import error
-from productdsl.files import numbers
+from productdsl.display.terminal import aligned
+from productdsl.files import cell_values
 from productdsl.messages import Message, headings, say
-from productdsl.notation.terminal import aligned
+from productdsl.rate_tables import bundled
+from productdsl.rate_tables.commutation_columns import RADIX, commutation_columns, survivors
+from productdsl.rate_tables.find import find_table, soa_table
+from productdsl.rate_tables.rate_table import RateTable
 
 
 @click.group("tables", invoke_without_command=True)
@@ -61,9 +61,9 @@ def show(name: str, hints: tuple[str, ...], column: str | None, rate: str | None
 
 
 def _interest(text: str) -> float:
-    rate = numbers.parse(text.strip().replace(",", "."), "point")
+    rate = cell_values.parse(text.strip().replace(",", "."), "point")
     if rate is None:
-        raise error(numbers.why_not("--rate", text, "point"), help=Message("commands.tables.write_rate"))
+        raise error(cell_values.why_not("--rate", text, "point"), help=Message("commands.tables.write_rate"))
     if rate >= 1 and "%" not in text:
         raise error(Message("commands.tables.rate_without_percent", text=text, rate=100 * rate))
     return rate

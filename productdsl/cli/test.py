@@ -11,10 +11,10 @@ from productdsl.cli.check import files_among
 from productdsl.cli.options import loaded
 from productdsl.cli.paths import OUTPUT, PATHS
 from productdsl.diagnostics import ProductError, error
-from productdsl.files.output import WholeFiles, check_closed
+from productdsl.files.whole_writes import WholeFiles, check_closed
 from productdsl.messages import Message, say
 from productdsl.regression import runner
-from productdsl.regression.figures import TOLERANCE
+from productdsl.regression.key_figures import TOLERANCE
 from productdsl.regression.runner import Result
 
 

@@ -17,12 +17,12 @@ from productdsl.cli.options import (
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import error, warning
 from productdsl.messages import Message, say
-from productdsl.runs.settings import from_command_line
+from productdsl.pricing.settings import from_command_line
 
 if TYPE_CHECKING:
-    from productdsl.portfolio.file_run import FileRun, Rejecter
-    from productdsl.portfolio.output import Outputs
-    from productdsl.portfolio.progress import ProgressLine
+    from productdsl.display.terminal import ProgressLine
+    from productdsl.portfolio.value_file import FileRun, Rejecter
+    from productdsl.portfolio.write_results import Outputs
 
 
 @click.command("value")
@@ -53,13 +53,12 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     A column replaces the input of the same name. Queries may use the other columns.
     """
     # Imported here, so that `productdsl --help` does not wait for Arrow.
-    from productdsl.portfolio.file_run import FileRun
+    from productdsl.display.terminal import ProgressLine
     from productdsl.portfolio.job import Job, Order
-    from productdsl.portfolio.output import STANDARD_OUTPUT, Outputs, add_columns
-    from productdsl.portfolio.policy_file import PolicyFile
-    from productdsl.portfolio.progress import ProgressLine
-    from productdsl.portfolio.summary import summary
+    from productdsl.portfolio.read.policy_file import PolicyFile
+    from productdsl.portfolio.value_file import FileRun, summary
     from productdsl.portfolio.workers import Threads, Workers
+    from productdsl.portfolio.write_results import STANDARD_OUTPUT, Outputs, add_columns
 
     if (options["period"] or options["start"]) and not options["cashflows"]:
         raise error(Message("commands.value.no_cashflows"))
@@ -105,7 +104,7 @@ def command(file: Path, policies: Path, **options: Any) -> None:
 def _rejecter(
     skip: bool, path: Path | None, outputs: "Outputs", progress: "ProgressLine"
 ) -> "Rejecter | None":
-    from productdsl.portfolio.file_run import rejecter_to
+    from productdsl.portfolio.value_file import rejecter_to
 
     def print_rows(rows: list[Any]) -> None:
         if rows:
@@ -122,6 +121,8 @@ def _warn(run: "FileRun", notes: list[str]) -> None:
     records = run.file.records
     for note in [*(f"{records.path}: {each}" for each in records.notes), *notes]:
         click.echo(say("commands.value.note", note=note), err=True)
-    show_diagnostics([*records.warnings.values(), *run.totals.warnings.values(), *run.strangers.warnings()])
+    show_diagnostics(
+        [*records.warnings.values(), *run.totals.warnings.values(), *run.unknown_texts.warnings()]
+    )
     if not run.file.columns.headers:
         show_diagnostics([warning("no-columns", (Message("commands.value.no_columns", path=records.path)))])

@@ -26,8 +26,7 @@ FEWEST_HISTORIES, USUAL_HISTORIES = 2**14, 2**19
 def command(histories: int, seed: int, **options: Any) -> None:
     """Check the calculated values against a simulation of life histories."""
     # Here, so that `productdsl --help` does not wait for SciPy.
-    from productdsl.verification.comparison import verify
-    from productdsl.verification.text import comparison_lines
+    from productdsl.verification.compare import comparison_lines, verify
 
     run = quoted(**options)
     histories = 2 ** (histories - 1).bit_length()

@@ -1,20 +1,19 @@
-"""Compiles clauses to a contract: a list of terms, each a scale times one expected-value sum."""
+"""Compiles clauses to a contract: a list of summands, each a scale times one expected-value sum.
 
+An amount is split as scale × profile. The scale is fixed at issue and stands outside the sum; the profile changes with
+time and stays inside. `P * 1.03 ^ (year - 1) + 50` gives the summands P × Σ 1.03^(year - 1)·v·p and 50 × Σ v·p. So
+policies that differ only in their scales share their sums, and an unknown in a scale can be isolated.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from productdsl.checker.product import Clauses
-from productdsl.compiler.algebra import add, choose, multiply, negative
-from productdsl.compiler.amounts import (
-    RESERVE,
-    changes_with_time,
-    doubtful_parts,
-    is_share_of_reserve,
-    pieces_of,
-    uses_reserve,
-)
-from productdsl.compiler.cashflows import Cashflow, cashflows, state_model, tests_settling
+from productdsl.checker.checked_product import Clauses
+from productdsl.checker.places import built_in
+from productdsl.compiler.algebra import add, choose, divide, multiply, negative
+from productdsl.compiler.flows import Cashflow, cashflows, state_model, tests_settling
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid, depends_on
 from productdsl.compiler.states import StateModel, States
 from productdsl.language import rates as r
@@ -24,6 +23,8 @@ from productdsl.language.expressions import (
     ZERO,
     Call,
     Expression,
+    Number,
+    Variable,
     call,
     contains,
     names_in,
@@ -32,8 +33,138 @@ from productdsl.language.expressions import (
 )
 from productdsl.language.laws import LAST_AGE
 
+RESERVE = Variable("reserve")
+MOST_SUMMANDS = 32
+_STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
 
-class Term(NamedTuple):
+
+class Factored(NamedTuple):
+    scale: Expression
+    profile: Expression
+
+
+def changes_with_time(expression: Expression) -> bool:
+    return any(built_in(node) or isinstance(node, Paid | GuaranteedReserve) for node in walk(expression))
+
+
+def uses_reserve(expression: Expression) -> bool:
+    return RESERVE in walk(expression)
+
+
+def switches(*expressions: Expression) -> bool:
+    """Whether a value may change course at any time, as against growing smoothly after its first few years."""
+    nodes = (node for each in expressions for node in walk(each))
+    return any(isinstance(node, Call) and node.function not in _STEADY for node in nodes)
+
+
+def factored(amount: Expression, shaping: frozenset[str]) -> list[Factored]:
+    """`shaping` names the inputs that shape the sums anyway, which it is no gain to take out."""
+    by_profile: dict[Expression, list[Expression]] = {}
+    for scale, profile in _expand(amount, shaping, guarded=False):
+        if scale != ZERO:
+            by_profile.setdefault(profile, []).append(scale)
+    return [Factored(add(*scales), profile) for profile, scales in by_profile.items()] or [
+        Factored(ZERO, ONE)
+    ]
+
+
+def doubtful_parts(expression: Expression) -> Iterator[Expression]:
+    """The operands for some of whose values it has no value, such as a divisor."""
+    for node in walk(expression):
+        match node:
+            case Call("/" | "ln" | "sqrt", (*_, Number(value))) if value > 0:
+                continue
+            case Call("^", (_, Number(value))) if value >= 0 and value.is_integer():
+                continue
+            case Call("/" | "ln" | "sqrt", (*_, operand)):
+                yield operand
+            case Call("^" | "lookup" | "interpolate", operands):
+                yield from operands
+            case _:
+                continue
+
+
+def _expand(amount: Expression, shaping: frozenset[str], guarded: bool) -> list[Factored]:
+    """A `guarded` amount is needed only at some times, perhaps at none. So what may have no value stays inside."""
+    if not changes_with_time(amount) and not (guarded and any(doubtful_parts(amount))):
+        return [Factored(amount, ONE)]
+    whole = [Factored(ONE, amount)]
+    stands_apart = any(isinstance(node, Paid) or node == RESERVE for node in walk(amount))
+    if not isinstance(amount, Call) or (depends_on(amount) <= shaping and not stands_apart):
+        return whole
+    first, *others = amount.arguments
+    guards = amount.function == "by_year" or (amount.function == "if" and changes_with_time(first))
+    parts = [
+        _expand(first, shaping, guarded),
+        *(_expand(each, shaping, guarded or guards) for each in others),
+    ]
+    if guarded and amount.function == "/" and not isinstance(others[0], Number):
+        parts[1] = [Factored(ONE, others[0])]
+    pieces = _distribute(amount, parts)
+    return pieces if pieces and len(pieces) <= MOST_SUMMANDS else whole
+
+
+def _distribute(amount: Call, parts: list[list[Factored]]) -> list[Factored] | None:
+    match amount.function:
+        case "+":
+            return parts[0] + parts[1]
+        case "-" | "negative":
+            kept = parts[0] if amount.function == "-" else []
+            return kept + [Factored(negative(scale), profile) for scale, profile in parts[-1]]
+        case "*":
+            return [
+                Factored(multiply(a.scale, b.scale), multiply(a.profile, b.profile))
+                for a in parts[0]
+                for b in parts[1]
+            ]
+        case "/" if len(parts[1]) == 1:
+            bottom, span = parts[1][0], amount.span
+            return [
+                Factored(divide(a, bottom.scale, span), divide(b, bottom.profile, span)) for a, b in parts[0]
+            ]
+        case "if":
+            return _branches(amount.arguments[0], parts[1], parts[2])
+        case "by_year":
+            years = range(len(parts))
+            return [
+                Factored(scale, call("by_year", *(profile if year == index else ZERO for year in years)))
+                for index in years
+                for scale, profile in parts[index]
+            ]
+        case _:
+            return None
+
+
+def _branches(condition: Expression, first: list[Factored], second: list[Factored]) -> list[Factored]:
+    fixed = not changes_with_time(condition)
+
+    def guarded(piece: Factored, taken: bool) -> Factored:
+        # The branch not taken may hold the very division by zero that the condition avoids.
+        def only(part: Expression) -> Expression:
+            return choose(condition, part, ZERO) if taken else choose(condition, ZERO, part)
+
+        scale = only(piece.scale) if fixed else piece.scale
+        return Factored(scale, ONE if fixed and piece.profile == ONE else only(piece.profile))
+
+    return [guarded(piece, True) for piece in first] + [guarded(piece, False) for piece in second]
+
+
+def is_share_of_reserve(profile: Expression) -> bool:
+    """Whether the profile is the reserve times something that does not depend on the reserve."""
+    match profile:
+        case Call("*", (left, right)) if uses_reserve(left) != uses_reserve(right):
+            return is_share_of_reserve(left if uses_reserve(left) else right)
+        case Call("/", (top, bottom)) if not uses_reserve(bottom):
+            return is_share_of_reserve(top)
+        case Call("if", (condition, *branches)) if not uses_reserve(condition):
+            return all(map(is_share_of_reserve, branches))
+        case Call("by_year", years):
+            return all(map(is_share_of_reserve, years))
+        case _:
+            return profile in (RESERVE, ZERO)
+
+
+class Summand(NamedTuple):
     """`scale` × Σ `profile` × discount × probability, over the dates and states of one flow."""
 
     flow: int
@@ -46,7 +177,7 @@ class Contract:
     clauses: Clauses
     model: StateModel
     flows: tuple[Cashflow, ...]
-    terms: tuple[Term, ...]
+    summands: tuple[Summand, ...]
     ends_by_test: tuple[tuple[int, int, Expression], ...]
     """Premiums whose dates must end by a status test, for the `premiums_paid` given to be known."""
 
@@ -68,19 +199,19 @@ class Contract:
         return _structure_names(self.clauses, self.flows, self.model)
 
     @cached_property
-    def shape_names(self) -> frozenset[str]:
+    def model_point_names(self) -> frozenset[str]:
         """Those, and the inputs in the profiles. Policies that are equal in them share their sums."""
-        names = self.structure_names | depends_on(*(term.profile for term in self.terms))
-        return names | self.interest_names if self.interest_shapes else names
+        names = self.structure_names | depends_on(*(summand.profile for summand in self.summands))
+        return names | self.interest_names if self.interest_affects_payments else names
 
     @cached_property
-    def reserve_terms(self) -> list[int]:
+    def reserve_summands(self) -> list[int]:
         """Those whose amounts depend on the contract's own reserve."""
-        return [index for index, term in enumerate(self.terms) if contains(term.profile, OwnReserve)]
+        return [index for index, summand in enumerate(self.summands) if contains(summand.profile, OwnReserve)]
 
     @property
-    def settles_reserve(self) -> bool:
-        return bool(self.reserve_terms)
+    def pays_own_reserve(self) -> bool:
+        return bool(self.reserve_summands)
 
     @cached_property
     def uses_reserve(self) -> bool:
@@ -97,13 +228,13 @@ class Contract:
         return not all(_is_table(transition.rates) for transition in self.clauses.transitions)
 
     @cached_property
-    def interest_shapes(self) -> bool:
+    def interest_affects_payments(self) -> bool:
         """Whether interest does more than discount, so that nothing is shared across rates."""
         endless = [flow for flow in self.flows if flow.end is None]
         outlasts_lives = any(not self.model.movers[state] for flow in endless for state in flow.states)
         return (
             (bool(endless) and (self.has_tail or outlasts_lives))
-            or self.settles_reserve
+            or self.pays_own_reserve
             or self.clauses.fractional == "woolhouse3"
             or changes_with_time(self.clauses.interest.rate)
         )
@@ -128,7 +259,7 @@ def _structure_names(clauses: Clauses, flows: tuple[Cashflow, ...], model: State
 def compile_contract(
     clauses: Clauses, whole: bool = False, guaranteed: GuaranteedReserve | None = None
 ) -> Contract:
-    """With `whole`, each flow is one term with its full amount inside the sum, as the loss needs it.
+    """With `whole`, each flow is one summand with its full amount inside the sum, as the loss needs it.
 
     `guaranteed` stands for `reserve` in the amounts, on a basis other than the one that fixes it.
     """
@@ -148,18 +279,20 @@ def compile_contract(
             for index, premium in enumerate(flows):
                 if premium.sign < 0 and (tests := tests_settling(premium, flow, model, node)) is not None:
                     ends_by_test.extend((index, test, node) for test in tests)
-                    for scale, profile in pieces_of(_if_ever_due(premium), shaping):
+                    for scale, profile in factored(_if_ever_due(premium), shaping):
                         paid.append(multiply(scale, Paid(index, profile, rate, span=node.span)))
             return add(*paid)
 
         return rewrite(_if_ever_due(flow), change)
 
     amounts = [amount_of(flow) for flow in flows]
-    terms = None if whole else _split_terms(amounts, flows, shaping)
-    if terms is None:
+    summands = None if whole else _split_summands(amounts, flows, shaping)
+    if summands is None:
         reserve = OwnReserve(tuple((index, flow.sign) for index, flow in enumerate(flows)))
-        terms = [Term(index, ONE, _with_reserve(amount, reserve)) for index, amount in enumerate(amounts)]
-    return Contract(clauses, model, flows, tuple(terms), tuple(ends_by_test))
+        summands = [
+            Summand(index, ONE, _with_reserve(amount, reserve)) for index, amount in enumerate(amounts)
+        ]
+    return Contract(clauses, model, flows, tuple(summands), tuple(ends_by_test))
 
 
 def _if_ever_due(flow: Cashflow) -> Expression:
@@ -178,28 +311,28 @@ def _with_reserve(amount: Expression, reserve: OwnReserve) -> Expression:
     return rewrite(amount, lambda node: reserve if node == RESERVE else None)
 
 
-def _split_terms(
+def _split_summands(
     amounts: list[Expression], flows: tuple[Cashflow, ...], shaping: frozenset[str]
-) -> list[Term] | None:
+) -> list[Summand] | None:
     """None when an amount is not linear in the reserve, so that no scale can leave the sums.
 
-    A share of the reserve is a share of each other term's value. So each of those brings about
-    a term of its own in the flow that pays the share, and the whole stays linear in the scales.
+    A share of the reserve is a share of each other summand's value. So each of those brings about
+    a summand of its own in the flow that pays the share, and the whole stays linear in the scales.
     """
     pieces = [
-        Term(index, *piece) for index, amount in enumerate(amounts) for piece in pieces_of(amount, shaping)
+        Summand(index, *piece) for index, amount in enumerate(amounts) for piece in factored(amount, shaping)
     ]
     shares = [piece for piece in pieces if uses_reserve(piece.profile)]
     plain = [piece for piece in pieces if not uses_reserve(piece.profile)]
     if shares and not (plain and all(is_share_of_reserve(share.profile) for share in shares)):
         return None
-    terms = list(plain)
-    for index, term in enumerate(plain):
-        brought = [(len(terms) + offset, 1) for offset in range(len(shares))]
+    summands = list(plain)
+    for index, summand in enumerate(plain):
+        brought = [(len(summands) + offset, 1) for offset in range(len(shares))]
         reserve = OwnReserve(((index, 1), *brought))
-        scale = term.scale if flows[term.flow].sign > 0 else negative(term.scale)
-        terms += [
-            Term(each.flow, scale, multiply(each.scale, _with_reserve(each.profile, reserve)))
+        scale = summand.scale if flows[summand.flow].sign > 0 else negative(summand.scale)
+        summands += [
+            Summand(each.flow, scale, multiply(each.scale, _with_reserve(each.profile, reserve)))
             for each in shares
         ]
-    return terms
+    return summands

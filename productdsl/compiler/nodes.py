@@ -1,34 +1,15 @@
 """The expressions that compiling adds to those of the language."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
 
-from productdsl.compiler.states import AT_ISSUE, States
-from productdsl.language.expressions import ZERO, Expression, Name
+from productdsl.language.expressions import Expression, Name
 from productdsl.language.statements import Relator
 from productdsl.messages import Message
-
-if TYPE_CHECKING:
-    from productdsl.compiler.contract import Contract
 
 # No name in a product file can begin with a dot, so these cannot clash with one.
 TIME = Name(".t")
 YEARS = Name(".years")
 RATE = Name(".rate")
-
-MeasureKind = Literal[
-    "future",
-    "year",
-    "past",
-    "variance",
-    "chance",
-    "force",
-    "discount",
-    "horizon",
-    "end",
-    "exceeding",
-    "quantile",
-]
 
 
 @dataclass(frozen=True)
@@ -53,9 +34,9 @@ class Paid(Expression):
 
 @dataclass(frozen=True)
 class OwnReserve(Expression):
-    """In an amount: the value of some of the contract's own terms, each given with its sign."""
+    """In an amount: the value of some of the contract's own summands, each given with its sign."""
 
-    terms: tuple[tuple[int, int], ...]
+    summands: tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
@@ -67,39 +48,6 @@ class GuaranteedReserve(Expression):
     @property
     def parts(self) -> tuple[Expression, ...]:
         return self.by_state
-
-
-@dataclass(frozen=True)
-class Measure(Expression):
-    """A number that the engine works out from a contract.
-
-    future: the value at `time`, in `state`, of one term's payments from then on.
-    year: the same for the payments of the policy year that starts at `time`.
-    past: what that term's earlier payments have cost each policy that is in `state` at `time`.
-    variance: of the loss after `time`, in `state`.
-    chance: of being in `status` at `time`, from `state` at the time `argument`.
-    force: with which `status` fails at `time`.
-    discount: the value of 1 due at `time`, at issue or at the time `argument`.
-    horizon: the whole years that the contract can last, or for which an endless one is followed.
-    end: the same with nothing cut short, which for an endless one is past every limit.
-    exceeding, quantile: Pr(L > `argument`), and the `argument`-quantile, of the loss at issue.
-    """
-
-    contract: "Contract"
-    kind: MeasureKind
-    time: Expression = ZERO
-    term: int = 0
-    state: int = AT_ISSUE
-    knows_flags: bool = False
-    """Otherwise the outcomes of earlier status tests are deduced from the lives' states."""
-    status: States = frozenset()
-    argument: Expression = ZERO
-    supposed: bool = False
-    """Whether the state may be one that the table rules out, as in "had the contract stayed in force"."""
-
-    @property
-    def parts(self) -> tuple[Expression, ...]:
-        return self.time, self.argument
 
 
 @dataclass(frozen=True)
@@ -138,13 +86,21 @@ class Binding(Expression):
 
 @dataclass(frozen=True)
 class Sum(Binding):
-    """Of `body`, with `name` from 0 to `value`, and on towards `end` for as long as the terms still count."""
+    """Of `body`, with `name` from 0 to `value`, and on towards `end` for as long as the summands still count."""
 
     end: Expression
 
     @property
     def parts(self) -> tuple[Expression, ...]:
         return self.value, self.body, self.end
+
+
+class OfContract(Expression):
+    """A number that rests on inputs through a contract's sums, and not only through its own parts."""
+
+    @property
+    def contract_names(self) -> frozenset[str]:
+        raise NotImplementedError
 
 
 def depends_on(*expressions: Expression | None) -> frozenset[str]:
@@ -162,8 +118,8 @@ def depends_on(*expressions: Expression | None) -> frozenset[str]:
                 names |= depends_on(value) | (depends_on(body) - {name})
             case GuaranteedReserve():
                 names |= depends_on(*expression.parts) - {TIME.name}
-            case Measure(contract):
-                names |= contract.shape_names | contract.interest_names | depends_on(*expression.parts)
+            case OfContract():
+                names |= expression.contract_names | depends_on(*expression.parts)
             case _:
                 names |= depends_on(*expression.parts)
     return frozenset(names)

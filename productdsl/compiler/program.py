@@ -5,13 +5,12 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 
 from productdsl import limits
-from productdsl.checker.product import CheckedProduct, Clauses
+from productdsl.checker.checked_product import CheckedProduct, Clauses
 from productdsl.compiler.algebra import add, cleared, with_divisor, with_isolated_unknown
-from productdsl.compiler.amounts import uses_reserve
-from productdsl.compiler.contract import Contract, compile_contract
+from productdsl.compiler.contract import Contract, compile_contract, uses_reserve
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME, GuaranteedReserve, Root, depends_on
-from productdsl.compiler.queries import Lowering
-from productdsl.compiler.values import Values
+from productdsl.compiler.queries.lowering import Lowering
 from productdsl.diagnostics import Span, error
 from productdsl.language import statements as s
 from productdsl.language.builtins import query
@@ -69,7 +68,7 @@ class Program:
         return self._lowered(asked, asked.span)
 
     def _lower(self, asked: Expression, _: Span | None) -> Expression:
-        return Lowering(self)(self._following(asked))
+        return Lowering(self.contract, self.profit_test)(self._following(asked))
 
     @cached_property
     def equation(self) -> Root | None:

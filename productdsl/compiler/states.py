@@ -10,7 +10,7 @@ from math import prod
 from typing import NamedTuple
 
 from productdsl import limits
-from productdsl.checker.product import Life, Transition
+from productdsl.checker.checked_product import Life, Transition
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, unhandled, walk

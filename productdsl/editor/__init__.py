@@ -1,0 +1,1 @@
+"""Help while writing a product: a language server, and highlighting."""

@@ -8,11 +8,10 @@ from lark import UnexpectedInput
 from lsprotocol.types import CompletionItem, Range, TextEdit
 from lsprotocol.types import CompletionItemKind as Shown
 
-from productdsl.basis.bundled import entries
-from productdsl.editor.document import Document
-from productdsl.editor.names import defined_in, kind_after
+from productdsl.editor.document import Document, defined_in, kind_after
 from productdsl.language.builtins import BUILT_INS, FLOW_GROUPS, METHODS, VARIABLES, usage
 from productdsl.messages import say
+from productdsl.rate_tables.bundled import entries
 from productdsl.syntax.grammar import KEYWORDS, TOKENS, parser, spelled
 
 Choice = tuple[str, Shown, str | None]

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from productdsl.diagnostics import ProductError, Span
-from productdsl.editor.document import Document
-from productdsl.editor.names import Defined, meaning_of
+from productdsl.editor.document import Defined, Document, meaning_of
 from productdsl.language import statements as s
 from productdsl.language.builtins import BUILT_INS, VARIABLES, usage
 from productdsl.messages import say
 from productdsl.notation import formula as f
 from productdsl.notation.derivation import Derivation
-from productdsl.notation.plain import plain
-from productdsl.runs.run import Run
+from productdsl.notation.render.text import plain
+from productdsl.pricing.run import Run
 from productdsl.syntax.grammar import spelled
 
 

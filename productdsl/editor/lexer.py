@@ -1,13 +1,17 @@
-"""Highlights product and basis files in Pygments, and so in Sphinx, MkDocs and minted."""
+"""Highlights product and basis files in Pygments, and so in Sphinx, MkDocs and minted.
+
+Its words come from the grammar and the registry, so that it cannot fall behind them.
+"""
 
 from typing import ClassVar
 
 from pygments.lexer import RegexLexer, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
-from productdsl.editor.vocabulary import CONSTANTS
-from productdsl.language.builtins import BUILT_INS, VARIABLES
+from productdsl.language.builtins import BUILT_INS, FLOW_GROUPS, METHODS, VARIABLES
 from productdsl.syntax.grammar import KEYWORDS, spelled
+
+CONSTANTS = ("alive", "dead", "active", *FLOW_GROUPS, *METHODS["fractional"], *METHODS["decrements"])
 
 
 class ProductLexer(RegexLexer):

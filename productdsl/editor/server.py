@@ -9,12 +9,11 @@ from pygls.uris import to_fs_path
 
 from productdsl.diagnostics import Diagnostic, ProductError, Span
 from productdsl.editor.completion import completions
-from productdsl.editor.document import Document
+from productdsl.editor.document import Document, file_named, meaning_of
 from productdsl.editor.hover import hover_text
-from productdsl.editor.names import file_named, meaning_of
 from productdsl.language import statements as s
+from productdsl.syntax.formatter import formatted
 from productdsl.version import __version__
-from productdsl.writing.formatter import formatted
 
 PAUSE_SECONDS = 0.15
 """A product is priced again once the typing has stopped for so long."""

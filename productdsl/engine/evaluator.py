@@ -1,194 +1,72 @@
-"""Evaluates lowered queries for a batch of policies."""
-
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from typing import Any
+"""Evaluates any lowered query for a batch: measures, equations, and sums over policy years."""
 
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.contract import Contract
-from productdsl.compiler.nodes import TIME, Binding, Measure, Root, Sum, depends_on
-from productdsl.engine.arrays import Value, Whole, fetched, pick, spread
-from productdsl.engine.calculator import Calculator, is_text
-from productdsl.engine.clock import YEAR, to_ticks
-from productdsl.engine.faults import Fault, among
-from productdsl.engine.inputs import Inputs
-from productdsl.engine.interest import Interest
-from productdsl.engine.plan import Needs
-from productdsl.engine.readings import Readings, Request
-from productdsl.engine.summation import summed
-from productdsl.engine.valuation import Valuation
-from productdsl.language.expressions import Call, Expression, Name, walk
+from productdsl.compiler.nodes import Binding, Root, Sum
+from productdsl.engine.batches.endless import SETTLES_BY, TOLERANCE
+from productdsl.engine.measure_evaluator import MeasureEvaluator
+from productdsl.engine.numerics.arrays import Floats, Value, Whole, spread
+from productdsl.engine.numerics.policy_errors import among, refuse
+from productdsl.engine.solving import solve
+from productdsl.language.expressions import Expression, unhandled
 from productdsl.messages import Message
 
-_FORWARD = ("past", "chance", "force")
-_RISK = ("variance", "exceeding", "quantile")
-BLOCK = 2**15
+MOST_ROWS = 2**18
+"""In one pass over policies that are each repeated for their years."""
 
 
-class Evaluator(Calculator):
-    def __init__(
-        self,
-        inputs: Inputs,
-        known: dict[Measure, Value] | None = None,
-        kept: dict[Any, Readings] | None = None,
-        most_work: int = limits.WORK,
-    ) -> None:
-        self.inputs, self.size = inputs, inputs.size
-        self._known = known or {}
-        self._kept = {} if kept is None else kept
-        self.most_work = most_work
+class Evaluator(MeasureEvaluator):
+    def _compound(self, node: Expression) -> Value:
+        match node:
+            case Root():
+                return solve(node, self)
+            case Sum():
+                return _summed(node, self)
+            case Binding(name, value, body):
+                return self.bound(name, self.evaluate(value)).evaluate(body)
+            case _:
+                raise unhandled(node)
 
-    def take(self, rows: Whole | slice) -> "Evaluator":
-        known = {measure: pick(value, rows) for measure, value in self._known.items()}
-        return Evaluator(self.inputs.take(rows), known, self._kept, self.most_work)
 
-    def bound(self, name: str, value: Value) -> "Evaluator":
-        known = {measure: each for measure, each in self._known.items() if name not in depends_on(measure)}
-        return Evaluator(self.inputs.bound(name, value), known, self._kept, self.most_work)
-
-    def evaluate(self, node: Expression) -> Value:
-        self.prepare([node])
-        # Arithmetic on known measures goes a block of policies at a time, which stays in the cache.
-        if (
-            self.size > 2 * BLOCK
-            and isinstance(node, Call | Measure)
-            and all(map(self._is_plain, walk(node)))
-        ):
-            result = np.empty(self.size)
-            # On a fault, the whole batch is tried below, so that every policy at fault is named.
-            with suppress(Fault):
-                for start in range(0, self.size, BLOCK):
-                    result[start : start + BLOCK] = self.take(slice(start, start + BLOCK)).number(node)
-                return result
-        return self.number(node)
-
-    def _is_plain(self, node: Expression) -> bool:
-        return node in self._known if isinstance(node, Measure) else not isinstance(node, Root | Binding)
-
-    def prepare(self, nodes: Iterable[Expression], without: str | None = None) -> None:
-        """Works out together the measures that are sure to be needed, unless they depend on `without`."""
-        measures = dict.fromkeys(measure for node in nodes for measure in _certain_measures(node))
-        self._measure(
-            [each for each in measures if each not in self._known and without not in depends_on(each)]
+def _summed(node: Sum, evaluator: Evaluator) -> Floats:
+    """For an endless contract, the years are doubled until the later half is worth less than `TOLERANCE` of all."""
+    size = evaluator.size
+    last, end = (spread(evaluator.evaluate(each), size).astype(np.int64) for each in (node.value, node.end))
+    last = np.minimum(last, limits.HORIZON_YEARS)
+    evaluator.prepare([node.body], without=node.name)
+    totals, sizes = np.zeros(size), np.zeros(size)
+    rows, first = np.arange(size), np.zeros(size, np.int64)
+    while len(rows):
+        with among(rows, size):
+            total, whole, late = _between(node, evaluator.take(rows), first[rows], last[rows])
+        totals[rows] += total
+        sizes[rows] += whole
+        unsettled = np.zeros(size, bool)
+        unsettled[rows] = (last[rows] < end[rows]) & ~(late <= TOLERANCE * sizes[rows])
+        hopeless = last >= limits.HORIZON_YEARS
+        hopeless[rows] |= (last[rows] > SETTLES_BY) & (late >= sizes[rows] / 2)
+        refuse(
+            unsettled & hopeless,
+            size,
+            (Message("calculation.profits_diverge", limit=limits.HORIZON_YEARS)),
+            node.span,
         )
-
-    def leaf(self, node: Expression, active: Value) -> Value:
-        if isinstance(node, Name):
-            return self.inputs.leaf(node, active)
-        if isinstance(node, Measure) and node in self._known:
-            return fetched(self._known[node])
-        if not np.all(active):
-            return self._for_some(node, active)
-        if isinstance(node, Measure):
-            self._measure([node])
-            return fetched(self._known[node])
-        if isinstance(node, Root):
-            from productdsl.engine.solver import solve
-
-            return solve(node, self)
-        if isinstance(node, Sum):
-            return summed(node, self)
-        assert isinstance(node, Binding), node
-        return self.bound(node.name, self.evaluate(node.value)).evaluate(node.body)
-
-    def _for_some(self, node: Expression, active: Value) -> Value:
-        """The others get 0, and nothing that could refuse them is worked out."""
-        rows = np.flatnonzero(spread(active, self.size))
-        if not len(rows):
-            return np.float64(0)
-        with among(rows, self.size):
-            values = self.take(rows).required(node, True)
-        result = np.zeros(self.size, object if is_text(values) else values.dtype)
-        result[rows] = values
-        return result
-
-    def required(self, node: Expression, active: Value) -> Value:
-        """A branch with sums in it is valued only for the policies that take it."""
-        if not np.all(active) and any(isinstance(each, Measure) for each in walk(node)):
-            return self._for_some(node, active)
-        self.prepare([node])
-        return self.value(node, active)
-
-    def ticks(self, node: Expression, measure: Expression) -> tuple[Value, Value]:
-        """A time, and how far it is past an anniversary."""
-        years = self.inputs.column(node.name, node) if isinstance(node, Name) else self.evaluate(node)
-        if np.min(years) < 0:
-            self.check(
-                years < -1e-10,
-                True,
-                node if node.span else measure,
-                (Message("calculation.asked_before_issue")),
-                years,
-            )
-        if np.ndim(years) and years.dtype.kind in "iu" and years.max() <= limits.HORIZON_YEARS:
-            return np.multiply(years, YEAR, dtype=np.int64), 0
-        ticks = to_ticks(years, self.size, node.span or measure.span)
-        ticks = ticks if len(ticks) > 1 else ticks[0]
-        part = ticks % YEAR
-        return ticks, part if np.any(part) else 0
-
-    def _measure(self, measures: list[Measure]) -> None:
-        times = {
-            time: self.ticks(time, each) for time, each in {each.time: each for each in measures}.items()
-        }
-        groups: dict[tuple[Any, ...], list[Measure]] = {}
-        for each in measures:
-            if each.kind == "discount":
-                interest = Interest(each.contract.clauses.interest, self.inputs)
-                due, seen = (
-                    np.atleast_2d(ticks / YEAR)
-                    for ticks, _ in (times[each.time], self.ticks(each.argument, each))
-                )
-                self._known[each] = np.exp(interest.log_discount(due) - interest.log_discount(seen))[0]
-                continue
-            apart = each.time if each.kind == "force" or np.any(times[each.time][1]) else None
-            # The horizon would move with the times of any other measures.
-            kind = each.kind if each.kind in ("force", "exceeding", "quantile", "horizon", "end") else None
-            groups.setdefault(
-                (each.contract, each.kind in _FORWARD, each.kind in _RISK, kind, apart, each.argument), []
-            ).append(each)
-        for (contract, forward, risk, kind, apart, written), group in groups.items():
-            marks = [times[apart][1]] if apart else []
-            if kind == "force":
-                argument = times[apart][0]
-            elif risk:
-                argument = self.evaluate(written)
-            else:
-                argument, part = self.ticks(written, group[0])
-                marks += [part] if np.any(part) else []
-            needs = Needs(tuple(marks), forward=forward, risk=risk, most_work=self.most_work)
-            if contract.has_own_force:
-                # It may grow too large to follow in a state that is not asked about. Otherwise states share a ledger.
-                later = (each.state for each in group if np.any(argument if forward else times[each.time][0]))
-                needs = needs._replace(supposed=frozenset(later))
-            valuation = Valuation(contract, self.inputs, self._guarantee, needs, argument, self._kept)
-            values = valuation.values([Request(each, times[each.time][0]) for each in group])
-            self._known.update(zip(group, values, strict=True))
-
-    def valuation(self, contract: Contract, needs: Needs) -> Valuation:
-        """For those who read the ledgers themselves, from the time `needs.latest` on."""
-        return Valuation(contract, self.inputs, self._guarantee, needs, needs.latest, self._kept)
-
-    def _guarantee(self, reserve: Expression, inputs: Inputs, time: Value, due: Value) -> Value:
-        time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))
-        values, rows = np.zeros(due.shape), np.nonzero(due)[-1]
-        if len(rows):
-            with among(rows, inputs.size):
-                values[due] = Evaluator(
-                    inputs.take(rows).bound(TIME.name, time[due]), kept=self._kept
-                ).evaluate(reserve)
-        return values
+        rows, first = np.flatnonzero(unsettled), last + 1
+        last = np.minimum(np.minimum(2 * last + 1, end), limits.HORIZON_YEARS)
+    return totals
 
 
-def _certain_measures(node: Expression) -> Iterator[Measure]:
-    waiting = [node]
-    while waiting:
-        node = waiting.pop()
-        if isinstance(node, Measure):
-            yield node
-        elif isinstance(node, Call):
-            waiting += (
-                node.arguments[:1] if node.function in ("if", "require", "and", "or") else node.arguments
-            )
+def _between(node: Sum, evaluator: Evaluator, first: Whole, last: Whole) -> Floats:
+    """For each policy: the sum, that of the terms' sizes, and that of the sizes in the later half of all years."""
+    counts, sums = last - first + 1, np.empty((3, evaluator.size))
+    stride = max(1, MOST_ROWS // int(counts.max()))
+    for start in range(0, evaluator.size, stride):
+        own = counts[start : start + stride]
+        rows, starts = np.repeat(np.arange(start, start + len(own)), own), np.cumsum(own) - own
+        years = np.arange(len(rows)) - np.repeat(starts, own) + first[rows]
+        with among(rows, evaluator.size):
+            values = spread(evaluator.take(rows).bound(node.name, years).evaluate(node.body), len(rows))
+        parts = (values, np.abs(values), np.abs(values) * (2 * years > last[rows]))
+        sums[:, start : start + stride] = [np.add.reduceat(each, starts) for each in parts]
+    return sums

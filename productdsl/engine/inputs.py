@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic, error
-from productdsl.engine.arrays import Value, anywhere, pick
-from productdsl.engine.calculator import Calculator, is_text
-from productdsl.engine.faults import Fault, among, by_policy, offending
+from productdsl.engine.arithmetic import Calculator, is_text
+from productdsl.engine.numerics.arrays import Value, anywhere, pick
+from productdsl.engine.numerics.policy_errors import Fault, among, by_policy, offending
+from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.language.expressions import Expression, Name, Variable, names_in
 from productdsl.messages import Message
 
@@ -71,14 +72,14 @@ class Moment(Calculator):
         inputs: Inputs,
         variables: Mapping[str, Value],
         accumulated: Callable[[Expression, Value], Value] | None = None,
-        watched: list[Value] | None = None,
+        switch_gaps: list[Value] | None = None,
     ) -> None:
-        """`accumulated` gives premiums paid and reserves; `watched` collects what may jump inside a step."""
+        """`accumulated` gives premiums paid and reserves; At the nodes, `switch_gaps` collects what may jump."""
         self.size = inputs.size
         self._inputs = inputs
         self._variables = variables
         self._accumulated = accumulated
-        self._watched = watched
+        self._switch_gaps, self.is_at_nodes = switch_gaps, switch_gaps is not None
 
     def leaf(self, node: Expression, active: Value) -> Value:
         if isinstance(node, Variable):
@@ -87,9 +88,9 @@ class Moment(Calculator):
             return self._inputs.leaf(node, active)
         return self._accumulated(node, active)
 
-    def watch(self, gap: Value) -> None:
-        if self._watched is not None and np.ndim(gap) == 3:
-            self._watched.append(np.where(np.isfinite(gap), gap, 0.0))
+    def note_switch(self, gap: Value) -> None:
+        if self._switch_gaps is not None and len(at_nodes(gap)) > 1:
+            self._switch_gaps.append(np.where(np.isfinite(gap), gap, 0.0))
 
     def placed(self, cause: Message, bad: Value, row: int) -> Message:
         year = offending(self._variables["year"], bad, row)

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 
 from productdsl import limits
 from productdsl.diagnostics import ProductError, error
-from productdsl.files import shipped
-from productdsl.files.text import read_bytes, require_file
+from productdsl.files import worker_files
+from productdsl.files.text_encoding import read_bytes, require_file
 from productdsl.messages import Message
-from productdsl.portfolio.job import Job, Order
-from productdsl.portfolio.sieve import Policies
+from productdsl.portfolio.job import Job, Order, Policies
 from productdsl.portfolio.workers import Pending, Task
-from productdsl.runs.loading import load_product
+from productdsl.pricing.load import load_product
 from productdsl.version import __version__
 
 CONNECT_SECONDS = 10.0
@@ -34,7 +33,7 @@ class _Parcel(NamedTuple):
     product: str
     bases: dict[str, str]
     order: Order
-    files: shipped.Files
+    files: worker_files.Files
     from_windows: bool
 
 
@@ -86,7 +85,7 @@ class Cluster:
 
     def _result(self, future: Any, task: Task, policies: Policies) -> Any:
         result = self._wait(future)
-        while isinstance(result, shipped.NotShipped):
+        while isinstance(result, worker_files.NotShipped):
             self._ship(result.args[0])
             result = self._wait(self._submit(task, policies))
         if isinstance(result, ProductError):
@@ -133,16 +132,16 @@ def _work(parcel: _Parcel, task: Task, policies: Policies) -> Any:
     if parcel.version != __version__:
         return error(Message("portfolio.cluster.version", worker=__version__, client=parcel.version))
     try:
-        with shipped.using(parcel.files):
+        with worker_files.using(parcel.files):
             job = _compiled.get(parcel.identity)
             if job is None:
-                path = partial(shipped.client_path, on_windows=parcel.from_windows)
+                path = partial(worker_files.client_path, on_windows=parcel.from_windows)
                 bases = {name: path(text) for name, text in parcel.bases.items()}
                 job = Job(load_product(path(parcel.product), bases), parcel.order)
                 _compiled.clear()
                 _compiled[parcel.identity] = job
             return task(job, policies)
-    except shipped.NotShipped as wanted:
-        return shipped.NotShipped(*wanted.args)
+    except worker_files.NotShipped as wanted:
+        return worker_files.NotShipped(*wanted.args)
     except ProductError as fault:
         return ProductError(*fault.diagnostics)

@@ -1,26 +1,75 @@
-"""What is asked of every policy in a portfolio, and the answers for one batch of them."""
+"""What is asked of every policy in a portfolio, and the answers for one batch, less the policies that have none."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.algebra import balance
-from productdsl.compiler.nodes import Binding, Measure, Root
+from productdsl.compiler.measures import Measure
+from productdsl.compiler.nodes import Binding, Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError, Source
-from productdsl.engine.arrays import Floats, Value, Whole
-from productdsl.engine.projection import expected_cashflows
+from productdsl.engine.expected_cashflows import expected_cashflows
+from productdsl.engine.numerics.arrays import Floats, Value, Whole
+from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.language.builtins import Type
 from productdsl.language.expressions import ZERO, Expression, walk
 from productdsl.portfolio.pooled_equation import pooled_equation
-from productdsl.portfolio.sieve import Policies, Sieve
-from productdsl.runs.doubts import doubts
-from productdsl.runs.run import Run, compile_for, parse_query
-from productdsl.runs.settings import Setting
-from productdsl.syntax.parse import lesser_doubts
-from productdsl.syntax.silencing import unsilenced
+from productdsl.pricing.errors import PolicyError, explained
+from productdsl.pricing.run import Run, compile_for, parse_query
+from productdsl.pricing.settings import Setting
+from productdsl.pricing.value_warnings import value_warnings
+from productdsl.syntax.allow_comments import unsilenced
+from productdsl.syntax.parser import lesser_doubts
+
+Result = TypeVar("Result")
+
+
+class Policies(NamedTuple):
+    size: int
+    columns: dict[str, Value]
+
+    def part(self, start: int, end: int) -> "Policies":
+        columns = {name: column[start:end] for name, column in self.columns.items()}
+        return Policies(min(end, self.size) - start, columns)
+
+    def take(self, rows: Whole) -> "Policies":
+        return Policies(len(rows), {name: column[rows] for name, column in self.columns.items()})
+
+
+class ValidPolicies:
+    def __init__(self, policies: Policies) -> None:
+        self.policies = policies
+        """Those that are left."""
+        self.rows: Whole | None = None
+        """Their places in the batch, once any policy has been taken out."""
+        self._faults: list[tuple[Whole, Fault]] = []
+
+    def through(self, attempt: Callable[[Policies], Result]) -> Result | None:
+        """The result for those policies that have one. The engine stops at one kind of fault, hence the loop."""
+        while self.policies.size:
+            try:
+                with explained():
+                    return attempt(self.policies)
+            except PolicyError as failure:
+                rows = np.arange(self.policies.size) if self.rows is None else self.rows
+                self._faults.append((rows, failure.fault))
+                sound = np.flatnonzero(~failure.fault.bad)
+                self.policies, self.rows = self.policies.take(sound), rows[sound]
+        return None
+
+    def causes(self, most: int | None = None) -> list[tuple[int, Diagnostic]]:
+        """For the first `most` of the policies taken out, by their places in the batch."""
+        found = [
+            (int(rows[place]), index, int(place))
+            for index, (rows, fault) in enumerate(self._faults)
+            for place in np.flatnonzero(fault.bad)[:most]
+        ]
+        with explained():
+            return [(row, self._faults[index][1].explain(at)) for row, index, at in sorted(found)[:most]]
+
 
 CROSS_SUBSIDY = "cross_subsidy"
 _DISTRIBUTION = ("exceeding", "quantile")
@@ -107,11 +156,11 @@ class Job:
     def given(self, policies: Policies) -> dict[str, Value]:
         return {**self.order.settings, **policies.columns}
 
-    def value(self, sieve: Sieve, most_causes: int | None, pooled: float | None = None) -> Valued:
+    def value(self, valid: ValidPolicies, most_causes: int | None, pooled: float | None = None) -> Valued:
         """`pooled` is the unknown's value, where the whole portfolio shares one."""
-        answers = sieve.through(lambda policies: self._answers(policies, pooled))
+        answers = valid.through(lambda policies: self._answers(policies, pooled))
         values, cashflows, warnings = answers or ([np.zeros(0)] * len(self.queries), None, ())
-        return Valued(sieve.policies.size, sieve.rows, values, sieve.causes(most_causes), cashflows, warnings)
+        return Valued(valid.policies.size, valid.rows, values, valid.causes(most_causes), cashflows, warnings)
 
     def _answers(
         self, policies: Policies, pooled: float | None
@@ -128,7 +177,11 @@ class Job:
             cashflows = expected_cashflows(
                 run.evaluator, self.contract, PERIODS[self.order.period], self.start
             )
-        return values, cashflows, (*self._doubts, *unsilenced(doubts(self.program, run.evaluator.inputs)))
+        return (
+            values,
+            cashflows,
+            (*self._doubts, *unsilenced(value_warnings(self.program, run.evaluator.inputs))),
+        )
 
 
 def _own(value: Value, size: int, others: list[Value]) -> Floats:

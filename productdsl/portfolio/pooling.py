@@ -13,18 +13,16 @@ import numpy as np
 
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Root
-from productdsl.engine import pricing
-from productdsl.engine.arrays import Floats, Value, Whole, spread
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.faults import Fault
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.search import Search
-from productdsl.engine.solver import check_divisor, quotient
+from productdsl.engine.numerics.arrays import Floats, Value, Whole, spread
+from productdsl.engine.numerics.policy_errors import Fault
+from productdsl.engine.solving import Search, check_divisor, quotient
 from productdsl.language.expressions import ZERO, Name, Number
 from productdsl.messages import Message
-from productdsl.portfolio.job import Job, Valued
-from productdsl.portfolio.sieve import Policies, Sieve
-from productdsl.runs.errors import explained
+from productdsl.portfolio.job import Job, Policies, ValidPolicies, Valued
+from productdsl.pricing import solve_unknown
+from productdsl.pricing.errors import explained
 
 Population = Callable[[Callable[[Job, Policies], Any]], Iterable[Any]]
 _PROBES = (0.05, 1.0, 0.0, 10.0, 40.0, 70.0, 1e3, 1e6)
@@ -39,8 +37,8 @@ class Pool(NamedTuple):
 
 
 def value_batch(job: Job, policies: Policies, pool: Pool, most_causes: int | None) -> Valued:
-    sieve = _members(job, policies, pool.earlier) if job.order.pooled else Sieve(policies)
-    return job.value(sieve, most_causes, pool.value)
+    valid = _members(job, policies, pool.earlier) if job.order.pooled else ValidPolicies(policies)
+    return job.value(valid, most_causes, pool.value)
 
 
 def solve_pool(job: Job, population: Population, may_reject: bool) -> Pool:
@@ -68,12 +66,12 @@ def _root(job: Job) -> Root:
 
 
 def _evaluator(job: Job, policies: Policies) -> Evaluator:
-    return pricing.evaluator_for(job.program, policies.size, job.given(policies))
+    return solve_unknown.evaluator_for(job.program, policies.size, job.given(policies))
 
 
 def _shared(job: Job) -> Evaluator:
     """For what no column affects. The defaults are no policy, so the product's requirements do not apply."""
-    return Evaluator(Inputs(1, job.order.settings, pricing.default_values(job.product)))
+    return Evaluator(Inputs(1, job.order.settings, solve_unknown.default_values(job.product)))
 
 
 def _solution(job: Job, population: Population, earlier: tuple[float, ...], parts: list[float]) -> float:
@@ -101,17 +99,19 @@ def _solution(job: Job, population: Population, earlier: tuple[float, ...], part
     rising = (Name(root.name), Number(float(value)))
     left, right = rising[::-1] if slope < 0 else rising
     return (
-        float(pricing.rounded_solution(job.program, replace(root, left=left, right=right), shared, value))
+        float(
+            solve_unknown.rounded_solution(job.program, replace(root, left=left, right=right), shared, value)
+        )
         + 0.0
     )
 
 
-def _members(job: Job, policies: Policies, earlier: tuple[float, ...]) -> Sieve:
-    sieve = Sieve(policies)
+def _members(job: Job, policies: Policies, earlier: tuple[float, ...]) -> ValidPolicies:
+    valid = ValidPolicies(policies)
     for value in earlier:
-        job.value(sieve, 0, value)
-    sieve.through(partial(_fraction if _root(job).isolated else _probe, job))
-    return sieve
+        job.value(valid, 0, value)
+    valid.through(partial(_fraction if _root(job).isolated else _probe, job))
+    return valid
 
 
 def _fraction(job: Job, policies: Policies) -> list[float]:
@@ -126,12 +126,12 @@ def _probe(job: Job, policies: Policies) -> list[float]:
     ends = [shared.evaluate(end) for end in root.between]
     first, doubtful = None, np.arange(policies.size)
     for value in np.linspace(ends[0], ends[1], 9) if ends else _PROBES:
-        sieve = Sieve(policies.take(doubtful))
-        sieve.through(lambda part, value=value: _gap(root, _evaluator(job, part), value))  # type: ignore[misc]
-        if sieve.rows is None:
+        valid = ValidPolicies(policies.take(doubtful))
+        valid.through(lambda part, value=value: _gap(root, _evaluator(job, part), value))  # type: ignore[misc]
+        if valid.rows is None:
             return []
-        first = first or dict(sieve.causes())
-        doubtful = np.delete(doubtful, sieve.rows)
+        first = first or dict(valid.causes())
+        doubtful = np.delete(doubtful, valid.rows)
     if len(doubtful) and first:
         raise Fault(np.isin(np.arange(policies.size), doubtful), first.__getitem__)
     return []
@@ -144,9 +144,9 @@ def _gap(root: Root, evaluator: Evaluator, value: Value) -> float:
 
 def _parts(job: Job, policies: Policies, earlier: tuple[float, ...]) -> list[float]:
     """How many policies are in the pool, and the numerator and denominator that they add."""
-    sieve = _members(job, policies, earlier)
-    fraction = sieve.through(partial(_fraction, job))
-    return [sieve.policies.size, *(fraction or (0.0, 0.0))]
+    valid = _members(job, policies, earlier)
+    fraction = valid.through(partial(_fraction, job))
+    return [valid.policies.size, *(fraction or (0.0, 0.0))]
 
 
 def _divisor(job: Job, policies: Policies, earlier: tuple[float, ...], value: float) -> list[float]:

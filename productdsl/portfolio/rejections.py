@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.files.numbers import brief
+from productdsl.files.cell_values import brief
 from productdsl.messages import Message
 
 MOST_NAMED = 20

@@ -7,8 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 from typing import Any, Protocol, TypeVar
 
-from productdsl.portfolio.job import Job
-from productdsl.portfolio.sieve import Policies
+from productdsl.portfolio.job import Job, Policies
 
 Item = TypeVar("Item")
 Task = Callable[[Job, Policies], Any]

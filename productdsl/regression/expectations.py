@@ -5,13 +5,13 @@ import re
 from decimal import Decimal
 from typing import NamedTuple
 
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, Number
 from productdsl.messages import Message
-from productdsl.runs.run import Run, quote
-from productdsl.runs.settings import Setting, from_expressions
+from productdsl.pricing.run import Run, quote
+from productdsl.pricing.settings import Setting, from_expressions
 
 ROUNDING = 1e-9
 

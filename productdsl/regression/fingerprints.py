@@ -9,21 +9,21 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from productdsl.basis.lookup import read_lookup
-from productdsl.basis.tables import find_table, soa_table
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.places import built_in
-from productdsl.checker.product import CheckedProduct
 from productdsl.diagnostics import ProductError, Span
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.pricing import default_values
 from productdsl.language import statements as s
 from productdsl.language.builtins import LOOK_UPS
 from productdsl.language.expressions import Call, Compound, Expression, Name, Text, walk
+from productdsl.pricing.errors import explained
+from productdsl.pricing.settings import Setting
+from productdsl.pricing.solve_unknown import default_values
+from productdsl.rate_tables.find import find_table, soa_table
+from productdsl.rate_tables.readers.lookup_file import read_lookup
 from productdsl.regression.mutants import clauses_of
-from productdsl.regression.wording import wording
-from productdsl.runs.errors import explained
-from productdsl.runs.settings import Setting
-from productdsl.syntax.parse import parse_statements
+from productdsl.syntax.canonical_text import wording
+from productdsl.syntax.parser import parse_statements
 
 
 class Reading(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from productdsl.checker.product import CheckedProduct, Clauses, Transition
+from productdsl.checker.checked_product import CheckedProduct, Clauses, Transition
 from productdsl.diagnostics import Span
 from productdsl.language import rates as r
 from productdsl.language import statements as s

@@ -9,8 +9,8 @@ from typing import Any
 import pytest
 
 from productdsl.diagnostics import ProductError
+from productdsl.pricing.load import load_product
 from productdsl.regression.runner import SNAPSHOT, Result, compare_snapshot, has_snapshot, result_of_test
-from productdsl.runs.loading import load_product
 
 
 class ProductItem(pytest.Item):

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.files.output import WholeFiles
+from productdsl.files.whole_writes import WholeFiles
 from productdsl.language import statements as s
 from productdsl.messages import say
 from productdsl.regression.expectations import run_test
-from productdsl.regression.figures import TOLERANCE
-from productdsl.regression.grid import cell_words
+from productdsl.regression.key_figures import TOLERANCE, cell_words
 
 SNAPSHOT = "snapshot"
 
@@ -44,8 +43,7 @@ def has_snapshot(product: CheckedProduct, file: Path) -> bool:
 
 def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOLERANCE) -> Result:
     # pydantic is slow to import, and a product with no snapshot does not need it.
-    from productdsl.regression.snapshot_file import read_snapshot
-    from productdsl.regression.snapshots import changes_between, drift_between, take_snapshot
+    from productdsl.regression.snapshots import changes_between, drift_between, read_snapshot, take_snapshot
 
     path = snapshot_path(file)
     if not os.path.lexists(path):
@@ -66,8 +64,14 @@ def compare_snapshot(product: CheckedProduct, file: Path, tolerance: float = TOL
 
 
 def record_snapshot(product: CheckedProduct, file: Path, outputs: WholeFiles) -> Result:
-    from productdsl.regression.snapshot_file import NewerFormat, read_snapshot, snapshot_bytes
-    from productdsl.regression.snapshots import drift_between, settled, take_snapshot
+    from productdsl.regression.snapshots import (
+        NewerFormat,
+        drift_between,
+        read_snapshot,
+        settled,
+        snapshot_bytes,
+        take_snapshot,
+    )
 
     path = snapshot_path(file)
     try:

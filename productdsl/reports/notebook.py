@@ -1,8 +1,8 @@
 """A quote as HTML for Jupyter."""
 
-from productdsl.reports.build import build_report
+from productdsl.pricing.run import Run
+from productdsl.reports.build_report import build_report
 from productdsl.reports.render import own_template, report_bytes
-from productdsl.runs.run import Run
 
 SECTIONS = ("basis", "values", "equation", "reserves")
 

@@ -7,15 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from productdsl import limits
-from productdsl.basis.rate_table import RateTable
-from productdsl.checker.product import CheckedProduct
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import ProductError
-from productdsl.files.text import read_bytes
+from productdsl.files.text_encoding import read_bytes
 from productdsl.language import rates as r
 from productdsl.language.builtins import LOOK_UPS
 from productdsl.language.expressions import Call, Text, names_in, walk
-from productdsl.notation.scene import decrements_of
-from productdsl.runs.run import Run
+from productdsl.notation.quote_context import decrements_of
+from productdsl.pricing.run import Run
+from productdsl.rate_tables.rate_table import RateTable
 from productdsl.version import __version__
 
 SHORT = 16

@@ -4,15 +4,15 @@ from pathlib import Path
 
 from productdsl.diagnostics import Source, error
 from productdsl.messages import Message
-from productdsl.reports.catalogue import Catalogue
+from productdsl.pricing.run import Run
+from productdsl.reports.formats.base import TEMPLATES, Writer
 from productdsl.reports.formats.html import Html
 from productdsl.reports.formats.latex import Latex
 from productdsl.reports.formats.markdown import Markdown
 from productdsl.reports.formats.pdf import Pdf
-from productdsl.reports.formats.writer import TEMPLATES, Writer
 from productdsl.reports.model import Report
 from productdsl.reports.templating import blamed_on, filled
-from productdsl.runs.run import Run
+from productdsl.reports.translations import Catalogue
 
 WRITERS: dict[str, type[Writer]] = {".html": Html, ".htm": Html, ".md": Markdown, ".tex": Latex, ".pdf": Pdf}
 WORKBOOK = ".xlsx"
@@ -33,10 +33,6 @@ def own_template(name: str) -> Source:
 
 
 def report_bytes(run: Run, report: Report, suffix: str, template: Source | None = None) -> bytes:
-    if suffix == WORKBOOK:
-        from productdsl.reports.workbook.build import workbook_bytes
-
-        return workbook_bytes(run, report)
     writer = WRITERS[suffix](Catalogue(report.language))
     with blamed_on(template):
         written = filled(template or own_template(writer.template), report, writer, run.number)

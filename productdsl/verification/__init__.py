@@ -1,0 +1,1 @@
+"""A second opinion on a quote, from a simulation."""

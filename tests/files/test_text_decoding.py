@@ -4,8 +4,8 @@ import unicodedata
 import pytest
 
 from productdsl.diagnostics import ProductError
-from productdsl.files import stream
-from productdsl.files.text import decode, read_text
+from productdsl.files import text_encoding as stream
+from productdsl.files.text_encoding import decode, read_text
 
 TEXT = "prêmio;tábua\n1;“ação”\n" * 3
 SAVED = {

@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from productdsl.diagnostics import ProductError
-from productdsl.files.output import whole_file, write_whole
+from productdsl.files.whole_writes import WholeFiles, write_whole
 
 
 def test_a_new_file_has_ordinary_permissions(tmp_path):
@@ -28,7 +28,8 @@ def test_replacing_keeps_the_link_and_the_permissions(tmp_path):
 def test_a_failure_leaves_the_old_file_alone(tmp_path, fault, seen):
     target = tmp_path / "out.csv"
     target.write_text("old")
-    with pytest.raises(seen), whole_file(target) as temporary:
+    with pytest.raises(seen), WholeFiles() as files:
+        temporary = files.draft(target)
         temporary.write_text("half")
         raise fault
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]

@@ -4,8 +4,8 @@ import random
 import pyarrow as pa
 import pytest
 
-from productdsl.files.number_columns import parse_column
-from productdsl.files.numbers import MARKS, parse
+from productdsl.files.cell_values import MARKS, parse
+from productdsl.portfolio.read.arrow_columns import parse_column
 
 # The text, then its value with a decimal point and with a decimal comma.
 CASES = [

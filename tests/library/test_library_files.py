@@ -3,8 +3,8 @@
 import pytest
 from library.textbook import PRODUCTS
 
+from productdsl.pricing.load import load_product
 from productdsl.regression.expectations import run_test
-from productdsl.runs.loading import load_product
 
 FILES = sorted(PRODUCTS.rglob("*.product"))
 

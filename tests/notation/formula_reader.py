@@ -7,13 +7,13 @@ from functools import reduce
 import numpy as np
 from notation.formula_lives import NODES, WEIGHTS, Chain, Rate, quadrature
 
-from productdsl.basis.lookup import read_lookup
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
-from productdsl.compiler.values import Values
 from productdsl.language.builtins import query
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Letter, Marked, Number, Operation, Row, Sign, Summation, Symbol, Words
-from productdsl.notation.scene import decrements_of
+from productdsl.notation.quote_context import decrements_of
+from productdsl.rate_tables.readers.lookup_file import read_lookup
 
 BAR = Sign("|")
 ARITHMETIC = {

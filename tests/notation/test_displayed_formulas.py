@@ -8,12 +8,12 @@ from notation.formula_cases import CASES
 from notation.formula_reader import Reader
 from reports.report_helpers import LIBRARY, TERM, library_run, run_of
 
-from productdsl.compiler.values import Values
+from productdsl.compiler.measures import Values
 from productdsl.language.builtins import QUERIES
+from productdsl.notation import explicit_sums as sums
 from productdsl.notation import formula as f
-from productdsl.notation import sums
-from productdsl.notation.plain import plain
-from productdsl.reports.build import build_report
+from productdsl.notation.render.text import plain
+from productdsl.reports.build_report import build_report
 
 
 def is_named(formula, name):

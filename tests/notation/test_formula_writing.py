@@ -6,14 +6,13 @@ import pytest
 from notation.formula_cases import ONE, TWO
 from reports.report_helpers import run_of
 
+from productdsl.display.numbers import Style
 from productdsl.notation import formula as f
-from productdsl.notation.breaking import lines, width
-from productdsl.notation.commutation import Commutation
+from productdsl.notation.commutation_forms import Commutation
 from productdsl.notation.derivation import Derivation
-from productdsl.notation.latex import latex
-from productdsl.notation.layout import Layout, line
-from productdsl.notation.numbers import Style
-from productdsl.notation.plain import TERMINAL, plain, shape_text
+from productdsl.notation.render.latex import latex
+from productdsl.notation.render.text import TERMINAL, plain, shape_text
+from productdsl.notation.render.typeset import Layout, line, lines, width
 
 PORTUGUESE = Style(",", ".", ";")
 MONTHLY = "1 / 12 monthly in advance for 10 years while a is alive"
@@ -55,8 +54,8 @@ def test_the_standard_symbol_is_used_where_one_fits(flow, symbol):
 )
 def test_a_commutation_form_is_given_only_where_it_is_exact(basis, form):
     derivation = Derivation(run_of(f"{basis}interest 4%\nbenefit {MONTHLY}\n"))
-    approximated = derivation.scene.is_approximated(derivation.flows[0].flow)
-    forms = Commutation(derivation.scene, derivation.chances).forms(
+    approximated = derivation.quote.is_approximated(derivation.flows[0].flow)
+    forms = Commutation(derivation.quote, derivation.probabilities).forms(
         derivation.parts[0].found.standard, approximated
     )
     assert (plain(forms[-2]) if forms else None) == form

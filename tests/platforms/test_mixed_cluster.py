@@ -9,12 +9,11 @@ import pytest
 from reference import close
 
 from productdsl.diagnostics import error
-from productdsl.files.shipped import NotShipped
+from productdsl.files.worker_files import NotShipped
 from productdsl.messages import Message
 from productdsl.portfolio import cluster
-from productdsl.portfolio.job import Order
+from productdsl.portfolio.job import Order, Policies
 from productdsl.portfolio.pooling import Pool, value_batch
-from productdsl.portfolio.sieve import Policies
 from productdsl.version import __version__
 
 PRODUCT = r"""

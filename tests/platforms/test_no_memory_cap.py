@@ -10,7 +10,7 @@ import xlsxwriter
 from python_calamine import CalamineWorkbook
 from workbench import ENDOWMENT, run, write
 
-from productdsl.files import sheet_process
+from productdsl.files import excel_subprocess as sheet_process
 
 
 def workbook(cell, content=1, rewrite=lambda xml: xml):

@@ -57,7 +57,7 @@ def test_an_open_output_fails_before_the_work(command, name, refused, monkeypatc
         refuse(monkeypatch, io, "open", lambda file, mode="r", *_: file == name and mode not in ("r", "rb"))
     else:
         refuse(monkeypatch, os, "replace", lambda *both: both[refused == "renaming onto"] == name)
-    monkeypatch.setattr("productdsl.runs.run.Run.__init__", lambda *_: pytest.fail("the work was started"))
+    monkeypatch.setattr("productdsl.pricing.run.Run.__init__", lambda *_: pytest.fail("the work was started"))
     result = run(*command.split(), exits=2)
     assert f"cannot write `{name}`: it seems to be open" in result.stderr
     assert "close the file" in result.stderr

@@ -94,7 +94,7 @@ def test_skipping_lists_every_bad_row(run):
 
 
 def test_rejected_rows_in_a_file(run, monkeypatch):
-    monkeypatch.setattr("productdsl.portfolio.policy_file.FIRST_ROWS", 1)
+    monkeypatch.setattr("productdsl.portfolio.read.policy_file.FIRST_ROWS", 1)
     write("p.csv", FAULTY + "007,x,1\n")
     run(*VALUE, "--rejected", "r.csv")
     found = [(row["row"], row["identifier"]) for row in rows_of("r.csv")]
@@ -208,8 +208,8 @@ def test_refusals_write_nothing(run, folder, monkeypatch, options, cause):
 
 
 def test_progress(run, small_batches, monkeypatch):
-    monkeypatch.setattr("productdsl.portfolio.progress.QUIET_SECONDS", 0)
-    monkeypatch.setattr("productdsl.portfolio.progress.LOG_SECONDS", 0)
+    monkeypatch.setattr("productdsl.display.terminal.QUIET_SECONDS", 0)
+    monkeypatch.setattr("productdsl.display.terminal.LOG_SECONDS", 0)
     policies(60).to_csv("p.csv", index=False)
     shares = [int(line[9:-1]) for line in run(*VALUE).stderr.splitlines()]
     assert len(shares) > 2

@@ -7,7 +7,7 @@ from portfolio.policy_samples import ENDOWMENT, cover, policies, premium, reserv
 from reference import close, rates, survival
 
 import productdsl
-from productdsl.portfolio.likeness import resembles
+from productdsl.portfolio.read.column_mapping import resembles
 
 PRODUCT = productdsl.loads(ENDOWMENT)
 
@@ -124,7 +124,7 @@ def test_every_bad_row_is_named():
 
 @pytest.mark.parametrize("batch", [2, 100])
 def test_skipping_bad_rows(batch, monkeypatch):
-    monkeypatch.setattr("productdsl.portfolio.frames.BATCH_ROWS", batch)
+    monkeypatch.setattr("productdsl.portfolio.value_frame.BATCH_ROWS", batch)
     with pytest.warns(UserWarning, match="left out 5 rows of 7"):
         result = PRODUCT.value(faulty(), show=["P", "reserve(duration)"], skip_bad_rows=True)
     assert result["P"].to_dict() == close({10: premium(30, 10, 1, sex="F"), 16: premium(50, 10, 1)})

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import pytest
 
-from productdsl.checker.check import check_product
+from productdsl.checker.check_product import check_product
 from productdsl.cli import COMMANDS, cli
 from productdsl.diagnostics import Source
 from productdsl.language.builtins import BUILT_INS, VARIABLES
+from productdsl.pricing.run import quote
 from productdsl.regression.expectations import run_test
-from productdsl.runs.run import quote
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "products" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

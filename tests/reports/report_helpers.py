@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from productdsl.checker.check import check_product
+from productdsl.checker.check_product import check_product
 from productdsl.cli import cli
 from productdsl.diagnostics import Source
-from productdsl.reports.build import build_report
-from productdsl.reports.catalogue import Catalogue
+from productdsl.pricing.load import load_product
+from productdsl.pricing.run import quote
+from productdsl.reports.build_report import build_report
 from productdsl.reports.render import report_bytes
-from productdsl.runs.loading import load_product
-from productdsl.runs.run import quote
+from productdsl.reports.translations import Catalogue
 
 PRODUCTS = Path(__file__).parents[2] / "products"
 LIBRARY = sorted(PRODUCTS.rglob("*.product"))

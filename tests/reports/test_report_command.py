@@ -8,8 +8,8 @@ import time
 import pytest
 from reports.report_helpers import TERM, command
 
-from productdsl.basis.bundled import entries
-from productdsl.reports.catalogue import Catalogue
+from productdsl.rate_tables.bundled import entries
+from productdsl.reports.translations import Catalogue
 
 TABLE = "age,qx\n" + "".join(f"{age},0.01\n" for age in range(40, 50))
 ON_FILE = TERM.replace("AT-49 M", "rates.csv")

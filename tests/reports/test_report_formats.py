@@ -17,7 +17,7 @@ from reports.report_helpers import (
     run_of,
 )
 
-from productdsl.reports.build import APPENDICES, CHAPTERS, build_report
+from productdsl.reports.build_report import APPENDICES, CHAPTERS, build_report
 from productdsl.reports.render import report_bytes
 
 SEARCHING = ("guarantees", "risk", "sensitivity")

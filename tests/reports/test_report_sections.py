@@ -4,7 +4,7 @@ import pytest
 from reference import annuity_due, insurance, rates, survival
 from reports.report_helpers import ENDOWMENT, TERM, figure, library_report, run_of, section
 
-from productdsl.reports.build import build_report
+from productdsl.reports.build_report import build_report
 
 COUPLE = """life a aged 60 on exponential(0.02)
 life b aged 50 on exponential(0.03)

@@ -13,8 +13,8 @@ from verification.generated_books import give_up, product_with_inputs
 from verification.generated_products import any_product, checked
 
 from productdsl import ProductError
-from productdsl.runs.run import quote
-from productdsl.verification.comparison import verify
+from productdsl.pricing.run import quote
+from productdsl.verification.compare import verify
 
 HISTORIES, SECONDS = 2**16, 6
 

@@ -16,8 +16,7 @@ import numpy as np
 from verification.generated_products import Writer, checked
 
 from productdsl import ProductError
-from productdsl.portfolio.job import Job, Order
-from productdsl.portfolio.sieve import Policies, Sieve
+from productdsl.portfolio.job import Job, Order, Policies, ValidPolicies
 
 SECONDS = 8
 COLUMNS = {
@@ -136,7 +135,7 @@ def book(random, size):
 
 def answers(job, policies):
     """For each row, its value or the cause of its refusal."""
-    valued = job.value(Sieve(policies), None)
+    valued = job.value(ValidPolicies(policies), None)
     rows = range(policies.size) if valued.rows is None else valued.rows.tolist()
     return dict(zip(rows, valued.values[0].tolist(), strict=True)) | {
         row: each.message for row, each in valued.causes

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from productdsl.checker.check import check_product
+from productdsl.checker.check_product import check_product
 from productdsl.diagnostics import Source
 
 FILES = Path(__file__).parent / "files"

@@ -14,10 +14,10 @@ from functools import cache
 from pathlib import Path
 
 from productdsl import ProductError
-from productdsl.checker.check import check_product
+from productdsl.checker.check_product import check_product
 from productdsl.diagnostics import Source
 from productdsl.language.builtins import BUILT_INS
-from productdsl.runs.run import quote
+from productdsl.pricing.run import quote
 
 ROOT = Path(__file__).parents[2]
 TOKEN = re.compile(r'"[^"\n]*"|\d[\d_.]*(?:e-?\d+)?%?|[\w-]+|[<>=!]=|\s+|.')

@@ -12,9 +12,9 @@ from verification.generated_products import AMOUNTS, FILES, Writer, any_product,
 
 from productdsl import ProductError
 from productdsl.diagnostics import Source
-from productdsl.engine.sharing import SMALL
-from productdsl.runs.run import Run, compile_for, parse_query, quote
-from productdsl.writing.formatter import formatted
+from productdsl.engine.batches.model_points import SMALL
+from productdsl.pricing.run import Run, compile_for, parse_query, quote
+from productdsl.syntax.formatter import formatted
 
 # Each seed is a product. A failing one is printed whole, so there is nothing to gain by shrinking the seed.
 generated = given(st.randoms(use_true_random=True, note_method_calls=False))

@@ -10,7 +10,7 @@ import pytest
 from reference import rates
 from verification.generated_products import checked
 
-from productdsl.runs.run import Run, compile_for, parse_query
+from productdsl.pricing.run import Run, compile_for, parse_query
 
 AGES, TERMS, RATES = (20, 35, 50, 65, 80, 95, 104), (1, 5, 10, 30), (0, 0.01, 0.03, 0.06, 0.1)
 LAST_AGE = 109

@@ -9,9 +9,9 @@ from reference import annuity_due, insurance, rates
 from verification.generated_products import any_product, checked
 
 from productdsl import ProductError
-from productdsl.runs.loading import load_product, product_files
-from productdsl.runs.run import quote
-from productdsl.verification.comparison import THRESHOLD, verify
+from productdsl.pricing.load import load_product, product_files
+from productdsl.pricing.run import quote
+from productdsl.verification.compare import THRESHOLD, verify
 
 LIBRARY = Path(__file__).parents[2] / "products"
 HISTORIES = 2**14

@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 from productdsl.cli import cli
-from productdsl.compiler import cashflows
+from productdsl.compiler import flows as cashflows
 from productdsl.compiler.algebra import add
-from productdsl.engine import mortality
+from productdsl.engine.assumptions import mortality
 from productdsl.language.expressions import Number
 from productdsl.language.statements import Single
 

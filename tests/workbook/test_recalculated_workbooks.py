@@ -18,17 +18,17 @@ from workbook import awkward
 from workbook.spreadsheets import Workbook, recalculated
 from xlsxwriter.utility import xl_col_to_name
 
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
-from productdsl.compiler.values import Values
-from productdsl.engine import rates
+from productdsl.engine.assumptions import from_tree as rates
 from productdsl.language.expressions import Name, Number, names_in, walk
 from productdsl.language.rates import ListByAge, ListByYear
-from productdsl.reports.build import build_report
-from productdsl.reports.workbook.build import planned
-from productdsl.reports.workbook.cells import FIRST_ROW
-from productdsl.reports.workbook.writer import Writer
-from productdsl.runs.loading import load_product
-from productdsl.runs.run import quote
+from productdsl.pricing.load import load_product
+from productdsl.pricing.run import quote
+from productdsl.reports.build_report import build_report
+from productdsl.workbook.export import planned
+from productdsl.workbook.write_file import Writer
+from productdsl.workbook.xlsx.cells import FIRST_ROW
 
 PRODUCTS = Path(__file__).parents[2] / "products"
 LIBRARY = {path.stem: path for path in sorted(PRODUCTS.rglob("*.product"))}

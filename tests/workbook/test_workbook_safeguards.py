@@ -9,14 +9,14 @@ from reference import annuity_due, insurance, rates
 from workbook.awkward import ENDOWMENT, ONE
 from workbook.spreadsheets import Workbook, recalculated
 
-from productdsl.checker.check import check_product
+from productdsl.checker.check_product import check_product
 from productdsl.diagnostics import Source
 from productdsl.messages import catalogue
-from productdsl.reports.build import build_report
-from productdsl.reports.workbook import book
-from productdsl.reports.workbook.build import workbook_bytes
-from productdsl.reports.workbook.styles import ROLES
-from productdsl.runs.run import quote
+from productdsl.pricing.run import quote
+from productdsl.reports.build_report import build_report
+from productdsl.workbook.export import workbook_bytes
+from productdsl.workbook.write_file import ROLES
+from productdsl.workbook.xlsx import book
 
 TERM = """
 input age = 50

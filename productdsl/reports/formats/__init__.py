@@ -1,0 +1,1 @@
+"""Writes the model of a report as HTML, Markdown, LaTeX or PDF."""

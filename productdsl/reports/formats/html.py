@@ -3,12 +3,11 @@
 import base64
 from html import escape
 
-from productdsl.notation.layout import Shape
-from productdsl.notation.mathml import mathml
+from productdsl.notation.render.mathml import mathml
+from productdsl.notation.render.typeset import Shape
 from productdsl.reports import model as m
-from productdsl.reports.drawing import Drawing
-from productdsl.reports.formats.svg import svg
-from productdsl.reports.formats.writer import TEMPLATES, Writer
+from productdsl.reports.formats.base import TEMPLATES, Writer
+from productdsl.reports.formats.charts import Drawing, svg
 
 WIDE_ROOM, NARROW_ROOM = 66, 33
 """For a formula, in digits."""

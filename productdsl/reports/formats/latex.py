@@ -2,12 +2,11 @@
 
 import re
 
-from productdsl.notation.breaking import width
-from productdsl.notation.latex import escaped, latex
-from productdsl.notation.layout import Layout, Shape
+from productdsl.notation.render.latex import escaped, latex
+from productdsl.notation.render.typeset import Layout, Shape, width
 from productdsl.reports import model as m
-from productdsl.reports.drawing import GREY, GRID, INK, TONES, Box, Dot, Drawing, Label, Mark, Stroke
-from productdsl.reports.formats.writer import TEMPLATES, Writer, printable
+from productdsl.reports.formats.base import TEMPLATES, Writer, printable
+from productdsl.reports.formats.charts import GREY, GRID, INK, TONES, Box, Dot, Drawing, Label, Mark, Stroke
 
 ROOM, CHART_WIDTH = 70, 620
 LINE_LETTERS, CELL_MARGIN = 98, 2.6

@@ -3,13 +3,11 @@
 import base64
 import re
 
-from productdsl.notation.breaking import lines, width
-from productdsl.notation.latex import latex
-from productdsl.notation.layout import Layout, Shape, line
+from productdsl.notation.render.latex import latex
+from productdsl.notation.render.typeset import Layout, Shape, line, lines, width
 from productdsl.reports import model as m
-from productdsl.reports.drawing import Drawing
-from productdsl.reports.formats.svg import svg
-from productdsl.reports.formats.writer import Writer, printable
+from productdsl.reports.formats.base import Writer, printable
+from productdsl.reports.formats.charts import Drawing, svg
 
 ROOM, CHART_WIDTH = 70, 680
 _MARKUP = re.compile(r"[\\`*\[\]|$~#{}@^]|(?<![^\W_])_|_(?![^\W_])|^[-+=:]|(?<=\w):(?=//)|(?<=www)\.")

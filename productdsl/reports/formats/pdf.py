@@ -5,12 +5,11 @@ from pathlib import Path
 
 from productdsl.diagnostics import error
 from productdsl.messages import Message
-from productdsl.notation.layout import Shape
-from productdsl.notation.typst import APART, quoted, typst
+from productdsl.notation.render.typeset import Shape
+from productdsl.notation.render.typst import APART, quoted, typst
 from productdsl.reports import model as m
-from productdsl.reports.drawing import Drawing
-from productdsl.reports.formats.svg import svg
-from productdsl.reports.formats.writer import TEMPLATES, Writer, printable
+from productdsl.reports.formats.base import TEMPLATES, Writer, printable
+from productdsl.reports.formats.charts import Drawing, svg
 
 ROOM, CHART_WIDTH = 74, 620
 FONT = "New Computer Modern"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from productdsl.display.numbers import DIGITS
 from productdsl.notation import formula as f
 from productdsl.notation.formula import (
     Formula,
@@ -14,11 +15,10 @@ from productdsl.notation.formula import (
     operation,
     row,
 )
-from productdsl.notation.numbers import DIGITS
-from productdsl.reports.catalogue import Piece
 from productdsl.reports.model import Block
-from productdsl.reports.sections.pricing import definition
-from productdsl.reports.subject import Subject, table
+from productdsl.reports.section_context import SectionContext, table
+from productdsl.reports.sections.premium_derivation import definition
+from productdsl.reports.translations import Piece
 
 a, A, h, i, j, m, n, t, u, x, y = map(Letter, "aAhijmntuxy")
 _TERM = row(x, Sign(":"), Marked(n, "angle"))
@@ -49,7 +49,7 @@ _EXAMPLES: dict[str, Formula] = {
 }
 
 
-def _kinds(subject: Subject, node: Formula) -> Iterator[str]:
+def _kinds(context: SectionContext, node: Formula) -> Iterator[str]:
     match node:
         case Symbol(Operation("list"), _):
             yield "list"
@@ -76,24 +76,24 @@ def _kinds(subject: Subject, node: Formula) -> Iterator[str]:
             yield "rounding"
         case _:
             pass
-    yield from ["lives"] * (len(subject.scene.ages) > 1 and not subject.chances.by_state)
-    yield from ["select"] * any(map(subject.chances.is_select, subject.chances.everyone.lives))
+    yield from ["lives"] * (len(context.quote.ages) > 1 and not context.probabilities.by_state)
+    yield from ["select"] * any(map(context.probabilities.is_select, context.probabilities.everyone.lives))
 
 
-def legend(subject: Subject) -> Iterator[Block]:
-    words, scene = subject.words, subject.scene
+def legend(context: SectionContext) -> Iterator[Block]:
+    words, quote = context.words, context.quote
     shown = [
-        each for flow in subject.derivation.flows for part in flow.parts for each in definition(subject, part)
+        each for flow in context.derivation.flows for part in flow.parts for each in definition(context, part)
     ]
-    used = {kind for formula in shown for node in f.walk(formula) for kind in _kinds(subject, node)}
+    used = {kind for formula in shown for node in f.walk(formula) for kind in _kinds(context, node)}
     v = Letter("v")
     rows: list[tuple[Piece, Piece]] = [(Words(words("values.epv")), words("legend.epv"))]
-    if scene.is_flat:
-        factor = f.equal(v, f.over(f.ONE, f.plus(f.ONE, i)), f.Number(1 / (1 + scene.rate), DIGITS + 2))
+    if quote.is_flat:
+        factor = f.equal(v, f.over(f.ONE, f.plus(f.ONE, i)), f.Number(1 / (1 + quote.rate), DIGITS + 2))
         rows.append((v, words.text("legend.v", formula=factor)))
     else:
         rows.append((operation("apply", v, t), words("legend.v_varying")))
-    method = "W3" if subject.contract.clauses.fractional == "woolhouse3" else "W"
+    method = "W3" if context.contract.clauses.fractional == "woolhouse3" else "W"
     rows += [
         (example, words.text(f"legend.{method if key == 'W' else key}", **_BLANKS))
         for key, example in _EXAMPLES.items()
@@ -101,7 +101,7 @@ def legend(subject: Subject) -> Iterator[Block]:
     ]
     factors = {
         name: value
-        for name, value in subject.commutation.values.items()
+        for name, value in context.commutation.values.items()
         if not (isinstance(name, Symbol) and name.below)
     }
     for name, value in factors.items():

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from productdsl.engine.projection import expected_cashflows
+from productdsl.engine.expected_cashflows import expected_cashflows
 from productdsl.notation import formula as f
-from productdsl.reports.catalogue import Piece
-from productdsl.reports.figures import Column
+from productdsl.pricing.errors import explained
+from productdsl.reports.by_duration import Column
 from productdsl.reports.model import Block, Chart, Series
-from productdsl.reports.sections.terms import TONES
-from productdsl.reports.subject import ByTime, Subject
-from productdsl.runs.errors import explained
+from productdsl.reports.section_context import ByTime, SectionContext
+from productdsl.reports.sections.description import TONES
+from productdsl.reports.translations import Piece
 
 MOST_SERIES = 6
 AGREEMENT = 1e-6
@@ -22,27 +22,27 @@ def known_points(times: Iterable[float], values: Iterable[float]) -> tuple[tuple
     return tuple((time, value) for time, value in zip(times, values, strict=False) if not math.isnan(value))
 
 
-def cashflows(subject: Subject) -> Iterator[Block]:
-    words, flows = subject.words, subject.contract.flows
+def cashflows(context: SectionContext) -> Iterator[Block]:
+    words, flows = context.words, context.contract.flows
     with explained():
-        totals = expected_cashflows(subject.run.evaluator, subject.contract, 1)
-    count = min(totals.shape[1], max(1, math.ceil(subject.figures.times[-1])))
+        totals = expected_cashflows(context.run.evaluator, context.contract, 1)
+    count = min(totals.shape[1], max(1, math.ceil(context.figures.times[-1])))
     if not count:
-        yield subject.say("cashflows.none")
+        yield context.say("cashflows.none")
         return
     totals, years = totals[:, :count], [float(year) for year in range(1, count + 1)]
     signed = totals * np.array([[-flow.sign] for flow in flows])
-    yield subject.say("cashflows.introduction")
-    if any(map(subject.scene.is_approximated, flows)):
-        yield subject.note("cashflows.woolhouse")
+    yield context.say("cashflows.introduction")
+    if any(map(context.quote.is_approximated, flows)):
+        yield context.note("cashflows.woolhouse")
     is_few = len(flows) <= MOST_SERIES
     groups: dict[str, list[int]] = {}
     for index, flow in sorted(enumerate(flows), key=lambda each: TONES[each[1].statement.kind]):
         groups.setdefault(
-            subject.wording.label(flow) if is_few else words(f"kinds.{flow.statement.kind}"), []
+            context.wording.label(flow) if is_few else words(f"kinds.{flow.statement.kind}"), []
         ).append(index)
     # Blue is kept for income.
-    first = "premium" not in subject.figures.kinds
+    first = "premium" not in context.figures.kinds
     series = (
         Series(label=label, tone=tone, shape="bars", points=known_points(years, signed[members].sum(axis=0)))
         for tone, (label, members) in enumerate(groups.items(), first)
@@ -54,20 +54,20 @@ def cashflows(subject: Subject) -> Iterator[Block]:
         series=tuple(series),
     )
     columns = [
-        (subject.wording.label(flow), Column(row.tolist())) for flow, row in zip(flows, totals, strict=True)
+        (context.wording.label(flow), Column(row.tolist())) for flow, row in zip(flows, totals, strict=True)
     ]
     columns.append((words("cashflows.net"), Column(signed.sum(axis=0).tolist())))
-    yield from subject.by_time(ByTime(words("cashflows.table"), columns, years, words("year")))
+    yield from context.by_time(ByTime(words("cashflows.table"), columns, years, words("year")))
 
 
-def reserves(subject: Subject) -> Iterator[Block]:
-    words, figures, model = subject.words, subject.figures, subject.contract.model
+def reserves(context: SectionContext) -> Iterator[Block]:
+    words, figures, model = context.words, context.figures, context.contract.model
     prospective, retrospective = figures.prospective, figures.retrospective
-    states = [(subject.wording.state(state), each) for state, each in figures.other_states.items()]
+    states = [(context.wording.state(state), each) for state, each in figures.other_states.items()]
     bases = [(words("basis.named", name=name), each) for name, each in figures.bases.items()]
-    yield subject.say("reserves.prospective_means", reserve=f.Symbol(f.Letter("V"), before=f.Letter("t")))
-    yield subject.say("reserves.retrospective_means" if model.lives else "reserves.retrospective_certain")
-    own = subject.wording.state(0) if states else words("reserves.prospective")
+    yield context.say("reserves.prospective_means", reserve=f.Symbol(f.Letter("V"), before=f.Letter("t")))
+    yield context.say("reserves.retrospective_means" if model.lives else "reserves.retrospective_certain")
+    own = context.wording.state(0) if states else words("reserves.prospective")
     lines = [(own, prospective), *states, *((label, each) for label, each in bases if each.has_figures)]
     series = (
         Series(label=label, tone=tone, shape="line", points=known_points(figures.times, each.values))
@@ -85,18 +85,18 @@ def reserves(subject: Subject) -> Iterator[Block]:
         (words("reserves.retrospective"), retrospective),
     ]
     caption = (
-        words("reserves.in_state", state=subject.wording.state(0)) if model.lives else words("reserves.table")
+        words("reserves.in_state", state=context.wording.state(0)) if model.lives else words("reserves.table")
     )
-    yield from subject.by_time(ByTime(caption, columns + list(bases), figures.in_force))
+    yield from context.by_time(ByTime(caption, columns + list(bases), figures.in_force))
     gaps = known_points(figures.in_force, np.abs(np.subtract(prospective.values, retrospective.values)))
-    size = max((abs(each.value) for each in subject.derivation.flows), default=0.0)
+    size = max((abs(each.value) for each in context.derivation.flows), default=0.0)
     apart = [time for time, gap in gaps if gap > AGREEMENT * max(size, np.nanmax(np.abs(prospective.values)))]
     if abs(prospective.values[0]) > 1e-9 * size:
-        yield subject.note("reserves.differ", loss=subject.style.number(prospective.values[0]))
+        yield context.note("reserves.differ", loss=context.style.number(prospective.values[0]))
     elif gaps:
-        yield subject.note(
-            "reserves.apart" if apart else "reserves.agree", time=subject.style.number(min(apart, default=0))
+        yield context.note(
+            "reserves.apart" if apart else "reserves.agree", time=context.style.number(min(apart, default=0))
         )
-    yield from subject.by_time(ByTime(words("reserves.other_states"), states, figures.times))
+    yield from context.by_time(ByTime(words("reserves.other_states"), states, figures.times))
     if figures.is_cut_short:
-        yield subject.note("reserves.cut_short", years=subject.style.number(figures.times[-1]))
+        yield context.note("reserves.cut_short", years=context.style.number(figures.times[-1]))

@@ -6,23 +6,22 @@ from itertools import zip_longest
 
 import numpy as np
 
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
-from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
-from productdsl.engine.distribution import Distribution, distribution
-from productdsl.engine.outgo import Outgo
-from productdsl.engine.plan import Needs
+from productdsl.engine.timeline.plan import Needs
+from productdsl.engine.values.loss_distribution import Distribution, Outgo, distribution
 from productdsl.language.builtins import query
 from productdsl.language.expressions import call
 from productdsl.notation import formula as f
-from productdsl.notation.equation import LOSS
-from productdsl.reports.axes import round_step
-from productdsl.reports.catalogue import Piece
-from productdsl.reports.figures import Column, cause_of, column, figure
+from productdsl.notation.derivation import LOSS
+from productdsl.pricing.errors import explained
+from productdsl.pricing.run import Run
+from productdsl.reports.by_duration import Column, cause_of, column, figure
+from productdsl.reports.formats.charts import round_step
 from productdsl.reports.model import Block, Chart, Series
-from productdsl.reports.subject import ByTime, Subject, table
-from productdsl.runs.errors import explained
-from productdsl.runs.run import Run
+from productdsl.reports.section_context import ByTime, SectionContext, table
+from productdsl.reports.translations import Piece
 
 QUANTILES = (0.05, 0.5, 0.95, 0.99)
 BINS, TAIL = 36, 1e-5
@@ -40,17 +39,17 @@ def _distribution(run: Run) -> Distribution:
     return found[0]
 
 
-def risk(subject: Subject) -> Iterator[Block]:
-    run, words, style = subject.run, subject.words, subject.style
-    if not subject.scene.ages:
-        yield subject.say("risk.certain")
+def risk(context: SectionContext) -> Iterator[Block]:
+    run, words, style = context.run, context.words, context.style
+    if not context.quote.ages:
+        yield context.say("risk.certain")
         return
-    yield subject.say("risk.introduction", loss=LOSS)
+    yield context.say("risk.introduction", loss=LOSS)
     variance = figure(run, query("loss_variance"))
     if variance.cause:
-        yield subject.note("not_calculated", cause=subject.cause(variance.cause))
+        yield context.note("not_calculated", cause=context.cause(variance.cause))
         return
-    mean, deviation = subject.figures.prospective.values[0], math.sqrt(max(variance.values[0], 0))
+    mean, deviation = context.figures.prospective.values[0], math.sqrt(max(variance.values[0], 0))
     rows: list[tuple[Piece, str]] = [
         (words("risk.mean"), style.number(mean, 7)),
         (words("risk.variance"), style.number(variance.values[0], 7)),
@@ -70,37 +69,39 @@ def risk(subject: Subject) -> Iterator[Block]:
                 )
                 for each in QUANTILES
             ]
-            closing: Block = _histogram(subject, loss)
+            closing: Block = _histogram(context, loss)
     except ProductError as fault:
-        closing = subject.note("risk.no_distribution", cause=subject.cause(cause_of(fault)))
+        closing = context.note("risk.no_distribution", cause=context.cause(cause_of(fault)))
     yield table("wr", (), rows)
     yield closing
-    whole, states = run.program.contract(whole=True), [0, *subject.figures.other_states]
+    whole, states = run.program.contract(whole=True), [0, *context.figures.other_states]
     columns = []
     for state in states:
         seen = Values(whole, TIME, state, state >= whole.model.life_state_count)
-        found = column(run, call("sqrt", call("abs", seen.measure("variance"))), subject.figures.times)
-        reserves = subject.figures.other_states.get(state, subject.figures.prospective).values
+        found = column(run, call("sqrt", call("abs", seen.measure("variance"))), context.figures.times)
+        reserves = context.figures.other_states.get(state, context.figures.prospective).values
         # Where there is no reserve there is no loss either, and the reserves have said why.
         pairs = list(zip_longest(found.values, reserves, fillvalue=math.nan))
         is_unexplained = any(math.isnan(value) and not math.isnan(reserve) for value, reserve in pairs)
         shown = [math.nan if math.isnan(reserve) else value for value, reserve in pairs]
-        columns.append((subject.wording.state(state), Column(shown, found.cause if is_unexplained else None)))
-    yield from subject.by_time(ByTime(words("risk.by_duration"), columns, subject.figures.times))
+        columns.append((context.wording.state(state), Column(shown, found.cause if is_unexplained else None)))
+    yield from context.by_time(ByTime(words("risk.by_duration"), columns, context.figures.times))
 
 
-def _histogram(subject: Subject, loss: Distribution) -> Chart:
-    words = subject.words
+def _histogram(context: SectionContext, loss: Distribution) -> Chart:
+    words = context.words
     low, high = (loss.quantile(each).item() for each in (TAIL, 1 - TAIL))
     width = round_step((high - low if high - low > 1e-9 * abs(high) else abs(high)) or 1.0, BINS)
     edges = np.arange(math.ceil(low / width - 1e-9) - 1, math.ceil(high / width - 1e-9) + 1) * width
-    chances = -np.diff([loss.exceeding(edge).item() for edge in edges])
+    probabilities = -np.diff([loss.exceeding(edge).item() for edge in edges])
     bars = [
-        (float(edge + width / 2), float(chance))
-        for edge, chance in zip(edges, chances, strict=False)
-        if chance > TAIL / 10
+        (float(edge + width / 2), float(probability))
+        for edge, probability in zip(edges, probabilities, strict=False)
+        if probability > TAIL / 10
     ]
-    is_lopsided = bool(bars) and max(chances) > LOPSIDED * np.median([chance for _, chance in bars])
+    is_lopsided = bool(bars) and max(probabilities) > LOPSIDED * np.median(
+        [probability for _, probability in bars]
+    )
     series = (
         Series(
             label=words(f"risk.{key}"),
@@ -111,7 +112,7 @@ def _histogram(subject: Subject, loss: Distribution) -> Chart:
         for tone, key in enumerate(("gain", "loss"))
     )
     return Chart(
-        caption=words("risk.chart", width=subject.style.number(width)),
+        caption=words("risk.chart", width=context.style.number(width)),
         x_label=words("risk.x_axis"),
         y_label=words("risk.log_axis" if is_lopsided else "risk.y_axis"),
         series=tuple(each for each in series if each.points),

@@ -4,21 +4,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from productdsl.checker.product import Clauses
+from productdsl.checker.checked_product import Clauses
+from productdsl.compiler.measures import Values
 from productdsl.compiler.program import Program
-from productdsl.compiler.values import Values
 from productdsl.diagnostics import ProductError
+from productdsl.display.numbers import decimals_for
 from productdsl.language import rates as r
 from productdsl.language.builtins import query
 from productdsl.language.expressions import ZERO, Number, call
 from productdsl.messages import Message
 from productdsl.notation.formula import Unknown
-from productdsl.notation.numbers import decimals_for
-from productdsl.reports.catalogue import Piece
-from productdsl.reports.figures import cause_of, figure
+from productdsl.pricing.run import Run
+from productdsl.reports.by_duration import cause_of, figure
 from productdsl.reports.model import Block
-from productdsl.reports.subject import Subject, table
-from productdsl.runs.run import Run
+from productdsl.reports.section_context import SectionContext, table
+from productdsl.reports.translations import Piece
 
 INTEREST_SHIFTS = (-0.01, 0.01)
 MORTALITY_FACTORS = (0.9, 1.1)
@@ -65,8 +65,8 @@ def _outcome(run: Run, clauses: Clauses) -> tuple[list[float], Message | None]:
     return [solution, *benefits.values, *loss.values], cause or loss.cause
 
 
-def sensitivity(subject: Subject) -> Iterator[Block]:
-    run, words, style = subject.run, subject.words, subject.style
+def sensitivity(context: SectionContext) -> Iterator[Block]:
+    run, words, style = context.run, context.words, context.style
     clauses = run.product.clauses
     scenarios = {
         words(
@@ -84,7 +84,7 @@ def sensitivity(subject: Subject) -> Iterator[Block]:
     base = next(iter(run.solved.values()), math.nan)
     outcomes = {
         words("sensitivity.base"): (
-            [base, subject.derivation.total("benefit"), subject.figures.prospective.values[0]],
+            [base, context.derivation.total("benefit"), context.figures.prospective.values[0]],
             None,
         )
     } | {name: _outcome(run, each) for name, each in scenarios.items()}
@@ -100,9 +100,9 @@ def sensitivity(subject: Subject) -> Iterator[Block]:
     else:
         columns[words("sensitivity.benefits")] = style.column(benefits, decimals)
     columns[words("sensitivity.loss")] = style.column(losses, decimals)
-    yield subject.say("sensitivity.solved" if run.solved else "sensitivity.valued", unknown=unknown)
+    yield context.say("sensitivity.solved" if run.solved else "sensitivity.valued", unknown=unknown)
     yield table("l" + "r" * (len(columns) - 1), columns, zip(*columns.values(), strict=True))
     if clauses.lives:
-        yield subject.note("sensitivity.scaling")
+        yield context.note("sensitivity.scaling")
     for name, (_, cause) in outcomes.items():
-        yield from [subject.note("gap", column=name, cause=subject.cause(cause))] if cause else []
+        yield from [context.note("gap", column=name, cause=context.cause(cause))] if cause else []

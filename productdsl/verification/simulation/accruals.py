@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from productdsl.verification.simulation.dates import spaced
-from productdsl.verification.simulation.formulas import Floats
+from productdsl.verification.simulation.calendar import spaced
+from productdsl.verification.simulation.expressions import Floats
 
 _HALVINGS = 34
 _MOST_CELLS = 400_000

@@ -7,14 +7,14 @@ from itertools import product
 import numpy as np
 
 from productdsl import limits
-from productdsl.checker.product import Clauses
+from productdsl.checker.checked_product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, unhandled
 from productdsl.messages import Message
-from productdsl.verification.simulation.draws import Draws
-from productdsl.verification.simulation.formulas import Floats, Integers, Mask
-from productdsl.verification.simulation.hazards import Hazard
+from productdsl.verification.simulation.expressions import Floats, Integers, Mask
+from productdsl.verification.simulation.rates import Hazard
+from productdsl.verification.simulation.sampling import Draws
 
 State = tuple[InState, ...]
 """What each life is."""

@@ -11,9 +11,8 @@ from productdsl.language import statements as s
 from productdsl.language.expressions import Call, walk
 from productdsl.messages import Message
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
-from productdsl.verification.simulation.dates import year_ending, year_starting
-from productdsl.verification.simulation.discounting import Discount, at_rate
-from productdsl.verification.simulation.formulas import RESERVE, YEAR, Floats, Integers, Known, Mask
+from productdsl.verification.simulation.calendar import Discount, at_rate, year_ending, year_starting
+from productdsl.verification.simulation.expressions import RESERVE, YEAR, Floats, Integers, Known, Mask
 from productdsl.verification.simulation.histories import Spells
 from productdsl.verification.simulation.model import Model
 

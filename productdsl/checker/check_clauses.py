@@ -1,0 +1,250 @@
+"""Checks the lives, transitions, interest and flows of a product on one basis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from productdsl.checker import places
+from productdsl.checker.checked_product import Clauses, Life, Transition, dependent_group
+from productdsl.checker.resolver import Resolver
+from productdsl.diagnostics import Span, warning
+from productdsl.language import builtins
+from productdsl.language import rates as r
+from productdsl.language import statements as s
+from productdsl.language.expressions import ZERO, Expression, InState, Name, contains, walk
+from productdsl.messages import Message, say
+from productdsl.syntax.grammar import KEYWORDS
+from productdsl.syntax.printer import PRECEDENCE, expression_text
+
+
+def checked(resolver: Resolver, expression: Expression, wanted: str, place: places.Place) -> Expression:
+    resolved = resolver.expect(expression, wanted).expression
+    resolver.diagnostics += places.misplaced(resolved, place)
+    return resolved
+
+
+def _checked_rates(resolver: Resolver, expression: Expression) -> r.Rates:
+    rates = checked(resolver, expression, "mortality", places.FIXED)
+    assert isinstance(rates, r.Rates)
+    return rates
+
+
+class ClauseChecker:
+    def __init__(self, resolver: Resolver, statements: Sequence[s.Statement], span: Span) -> None:
+        self._resolver = resolver
+        self._names = resolver.names
+        self._statements = statements
+        self._span = span
+        ages = (each.age for each in statements if isinstance(each, s.Life))
+        self._ages = tuple(dict.fromkeys(expression_text(age, level=PRECEDENCE["+"]) for age in ages))
+
+    def clauses(self) -> Clauses:
+        """Where a basis repeats an assumption of the product, the later statement holds."""
+        statements = self._statements
+        lives = tuple(self._life(each) for each in statements if isinstance(each, s.Life))
+        deaths = [
+            Transition(
+                Name("death"),
+                life.name,
+                Name("active"),
+                Name("dead"),
+                life.mortality,
+                None,
+                None,
+                span=life.span,
+            )
+            for life in lives
+        ]
+        others = [self._transition(each) for each in statements if isinstance(each, s.Transition)]
+        methods = {each.subject: self._method(each) for each in statements if isinstance(each, s.Method)}
+        interests = [self._interest(each) for each in statements if isinstance(each, s.Interest)]
+        self._check_decrements([*deaths, *others], methods.get("decrements"))
+        for transition in (*deaths, *others):
+            self._check_closed(transition)
+        return Clauses(
+            lives,
+            (*deaths, *others),
+            interests[-1] if interests else s.Interest(ZERO, "effective", span=self._span),
+            methods.get("fractional"),
+            methods.get("decrements") == "dependent",
+            tuple(self._flow(each, others) for each in statements if isinstance(each, s.Flow)),
+        )
+
+    def _status(self, status: Expression | None) -> Expression | None:
+        return None if status is None else self._resolver.expect(status, "status").expression
+
+    def _known_life(self, life: Name) -> bool:
+        if life.name not in self._names.life_states:
+            self._resolver.missing("life", life.name, life.span, list(self._names.life_states))
+        return life.name in self._names.life_states
+
+    def _life(self, life: s.Life) -> Life:
+        age = checked(self._resolver, life.age, "number", places.FIXED)
+        return Life(life.name, age, _checked_rates(self._resolver, life.mortality), span=life.span)
+
+    def _method(self, method: s.Method) -> Any:
+        choices, choice = builtins.METHODS[method.subject], method.choice
+        if choice.name not in choices:
+            self._resolver.missing(method.subject, choice.name, choice.span, list(choices))
+        return choice.name
+
+    def _interest(self, interest: s.Interest) -> s.Interest:
+        kind, rate = interest.kind, interest.rate.span
+        if (kind in self._names.inputs or kind in self._resolver.lets) and rate and rate.text.startswith("-"):
+            self._resolver.fault(Message("product.interest_ambiguous", kind=kind), interest.span)
+        place = places.INTEREST if interest.kind == "spot" else places.STEPPED_INTEREST
+        return replace(interest, rate=checked(self._resolver, interest.rate, "number", place))
+
+    def _transition(self, transition: s.Transition) -> Transition:
+        source, target, fault = transition.source, transition.target, self._resolver.fault
+        if self._known_life(transition.life):
+            states = self._names.life_states[transition.life.name]
+            if "alive" in (source.name, target.name):
+                fault(Message("product.alive_as_state"), transition.span)
+            elif source.name not in states:
+                self._resolver.missing("source", source.name, source.span, list(states))
+            elif source.name in ("dead", target.name):
+                fault(
+                    Message("product.impossible_move", source=source.name, target=target.name),
+                    transition.span,
+                )
+            elif transition.name.name == "death" and target.name != "dead":
+                fault(Message("product.death_not_to_dead"), target.span)
+        rates, status = _checked_rates(self._resolver, transition.rates), self._status(transition.status)
+        name, life, period = transition.name, transition.life, transition.period
+        return Transition(name, life, source, target, rates, period, status, span=transition.span)
+
+    def _check_closed(self, transition: Transition) -> None:
+        """A last rate of 1 suits a death. Elsewhere `closed` is nearly always meant to stop the rates."""
+        waiting: list[tuple[Expression, bool]] = [(transition.rates, False)]
+        while waiting:
+            node, is_scale = waiting.pop()
+            if (
+                isinstance(node, r.Closed)
+                and not r.is_force(node)
+                and (is_scale or transition.target.name != "dead")
+            ):
+                source, target = transition.source.name, transition.target.name
+                effect = (
+                    Message("product.closed_scale")
+                    if is_scale
+                    else Message("product.closed_moves_all", source=source, target=target)
+                )
+                self._resolver.diagnostics.append(
+                    warning("closed-not-death", effect, node.span, (Message("product.stop_with_select")))
+                )
+            waiting += [
+                (part, is_scale or (isinstance(node, r.Improved) and place == 1))
+                for place, part in enumerate(node.parts)
+            ]
+
+    def _check_decrements(self, transitions: list[Transition], method: str | None) -> None:
+        sources = [(each.life, each.source) for each in transitions]
+        for index, transition in enumerate(transitions):
+            rivals = [each for each in transitions[: index + 1] if (each.life, each.source) == sources[index]]
+            if method is None and len(rivals) > 1 and not all(r.is_force(each.rates) for each in rivals):
+                self._resolver.fault(
+                    Message("product.decrements_unstated", source=transition.source.name), transition.span
+                )
+                return
+            if method == "dependent" and len(dependent_group(transitions, index)) > 1:
+                self._check_dependent(transition, (transition.life, transition.target) in sources)
+
+    def _check_dependent(self, transition: s.Transition, moves_on: bool) -> None:
+        if transition.status is not None:
+            self._resolver.fault(Message("product.dependent_with_while"), transition.span)
+        elif transition.period is None and moves_on:
+            self._resolver.fault(
+                Message("product.dependent_in_mid_year", target=transition.target.name), transition.span
+            )
+
+    def _time(self, time: s.Time) -> s.Time:
+        life, lives = time.life, list(self._names.life_states)
+        if life is not None:
+            self._known_life(life)
+        elif time.unit == "age" and len(lives) == 1:
+            life = Name(lives[0])
+        elif time.unit == "age" and lives:
+            self._resolver.fault(
+                Message("product.whose_age", choices=(f"of {life}" for life in lives)), time.span
+            )
+        elif time.unit == "age" and KEYWORDS["LIFE"] not in self._names.in_doubt:
+            self._resolver.fault(Message("product.age_without_life"), time.span)
+        return replace(time, amount=checked(self._resolver, time.amount, "number", places.TIME), life=life)
+
+    def _proviso(self, proviso: s.Proviso) -> s.Proviso:
+        status = self._resolver.expect(proviso.status, "status").expression
+        return replace(proviso, status=status, time=self._time(proviso.time))
+
+    def _event(self, event: s.Event, transitions: list[Transition]) -> s.Event:
+        lives = event.lives or tuple(map(Name, self._names.life_states))
+        if not lives and KEYWORDS["LIFE"] not in self._names.in_doubt:
+            self._resolver.fault(Message("product.death_without_life"), event.span)
+        if len(set(lives)) < len(lives):
+            self._resolver.fault(Message("product.life_named_twice"), event.span)
+        for life in filter(self._known_life, lives):
+            events = list(
+                dict.fromkeys(["death", *(each.name.name for each in transitions if each.life == life)])
+            )
+            if event.name not in events:
+                self._resolver.missing("event", event.name, event.span, events)
+        return replace(event, lives=lives)
+
+    def _flow(self, flow: s.Flow, transitions: list[Transition]) -> s.Flow:
+        when = flow.when
+        place = places.SINGLE_AMOUNT if isinstance(when, s.Single) else places.AMOUNT
+        place = places.EARLY_CLAIM if s.is_paid_at_start(when) else place
+        place = places.PREMIUM if flow.kind == "premium" else place
+        amount = checked(self._resolver, flow.amount, "number", place._replace(ages=self._ages))
+        when = self._when(when, transitions)
+        if isinstance(when, s.Single) and when.before_issue and flow.kind != "expense":
+            self._resolver.fault(Message("product.before_issue"), when.span)
+        if when.status is not None:
+            self._check_status(when, when.status)
+        return replace(flow, amount=amount, when=when)
+
+    def _when(self, when: s.When, transitions: list[Transition]) -> s.When:
+        parts: dict[str, Any] = {}
+        for name, part in vars(when).items():
+            match part:
+                case s.Time():
+                    parts[name] = self._time(part)
+                case s.Proviso():
+                    parts[name] = self._proviso(part)
+                case s.Event():
+                    parts[name] = self._event(part, transitions)
+                case Expression():
+                    parts[name] = self._status(part)
+                case _:
+                    continue
+        return replace(when, **parts)
+
+    def _check_status(self, when: s.When, status: Expression) -> None:
+        for node in walk(status):
+            if not isinstance(node, InState):
+                continue
+            event = when.event if isinstance(when, s.Claim) else None
+            if event and Name(node.life) in event.lives and (event.order or node.state in ("alive", "dead")):
+                help = Message("product.order_of_deaths")
+                self._resolver.fault(
+                    (Message("product.event_tests_own_life", life=node.life, state=node.state)),
+                    node.span,
+                    help if event.order else None,
+                )
+            if isinstance(when, s.Annuity) and node.state in self._names.exits[node.life]:
+                self._resolver.diagnostics.append(
+                    warning("endless-state", (Message("product.endless_state", state=node.state)), node.span)
+                )
+
+
+def fractional_words(clauses: Clauses) -> str:
+    """The method in use for any policy, whichever mortality its inputs choose. Empty if there is no life."""
+    forces = {r.is_force(each.rates) for each in clauses.transitions if each.period is None}
+    if not forces:
+        return ""
+    if clauses.fractional:
+        return clauses.fractional
+    if forces == {True} and not clauses.dependent_rates:
+        return "exact"
+    has_law = any(contains(each.rates, r.OnLaw, r.Force) for each in clauses.transitions)
+    return say("product.mixed_methods") if has_law else "udd"

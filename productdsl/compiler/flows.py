@@ -1,0 +1,134 @@
+"""Compiles when a flow falls due: its window in years, and the states or moves that it is paid on."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import assert_never
+
+from productdsl.checker.checked_product import Clauses
+from productdsl.compiler.algebra import add
+from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, StatusTest
+from productdsl.diagnostics import error
+from productdsl.language import statements as s
+from productdsl.language.expressions import ZERO, Expression, Number, call
+from productdsl.messages import Message
+
+
+@dataclass(frozen=True, eq=False)
+class Cashflow:
+    statement: s.Flow
+    label: str
+    """Its name, or its kind and number when it has none."""
+    start: Expression
+    end: Expression | None
+    period: Expression | None
+    test: int | None
+    """Which of the model's status tests it waits for."""
+    states: States
+    """Where it is paid; for an event, where its moves start."""
+    moves: tuple[Move, ...]
+    lives: frozenset[int]
+    """Those whose rates its value needs."""
+
+    @property
+    def when(self) -> s.When:
+        return self.statement.when
+
+    @property
+    def is_claim(self) -> bool:
+        return self.statement.is_claim
+
+    @property
+    def sign(self) -> int:
+        """1 for outgo and -1 for income, as in the loss and the reserve."""
+        return -1 if self.statement.kind == "premium" else 1
+
+
+def in_years(time: s.Time, clauses: Clauses) -> Expression:
+    if time.unit == "age":
+        age = next(life.age for life in clauses.lives if life.name == time.life)
+        return call("-", time.amount, age, span=time.span)
+    if time.unit == "months":
+        return call("/", time.amount, Number(12.0), span=time.span)
+    return replace(time.amount, span=time.amount.span or time.span)
+
+
+def window(when: s.When, clauses: Clauses) -> tuple[Expression, Expression | None]:
+    if isinstance(when, s.Single):
+        return (in_years(when.date, clauses),) * 2
+    start = in_years(when.start, clauses) if when.start else ZERO
+    if when.lasting:
+        return start, replace(add(start, in_years(when.lasting, clauses)), span=when.lasting.span)
+    return start, in_years(when.until, clauses) if when.until else None
+
+
+def _test_of(when: s.When, clauses: Clauses) -> StatusTest | None:
+    proviso = s.proviso_of(when)
+    return StatusTest(proviso.status, in_years(proviso.time, clauses)) if proviso else None
+
+
+def state_model(clauses: Clauses) -> StateModel:
+    tests = dict.fromkeys(_test_of(flow.when, clauses) for flow in clauses.flows)
+    return StateModel(clauses.lives, clauses.transitions, tuple(test for test in tests if test))
+
+
+def cashflows(clauses: Clauses, model: StateModel) -> tuple[Cashflow, ...]:
+    totals, seen = Counter(flow.kind for flow in clauses.flows), Counter[str]()
+    compiled = []
+    for flow in clauses.flows:
+        seen[flow.kind] += 1
+        unnamed = flow.kind if totals[flow.kind] == 1 else f"{flow.kind} {seen[flow.kind]}"
+        compiled.append(_cashflow(flow, flow.name.name if flow.name else unnamed, clauses, model))
+    return tuple(compiled)
+
+
+def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> Cashflow:
+    when = flow.when
+    start, end = window(when, clauses)
+    status_test = _test_of(when, clauses)
+    test = model.tests.index(status_test) if status_test else None
+    lives = model.lives_in(when.status) | model.lives_in(status_test.status if status_test else None)
+    states = frozenset(
+        state for state in model.where(when.status) if test is None or model.has_flag(state, test)
+    )
+    moves: tuple[Move, ...] = ()
+    match when:
+        case s.Claim():
+            moves = model.moves_of(when.event, when.status)
+            states = frozenset(move.source for move in moves)
+            lives |= {model.lives.index(life.name) for life in when.event.lives}
+            period = in_years(when.period, clauses) if when.period else None
+        case s.InAdvance() | s.InArrears():
+            period = in_years(when.period, clauses)
+        case s.Single() if start == ZERO and when.status is None:
+            period, states = (
+                None,
+                frozenset(each for each in states if each % model.life_state_count == AT_ISSUE),
+            )
+        case s.Single() | s.Continuous():
+            period = None
+        case _:
+            assert_never(when)
+    if lives and model.linked:
+        lives = frozenset(range(len(model.lives)))
+    return Cashflow(flow, label, start, end, period, test, states, moves, lives)
+
+
+def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Expression) -> list[int] | None:
+    """What it takes to know how much of `premium` was paid by the time that `flow` is.
+
+    None if it can never have been paid. Otherwise it was paid on every date, provided that
+    those dates end by each of the status tests listed. If it depends on the path, that is an error.
+    """
+    proviso = s.proviso_of(premium.when)
+    paying = model.where(premium.when.status) & model.where(proviso.status if proviso else None)
+    history = model.before(flow.states) & model.after([AT_ISSUE])
+    if not history & premium.states:
+        return None
+    unpaid = history - paying
+    if not premium.is_claim:
+        if not unpaid:
+            return []
+        for test in range(len(model.tests)):
+            if all(model.has_flag(state, test) for state in unpaid):
+                return [test]
+    raise error(Message("product.premiums_paid_by_path", premium=premium.label), use.span)

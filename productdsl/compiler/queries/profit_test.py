@@ -1,0 +1,122 @@
+"""The profit test: each year's cashflows on a realistic basis, less the growth of the reserves held."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from productdsl.compiler.algebra import add, balance, choose, multiply, negative, require, subtract
+from productdsl.compiler.contract import compile_contract, switches, uses_reserve
+from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.measures import Values
+from productdsl.compiler.nodes import RATE, YEARS, Binding, Root, Sum
+from productdsl.compiler.queries.net_premiums import whole_year
+from productdsl.language import statements as s
+from productdsl.language.expressions import ONE, ZERO, Expression, Number, call
+from productdsl.messages import Message
+
+LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
+
+
+def _is_before_issue(flow: Cashflow) -> bool:
+    return isinstance(flow.when, s.Single) and flow.when.before_issue
+
+
+@dataclass(frozen=True)
+class ProfitTest:
+    realistic: Values
+    discount_rate: Expression
+    holding: Callable[[Values], Expression]
+    """The reserve held at the time and in the state of its argument."""
+
+    @property
+    def last_year(self) -> Expression:
+        """Past every limit, if the contract is endless."""
+        return self.realistic.at_issue.measure("end")
+
+    @property
+    def _horizon(self) -> Expression:
+        """How far the realistic basis's own interest makes the flows count. Another rate may need more years."""
+        return self.realistic.at_issue.measure("horizon")
+
+    def _years_that_count(self) -> Expression:
+        """At least, at `RATE`. An amount that comes back after a pause could hide from the doubling of the years."""
+        contract = self.realistic.contract
+        flows = [
+            each for each in contract.clauses.flows if switches(each.amount) and not uses_reserve(each.amount)
+        ]
+        if not any(flow.end is None and flow.statement in flows for flow in contract.flows):
+            return self._horizon
+        premiums = [each for each in contract.clauses.flows if each.kind == "premium" and each not in flows]
+        at_rate = self._at(RATE, [*flows, *premiums]).measure("horizon")
+        return choose(
+            call("<", self._horizon, self.last_year), call("max", self._horizon, at_rate), self._horizon
+        )
+
+    def _at(self, rate: Expression, flows: Iterable[s.Flow]) -> Values:
+        clauses = self.realistic.contract.clauses
+        interest = s.Interest(rate, "effective", span=clauses.interest.span)
+        return Values(compile_contract(replace(clauses, interest=interest, flows=tuple(flows))))
+
+    def _held(self, then: Values) -> Expression:
+        # What falls due on the last day, such as a maturity, is a cost of the last year.
+        return choose(call(">=", then.time, self.last_year), then.reserve(), self.holding(then))
+
+    def _surplus(self, start: Values) -> Expression:
+        """The reserve held at a year's start, less the value then of the year's net outgo."""
+
+        def in_year(flow: Cashflow) -> bool:
+            return flow.sign > 0 and not _is_before_issue(flow)
+
+        return balance(add(self._held(start), start.named("premiums", "year")), start.of(in_year, "year"))
+
+    def _expected(
+        self, value: Callable[[Values], Expression], time: Expression, origin: Values
+    ) -> Expression:
+        weighted = []
+        for state in sorted(self.realistic.contract.live):
+            probability = replace(
+                origin.at(time).measure("probability", argument=origin.time), status=frozenset([state])
+            )
+            there = replace(self.realistic, time=time, state=state, knows_flags=True)
+            weighted.append(choose(call(">", probability, ZERO), multiply(probability, value(there)), ZERO))
+        return add(*weighted)
+
+    def _of_year(self, year: Expression, origin: Values) -> Expression:
+        issue, start = self.realistic.at_issue, subtract(year, ONE)
+        growth = issue.at(start).measure("discount", argument=year)
+        opening = multiply(self._expected(self._surplus, start, origin), growth)
+        later = balance(opening, self._expected(self._held, year, origin))
+        at_issue = negative(add(issue.of(_is_before_issue), self._held(issue)))
+        return choose(call("==", year, ZERO), at_issue, later)
+
+    def profit(self, year: Expression, status: Expression | None) -> Expression:
+        origin = self.realistic.at(subtract(year, ONE), status)
+        return whole_year(year, 0, self._of_year(year, origin), self.realistic)
+
+    def signature(self, year: Expression) -> Expression:
+        return whole_year(year, 0, self._of_year(year, self.realistic.at_issue), self.realistic)
+
+    def npv(self, rate: Expression | None = None, end: Expression | None = None) -> Expression:
+        rate, span = rate or self.discount_rate, self.realistic.span
+        factor = call("^", add(ONE, RATE), negative(YEARS), span=span)
+        yearly = multiply(self._of_year(YEARS, self.realistic.at_issue), factor)
+        years = Sum(YEARS.name, end or self._years_that_count(), yearly, end or self.last_year, span=span)
+        total = Binding(RATE.name, rate, years)
+        return require(
+            call(">", rate, Number(-1.0)), Message("product.discount_rate"), total, rate.span or span
+        )
+
+    def irr(self) -> Expression:
+        """Sought above 0 when the profits add up to a gain, since late losses can add a root near -100%."""
+
+        def root(low: Expression, high: Expression) -> Root:
+            words = Message("product.irr")
+            return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
+
+        # Undiscounted, the profits of an endless contract may have no total, so those up to its cut are tried first.
+        gains = call("or", *(call(">=", self.npv(ZERO, end), ZERO) for end in (self._horizon, None)))
+        return choose(gains, root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
+
+    def premiums(self) -> Expression:
+        """Their value at the risk discount rate."""
+        flows = (flow for flow in self.realistic.contract.clauses.flows if flow.kind == "premium")
+        return self._at(self.discount_rate, flows).named("premiums")

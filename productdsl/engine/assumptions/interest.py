@@ -1,0 +1,78 @@
+"""Discounting: at one rate, at a rate that steps from year to year, or along a spot curve."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from productdsl.compiler.contract import changes_with_time
+from productdsl.engine.arithmetic import Calculator
+from productdsl.engine.inputs import Attempt, Inputs, Moment
+from productdsl.engine.numerics.arrays import Value, anywhere
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression
+from productdsl.messages import Message
+
+
+def force_of(rate: Value, at: Calculator, node: Expression, active: Value = True) -> Value:
+    """The force of an effective rate, which `node` gave."""
+    at.check(rate <= -1, active, node, Message("calculation.interest_too_low"), rate * 100)
+    return np.log1p(rate)
+
+
+class Interest:
+    """Times are years since issue. A rate is needed, and checked, only where `active` holds."""
+
+    def __init__(self, statement: s.Interest, inputs: Inputs) -> None:
+        self._statement = statement
+        self._inputs = inputs
+        self.is_flat = not changes_with_time(statement.rate)
+        self.flat_force: Value = self._force(inputs, True) if self.is_flat else None
+
+    def _force(self, at: Inputs | Moment, active: Value) -> Value:
+        node = self._statement.rate
+        rate = at.attempt(node) if isinstance(at, Attempt) else at.number(node, active)
+        if self._statement.kind == "force":
+            return rate
+        return force_of(rate, at, node, active)
+
+    def _at(
+        self, variables: Mapping[str, Value], active: Value, switch_gaps: list[Value] | None = None
+    ) -> Value:
+        """The force. Where no time is marked as needed, it is NaN at those for which there is none."""
+        moment = Moment if anywhere(active) else Attempt
+        return self._force(moment(self._inputs, variables, switch_gaps=switch_gaps), active)
+
+    def force_in_year(self, year: Value, active: Value = False) -> Value:
+        if self.is_flat:
+            return self.flat_force
+        if self._statement.kind == "spot":
+            return self.log_discount(year - 1.0, active) - self.log_discount(year * 1.0, active)
+        return self._at({"year": year}, active)
+
+    def log_discount(
+        self, time: Value, active: Value = True, switch_gaps: list[Value] | None = None
+    ) -> Value:
+        if self.is_flat:
+            return -self.flat_force * time
+        if self._statement.kind == "spot":
+            variables = {"t": time, "year": np.maximum(np.ceil(time), 1)}
+            return np.where(time > 0, -time * self._at(variables, active & (time > 0), switch_gaps), 0.0)
+        size = self._inputs.size
+        latest = np.where(active, time, 0.0) + np.zeros((1, size))
+        years = np.arange(1, max(np.ceil(np.max(time)), 1) + 1)[:, None]
+        forces = self.force_in_year(years, years < latest.reshape(-1, size).max(axis=0) + 1) + np.zeros(
+            (len(years), size)
+        )
+        index, columns = np.maximum(np.ceil(time).astype(np.int64) - 1, 0), np.arange(size)
+        earlier = np.concatenate([np.zeros((1, size)), np.cumsum(forces, axis=0)])
+        return np.where(time > 0, -earlier[index, columns] - (time - index) * forces[index, columns], 0.0)
+
+    def factor(self, start: Value, end: Value, active: Value = True) -> Value:
+        """The value at `start` of 1 at `end`. It is 1 where it does not exist and is not needed."""
+        if self.is_flat:
+            return np.exp(self.flat_force * (start - end))
+        exponent = self.log_discount(end, False) - self.log_discount(start, False)
+        if np.isfinite(exponent).all():
+            return np.exp(exponent)
+        exponent = self.log_discount(end, active) - self.log_discount(start, active)
+        return np.exp(np.where(active, exponent, 0.0))

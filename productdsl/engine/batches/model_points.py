@@ -1,0 +1,116 @@
+"""Finds the policies that are alike, so that their sums are worked out once, and cuts a batch to suit the cache.
+
+A million endowments with 40 ages and 20 summands are 800 model points, whatever their sums assured.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.numerics.arrays import Value, Whole
+from productdsl.engine.numerics.policy_errors import Split
+from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.timeline.payment_dates import SeriesDates, dates_of
+
+SMALL = 2_000
+
+
+def _coded(column: Value) -> tuple[Value, Value]:
+    """Codes from 0, and the value of each code."""
+    if column.dtype.kind == "f" and np.all(column[:64] % 1 == 0):
+        whole = column.astype(np.int64)
+        column = whole if np.array_equal(whole, column) else column
+    if column.dtype.kind in "iu":
+        low, high = int(column.min()), int(column.max())
+        if high - low <= max(len(column), 1000):
+            return np.subtract(column, low, dtype=np.int64), np.arange(low, high + 1)
+    if len(column) < SMALL:
+        values, codes = np.unique(column, return_inverse=True)
+        return codes, values
+    import pandas as pd
+
+    return pd.factorize(column, use_na_sentinel=False)
+
+
+def _compact(keys: Whole, count: int) -> tuple[Whole, Whole]:
+    """The same as `_coded`, for keys below `count`, with no code unused."""
+    if count > max(4 * len(keys), 1 << 16):
+        codes, values = _coded(keys)
+        codes, used = _compact(codes, len(values))
+        return codes, values[used]
+    present = np.zeros(count, bool)
+    present[keys] = True
+    used = np.flatnonzero(present)
+    return (keys if len(used) == count else (np.cumsum(present) - 1).take(keys)), used
+
+
+def distinct(columns: Sequence[Value], size: int) -> tuple[Whole, int, list[Value]]:
+    """Each policy's group, the number of groups, and each column's value in each group."""
+    index, count = np.zeros(size, np.int64), 1
+    varying = {id(column): column for column in columns if np.ndim(column) and len(column) > 1}
+    by_group: dict[int, Value] = {}
+    waiting: list[tuple[int, Value]] = []
+    span = 1
+    for position, (identity, column) in enumerate(varying.items()):
+        codes, values = _coded(column)
+        if position:
+            index *= len(values)
+            index += codes
+        else:
+            index = codes.astype(np.int64, copy=False)
+        waiting.append((identity, values))
+        span *= len(values)
+        if position == len(varying) - 1 or span > 1 << 16:
+            index, keys = _compact(index, span)
+            count = span = len(keys)
+            decoded = {}
+            for key, values in reversed(waiting):
+                keys, code = np.divmod(keys, len(values))
+                decoded[key] = values[code]
+            by_group = {key: values[keys] for key, values in by_group.items()} | decoded
+            waiting = []
+    return index, count, [by_group.get(id(column), column) for column in columns]
+
+
+def partition(labels: Whole, count: int) -> Iterator[Whole]:
+    """The positions that have each label from 0 to `count`."""
+    order = np.argsort(labels.astype(np.int16) if count < 2**15 else labels, kind="stable")
+    ends = np.cumsum(np.bincount(labels, minlength=count))
+    for start, end in zip([0, *ends[:-1]], ends, strict=True):
+        yield order[start:end]
+
+
+def is_mostly_distinct(column: Value) -> bool:
+    """A guess from a sample. It decides only how the work is arranged, never a result."""
+    sample = column[:: max(1, len(column) // 512)]
+    return len(sample) > 16 and len(np.unique(sample)) > len(sample) // 4
+
+
+MOST_MODEL_POINTS = 8192
+FIRST_CUT = 2**19
+WORTH_A_PART = 2**16
+"""Steps times policies. A smaller part costs more to set up than its likeness saves."""
+
+
+def split_by_calendar(contract: Contract, model_points: Inputs) -> None:
+    """Policies with the same dates have the same discounts, and often the same amounts."""
+    if model_points.size < 256:
+        return
+    dates = [dates_of(flow, model_points) for flow in contract.flows]
+    lengths = [
+        np.minimum(each.end, 60 * YEAR) / (each.period if isinstance(each, SeriesDates) else YEAR)
+        for each in dates
+    ]
+    steps = max((float(each.mean()) for each in lengths), default=1.0) + 2
+    if steps * model_points.size >= 2 * WORTH_A_PART:
+        labels, count, _ = distinct(
+            [part for each in dates for part in (each.start, each.end)], model_points.size
+        )
+        if 1 < count <= steps * model_points.size / WORTH_A_PART:
+            raise Split(labels)
+    # The plan knows the true size, but a first cut here spares it the work on a batch that is far too big.
+    parts = int(np.ceil(model_points.size / min(MOST_MODEL_POINTS, max(256, FIRST_CUT / steps))))
+    if parts > 1:
+        raise Split(np.arange(model_points.size) * parts // model_points.size)

@@ -1,0 +1,208 @@
+"""Evaluates arithmetic on measures for a batch of policies, and values together the measures that can share a table."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from productdsl import limits
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.measures import Measure, MeasureKind
+from productdsl.compiler.nodes import TIME, Binding, Root, depends_on
+from productdsl.engine.arithmetic import Calculator, is_text
+from productdsl.engine.assumptions.interest import Interest
+from productdsl.engine.batches.valuation import Valuation
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.numerics.arrays import Value, Whole, fetched, pick, spread
+from productdsl.engine.numerics.policy_errors import Fault, among
+from productdsl.engine.numerics.ticks import YEAR, to_ticks
+from productdsl.engine.timeline.plan import Needs
+from productdsl.engine.values.measure_reader import MeasureReader, Request
+from productdsl.language.expressions import Call, Expression, Name, unhandled, walk
+from productdsl.messages import Message
+
+_FORWARD = ("past", "probability", "force")
+_RISK = ("variance", "exceeding", "quantile")
+BLOCK = 2**15
+
+
+class _Together(NamedTuple):
+    """What some measures must have in common to be read from one table."""
+
+    contract: Contract
+    looks_forward: bool
+    needs_loss: bool
+    own_kind: MeasureKind | None
+    """Of a measure that shares a table with no other kind."""
+    own_time: Expression | None
+    """A time that needs knots of its own."""
+    argument: Expression
+
+
+class MeasureEvaluator(Calculator):
+    """Arithmetic on the measures of contracts. `Evaluator` adds equations and sums over years."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        known: dict[Measure, Value] | None = None,
+        kept: dict[Any, MeasureReader] | None = None,
+        most_work: int = limits.WORK,
+    ) -> None:
+        self.inputs, self.size = inputs, inputs.size
+        self._known = known or {}
+        self._kept = {} if kept is None else kept
+        self.most_work = most_work
+
+    def take(self, rows: Whole | slice) -> Self:
+        known = {measure: pick(value, rows) for measure, value in self._known.items()}
+        return type(self)(self.inputs.take(rows), known, self._kept, self.most_work)
+
+    def bound(self, name: str, value: Value) -> Self:
+        known = {measure: each for measure, each in self._known.items() if name not in depends_on(measure)}
+        return type(self)(self.inputs.bound(name, value), known, self._kept, self.most_work)
+
+    def evaluate(self, node: Expression) -> Value:
+        self.prepare([node])
+        # Arithmetic on known measures goes a block of policies at a time, which stays in the cache.
+        if (
+            self.size > 2 * BLOCK
+            and isinstance(node, Call | Measure)
+            and all(map(self._is_plain, walk(node)))
+        ):
+            result = np.empty(self.size)
+            # On a fault, the whole batch is tried below, so that every policy at fault is named.
+            with suppress(Fault):
+                for start in range(0, self.size, BLOCK):
+                    result[start : start + BLOCK] = self.take(slice(start, start + BLOCK)).number(node)
+                return result
+        return self.number(node)
+
+    def _is_plain(self, node: Expression) -> bool:
+        return node in self._known if isinstance(node, Measure) else not isinstance(node, Root | Binding)
+
+    def prepare(self, nodes: Iterable[Expression], without: str | None = None) -> None:
+        """Works out together the measures that are sure to be needed, unless they depend on `without`."""
+        measures = dict.fromkeys(measure for node in nodes for measure in _certain_measures(node))
+        self._measure(
+            [each for each in measures if each not in self._known and without not in depends_on(each)]
+        )
+
+    def leaf(self, node: Expression, active: Value) -> Value:
+        if isinstance(node, Name):
+            return self.inputs.leaf(node, active)
+        if isinstance(node, Measure) and node in self._known:
+            return fetched(self._known[node])
+        if not np.all(active):
+            return self._for_some(node, active)
+        if isinstance(node, Measure):
+            self._measure([node])
+            return fetched(self._known[node])
+        return self._compound(node)
+
+    def _compound(self, node: Expression) -> Value:
+        raise unhandled(node)
+
+    def _for_some(self, node: Expression, active: Value) -> Value:
+        """The others get 0, and nothing that could refuse them is worked out."""
+        rows = np.flatnonzero(spread(active, self.size))
+        if not len(rows):
+            return np.float64(0)
+        with among(rows, self.size):
+            values = self.take(rows).required(node, True)
+        result = np.zeros(self.size, object if is_text(values) else values.dtype)
+        result[rows] = values
+        return result
+
+    def required(self, node: Expression, active: Value) -> Value:
+        """A branch with sums in it is valued only for the policies that take it."""
+        if not np.all(active) and any(isinstance(each, Measure) for each in walk(node)):
+            return self._for_some(node, active)
+        self.prepare([node])
+        return self.value(node, active)
+
+    def ticks(self, node: Expression, measure: Expression) -> tuple[Value, Value]:
+        """A time, and how far it is past an anniversary."""
+        years = self.inputs.column(node.name, node) if isinstance(node, Name) else self.evaluate(node)
+        if np.min(years) < 0:
+            self.check(
+                years < -1e-10,
+                True,
+                node if node.span else measure,
+                (Message("calculation.asked_before_issue")),
+                years,
+            )
+        if np.ndim(years) and years.dtype.kind in "iu" and years.max() <= limits.HORIZON_YEARS:
+            return np.multiply(years, YEAR, dtype=np.int64), 0
+        ticks = to_ticks(years, self.size, node.span or measure.span)
+        ticks = ticks if len(ticks) > 1 else ticks[0]
+        part = ticks % YEAR
+        return ticks, part if np.any(part) else 0
+
+    def _measure(self, measures: list[Measure]) -> None:
+        times = {
+            time: self.ticks(time, each) for time, each in {each.time: each for each in measures}.items()
+        }
+        groups: dict[_Together, list[Measure]] = {}
+        for each in measures:
+            if each.kind == "discount":
+                interest = Interest(each.contract.clauses.interest, self.inputs)
+                due, seen = (
+                    np.atleast_2d(ticks / YEAR)
+                    for ticks, _ in (times[each.time], self.ticks(each.argument, each))
+                )
+                self._known[each] = np.exp(interest.log_discount(due) - interest.log_discount(seen))[0]
+                continue
+            apart = each.time if each.kind == "force" or np.any(times[each.time][1]) else None
+            # The horizon would move with the times of any other measures.
+            own_kind = (
+                each.kind if each.kind in ("force", "exceeding", "quantile", "horizon", "end") else None
+            )
+            key = _Together(
+                each.contract, each.kind in _FORWARD, each.kind in _RISK, own_kind, apart, each.argument
+            )
+            groups.setdefault(key, []).append(each)
+        for (contract, forward, risk, kind, apart, written), group in groups.items():
+            offsets = [times[apart][1]] if apart else []
+            if kind == "force" and apart:
+                argument = times[apart][0]
+            elif risk:
+                argument = self.evaluate(written)
+            else:
+                argument, part = self.ticks(written, group[0])
+                offsets += [part] if np.any(part) else []
+            needs = Needs(tuple(offsets), forward=forward, risk=risk, most_work=self.most_work)
+            if contract.has_own_force:
+                # It may grow too large to follow in a state that is not asked about. Otherwise states share a table.
+                later = (each.state for each in group if np.any(argument if forward else times[each.time][0]))
+                needs = needs._replace(supposed=frozenset(later))
+            valuation = Valuation(contract, self.inputs, self._pricing_reserve, needs, argument, self._kept)
+            values = valuation.values([Request(each, times[each.time][0]) for each in group])
+            self._known.update(zip(group, values, strict=True))
+
+    def valuation(self, contract: Contract, needs: Needs) -> Valuation:
+        """For those who read the cashflow tables themselves, from the time `needs.latest` on."""
+        return Valuation(contract, self.inputs, self._pricing_reserve, needs, needs.latest, self._kept)
+
+    def _pricing_reserve(self, reserve: Expression, inputs: Inputs, time: Value, due: Value) -> Value:
+        time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))
+        values, rows = np.zeros(due.shape), np.nonzero(due)[-1]
+        if len(rows):
+            with among(rows, inputs.size):
+                values[due] = type(self)(
+                    inputs.take(rows).bound(TIME.name, time[due]), kept=self._kept
+                ).evaluate(reserve)
+        return values
+
+
+def _certain_measures(node: Expression) -> Iterator[Measure]:
+    waiting = [node]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Measure):
+            yield node
+        elif isinstance(node, Call):
+            waiting += (
+                node.arguments[:1] if node.function in ("if", "require", "and", "or") else node.arguments
+            )

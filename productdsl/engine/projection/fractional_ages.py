@@ -1,0 +1,188 @@
+"""Each transition's strength within each step, by the fractional method in use."""
+
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
+from productdsl.engine.assumptions.lives import Lives
+from productdsl.engine.assumptions.stated_formulas import evaluated
+from productdsl.engine.numerics.arrays import Value, anywhere
+from productdsl.engine.numerics.policy_errors import offending, refuse, reject
+from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.timeline.time_steps import Steps
+from productdsl.language.laws import RATE_IN_PART_OF_YEAR
+from productdsl.messages import Message
+
+
+class Hazard(NamedTuple):
+    """What a transition would do on its own."""
+
+    failure: Value
+    """The probability of making it within the step; for a jump, at the step's end."""
+    survival: Value = None
+    """From the step's start to each node."""
+    force: Value = None
+    """At each node."""
+
+
+class Hazards:
+    def __init__(self, lives: Lives, steps: Steps, needed: list[Value], size: int) -> None:
+        """Each transition is followed until its `needed` time, and moves nobody from then on."""
+        self._lives, self._steps, self._size = lives, steps, size
+        self._active = [steps.has_length & (steps.start < until) for until in needed]
+        self._yearly = {
+            index: self._by_year(index)
+            for index, each in enumerate(lives.decrements)
+            if each.method != "exact"
+        }
+
+    def _known(self, index: int, values: Value, rate_year: Value) -> Value:
+        each, active = self._lives.decrements[index], self._active[index]
+        missing = ~(values >= 0)
+        if np.any(missing):
+            needed = missing & active & (self._steps.start < self._lives.state_closing[each.source])
+            reject(needed, self._size, lambda row: each.missing(offending(rate_year, needed, row), row))
+            active = active & ~missing
+        return np.where(active, values, 0.0)
+
+    def _by_year(self, index: int) -> tuple[Value, Value]:
+        """The rates of each year after a first row of 0, and the row that each step uses."""
+        each = self._lives.decrements[index]
+        rate_year = (self._steps.start + each.offset) // YEAR
+        years = int(rate_year.max()) + 1
+        rates, row = self._lives.yearly_rates(index, years), rate_year + 1
+        if each.until_anniversary is not None:
+            rates = np.concatenate([rates, each.until_anniversary.rate(each.age, np.arange(years)[:, None])])
+            row = row + years * (self._steps.year <= rate_year)
+        rates = np.concatenate([np.zeros_like(rates[:1]), rates])
+        row = np.where(self._active[index], row, 0)
+        if anywhere(missing := np.isnan(rates)):
+            self._known(index, _by_step(rates, row), rate_year)
+            rates[missing] = 0.0
+        return rates, row
+
+    def of(self, index: int, nodes: bool, switch_gaps: list[Value]) -> Hazard:
+        each, steps = self._lives.decrements[index], self._steps
+        if each.method == "exact":
+            return self._exact(index, nodes, switch_gaps)
+        if len(each.together) > 1:
+            return self._share(index, nodes)
+        rates, row = self._yearly[index]
+        match each.method:
+            case "jump":
+                return Hazard(
+                    _by_step(_in_part_of_year(rates, each.period), row * (steps.end % each.period == 0))
+                )
+            case "udd" | "constant_force":
+                if steps.spacing and not nodes and (steps.spacing == YEAR or each.method == "constant_force"):
+                    # Every step of a year is then alike.
+                    return Hazard(_by_step(_in_part_of_year(rates, steps.spacing), row))
+                return self._spread(each, _by_step(rates, row), nodes)
+        assert_never(each.method)
+
+    def _exact(self, index: int, nodes: bool, switch_gaps: list[Value]) -> Hazard:
+        each, steps = self._lives.decrements[index], self._steps
+
+        def hazard(length: Value) -> Value:
+            return self._known(
+                index, each.mortality.hazard(each.age, steps.start_time, length), steps.year - 1
+            )
+
+        failure = -np.expm1(-hazard(steps.length))
+        if not nodes:
+            return Hazard(failure)
+        ended = steps.start >= self._lives.own_closing[index]
+        force = self._known(
+            index,
+            np.where(ended, 0.0, each.mortality.force(each.age, steps.node_time, switch_gaps)),
+            steps.year - 1,
+        )
+        # In a step of one tick at the law's last age, the nodes would all count as past it.
+        last_tick = np.isinf(inside := hazard(steps.node_offset))
+        uniform = self._uniform(1.0, steps.ticks, nodes)
+        return Hazard(
+            failure,
+            np.where(last_tick, uniform.survival, np.exp(-inside)),
+            np.where(last_tick, uniform.force, force),
+        )
+
+    def _uniform(self, rate: Value, left: Value, nodes: bool) -> Hazard:
+        """`left` is the share still there, times the ticks of the year."""
+        steps = self._steps
+        per_tick = np.where(steps.has_length, rate / left, 0.0)
+        failure = np.where(steps.has_length, steps.ticks * rate / left, 0.0)
+        if not nodes:
+            return Hazard(failure)
+        survival = 1 - steps.node_offset * YEAR * per_tick
+        return Hazard(failure, survival, per_tick * YEAR / survival)
+
+    def _spread(self, each: Decrement, rate: Value, nodes: bool) -> Hazard:
+        steps = self._steps
+        elapsed = (steps.start + each.offset) % YEAR
+        if each.method != "constant_force":
+            return self._uniform(rate, YEAR - elapsed * rate, nodes)
+        # An infinite force is the limit of deaths spread over the first tick.
+        sudden = self._uniform(1.0, np.where((elapsed == 0) & (steps.ticks == 1), 1, YEAR - elapsed), nodes)
+        force = -np.log1p(-rate)
+        steady = [
+            -np.expm1(-force * steps.length),
+            np.exp(-force * steps.node_offset) if nodes else None,
+            force,
+        ]
+        return Hazard(
+            *(None if a is None else np.where(rate == 1, a, b) for a, b in zip(sudden, steady, strict=True))
+        )
+
+    def _share(self, index: int, nodes: bool) -> Hazard:
+        """A dependent rate is the probability with all the others acting, so they are spread as one."""
+        decrements = self._lives.decrements
+        each = decrements[index]
+        rivals = each.together
+        # Where a table ends with a rate of 1, nobody is left for the other causes.
+        given = {other: _by_step(*self._yearly[other]) for other in rivals}
+        ending: Value = sum(rate == 1 for rate in given.values())
+        rates = {other: np.where(ending, (rate == 1) / ending, rate) for other, rate in given.items()}
+        total = sum(rates.values())
+        refuse(
+            total > 1 + 1e-12,
+            self._size,
+            lambda row: Message(
+                "calculation.dependent_above_one",
+                source=each.source[1],
+                total=offending(total, total > 1, row),
+                year=offending(self._steps.year, total > 1, row),
+            ),
+            each.statement.span,
+        )
+        earlier = [
+            other
+            for other in rivals
+            if decrements[other].method != "jump" or (each.method == "jump" and other < index)
+        ]
+        gone = np.minimum(sum(rates[other] for other in earlier), 1.0)
+        if each.method == "jump":
+            due = (gone < 1) & (self._steps.end % YEAR == 0)
+            return Hazard(np.where(due, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
+        if each.method == "constant_force":
+            refuse(
+                (gone == 1) & (ending == 0),
+                self._size,
+                (Message("calculation.dependent_sum_is_one")),
+                each.statement.span,
+                USE_UDD,
+            )
+        together, share = self._spread(each, gone, nodes), np.where(gone > 0, rates[index] / gone, 0.0)
+        if len(earlier) == 1:
+            return together
+        return Hazard(1 - (1 - together.failure) ** share, together.survival**share, together.force * share)
+
+
+def _by_step(by_year: Value, row: Value) -> Value:
+    if row.shape[1] == 1:
+        return by_year.take(row[:, 0], axis=0)
+    return by_year[row, np.arange(by_year.shape[1])]
+
+
+def _in_part_of_year(rates: Value, ticks: int) -> Value:
+    return rates if ticks == YEAR else evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=ticks / YEAR)

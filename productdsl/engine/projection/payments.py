@@ -1,0 +1,194 @@
+"""What each summand pays in each step, and the probability that it does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import assert_never
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.states import Move, States
+from productdsl.engine.assumptions.interest import force_of
+from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.numerics import quadrature, state_matrices
+from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.state_matrices import Vector, add_to
+from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
+from productdsl.engine.timeline.payment_dates import Dates, Stage
+from productdsl.engine.timeline.plan import varies_inside
+from productdsl.language.expressions import Expression, contains
+
+
+@dataclass(frozen=True, eq=False)
+class Payment:
+    summand: int
+    stage: Stage
+    amount: Value
+    """0 where nothing is due. A yearly rate, for a continuous flow."""
+    time: Value
+    """Of the payment, in years since issue."""
+    states: States = frozenset()
+    moves: tuple[Move, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedPayment:
+    """One column of a summand's sum: amount × probability, to be discounted from `time`."""
+
+    summand: int
+    stage: Stage
+    amount: Value
+    time: Value
+    probability: Vector
+    """By the state at the step's start. At the nodes it includes their weights."""
+
+
+ReserveAt = Callable[[Expression, int, Value, Value], Value]
+"""The reserve that a node stands for, from a state at each step's start, at the payment times, where due."""
+
+
+class Schedule:
+    def __init__(
+        self,
+        contract: Contract,
+        inputs: Inputs,
+        transitions: TransitionProbabilities,
+        dates: list[Dates],
+        stops: list[Value],
+        nodes: bool,
+    ) -> None:
+        """`stops` are the last times that count. With `nodes`, every event is placed within its step."""
+        self._contract, self._inputs, self._transitions, self._steps = (
+            contract,
+            inputs,
+            transitions,
+            transitions.steps,
+        )
+        self._dates, self._stops, self._nodes = dates, stops, nodes
+        self.switch_gaps: list[Value] = []
+
+    def payments(self, summand: int, reserve_at: ReserveAt | None) -> list[Payment]:
+        index, _, profile = self._contract.summands[summand]
+        flow = self._contract.flows[index]
+        by_state = contains(profile, OwnReserve, GuaranteedReserve)
+        groups = [frozenset([state]) for state in sorted(flow.states)] if by_state else [flow.states]
+        payments = []
+        for stage, moves in self._stages(index):
+            for states in groups:
+                own = tuple(move for move in moves if move.source in states)
+                if own or not flow.is_claim:
+                    amount, time = self._amount(index, profile, stage, min(states, default=0), reserve_at)
+                    payments.append(
+                        Payment(summand, stage, amount, time, frozenset() if own else states, own)
+                    )
+        return payments
+
+    def _stages(self, index: int) -> list[tuple[Stage, tuple[Move, ...]]]:
+        flow, transitions = self._contract.flows[index], self._contract.model.transitions
+        if not flow.is_claim:
+            return [(self._dates[index].stage, ())]
+        jumps = tuple(move for move in flow.moves if transitions[move.transition].period)
+        others = tuple(move for move in flow.moves if move not in jumps)
+        return [
+            ("inside" if self._nodes or varies_inside(self._contract, index) else "across", others),
+            ("jump", jumps),
+        ]
+
+    def _amount(
+        self,
+        index: int,
+        profile: Expression,
+        stage: Stage,
+        state: int = 0,
+        reserve_at: ReserveAt | None = None,
+    ) -> tuple[Value, Value]:
+        due, time, year = self._dates[index].due(self._steps, self._stops[index])
+        if time is None:
+            time = self._steps.node_time if stage == "inside" else self._steps.end_time
+
+        def accumulated(node: Expression, active: Value) -> Value:
+            if isinstance(node, Paid):
+                return self._paid(node, self._seen_from(index, stage, node), time, active)
+            assert reserve_at is not None
+            return reserve_at(node, state, time, active)
+
+        moment = Moment(
+            self._inputs,
+            {"t": time, "year": year},
+            accumulated,
+            self.switch_gaps if stage == "inside" else None,
+        )
+        return np.where(due, moment.number(profile, due), 0.0), time
+
+    def _seen_from(self, index: int, stage: Stage, node: Paid) -> Stage:
+        """A jump sees the premium in arrears that is due with it, unless it forestalls that premium."""
+        flows = self._contract.flows
+        if stage == "jump" and all(move.target in flows[node.flow].states for move in flows[index].moves):
+            return "end"
+        return stage
+
+    def _paid(self, node: Paid, stage: Stage, time: Value, active: Value) -> Value:
+        force = force_of(self._inputs.number(node.rate, active), self._inputs, node, active)
+        own_stage = self._stages(node.flow)[0][0]
+        amount, date = self._amount(node.flow, node.profile, own_stage)
+        at_issue = amount * np.exp(-force * date)
+        in_step = quadrature.total(at_issue) * self._steps.length if own_stage == "inside" else at_issue
+        through = np.cumsum(in_step, axis=0)
+        before = np.concatenate([np.zeros_like(through[:1]), through[:-1]])
+        if stage == "start" or (own_stage == "end" and stage != "end"):
+            paid = before
+        elif own_stage == stage == "inside":
+            paid = before + quadrature.partial(at_issue) * self._steps.length
+        else:
+            paid = through
+        return paid * np.exp(force * time)
+
+
+def expected_payment(
+    payment: Payment, contract: Contract, transitions: TransitionProbabilities
+) -> ExpectedPayment:
+    return ExpectedPayment(
+        payment.summand,
+        payment.stage,
+        payment.amount,
+        payment.time,
+        _probability(payment, contract, transitions),
+    )
+
+
+def _probability(payment: Payment, contract: Contract, transitions: TransitionProbabilities) -> Vector:
+    paid = dict.fromkeys(payment.states, 1.0)
+    match payment.stage:
+        case "jump":
+            return _probability_of_jumps(payment, transitions)
+        case "start":
+            return paid
+        case "end":
+            return state_matrices.apply(transitions.total, paid)
+        case "across":
+            entered = contract.model.entered_by(contract.flows[contract.summands[payment.summand].flow].moves)
+            assert entered is not None
+            outside = {
+                key: probability for key, probability in transitions.across.items() if key[0] not in entered
+            }
+            return state_matrices.apply(outside, dict.fromkeys(entered, 1.0))
+        case "inside":
+            for move in payment.moves:
+                add_to(paid, move.source, transitions.forces[move.transition])
+            return {
+                state: each * transitions.steps.node_weight
+                for state, each in state_matrices.apply(transitions.inside, paid).items()
+            }
+    assert_never(payment.stage)
+
+
+def _probability_of_jumps(payment: Payment, transitions: TransitionProbabilities) -> Vector:
+    probabilities: Vector = {}
+    for jump, before in zip(transitions.jumps, transitions.before_jump, strict=False):
+        moving: Vector = {}
+        for move in filter(jump.probabilities.__contains__, payment.moves):
+            add_to(moving, move.source, jump.probabilities[move])
+        for state, probability in state_matrices.apply(before, moving).items():
+            add_to(probabilities, state, probability)
+    return probabilities

@@ -1,0 +1,233 @@
+"""The date rules of each timing: in which steps a flow falls due, when it is paid, and in which policy year.
+
+`monthly in arrears for 1 year` is due in the twelve steps that end on a month, is paid at their ends, and counts each
+payment in the policy year in which its month began. The engine and the workbook both take their dates from here.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, assert_never
+
+import numpy as np
+
+from productdsl import limits
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.flows import Cashflow
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.numerics.arrays import Value, Whole, item
+from productdsl.engine.numerics.policy_errors import refuse
+from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up, to_ticks
+from productdsl.engine.timeline.time_steps import Progression, Steps
+from productdsl.language import statements as s
+from productdsl.language.expressions import Expression
+from productdsl.messages import Message
+
+Stage = Literal["start", "inside", "across", "jump", "end"]
+"""When in its step a payment is earned: `inside` is at each node, and `across` anywhere before the jumps."""
+
+
+class Due(NamedTuple):
+    """By step and policy."""
+
+    holds: Value
+    time: Value
+    """Of the payment, in years. None if that is the moment at which it is earned, within the step."""
+    year: Value
+
+
+@dataclass(frozen=True)
+class Dates:
+    """A window in ticks, for each policy. As it stands, that of a flow which is paid as it is earned."""
+
+    flow: Cashflow
+    start: Whole
+    end: Whole
+    stage: ClassVar[Stage] = "inside"
+
+    @property
+    def first(self) -> Whole:
+        """The first moment at which it can fall due."""
+        return self.start
+
+    @property
+    def opens_period(self) -> bool:
+        """Whether a payment on a boundary belongs to the period that begins then."""
+        return False
+
+    def last_by(self, limit: Value) -> Whole:
+        """The last such moment up to `limit`. Before `start` if there is none."""
+        return np.asarray(np.minimum(self.end, limit))
+
+    def recurring(self, stop: Value) -> list[Progression]:
+        """The dates up to `stop` that must be knots, besides the window's ends."""
+        return []
+
+    def due(self, steps: Steps, stop: Value) -> Due:
+        return Due(steps.has_length & (steps.start >= self.start) & (steps.end <= stop), None, steps.year)
+
+    def samples(self, years: Value, count: int) -> Iterator[tuple[Value, Value]]:
+        """`count` dates of payment in or after each of some years, with their policy years."""
+        for place in range(count):
+            yield years * YEAR + (2 * place + 1) * YEAR // (2 * count) + YEAR // 1001, years + 1
+
+
+class SingleDate(Dates):
+    stage = "start"
+
+    def due(self, steps: Steps, stop: Value) -> Due:
+        return Due(
+            steps.opens & (steps.start == self.start),
+            steps.start_time,
+            np.maximum(np.ceil(steps.start_time), 1),
+        )
+
+
+@dataclass(frozen=True)
+class SeriesDates(Dates):
+    period: Value
+    """In ticks, as a float, so that a period that is no whole number of them does not drift."""
+    lag: ClassVar[int]
+    """The periods from the start of one to its payment."""
+
+    def date(self, count: Value) -> Whole:
+        dates: Whole = self.start + np.rint(count * self.period).astype(np.int64)
+        return dates
+
+    def _falls_on(self, time: Value) -> Value:
+        return self.date(np.rint((time - self.start) / self.period)) == time
+
+    @property
+    def first(self) -> Whole:
+        return self.date(self.lag)
+
+    def last_by(self, limit: Value) -> Whole:
+        end = np.minimum(self.end - (not self.lag), limit)
+        return np.where(end >= NEVER - 1, NEVER, self.date(np.floor((end - self.start + 0.5) / self.period)))
+
+    def recurring(self, stop: Value) -> list[Progression]:
+        return [Progression(self.start, self.period, stop)]
+
+    def samples(self, years: Value, count: int) -> Iterator[tuple[Value, Value]]:
+        for place in range(count):
+            began = np.ceil((years * YEAR - self.start) / self.period) + place
+            yield self.date(began + self.lag), self.date(began) // YEAR + 1
+
+
+class AdvanceDates(SeriesDates):
+    stage, lag, opens_period = "start", 0, True
+
+    def due(self, steps: Steps, stop: Value) -> Due:
+        within = steps.opens & (steps.start >= self.start) & (steps.start <= stop)
+        return Due(within & self._falls_on(steps.start), steps.start_time, steps.year)
+
+
+class ArrearsDates(SeriesDates):
+    stage, lag = "end", 1
+
+    def due(self, steps: Steps, stop: Value) -> Due:
+        began = self.date(np.rint((steps.end - self.start) / self.period) - 1)
+        holds = super().due(steps, stop).holds & self._falls_on(steps.end)
+        return Due(holds, steps.end_time, np.maximum(began, 0) // YEAR + 1)
+
+
+@dataclass(frozen=True)
+class PeriodClaimDates(Dates):
+    """Of a claim that is paid at the start or the end of the period of its event."""
+
+    period: int
+    at_start: bool
+
+    @property
+    def opens_period(self) -> bool:
+        return self.at_start
+
+    def _paid(self, moment: Value) -> Value:
+        return round_up(moment, self.period) - self.period * self.at_start
+
+    def recurring(self, stop: Value) -> list[Progression]:
+        return [Progression(0, self.period, round_up(stop))]
+
+    def due(self, steps: Steps, stop: Value) -> Due:
+        paid = self._paid(steps.start + 1 if self.at_start else steps.end) / YEAR
+        # The very array tells the recursion that no discount of its own is needed.
+        same = (
+            each for each in (steps.start_time, steps.end_time) if np.all((paid == each) | ~steps.has_length)
+        )
+        return super().due(steps, stop)._replace(time=next(same, paid))
+
+    def samples(self, years: Value, count: int) -> Iterator[tuple[Value, Value]]:
+        return ((self._paid(moment), year) for moment, year in super().samples(years, count))
+
+
+def moment_of(node: Expression, inputs: Inputs) -> Whole:
+    years = inputs.number(node)
+    ticks = to_ticks(years, inputs.size, node.span)
+    refuse(
+        ticks < 0,
+        inputs.size,
+        lambda row: Message("calculation.before_issue", years=item(years, row)),
+        node.span,
+        (Message("calculation.hold_at_issue")),
+    )
+    return ticks
+
+
+def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
+    start = moment_of(flow.start, inputs)
+    end = np.array([NEVER]) if flow.end is None else moment_of(flow.end, inputs)
+    refuse(
+        end < start,
+        inputs.size,
+        lambda row: Message(
+            "calculation.ends_before_start", end=item(end, row) / YEAR, start=item(start, row) / YEAR
+        ),
+        flow.when.span,
+    )
+    match when := flow.when:
+        case s.Single():
+            return SingleDate(flow, start, end)
+        case s.InAdvance():
+            return AdvanceDates(flow, start, end, _period_of(flow, inputs))
+        case s.InArrears():
+            return ArrearsDates(flow, start, end, _period_of(flow, inputs))
+        case s.Continuous():
+            return Dates(flow, start, end)
+        case s.Claim():
+            match when.paid:
+                case "immediately":
+                    return Dates(flow, start, end)
+                case "start" | "end":
+                    period = int(_period_of(flow, inputs)[0])
+                    return PeriodClaimDates(flow, start, end, period, at_start=when.paid == "start")
+            assert_never(when.paid)
+    assert_never(when)
+
+
+def _period_of(flow: Cashflow, inputs: Inputs) -> Value:
+    assert flow.period is not None
+    years = inputs.number(flow.period)
+    inputs.check(
+        years < 1 / limits.PAYMENT_DATES, True, flow.period, Message("calculation.period_too_short"), years
+    )
+    ticks = to_ticks(years, inputs.size, flow.period.span)
+    return np.where(ticks % MONTH == 0, ticks, years * YEAR)
+
+
+def test_times(contract: Contract, dates: list[Dates], inputs: Inputs) -> list[Whole]:
+    times = [moment_of(test.time, inputs) for test in contract.model.tests]
+    for each in dates:
+        if each.flow.test is not None:
+            refuse(
+                times[each.flow.test] > each.first,
+                inputs.size,
+                (Message("calculation.tested_after_payment")),
+                each.flow.when.span,
+            )
+    for premium, test, use in contract.ends_by_test:
+        refuse(
+            dates[premium].last_by(NEVER) > times[test],
+            inputs.size,
+            Message("calculation.premiums_after_test"),
+            use.span,
+        )
+    return times

@@ -1,0 +1,244 @@
+"""What must be followed for a batch, how far and how finely, before any sum is written out."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl import limits
+from productdsl.compiler.contract import Contract, uses_reserve
+from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.states import StateModel, States
+from productdsl.engine.assumptions.decrements import USE_UDD
+from productdsl.engine.assumptions.lives import Lives
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.numerics import quadrature
+from productdsl.engine.numerics.arrays import Value, anywhere
+from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Split, refuse, shared, split_to_fit
+from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
+from productdsl.engine.timeline.horizon import Horizon
+from productdsl.engine.timeline.payment_dates import Dates, SeriesDates, SingleDate, dates_of, test_times
+from productdsl.engine.timeline.time_steps import Progression
+from productdsl.language import statements as s
+from productdsl.language.expressions import walk
+from productdsl.language.laws import WOOLHOUSE_SHARES
+from productdsl.messages import Message
+
+BATCH_BUDGET = 2**20
+"""Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
+
+
+class Needs(NamedTuple):
+    """What will be asked of a cashflow table."""
+
+    offsets: tuple[Value, ...] = ()
+    """Ticks past each anniversary at which values are wanted."""
+    latest: Value = 0
+    may_cut: bool = True
+    """False where `latest` and the interest were left out, in the hope that tables end every flow."""
+    supposed: States | None = None
+    since: Value = 0
+    """The latest time at which a policy is taken to be in one of the states `supposed`, or with None in any."""
+    stretch: int = 1
+    """How many times as far out as its bound says each endless flow is cut."""
+    forward: bool = False
+    """Whether the probabilities of the states up to `latest` are wanted, even where no flow needs them."""
+    risk: bool = False
+    """Whether the loss is wanted, and not only its mean."""
+    most_work: int = limits.WORK
+
+
+class MustCut(Exception):
+    """A flow has no end after all, so the batch must be planned again with all that a cut depends on."""
+
+
+def needs_nodes(model: StateModel) -> bool:
+    """Whether transitions compete or follow each other within a step, so that their probabilities are integrals."""
+    sources = [(each.life, each.source) for each in model.transitions if each.period is None]
+    targets = {(each.life, each.target) for each in model.transitions if each.period is None}
+    return len(set(sources)) < len(sources) or bool(targets & set(sources)) or model.linked
+
+
+def varies_inside(contract: Contract, index: int) -> bool:
+    """Whether a flow's value in a step is an integral."""
+    flow, model = contract.flows[index], contract.model
+    if not flow.is_claim:
+        return isinstance(flow.when, s.Continuous)
+    if all(model.transitions[move.transition].period for move in flow.moves):
+        return False
+    nodes = [node for summand in contract.summands if summand.flow == index for node in walk(summand.profile)]
+    if any(
+        isinstance(node, Paid) and isinstance(contract.flows[node.flow].when, s.Continuous) for node in nodes
+    ):
+        return True
+    by_state = (
+        any(isinstance(node, OwnReserve | GuaranteedReserve) for node in nodes) and len(flow.states) > 1
+    )
+    return flow.period is None or by_state or model.entered_by(flow.moves) is None
+
+
+def by_woolhouse(contract: Contract, dates: Dates) -> bool:
+    """Whether that formula stands in for the flow's own dates."""
+    when = dates.flow.when
+    if (
+        contract.clauses.fractional not in WOOLHOUSE_SHARES
+        or not isinstance(when, s.Annuity)
+        or when.status is None
+    ):
+        return False
+    return not isinstance(dates, SeriesDates) or bool(
+        shared((dates.period % YEAR != 0) | (dates.start % YEAR != 0))
+    )
+
+
+class Plan:
+    def __init__(self, contract: Contract, inputs: Inputs, needs: Needs) -> None:
+        self.contract, self.inputs, self.needs, self.size = contract, inputs, needs, inputs.size
+        self.dates = [dates_of(flow, inputs) for flow in contract.flows]
+        self.test_times = test_times(contract, self.dates, inputs)
+        self.reach: Value = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
+        """The end of the last window, whoever lives."""
+        latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
+        self.lives = Lives(contract, inputs, np.maximum(self.reach, latest))
+        self.approximated = [by_woolhouse(contract, each) for each in self.dates]
+
+        self.stops: list[Value] = []
+        """The last time at which each flow counts."""
+        self.horizon: Value = latest * needs.forward + np.zeros(1, np.int64)
+        """The last knot that counts."""
+        self.duration: Value = np.zeros(1, np.int64)
+        """When the last window closes or its lives have gone, which may be after the last payment."""
+        self.uncut_duration: Value = np.zeros(1, np.int64)
+        """The same with no flow cut short, which may be NEVER."""
+        self.endless: Dates | None = None
+        """The first flow that needed a cut."""
+        self.followed: list[Value] = [self.horizon] * len(contract.model.lives)
+        """How long each life's rates are needed."""
+        self.is_cut: Value = np.zeros(1, bool)
+        horizon = Horizon(contract, inputs, self.lives, self.dates, latest, 1 + needs.risk)
+        self._extend(horizon, latest)
+        self.is_guess = horizon.guessed & self.is_cut
+        """Whether a flow was cut short with no bound on what is left out."""
+        emptied = [
+            horizon.bounds.emptied(life, needs.supposed, needs.since) for life in range(len(self.followed))
+        ]
+        self.acting = [
+            np.minimum(self.followed[each.life], emptied[each.life][each.source[1]])
+            for each in self.lives.decrements
+        ]
+        """How long each transition has anyone to move."""
+
+        integrals = [flow for index, flow in enumerate(contract.flows) if varies_inside(contract, index)]
+        self.values_at_nodes = needs.risk or any(
+            flow.period is None and uses_reserve(flow.statement.amount) for flow in integrals
+        )
+        self.nodes = (
+            self.values_at_nodes or bool(integrals) or needs_nodes(contract.model) or contract.has_own_force
+        )
+        self.lives.check_sudden_exits(self.followed)
+        for dates, approximated in zip(self.dates, self.approximated, strict=True):
+            if approximated:
+                self._check_woolhouse(dates)
+
+    def _cut(self, horizon: Horizon, index: int, end: Value, latest: Value) -> Value:
+        dates = self.dates[index]
+        if not (dates.flow.states and anywhere(horizon.is_endless(index, end))):
+            return end
+        if not self.needs.may_cut:
+            raise MustCut
+        cut = horizon.cut(index, end)
+        further = np.maximum(cut - latest, YEAR) // YEAR * (self.needs.stretch - 1)
+        farthest = np.minimum(np.maximum(cut, round_up(latest) + limits.HORIZON_YEARS * YEAR), end)
+        cut = cut + np.minimum(np.minimum(further, limits.HORIZON_YEARS) * YEAR, farthest - cut)
+        self.endless = self.endless or dates
+        self.is_cut = self.is_cut | (cut < end)
+        return cut
+
+    def _extend(self, horizon: Horizon, latest: Value) -> None:
+        for index, (dates, approximated) in enumerate(zip(self.dates, self.approximated, strict=True)):
+            flow, stop, end = dates.flow, dates.start, dates.start
+            if not isinstance(dates, SingleDate):
+                end = horizon.lives_end(index)
+            self.uncut_duration = np.maximum(self.uncut_duration, np.minimum(end, dates.end))
+            if not isinstance(dates, SingleDate):
+                end = self._cut(horizon, index, end, latest)
+                stop = dates.last_by(round_up(end) if approximated else end - isinstance(dates, SeriesDates))
+            self.stops.append(stop)
+            self.duration = np.maximum(self.duration, np.minimum(end, dates.end))
+            extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
+            self.horizon = np.maximum(self.horizon, extent)
+            until = extent if flow.test is None or flow.when.status else self.test_times[flow.test]
+            for life in range(len(self.followed)) if self.contract.pays_own_reserve else flow.lives:
+                self.followed[life] = np.maximum(self.followed[life], until)
+        self.followed = [np.minimum(*pair) for pair in zip(self.followed, horizon.life_ends, strict=True)]
+
+    def _check_woolhouse(self, dates: Dates) -> None:
+        flow = dates.flow
+
+        def cannot(bad: Value, cause: str) -> None:
+            refuse(bad, self.size, Message(f"calculation.woolhouse.{cause}"), flow.when.span, USE_UDD)
+
+        cannot(self.needs.risk, "no_loss")
+        cannot(uses_reserve(flow.statement.amount), "reserve_in_amount")
+        continuous = self.values_at_nodes and isinstance(flow.when, s.Continuous)
+        cannot(continuous, "no_reserve_between")
+        if flow.test is not None:
+            tested = self.test_times[flow.test]
+            cannot((tested % YEAR != 0) | (tested > dates.start), "test_date")
+
+    def calendar(self) -> tuple[list[Progression], list[Value]]:
+        """The dates that must be knots: those that recur, and single ones."""
+        progressions = [Progression(first, YEAR, NEVER) for first in (0, *self.needs.offsets)]
+        points = [*self.test_times]
+        for dates, stop in zip(self.dates, self.stops, strict=True):
+            points += [dates.start, stop]
+            progressions += dates.recurring(stop)
+        for each, closing in zip(self.lives.decrements, self.lives.own_closing, strict=True):
+            last = self.followed[each.life]
+            points.append(np.where(closing <= last, closing, 0))
+            if each.method == "jump":
+                progressions.append(Progression(0, each.period, round_up(last)))
+            elif anywhere(each.offset):
+                progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
+        return progressions, points
+
+    def fit(self, steps: Value, slack: int = 1) -> None:
+        """Refuses a policy with too many steps, and cuts up a batch that has too many in all."""
+        contract, model = self.contract, self.contract.model
+        states = len(contract.live) ** 2 if not (self.needs.forward or self.needs.risk) else model.size**2
+        width = states + len(model.moves) + len(contract.summands) * max(len(contract.live), 1)
+        if self.nodes:
+            width += quadrature.NODES * (
+                width if self.values_at_nodes else (len(model.moves) + len(contract.summands)) // 2
+            )
+        if (
+            self.size > 1
+            and np.ndim(steps) == 0
+            and (steps > limits.PAYMENT_DATES or steps * width > self.needs.most_work)
+        ):
+            # These are the steps of the whole batch, and some of its policies may need fewer.
+            raise Split(np.arange(self.size) * 2 // self.size)
+        self.refuse(
+            steps > limits.PAYMENT_DATES, Message("calculation.too_many_dates", limit=limits.PAYMENT_DATES)
+        )
+        self.refuse(
+            steps * width > self.needs.most_work, Message("calculation.too_much_work", size=model.size)
+        )
+        # With one calendar for all, few of the arrays have a column for each policy.
+        one_calendar = (
+            len(self.horizon) == 1
+            and not self.nodes
+            and not any(np.size(each.offset) > 1 for each in self.lives.decrements)
+        )
+        split_to_fit(steps * max(width, 8) / (4 if one_calendar else 1), self.size, slack * BATCH_BUDGET)
+
+    def refuse(self, bad: Value, message: Message) -> None:
+        """For being too large, which is blamed on the flow with the most dates."""
+        if anywhere(bad):
+            busiest = min(
+                self.dates,
+                key=lambda each: each.period.min() if isinstance(each, SeriesDates) else NEVER,
+                default=None,
+            )
+            span = busiest.flow.when.span if busiest else self.contract.clauses.interest.span
+            refuse(bad, self.size, message, span, code=PAST_A_LIMIT)

@@ -1,0 +1,217 @@
+"""The timeline: knots at every date where anything happens or changes, and the steps between them.
+
+Within a step nobody has a birthday and no amount jumps. A life aged 40.25 who pays yearly has knots at 0, 0.75, 1, 1.75
+and so on. The last step has no length; it carries the payments due at the last knot. Policies whose dates all lie on
+one even grid share a single column of knots. A step is cut finer where an integral over it would not be right.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.engine.numerics import quadrature
+from productdsl.engine.numerics.arrays import Floats, Mask, Value, Whole
+from productdsl.engine.numerics.ticks import YEAR
+
+
+class Progression(NamedTuple):
+    """Dates from `first`, `period` apart, up to `last`."""
+
+    first: Value
+    period: Value
+    last: Value
+
+    def count(self, horizon: Value) -> Value:
+        return np.maximum((np.minimum(self.last, horizon) - self.first + 0.5) // self.period + 1, 0)
+
+    def dates(self, count: int) -> Whole:
+        """The first so many, by date and policy."""
+        dates: Whole = self.first + np.rint(np.arange(count)[:, None] * self.period).astype(np.int64)
+        return dates
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    knots: Whole
+    spacing: int = 0
+    """Of the even grid, if it is one."""
+
+    def __len__(self) -> int:
+        return len(self.knots) - 1
+
+    @property
+    def start(self) -> Whole:
+        return self.knots[:-1]
+
+    @property
+    def end(self) -> Whole:
+        return self.knots[1:]
+
+    @cached_property
+    def ticks(self) -> Whole:
+        return self.end - self.start
+
+    @cached_property
+    def length(self) -> Floats:
+        return self.ticks / YEAR
+
+    @cached_property
+    def start_time(self) -> Floats:
+        return self.start / YEAR
+
+    @cached_property
+    def end_time(self) -> Floats:
+        return self.end / YEAR
+
+    @cached_property
+    def has_length(self) -> Mask:
+        return self.ticks > 0
+
+    @cached_property
+    def opens(self) -> Mask:
+        """Whether a step is the first to start at its knot. Shorter policies are padded with their last knot."""
+        return np.concatenate([np.ones_like(self.has_length[:1]), self.has_length[:-1]])
+
+    @cached_property
+    def year(self) -> Whole:
+        return self.start // YEAR + 1
+
+    @cached_property
+    def node_offset(self) -> Floats:
+        return quadrature.rule().nodes[:, None, None] * self.length
+
+    @cached_property
+    def node_time(self) -> Floats:
+        return self.start_time + self.node_offset
+
+    @cached_property
+    def node_weight(self) -> Floats:
+        return quadrature.rule().weights[:, None, None] * self.length
+
+    def is_at_nodes(self, time: Value) -> bool:
+        """Whether a payment's time is `node_time` itself, which is not worked out just to tell."""
+        return time is vars(self).get("node_time")
+
+    def position(self, time: Value, column: Value) -> Value:
+        """The first knot at or after each time. Past the horizon that is the last, where nothing is left."""
+        if self.spacing:
+            knot = np.asarray(time + (self.spacing - 1))
+            knot //= self.spacing
+            return np.minimum(knot, len(self), out=knot)
+        if self.knots.shape[1] == 1:
+            return np.minimum(np.searchsorted(self.knots[:, 0], time), len(self))
+        low = np.zeros(np.broadcast(time, column).shape, np.int64)
+        high = low + len(self)
+        for _ in range(len(self).bit_length()):
+            middle = (low + high) // 2
+            before = self.knots[middle, column] < time
+            low, high = np.where(before, np.minimum(middle + 1, high), low), np.where(before, high, middle)
+        return high
+
+
+def timeline(progressions: list[Progression], points: list[Value], horizon: Whole) -> Steps:
+    """`points` are single dates for each policy, or rows of them."""
+    points = [horizon, *(np.clip(point, 0, horizon) for point in points)]
+    counts = [int(np.max(each.count(horizon))) for each in progressions]
+    spacing = _common_spacing(progressions, points)
+    if spacing and np.max(horizon) // spacing <= sum(counts):
+        knots = np.arange(0, np.max(horizon) + 1, spacing)
+        return Steps(np.append(knots, knots[-1])[:, None], spacing)
+    rows = [np.atleast_2d(point) for point in points]
+    for each, count in zip(progressions, counts, strict=True):
+        dates = each.dates(count)
+        rows.append(np.where(dates > each.last, horizon, np.minimum(dates, horizon)))
+    width = max(row.shape[1] for row in rows)
+    knots = np.sort(np.concatenate([np.broadcast_to(row, (len(row), width)) for row in rows]), axis=0)
+    repeated = knots[1:] == knots[:-1]
+    knots[1:] = np.where(repeated, horizon, knots[1:])
+    knots = np.sort(knots, axis=0)[: len(knots) - repeated.sum(axis=0).min()]
+    return Steps(np.concatenate([knots, knots[-1:]]))
+
+
+def _common_spacing(progressions: list[Progression], points: list[Value]) -> int:
+    periods = [np.asarray(each.period) for each in progressions]
+    if any(np.any(period % 1) for period in periods):
+        return 0
+    dates = [*periods, *(each.first for each in progressions), *points]
+    return int(np.gcd.reduce([np.gcd.reduce(np.ravel(each).astype(np.int64)) for each in dates]))
+
+
+TOLERANCE = 1e-12
+"""Of each step's error, relative to the size of what is integrated."""
+EDGE_TICKS = 2
+
+
+def rough_probabilities(
+    probabilities: Sequence[Value], steps: Steps, size: int, known: Value = False
+) -> Mask:
+    """With those that are `known` to be too long."""
+    rough: Mask = np.zeros((len(steps), size), bool) | known
+    for values in probabilities:
+        rough |= ~(quadrature.roughness(values) * steps.length <= TOLERANCE)
+    return rough & (steps.ticks > 1)
+
+
+def mean_size(values: Value, steps: Steps) -> Value:
+    """Over the time in which it is not 0."""
+    sizes = quadrature.total(np.abs(values))
+    return (sizes * steps.length).sum(axis=0) / np.maximum(((sizes > 0) * steps.length).sum(axis=0), 1e-300)
+
+
+def rough_amounts(amounts: Sequence[Value], steps: Steps, size: int) -> list[Mask]:
+    """An amount is judged by its size in the step, unless that is far from the sizes elsewhere."""
+    means = [mean_size(values, steps) + np.zeros(size) for values in amounts]
+    least = 1e-3 * np.max(means, axis=0, initial=0)
+    return [
+        quadrature.roughness(values) * steps.length
+        > TOLERANCE * np.maximum(np.minimum(np.abs(values).max(axis=0), 1e3 * mean), least)
+        for values, mean in zip(amounts, means, strict=True)
+    ]
+
+
+def switches(
+    switch_gaps: Sequence[Value], steps: Steps, shape: tuple[int, int]
+) -> tuple[Whole, Whole, Whole]:
+    """The steps, policies and dates at which a comparison, `min`, `floor` or the like changes course."""
+    found = [(np.zeros(0, np.int64),) * 3]
+    start, ticks = (np.broadcast_to(each, shape).ravel() for each in (steps.start, steps.ticks))
+    for gap in switch_gaps:
+        values = np.broadcast_to(gap, (quadrature.NODES, *shape))
+        noise = np.broadcast_to(1e-13 * np.abs(values).max(axis=(0, 1)), shape).ravel()
+        values = values.reshape(quadrature.NODES, -1)
+        samples = quadrature.samples(values)
+        cells = np.flatnonzero((samples.max(axis=0) > noise) & (samples.min(axis=0) < -noise))
+        index, place, _ = quadrature.crossings(values[:, cells])
+        cells = cells[index]
+        offset = np.rint(place * ticks[cells]).astype(np.int64)
+        inner = (offset > EDGE_TICKS) & (offset < ticks[cells] - EDGE_TICKS)
+        found.append((cells[inner] // shape[1], cells[inner] % shape[1], (start[cells] + offset)[inner]))
+    step, column, date = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    return step, column, date
+
+
+def new_knots(rough: Mask, switch_gaps: Sequence[Value], steps: Steps) -> Whole | None:
+    """Rows of dates to add, padded with 0: each switch, and the quarters of each step that is rough without one."""
+    shape = (rough.shape[0], rough.shape[1])
+    switch_step, switch_column, switch_date = switches(switch_gaps, steps, shape)
+    rough = rough & (steps.ticks > 1)
+    switching = np.zeros_like(rough)
+    switching[switch_step, switch_column] = True
+    start, ticks = (np.broadcast_to(each, shape) for each in (steps.start, steps.ticks))
+    columns, dates = [switch_column], [switch_date]
+    for quarter in (1, 2, 3):
+        cells = np.nonzero(rough if quarter == 2 else rough & ~switching)
+        columns.append(cells[1])
+        dates.append(start[cells] + ticks[cells] * quarter // 4)
+    column, date = np.concatenate(columns), np.concatenate(dates)
+    if not len(column):
+        return None
+    order = np.argsort(column, kind="stable")
+    column, date = column[order], date[order]
+    row = np.arange(len(column)) - np.searchsorted(column, column)
+    knots = np.zeros((row.max() + 1, shape[1]), np.int64)
+    knots[row, column] = date
+    return knots

@@ -1,0 +1,1 @@
+"""Adds a cashflow table up, at interest: present values, reserves, and the loss as a random variable."""

@@ -1,0 +1,195 @@
+"""Reads each kind of measure off a cashflow table."""
+
+from functools import cached_property
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from productdsl.compiler.measures import Measure
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.diagnostics import error
+from productdsl.engine.numerics.arrays import Floats, Gathered, Value, item, pick
+from productdsl.engine.numerics.policy_errors import Fault, refuse
+from productdsl.engine.numerics.ticks import YEAR, round_up
+from productdsl.engine.values.loss_distribution import Distribution, Outgo, distribution
+from productdsl.engine.values.thiele_reserves import Discounted, forward
+from productdsl.language.expressions import unhandled
+from productdsl.messages import Message
+
+LEAST_SURVIVAL = 1e-10
+"""Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
+
+Places = dict[tuple[int, int, bool, bool], tuple[Value, ...]]
+
+
+class Request(NamedTuple):
+    measure: Measure
+    time: Value
+    """In ticks, for each policy or for all."""
+
+
+class MeasureReader:
+    def __init__(self, discounted: Discounted, argument: Value = 0) -> None:
+        """`argument` is that of the measures, by the cashflow table's columns."""
+        self.discounted, self.table, self.argument = discounted, discounted.table, argument
+
+    @cached_property
+    def future(self) -> Floats:
+        return self.discounted.future()
+
+    @cached_property
+    def year(self) -> Floats:
+        return self.discounted.backward(self.discounted.step_values(), yearly=True)
+
+    @cached_property
+    def variance(self) -> Floats:
+
+        return Outgo(self.discounted).variance()
+
+    @cached_property
+    def start(self) -> Value:
+        return self.table.state_at(AT_ISSUE, 0, np.arange(self.table.size), self.table.size, None)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return forward(self.table, self.start)
+
+    def read(self, requests: list[Request], point: Value, column: Value) -> list[Value]:
+        """Each policy has its `point` among the table's columns, and its `column` among the discounted ones."""
+        if self._only_at_issue(requests):
+            return [Gathered(self._at_issue[each.measure.summand], column) for each in requests]
+        places: Places = {}
+        return [self._read(request, point, column, places) for request in requests]
+
+    def _only_at_issue(self, requests: list[Request]) -> bool:
+        if self.table.live != [AT_ISSUE] or self.discounted.shares_columns:
+            return False
+        return all(
+            each.kind == "future" and each.state == AT_ISSUE and np.ndim(time) == 0 and time == 0
+            for each, time in requests
+        )
+
+    @cached_property
+    def _at_issue(self) -> Floats:
+        return self.discounted.at_issue()
+
+    def _read(self, request: Request, point: Value, column: Value, places: Places) -> Value:
+        measure, table = request.measure, self.table
+        match measure.kind:
+            case "future" | "year" | "variance":
+                state, flat = self._place(request, point, column, places)
+                return self._at(getattr(self, measure.kind)[measure.summand], state, flat)
+            case "past":
+                return self._past(request, point, *self._place(request, point, point, places))
+            case "horizon" | "end":
+                ticks = table.plan.duration if measure.kind == "horizon" else table.plan.uncut_duration
+                return pick(round_up(ticks) // YEAR, point) * 1.0
+            case "probability" | "force":
+                return self._status(request, point)
+            case "exceeding":
+                return self._loss(measure, point).exceeding(self.argument)[point]
+            case "quantile":
+                return self._loss(measure, point).quantile(self.argument)[point]
+            case "discount":
+                raise unhandled(measure)
+        assert_never(measure.kind)
+
+    def _loss(self, measure: Measure, point: Value) -> Distribution:
+
+        try:
+            return distribution(Outgo(self.discounted), self.start, measure.span)
+        except Fault as fault:
+            raise fault.through(point) from None
+
+    def _place(self, request: Request, point: Value, column: Value, places: Places) -> tuple[Value, ...]:
+        """Each policy's state, and its place in a flattened array of knots and columns."""
+        measure, time = request
+        key = id(time), measure.state, measure.knows_flags, measure.supposed
+        if key not in places:
+            table, size, state = self.table, len(column), measure.state
+            if not measure.supposed:
+                table.check_possible(state, time, point, size, measure.span)
+            if not measure.knows_flags:
+                state = table.state_at(state, time, point, size, measure.span)
+            flat = column
+            if np.ndim(time) or time:
+                flat = table.steps.position(time, point)
+                if self.discounted.count < len(table.steps):
+                    flat = np.minimum(flat, self.discounted.count)
+                flat *= self.discounted.size
+                flat = np.add(flat, column, out=flat if np.shape(flat) == column.shape else None)
+            places[key] = state, flat
+        return places[key]
+
+    def _at(self, values: Floats, state: Value, flat: Value) -> Value:
+        live = self.table.live
+        if np.ndim(state) == 0:
+            return Gathered(values[live.index(state)], flat) if state in live else np.zeros(len(flat))
+        return sum(
+            (values[index].take(flat) * (state == each) for index, each in enumerate(live)),
+            np.zeros(len(flat)),
+        )
+
+    @cached_property
+    def _history(self) -> tuple[Floats, Floats]:
+        """Each state's probability at each knot, and each summand's payments in each step, both discounted to issue."""
+        weights = self.probabilities * self.discounted.discount()
+        return weights, (weights[self.table.live] * self.discounted.step_values()).sum(axis=1)
+
+    def _past(self, request: Request, point: Value, state: Value, flat: Value) -> Value:
+        """What was paid so far, and what is held for those now in other states, shared among those in this one."""
+        summand, live = request.measure.summand, self.table.live
+        weights, paid = self._history[0], self._history[1][summand]
+        cost = np.concatenate([np.zeros_like(paid[:1]), np.cumsum(paid[:-1], axis=0)]).take(flat)
+        for index, other in enumerate(live):
+            cost = cost + (weights[other] * self.future[summand, index]).take(flat) * (state != other)
+        share = weights.reshape(len(weights), -1)[state, flat]
+        refuse(
+            ~(share > LEAST_SURVIVAL),
+            len(point),
+            lambda row: Message("calculation.retrospective_rounding", time=item(request.time, row) / YEAR),
+            request.measure.span,
+            Message("calculation.use_prospective"),
+        )
+        return cost / share
+
+    def _status(self, request: Request, point: Value) -> Value:
+        measure, table = request.measure, self.table
+        columns = np.arange(table.size)
+        if measure.kind == "force" or (measure.state == AT_ISSUE and not np.any(self.argument)):
+            probabilities = self.probabilities
+        else:
+            origin = pick(self.argument, point)
+            table.check_possible(measure.state, origin, point, len(point), measure.span)
+            state = np.zeros(table.size, np.int64)
+            state[point] = table.state_at(measure.state, origin, point, len(point), measure.span)
+            probabilities = forward(table, state, table.steps.position(self.argument, columns))
+        now = probabilities[:, table.steps.position(request.time, point), point]
+        holding = now[sorted(measure.status)].sum(axis=0)
+        if measure.kind == "probability":
+            return holding
+        refuse(holding == 0, len(point), Message("calculation.status_cannot_hold"), measure.span)
+        failing = np.zeros(len(point))
+        for source, target, transition in table.contract.model.moves:
+            if source in measure.status and target not in measure.status:
+                force = self._force(transition, measure)[point]
+                failing += np.where(now[source] > 0, now[source] * force, 0.0)
+        refuse(~np.isfinite(failing), len(point), Message("calculation.infinite_force"), measure.span)
+        return failing / holding
+
+    def _force(self, transition: int, measure: Measure) -> Value:
+        """Just after the time asked for, which each column has as its argument."""
+        table, time = self.table, self.argument
+        each, rivals = table.plan.lives.decrements[transition], table.plan.lives.decrements
+        if each.method == "jump":
+            raise error(
+                Message("calculation.jump_has_no_force", transition=each.statement.name.name), measure.span
+            )
+        if each.method == "exact":
+            return each.mortality.force(each.age, time / YEAR) + np.zeros(table.size)
+        elapsed = (time + each.offset) % YEAR
+        rate = each.rate_at(time) + np.zeros(table.size)
+        total = sum(rivals[other].rate_at(time) for other in each.together if rivals[other].method != "jump")
+        if each.method == "constant_force":
+            return np.where(rate == 0, 0.0, -np.log1p(-total) * rate / total)
+        return rate / (1 - elapsed / YEAR * total)

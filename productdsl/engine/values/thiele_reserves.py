@@ -1,0 +1,175 @@
+"""Thiele's recursion, which gives every present value and reserve; and the forward pass, which gives who is where.
+
+For each state, value(start of step) = the step's own payments + discount × Σ probability × value(end of step). For a
+life annuity of 1 in advance that is ä(x) = 1 + v·p(x)·ä(x+1), worked back from the last knot.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from productdsl.engine.assumptions.interest import Interest
+from productdsl.engine.numerics import quadrature, state_matrices
+from productdsl.engine.numerics.arrays import Floats, Value, pick
+from productdsl.engine.numerics.policy_errors import refuse
+from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.projection.cashflow_table import CashflowTable
+from productdsl.messages import Message
+
+STEEPEST = 5.0
+"""The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
+LONG, NARROW = 512, 32
+"""With more steps and less work in each than these, a loop over the steps would cost far more than its arithmetic."""
+
+
+class Discounted:
+    """A cashflow table at a rate of interest. Arrays of values go by summand, live state, knot and policy."""
+
+    def __init__(self, table: CashflowTable, interest: Interest, columns: Value = None) -> None:
+        """Policies with rates of their own may share the cashflow table's columns, and `columns` says which."""
+        self.table, self.interest, self._columns = table, interest, columns
+        self.shares_columns = columns is not None
+        steps = table.steps
+        self.count, self.size = len(steps), table.size
+        if columns is not None:
+            self.size = len(columns)
+            self.count = min(
+                len(steps), int(np.max(steps.position(pick(table.plan.horizon, columns), columns))) + 1
+            )
+        if steps.spacing and interest.is_flat:
+            self.step_discount = np.exp(-interest.flat_force * (steps.spacing / YEAR)) + np.zeros((1, 1))
+        else:
+            within = self._own(steps.end <= table.plan.horizon)
+            self.step_discount = interest.factor(
+                self._own(steps.start_time), self._own(steps.end_time), within
+            )
+        if table.plan.nodes:
+            steep = (np.abs(np.log(self.step_discount)) > STEEPEST) & self._own(
+                steps.end <= table.plan.horizon
+            )
+            refuse(
+                steep,
+                self.size,
+                (Message("calculation.interest_too_steep")),
+                table.contract.clauses.interest.span,
+            )
+
+    def _own(self, values: Value) -> Value:
+        return values if self._columns is None else pick(values[..., : self.count, :], self._columns)
+
+    def factor(self, amount: Value, time: Value) -> Value:
+        """Discounts a payment to the start of its step."""
+        steps = self.table.steps
+        if time is steps.start_time or time is steps.end_time:
+            return 1.0 if time is steps.start_time else self.step_discount
+        return self.interest.factor(self._own(steps.start_time), self._own(time), self._own(amount != 0))
+
+    def step_values(self, stage: str | None = None) -> Floats:
+        """The value of each step's own payments at its start."""
+        table = self.table
+        place = {state: index for index, state in enumerate(table.live)}
+        values = np.zeros((len(table.contract.summands), len(place), self.count + 1, self.size))
+        for payment, expected in zip(table.expected_payments, table.expected, strict=True):
+            if stage in (None, payment.stage):
+                factor = self.factor(payment.amount, payment.time)
+                for state, amount in expected.items():
+                    value = state_matrices.times(self._own(amount), factor)
+                    values[payment.summand, place[state], :-1] += (
+                        value.sum(axis=0) if payment.stage == "inside" else value
+                    )
+        return values
+
+    def backward(self, values: Floats, power: int = 1, yearly: bool = False) -> Floats:
+        """Adds to each step's value that of the later ones, or only of those in the same year. Works in place."""
+        discount = self.step_discount**power if power > 1 else self.step_discount
+        if yearly:
+            discount = discount * self._own(self.table.steps.end % YEAR != 0)
+        onward = self._own(self.table.moves) * discount
+        if self.count > LONG and len(onward) ** 3 * self.size <= NARROW and np.all(discount <= 1):
+            _by_doubling(
+                values[:, :, :-1], np.broadcast_to(onward, (*onward.shape[:2], self.count, self.size))
+            )
+        elif len(onward) == 1:
+            factors, line = onward[0, 0], values[:, 0]
+            for step in range(self.count - 2, -1, -1):
+                line[:, step] += factors[step] * line[:, step + 1]
+        elif len(onward):
+            for step in range(self.count - 2, -1, -1):
+                values[:, :, step] += np.einsum("ijc,tjc->tic", onward[:, :, step], values[:, :, step + 1])
+        return values
+
+    def future(self) -> Floats:
+        return self.backward(self.step_values())
+
+    def at_issue(self) -> Floats:
+        """With one live state, each summand's value at issue is its plain sum, which is quicker than the recursion."""
+        table = self.table
+        weights = np.empty(table.shape)
+        weights[0] = 1.0
+        np.multiply(
+            table.moves[0, 0, :-1], np.broadcast_to(self.step_discount, table.shape)[:-1], out=weights[1:]
+        )
+        if self.size < 256:
+            np.multiply.accumulate(weights, out=weights)
+        else:
+            # NumPy accumulates one column at a time, which is slow across wide rows.
+            for before, row in pairwise(weights):
+                row *= before
+        values = np.zeros((len(table.contract.summands), self.size))
+        for payment in table.expected_payments:
+            for probability in payment.probability.values():
+                amount = state_matrices.times(payment.amount, self.factor(payment.amount, payment.time))
+                if payment.stage == "inside":
+                    amount, probability = (amount * probability).sum(axis=0), 1.0
+                reached = state_matrices.times(weights, probability)
+                shared = amount.shape[1] == 1
+                values[payment.summand] += (
+                    amount[:, 0] @ reached if shared else np.einsum("kc,kc->c", amount, reached)
+                )
+        return values
+
+    def inside(self, future: Floats) -> Floats:
+        """The values at the nodes, discounted to each step's start: by summand, live state, node, step and policy."""
+        table, steps = self.table, self.table.steps
+        shape = (quadrature.NODES, *table.shape)
+        left = (future - self.step_values("start"))[:, :, None, :-1] + np.zeros(shape)
+        weights = quadrature.rule().weights[:, None, None]
+        for payment, expected in zip(table.expected_payments, table.expected, strict=True):
+            if payment.stage == "inside":
+                factor = self.factor(payment.amount, payment.time)
+                for state, amount in expected.items():
+                    left[payment.summand, table.live.index(state)] -= quadrature.partial(
+                        amount * factor / weights
+                    )
+        probabilities = state_matrices.dense(table.transitions.inside, table.live, shape)
+        if len(probabilities) <= 1:
+            return left / probabilities[None, :, 0] if len(probabilities) else left
+        solved = np.linalg.solve(
+            np.moveaxis(probabilities, (0, 1), (3, 4)), np.moveaxis(left, (1, 0), (3, 4))
+        )
+        return np.moveaxis(solved, (3, 4), (1, 0)) * steps.has_length
+
+    def discount(self) -> Floats:
+        """From each knot to issue."""
+        factors = np.broadcast_to(self.step_discount, self.table.shape)
+        return np.concatenate([np.ones((1, self.size)), np.cumprod(factors, axis=0)])
+
+
+def _by_doubling(values: Floats, onward: Floats) -> None:
+    """The backward recursion, with each pass over all steps at once taking in twice as many later ones."""
+    reach, onward = 1, onward[:, :, :-1]
+    while reach < values.shape[2]:
+        values[:, :, :-reach] += np.einsum("ijkc,tjkc->tikc", onward, values[:, :, reach:])
+        onward = np.einsum("ijkc,jlkc->ilkc", onward[:, :, :-reach], onward[:, :, reach:])
+        reach *= 2
+
+
+def forward(table: CashflowTable, state: Value, origin: Value = 0) -> Floats:
+    """The probability of each state at each knot, for policies that are in `state` at the knot `origin`."""
+    states = sorted(table.contract.model.all)
+    moves = state_matrices.dense(table.transitions.total, states, table.shape)
+    probabilities = np.zeros((len(states), len(table.steps) + 1, table.size))
+    probabilities[state, origin, np.arange(table.size)] = 1.0
+    for step in range(len(table.steps)):
+        probabilities[:, step + 1] += np.einsum("ic,ijc->jc", probabilities[:, step], moves[:, :, step])
+    return probabilities

@@ -1,0 +1,148 @@
+"""Moves whole columns between Arrow and NumPy, and reads them as numbers by the rules of `files/cell_values.py`.
+
+Arrow's own conversions import pandas, which costs more than reading most policy files.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from productdsl.files import cell_values
+
+Number = TypeVar("Number", bound=np.generic)
+
+
+def _view(array: pa.Array, kind: type[Number], extra: int = 0) -> NDArray[Number]:
+    buffer = array.buffers()[1]
+    if buffer is None or not len(array):
+        return np.zeros(extra, kind)
+    return np.frombuffer(buffer, kind, len(array) + extra, array.offset * np.dtype(kind).itemsize)
+
+
+def as_mask(array: pa.Array) -> NDArray[np.bool_]:
+    """For an array with no nulls."""
+    return _view(array.cast(pa.uint8()), np.uint8).astype(np.bool_)
+
+
+def from_mask(mask: NDArray[np.bool_]) -> pa.Array:
+    return pa.Array.from_buffers(
+        pa.bool_(), len(mask), [None, pa.py_buffer(np.packbits(mask, bitorder="little"))]
+    )
+
+
+def as_floats(array: pa.Array) -> NDArray[np.float64]:
+    """With NaN for null."""
+    values = _view(array.cast(pa.float64(), safe=False), np.float64).copy()
+    if array.null_count:
+        values[as_mask(array.is_null())] = np.nan
+    return values
+
+
+def from_numbers(values: NDArray[Number]) -> pa.Array:
+    """With null for NaN."""
+    known = values == values
+    valid = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+
+
+def as_codes(array: pa.Array) -> NDArray[np.int32]:
+    """For a dictionary array with no nulls."""
+    return _view(array.indices, np.int32)
+
+
+def from_texts(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.Array.from_buffers(
+        pa.string(), len(texts), [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    )
+
+
+def characters(array: pa.Array) -> bytes:
+    """All the text of a string array run together, to see at once what it holds."""
+    ends, data = _view(array, np.int32, extra=1), array.buffers()[2]
+    return b"" if data is None else bytes(memoryview(data)[ends[0] : ends[-1]])
+
+
+def as_text(column: pa.Array) -> pa.Array | None:
+    """A column of any string type as plain strings; None if it holds something else."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if column.type == pa.string():
+        return column
+    return column.cast(pa.string()) if column.type in (pa.large_string(), pa.string_view()) else None
+
+
+def has_marks(texts: pa.Array) -> bool:
+    found = characters(texts)
+    return b"." in found or b"," in found
+
+
+def parse_column(texts: pa.Array, mark: cell_values.Mark) -> NDArray[np.float64]:
+    """NaN wherever `numbers.parse` gives None."""
+    symbol = cell_values.SYMBOL[mark]
+    if not characters(texts).translate(None, b"0123456789-" + symbol.encode()):
+        try:
+            return _finite(as_floats(_with_points(texts, symbol)))
+        except pa.ArrowInvalid:
+            pass
+    valid = _matches(texts, cell_values.pattern(mark))
+    if not valid.all():
+        texts = texts.filter(from_mask(valid))
+    found = characters(texts)
+    digits = pc.utf8_trim(texts, cell_values.DRESSING)
+    for separator in cell_values.SEPARATORS[mark]:
+        if separator.encode() in found:
+            digits = pc.replace_substring(digits, separator, "")
+    digits = _with_points(digits, symbol)
+    parsed = as_floats(digits)
+    for unit, exponent in cell_values.UNITS.items():
+        if unit.encode() in found:
+            scaled = as_mask(pc.match_substring(texts, unit))
+            end = np.iinfo(np.int32).max
+            parsed[scaled] = as_floats(
+                pc.binary_replace_slice(digits.filter(from_mask(scaled)), end, end, exponent)
+            )
+    if any(sign.encode() in found for sign in "-−("):
+        parsed[_matches(texts, cell_values.NEGATIVE)] *= -1
+    values = np.full(len(valid), np.nan)
+    values[valid] = parsed
+    return _finite(values)
+
+
+def mark_evidence(texts: pa.Array) -> tuple[Counter[cell_values.Mark], NDArray[np.bool_]]:
+    """How many cells are numbers under only one mark, and which differ in value between the two."""
+    point, comma = (_matches(texts, cell_values.pattern(mark)) for mark in cell_values.MARKS)
+    shown = Counter[cell_values.Mark](
+        {"point": int((point & ~comma).sum()), "comma": int((comma & ~point).sum())}
+    )
+    return +shown, point & comma & _matches(texts, "[.,]")
+
+
+def _matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    found = as_mask(pc.match_substring_regex(texts, pattern))
+    return found & as_mask(texts.is_valid()) if texts.null_count else found
+
+
+def _with_points(texts: pa.Array, symbol: str) -> pa.Array:
+    return texts if symbol == "." else pc.replace_substring(texts, symbol, ".")
+
+
+def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def written(column: pa.Array) -> pa.Array:
+    """Any column as text, empty where it has no value."""
+    try:
+        texts = column.cast(pa.string())
+    except pa.ArrowException:
+        texts = from_texts(["" if cell is None else str(cell) for cell in column.to_pylist()])
+    return pc.coalesce(texts, from_texts([""])[0]) if texts.null_count else texts

@@ -1,0 +1,1 @@
+"""Prices a product for a caller: checks the settings, solves for the unknown, and turns faults into errors."""

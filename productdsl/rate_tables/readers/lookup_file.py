@@ -1,0 +1,109 @@
+"""Reads figures by a numeric key: a spot curve, or a two-way table of rates."""
+
+import math
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from productdsl.diagnostics import error
+from productdsl.files.cell_values import brief, is_number, stated_scale
+from productdsl.files.formats import is_workbook
+from productdsl.files.small_table import text_grid
+from productdsl.files.text_encoding import decode
+from productdsl.messages import Message
+from productdsl.rate_tables.rate_table import Lookup, table_file
+from productdsl.rate_tables.readers.hints import Hints, add, divided, has_unit, hinted_scale, scale_hint
+from productdsl.rate_tables.readers.sheet_structure import Figures, hinted_sheet
+
+
+def read_lookup(name: str, folder: Path, hints: tuple[str, ...] = ()) -> Lookup:
+    return _lookup(*table_file(name, folder), hints)
+
+
+@lru_cache(maxsize=32)
+def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
+    name = str(path)
+    hints = Hints(given, name)
+    grid = hinted_sheet(data, name, hints) if is_workbook(data) else text_grid(decode(data, name), name)
+    figures = Figures(grid, hints)
+    if len(figures.columns) < 2:
+        raise error(Message("tables.look_up.too_few_columns", name=name))
+    key = figures.columns[0]
+    hinted = figures.hinted_column(figures.columns[1:])
+    columns = figures.columns[1:] if hinted is None else [hinted]
+    rows = _keyed_rows(figures, key)
+    scale = hinted_scale(hints)
+    by_column = [_values(figures, column, list(rows.values()), scale) for column in columns]
+    hints.finish()
+    names = tuple(figures.names[column] for column in columns)
+    for column in columns:
+        if names.count(figures.names[column]) > 1:
+            raise error(
+                Message(
+                    "tables.look_up.heading_twice",
+                    name=name,
+                    column=figures.names[column],
+                    add=add(figures.hint_for(column)),
+                )
+            )
+    keys, values = np.array(list(rows)), np.array(by_column).T
+    keys.flags.writeable = values.flags.writeable = False
+    return Lookup(path.name, keys, names, values, tuple(figures.notes))
+
+
+def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
+    grid, name = figures.grid, figures.names[column]
+    _check_labels(figures, column)
+    keys = []
+    for row in figures.rows:
+        key = figures.number(row, column)
+        if key is None:
+            raise grid.error(row, column, Message("tables.look_up.no_key", name=name))
+        keys.append((key, row))
+    figures.repeated(keys, column, "tables.key_twice")
+    if figures.layout.header and not figures.layout.headings[column] and figures.names[column + 1].isalpha():
+        # pandas and R save row numbers under a blank heading, ahead of the real keys.
+        ordinals = [key - keys[0][0] for key, _ in keys] == list(range(len(keys))) and keys[0][0] in (0, 1)
+        if ordinals and len(figures.columns) > 2:
+            raise grid.error(figures.rows[0], column, (Message("tables.look_up.row_numbers")))
+    return dict(sorted(keys))
+
+
+def _check_labels(figures: Figures, key: int) -> None:
+    """Words where the keys belong would otherwise be passed over, and their figures with them."""
+    grid = figures.grid
+    for column in range(key):
+        if len({figures.text(row, column).casefold() for row in figures.rows}) > 1:
+            raise grid.error(
+                figures.rows[0],
+                column,
+                Message("tables.look_up.words_first", add=add(f"{figures.hint_for(column)}=VALUE")),
+            )
+    for row in figures.layout.asides:
+        label = figures.text(row, key)
+        has_figures = all(is_number(grid.cell(row, column)) for column in figures.columns[1:])
+        if row > figures.layout.body[-1] and has_figures and ":" not in label:
+            raise grid.error(row, key, Message("tables.look_up.key_not_a_number", label=brief(label)))
+
+
+def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -> list[float]:
+    name, values = figures.names[column], []
+    saying = [
+        ("tables.scale_in_heading", name),
+        *(("tables.scale_in_note", aside) for aside in figures.asides),
+    ]
+    scales = ((who, size) for who, text in saying if scale is None and (size := stated_scale(text)))
+    who, stated = next(scales, ("", None))
+    for row in rows:
+        value = figures.number(row, column)
+        if value is not None and not has_unit(figures.text(row, column)):
+            # Unlike a probability, a figure here has no range that could bear the heading out.
+            if stated:
+                message = Message(
+                    who, name=name, scale=scale_hint(stated), value=value, scaled=divided(value, stated)
+                )
+                raise figures.grid.error(row, column, message, add(scale_hint(stated), "as written"))
+            value = divided(value, scale or 1)
+        values.append(math.nan if value is None else value)
+    return values

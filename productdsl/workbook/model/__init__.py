@@ -1,0 +1,1 @@
+"""The contract as columns of formulas: inputs, tables, rates, probabilities, sums and reserves."""
