@@ -12,7 +12,7 @@ import numpy as np
 
 from productdsl.compiler.nodes import Refusal
 from productdsl.diagnostics import Diagnostic, ProductError
-from productdsl.engine.numerics.arrays import Floats, Value, anywhere
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, anywhere, for_all
 from productdsl.engine.numerics.policy_errors import offending, reject
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.language.expressions import Call, Expression, Number, Text, Variable, unhandled, walk
@@ -42,18 +42,18 @@ _COMPARISONS = {
 def difference(left: Value, right: Value, tolerance: float) -> Value:
     gap = np.subtract(left, right)
     if np.ndim(gap) == 0:
-        return gap if not abs(gap) <= tolerance * abs(left) or np.isinf(gap) else np.float64(0)
+        return gap if not abs(gap) <= tolerance * abs(left) or np.isinf(gap) else for_all(0)
     share = gap / left
     gap[np.abs(share, out=share) <= tolerance] = 0
     return gap
 
 
-def floored(number: Value, size: Value) -> Value:
+def floored(number: Numbers, size: Numbers) -> Value:
     """`size` is that of the figures which the number came from. What misses a whole number by their rounding is it."""
     return np.floor(number + np.where(size < 1e14, size * 2e-15, 0.0))
 
 
-def rounded(number: Value, decimals: Value = 0, size: Value = None) -> Value:
+def rounded(number: Numbers, decimals: Numbers = 0, size: Numbers | None = None) -> Value:
     """Halves go away from zero, and 2.675 counts as a half although its float is just below."""
     scale = 10.0 ** np.abs(decimals)
     units, size = (
@@ -71,32 +71,32 @@ class Calculator:
     is_at_nodes = False
     """Whether its times are the nodes of an integral, across which an amount must not jump."""
 
-    def leaf(self, node: Expression, active: Value) -> Value:
+    def leaf(self, node: Expression, active: Truths) -> Value:
         raise NotImplementedError
 
     def note_switch(self, gap: Value) -> None:
         """Told of each quantity whose change of sign makes a jump or a corner."""
 
     def looked_up(
-        self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Value
+        self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Truths
     ) -> None:
         """Told of each look-up. `pasts` gives, for each key, where it is beyond the file's last figure."""
 
-    def reject(self, bad: Value, explain: Callable[[int], Diagnostic]) -> None:
+    def reject(self, bad: Truths, explain: Callable[[int], Diagnostic]) -> None:
         """Told where a value that is needed does not exist."""
         reject(bad, self.size, explain)
 
-    def placed(self, cause: Message, bad: Value, row: int) -> Message:
+    def placed(self, cause: Message, bad: Truths, row: int) -> Message:
         """With when it happens, if that is known."""
         return cause
 
-    def number(self, node: Expression, active: Value = True) -> Value:
+    def number(self, node: Expression, active: Truths = True) -> Value:
         value = self.value(node, active)
         self.check(~np.isfinite(value), active, node, Message("calculation.too_large"))
         return value
 
     def check(
-        self, bad: Value, active: Value, node: Expression, message: Message, shown: Value = None
+        self, bad: Truths, active: Truths, node: Expression, message: Message, shown: Numbers | None = None
     ) -> None:
         """The offending item of `shown` becomes the message's field `value`."""
         if anywhere(bad):
@@ -109,11 +109,11 @@ class Calculator:
 
             self.reject(bad, cause)
 
-    def value(self, node: Expression, active: Value = True) -> Value:
+    def value(self, node: Expression, active: Truths = True) -> Value:
         if isinstance(node, Number):
-            return np.float64(node.value)
+            return for_all(node.value)
         if isinstance(node, Text):
-            return node.value
+            return for_all(node.value)
         if not isinstance(node, Call):
             return self.leaf(node, active)
         arguments = node.arguments
@@ -144,25 +144,25 @@ class Calculator:
             case _:
                 return self._apply(node, function, [self.value(each, active) for each in arguments], active)
 
-    def _sized(self, node: Expression, active: Value) -> tuple[Value, Value]:
+    def _sized(self, node: Expression, active: Truths) -> tuple[Value, Value]:
         """A value, and what it would be if nothing cancelled. Its rounding error is in proportion to that.
 
         At t = 29 + 1/12, `t - floor(t)` misses 1/12 by 1e-15: nothing beside 29, but much beside 1/12.
         """
         if not isinstance(node, Call) or node.function not in ("+", "-", "*", "/", "negative", "abs"):
             value = self.value(node, active)
-            return value, None if is_text(value) else np.abs(value)
+            return value, value if is_text(value) else np.abs(value)
         values, sizes = zip(*(self._sized(argument, active) for argument in node.arguments), strict=True)
         value = self._apply(node, node.function, list(values), active)
         if node.function == "/":
             return value, sizes[0] / np.abs(values[1])
         return value, reduce(np.multiply if node.function == "*" else np.add, sizes)
 
-    def required(self, node: Expression, active: Value) -> Value:
+    def required(self, node: Expression, active: Truths) -> Value:
         """The value of a branch, once it is known where it is taken."""
         return self.value(node, active)
 
-    def choose(self, condition: Value, first: Expression, second: Expression, active: Value) -> Value:
+    def choose(self, condition: Value, first: Expression, second: Expression, active: Truths) -> Value:
         if np.all(condition) or not np.any(condition):
             return self.required(first if np.all(condition) else second, active)
         values = [self.required(first, active & condition), self.required(second, active & ~condition)]
@@ -170,7 +170,7 @@ class Calculator:
             condition, *(np.array(each, object) if isinstance(each, str) else each for each in values)
         )
 
-    def _apply(self, node: Call, function: Eager, operands: list[Value], active: Value) -> Value:
+    def _apply(self, node: Call, function: Eager, operands: list[Value], active: Truths) -> Value:
         first, last = operands[0], operands[-1]
         match function:
             case "+":
@@ -227,7 +227,7 @@ class Calculator:
         self.note_switch(left - right)
         return choose(left, right)
 
-    def _whole(self, node: Call, active: Value) -> Value:
+    def _whole(self, node: Call, active: Truths) -> Value:
         """`floor` or `round`."""
         number, size = self._sized(node.arguments[0], active)
         decimals = self.value(node.arguments[1], active) if len(node.arguments) > 1 else 0
@@ -239,7 +239,7 @@ class Calculator:
                 self.note_switch(number - at_nodes(result)[0] - edge / 10.0**decimals)
         return result
 
-    def _compare(self, node: Call, active: Value) -> Value:
+    def _compare(self, node: Call, active: Truths) -> Value:
         compare = _COMPARISONS[node.function]
         (left, left_size), (right, right_size) = (self._sized(side, active) for side in node.arguments)
         if not is_text(left):
@@ -275,7 +275,7 @@ def distinct_texts(texts: Value) -> list[str]:
 KEY_TOLERANCE = 1e-9
 
 
-def look_up(calculator: Calculator, node: Call, operands: list[Value], active: Value) -> Value:
+def look_up(calculator: Calculator, node: Call, operands: list[Value], active: Truths) -> Value:
     """`lookup` or `interpolate`."""
     # Here, since most products read no file, and the readers are slow to import.
     from productdsl.rate_tables.readers.lookup_file import read_lookup
@@ -283,12 +283,12 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
     for index, operand in enumerate(operands):
         if not isinstance(operand, str) and operand.dtype == object:
             # The file or the column differs by policy or by time, so each is read for its own.
-            found: Value = 0.0
+            found = for_all(0)
             for text in distinct_texts(operand):
-                own, chosen = operand == text, [*operands[:index], text, *operands[index + 1 :]]
+                own, chosen = operand == text, [*operands[:index], for_all(text), *operands[index + 1 :]]
                 found = np.where(own, look_up(calculator, node, chosen, active & own), found)
             return found
-    texts = [each for each in operands if isinstance(each, str)]
+    texts = [str(each) for each in operands if isinstance(each, str)]
     keys = [each for each in operands if not isinstance(each, str)]
     assert node.folder is not None
     try:
@@ -296,19 +296,19 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: V
     except ProductError as fault:
         cause = fault.placed(node.span)[0]
         calculator.reject(active, lambda _: cause)
-        return np.float64(np.nan)
+        return for_all(np.nan)
 
-    def check(bad: Value, message: Message, shown: Value = None) -> None:
+    def check(bad: Truths, message: Message, shown: Numbers | None = None) -> None:
         calculator.check(bad, active, node, message.with_fields(file=texts[0]), shown)
 
-    column: Value = 0
+    column: Integers = 0
+    absent: Truths = False
     if len(keys) > 1:
         column, absent = _find(_column_keys(table), keys[1])
         check(absent, Message("calculation.look_up.no_column"), keys[1])
     else:
         names = [f'"{name}"' for name in table.columns[:8]]
         check(len(table.columns) > 1, Message("calculation.look_up.several_columns", names=names))
-        absent = False
     if node.function == "interpolate":
         outside = (keys[0] < table.keys[0] - KEY_TOLERANCE) | (keys[0] > table.keys[-1] + KEY_TOLERANCE)
         check(

@@ -1,5 +1,7 @@
 """Evaluates any lowered query for a batch: measures, equations, and sums over policy years."""
 
+from typing import cast
+
 import numpy as np
 
 from productdsl import limits
@@ -20,7 +22,7 @@ class Evaluator(MeasureEvaluator):
     def _compound(self, node: Expression) -> Value:
         match node:
             case Root():
-                return solve(node, self)
+                return cast(Value, solve(node, self))
             case Sum():
                 return _summed(node, self)
             case Binding(name, value, body):

@@ -7,7 +7,7 @@ import numpy as np
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.numerics.arrays import Floats, Value, Whole, pick, spread
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Value, Whole, pick, spread
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
 from productdsl.engine.projection.payments import ExpectedPayment, expected_payment
@@ -33,7 +33,7 @@ class Row(NamedTuple):
     value: float
 
 
-def _probability(payment: ExpectedPayment, probabilities: Floats) -> Value:
+def _probability(payment: ExpectedPayment, probabilities: Floats) -> Numbers:
     """From issue, or from wherever `probabilities` start."""
     return sum(probabilities[state, :-1] * probability for state, probability in payment.probability.items())
 
@@ -99,7 +99,7 @@ def expected_cashflows(
     return totals
 
 
-def _period_of(payment: ExpectedPayment, table: CashflowTable, origin: Value, period: int) -> Value:
+def _period_of(payment: ExpectedPayment, table: CashflowTable, origin: Integers, period: int) -> Whole:
     """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
     dates = table.plan.dates[table.contract.summands[payment.summand].flow]
     paid = (

@@ -1,12 +1,23 @@
 """The inputs of a batch of policies. One quote is a batch of one."""
 
 from collections.abc import Callable, Mapping
+from typing import cast
 
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arithmetic import Calculator, is_text
-from productdsl.engine.numerics.arrays import Value, anywhere, pick
+from productdsl.engine.numerics.arrays import (
+    Column,
+    Floats,
+    Numbers,
+    Truths,
+    Value,
+    Whole,
+    anywhere,
+    for_all,
+    pick,
+)
 from productdsl.engine.numerics.policy_errors import Fault, among, by_policy, offending
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.language.expressions import Expression, Name, Variable, names_in
@@ -14,9 +25,9 @@ from productdsl.messages import Message
 
 
 class Inputs(Calculator):
-    def __init__(self, size: int, columns: Mapping[str, Value], defaults: Mapping[str, Expression]) -> None:
+    def __init__(self, size: int, columns: Mapping[str, Column], defaults: Mapping[str, Expression]) -> None:
         self.size = size
-        self.columns = dict(columns)
+        self.columns = cast("dict[str, Value]", dict(columns))
         self.defaults = defaults
 
     def column(self, name: str, node: Expression | None = None) -> Value:
@@ -29,7 +40,7 @@ class Inputs(Calculator):
                 self.columns[each] = value if is_text(value) else self.number(self.defaults[each])
         return self.columns[name]
 
-    def _where_needed(self, name: str, active: Value) -> Value:
+    def _where_needed(self, name: str, active: Truths) -> Value:
         """A default may have no value for a policy that takes another branch."""
         rows = np.flatnonzero(by_policy(active, self.size))
         values = self.value(self.defaults[name], False)
@@ -46,7 +57,7 @@ class Inputs(Calculator):
                 needed |= names_in(self.defaults[each])
         return [each for each in self.defaults if each in needed and each not in self.columns]
 
-    def leaf(self, node: Expression, active: Value) -> Value:
+    def leaf(self, node: Expression, active: Truths) -> Value:
         assert isinstance(node, Name), node
         try:
             value = self.column(node.name, node)
@@ -54,13 +65,13 @@ class Inputs(Calculator):
             value = self._where_needed(node.name, active)
         if isinstance(value, np.ndarray):
             return value if value.dtype == object else value.astype(np.float64, copy=False)
-        return value if isinstance(value, str) else np.float64(value)
+        return for_all(value)
 
-    def take(self, rows: Value) -> "Inputs":
+    def take(self, rows: Whole | slice) -> "Inputs":
         size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
         return Inputs(size, {name: pick(value, rows) for name, value in self.columns.items()}, self.defaults)
 
-    def bound(self, name: str, value: Value) -> "Inputs":
+    def bound(self, name: str, value: Column) -> "Inputs":
         return Inputs(self.size, {**self.columns, name: value}, self.defaults)
 
 
@@ -70,9 +81,9 @@ class Moment(Calculator):
     def __init__(
         self,
         inputs: Inputs,
-        variables: Mapping[str, Value],
-        accumulated: Callable[[Expression, Value], Value] | None = None,
-        switch_gaps: list[Value] | None = None,
+        variables: Mapping[str, Numbers],
+        accumulated: Callable[[Expression, Truths], Value] | None = None,
+        switch_gaps: list[Floats] | None = None,
     ) -> None:
         """`accumulated` gives premiums paid and reserves; At the nodes, `switch_gaps` collects what may jump."""
         self.size = inputs.size
@@ -81,7 +92,7 @@ class Moment(Calculator):
         self._accumulated = accumulated
         self._switch_gaps, self.is_at_nodes = switch_gaps, switch_gaps is not None
 
-    def leaf(self, node: Expression, active: Value) -> Value:
+    def leaf(self, node: Expression, active: Truths) -> Value:
         if isinstance(node, Variable):
             return np.asarray(self._variables[node.name], np.float64)
         if isinstance(node, Name) or self._accumulated is None:
@@ -92,7 +103,7 @@ class Moment(Calculator):
         if self._switch_gaps is not None and len(at_nodes(gap)) > 1:
             self._switch_gaps.append(np.where(np.isfinite(gap), gap, 0.0))
 
-    def placed(self, cause: Message, bad: Value, row: int) -> Message:
+    def placed(self, cause: Message, bad: Truths, row: int) -> Message:
         year = offending(self._variables["year"], bad, row)
         return Message("calculation.in_year", cause=cause, year=year)
 
@@ -101,10 +112,10 @@ class Attempt(Moment):
     """For times that may turn out not to be needed: what would be refused is NaN instead."""
 
     def attempt(self, node: Expression) -> Value:
-        self._invalid: Value = False
+        self._invalid: Truths = False
         value = self.value(node)
         # NaN alone would not do, since `if` and `min` can turn what has no value into a number.
         return np.where(self._invalid, np.nan, value) if anywhere(self._invalid) else value
 
-    def reject(self, bad: Value, explain: Callable[[int], Diagnostic]) -> None:
+    def reject(self, bad: Truths, explain: Callable[[int], Diagnostic]) -> None:
         self._invalid = self._invalid | bad

@@ -14,7 +14,19 @@ from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, Whole, fetched, pick, spread
+from productdsl.engine.numerics.arrays import (
+    Column,
+    Floats,
+    Gathered,
+    Integers,
+    Truths,
+    Value,
+    Whole,
+    fetched,
+    for_all,
+    pick,
+    spread,
+)
 from productdsl.engine.numerics.policy_errors import Fault, among
 from productdsl.engine.numerics.ticks import YEAR, to_ticks
 from productdsl.engine.timeline.plan import Needs
@@ -46,7 +58,7 @@ class MeasureEvaluator(Calculator):
     def __init__(
         self,
         inputs: Inputs,
-        known: dict[Measure, Value] | None = None,
+        known: dict[Measure, Value | Gathered] | None = None,
         kept: dict[Any, MeasureReader] | None = None,
         most_work: int = limits.WORK,
     ) -> None:
@@ -59,7 +71,7 @@ class MeasureEvaluator(Calculator):
         known = {measure: pick(value, rows) for measure, value in self._known.items()}
         return type(self)(self.inputs.take(rows), known, self._kept, self.most_work)
 
-    def bound(self, name: str, value: Value) -> Self:
+    def bound(self, name: str, value: Column) -> Self:
         known = {measure: each for measure, each in self._known.items() if name not in depends_on(measure)}
         return type(self)(self.inputs.bound(name, value), known, self._kept, self.most_work)
 
@@ -89,7 +101,7 @@ class MeasureEvaluator(Calculator):
             [each for each in measures if each not in self._known and without not in depends_on(each)]
         )
 
-    def leaf(self, node: Expression, active: Value) -> Value:
+    def leaf(self, node: Expression, active: Truths) -> Value:
         if isinstance(node, Name):
             return self.inputs.leaf(node, active)
         if isinstance(node, Measure) and node in self._known:
@@ -104,25 +116,25 @@ class MeasureEvaluator(Calculator):
     def _compound(self, node: Expression) -> Value:
         raise unhandled(node)
 
-    def _for_some(self, node: Expression, active: Value) -> Value:
+    def _for_some(self, node: Expression, active: Truths) -> Value:
         """The others get 0, and nothing that could refuse them is worked out."""
         rows = np.flatnonzero(spread(active, self.size))
         if not len(rows):
-            return np.float64(0)
+            return for_all(0)
         with among(rows, self.size):
             values = self.take(rows).required(node, True)
         result = np.zeros(self.size, object if is_text(values) else values.dtype)
         result[rows] = values
         return result
 
-    def required(self, node: Expression, active: Value) -> Value:
+    def required(self, node: Expression, active: Truths) -> Value:
         """A branch with sums in it is valued only for the policies that take it."""
         if not np.all(active) and any(isinstance(each, Measure) for each in walk(node)):
             return self._for_some(node, active)
         self.prepare([node])
         return self.value(node, active)
 
-    def ticks(self, node: Expression, measure: Expression) -> tuple[Value, Value]:
+    def ticks(self, node: Expression, measure: Expression) -> tuple[Integers, Integers]:
         """A time, and how far it is past an anniversary."""
         years = self.inputs.column(node.name, node) if isinstance(node, Name) else self.evaluate(node)
         if np.min(years) < 0:
@@ -185,7 +197,7 @@ class MeasureEvaluator(Calculator):
         """For those who read the cashflow tables themselves, from the time `needs.latest` on."""
         return Valuation(contract, self.inputs, self._pricing_reserve, needs, needs.latest, self._kept)
 
-    def _pricing_reserve(self, reserve: Expression, inputs: Inputs, time: Value, due: Value) -> Value:
+    def _pricing_reserve(self, reserve: Expression, inputs: Inputs, time: Floats, due: Truths) -> Floats:
         time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))
         values, rows = np.zeros(due.shape), np.nonzero(due)[-1]
         if len(rows):

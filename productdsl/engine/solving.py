@@ -4,7 +4,7 @@ The search scans trial values for every policy at once, follows up each change o
 exactly one solution. For an inequality, that is the boundary of the values that meet it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,12 +15,12 @@ from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import Root, depends_on
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.measure_evaluator import MeasureEvaluator
-from productdsl.engine.numerics.arrays import Floats, Mask, Value, Whole, item, pick, spread
+from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, item, pick, spread
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Fault, refuse, where_valid
 from productdsl.language.expressions import call, walk
 from productdsl.messages import Message
 
-Function = Callable[[Value, Value], Floats]
+Function = Callable[[Numbers, Numbers], Floats]
 """At some points, each for the function of a row. Both arguments are broadcast."""
 
 
@@ -72,7 +72,7 @@ def _in_dips(function: Function, points: Floats, signs: Floats, sizes: Floats) -
     if not len(row):
         return []
 
-    def size(point: Value, row: Value, sign: Value) -> Value:
+    def size(point: Numbers, row: Integers, sign: Numbers) -> Floats:
         return sign * function(point, row)
 
     left, centre, right = (points[row, place + offset] for offset in range(3))
@@ -122,7 +122,7 @@ Gap = Callable[[Floats, Whole], Floats]
 
 class Search:
     def __init__(
-        self, root: Root, evaluator: MeasureEvaluator, ends: list[Value], gap: Gap | None = None
+        self, root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers], gap: Gap | None = None
     ) -> None:
         """`gap` replaces the equation's own, for one solution that the whole batch shares."""
         self._root, self._evaluator, self._ends = root, evaluator, ends
@@ -141,7 +141,7 @@ class Search:
         evaluator.prepare([self._difference], without=root.name)
 
     def _own_gap(self, trials: Floats, rows: Whole) -> Floats:
-        def attempt(valid: Whole) -> Value:
+        def attempt(valid: Whole) -> Floats:
             trying = self._evaluator.take(rows[valid]).bound(self._root.name, trials[valid])
             trying.most_work = self._most_work
             return trying.evaluate(self._difference)
@@ -222,9 +222,11 @@ class Search:
         if self._root.operator == ">=":
             gaps = -gaps
 
-        def gap(points: Value, own: Value) -> Floats:
+        def gap(points: Numbers, own: Numbers) -> Floats:
             points, own = np.broadcast_arrays(points, own)
-            values = self._gap(points.ravel(), rows[own.ravel().astype(np.int64)]).reshape(points.shape)
+            values = self._gap(
+                points.ravel().astype(np.float64, copy=False), rows[own.ravel().astype(np.int64)]
+            ).reshape(points.shape)
             return -values if self._root.operator == ">=" else values
 
         owner, value, is_solution = (roots if self._root.operator == "=" else boundaries)(gap, trials, gaps)
@@ -276,7 +278,7 @@ VANISHING = 1e-11
 """What the rounding of a solution may leave of a divisor that is 0 there."""
 
 
-def solve(root: Root, evaluator: MeasureEvaluator) -> Value:
+def solve(root: Root, evaluator: MeasureEvaluator) -> Numbers:
     value = _solution(root, evaluator)
     if root.must_differ:
         solved = evaluator.bound(root.name, value)
@@ -284,7 +286,7 @@ def solve(root: Root, evaluator: MeasureEvaluator) -> Value:
     return value
 
 
-def check_divisor(root: Root, value: Value, sides: list[Value], size: int) -> None:
+def check_divisor(root: Root, value: Numbers, sides: Sequence[Numbers], size: int) -> None:
     refuse(
         np.abs(sides[0] - sides[1]) <= VANISHING * np.abs(sides[0]),
         size,
@@ -293,7 +295,7 @@ def check_divisor(root: Root, value: Value, sides: list[Value], size: int) -> No
     )
 
 
-def _solution(root: Root, evaluator: MeasureEvaluator) -> Value:
+def _solution(root: Root, evaluator: MeasureEvaluator) -> Numbers:
     size, span = evaluator.size, root.span
     ends = [evaluator.evaluate(end) for end in root.between]
     if ends:
@@ -309,7 +311,7 @@ def _solution(root: Root, evaluator: MeasureEvaluator) -> Value:
     return quotient(root, top, bottom, ends, size)
 
 
-def quotient(root: Root, top: Value, bottom: Value, ends: list[Value], size: int) -> Value:
+def quotient(root: Root, top: Numbers, bottom: Numbers, ends: Sequence[Numbers], size: int) -> Numbers:
     value = top / bottom
     if not np.all(np.isfinite(value)):
         refuse(

@@ -9,8 +9,6 @@ from productdsl.language.expressions import Expression, Name, Number, Text
 
 Kind = Literal["premium", "benefit", "expense"]
 Relator = Literal["=", "<", "<=", ">", ">="]
-ALIVE, ACTIVE, DEAD, DEATH = "alive", "active", "dead", "death"
-"""The states and the event that every life has."""
 
 
 @dataclass(frozen=True)

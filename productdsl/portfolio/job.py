@@ -12,7 +12,7 @@ from productdsl.compiler.nodes import Binding, Root
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.engine.expected_cashflows import expected_cashflows
-from productdsl.engine.numerics.arrays import Floats, Value, Whole
+from productdsl.engine.numerics.arrays import Column, Floats, Value, Whole
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.language.builtins import Type
 from productdsl.language.expressions import ZERO, Expression, walk
@@ -153,7 +153,7 @@ class Job:
             for node in walk(part)
         )
 
-    def given(self, policies: Policies) -> dict[str, Value]:
+    def given(self, policies: Policies) -> dict[str, Column]:
         return {**self.order.settings, **policies.columns}
 
     def value(self, valid: ValidPolicies, most_causes: int | None, pooled: float | None = None) -> Valued:
@@ -184,7 +184,7 @@ class Job:
         )
 
 
-def _own(value: Value, size: int, others: list[Value]) -> Floats:
+def _own(value: Value, size: int, others: list[Column]) -> Floats:
     """A column that its reader may change. It is copied only if it is shared."""
     is_column = isinstance(value, np.ndarray) and value.shape == (size,) and value.dtype == np.float64
     if is_column and value.flags.writeable and not any(np.may_share_memory(value, each) for each in others):

@@ -15,7 +15,7 @@ from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Root
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Floats, Value, Whole, spread
+from productdsl.engine.numerics.arrays import Floats, Numbers, Whole, spread
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.solving import Search, check_divisor, quotient
 from productdsl.language.expressions import ZERO, Name, Number
@@ -137,7 +137,7 @@ def _probe(job: Job, policies: Policies) -> list[float]:
     return []
 
 
-def _gap(root: Root, evaluator: Evaluator, value: Value) -> float:
+def _gap(root: Root, evaluator: Evaluator, value: Numbers) -> float:
     gaps = evaluator.bound(root.name, np.float64(value)).evaluate(balance(root.left, root.right))
     return float(spread(gaps, evaluator.size).sum())
 

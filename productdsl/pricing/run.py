@@ -19,7 +19,7 @@ from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.expected_cashflows import Row, rows_of_sums
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Floats, Value, Whole, item, spread
+from productdsl.engine.numerics.arrays import Column, Floats, Whole, item, spread
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, where_valid
 from productdsl.language import statements as s
 from productdsl.language.builtins import Type, query
@@ -92,7 +92,7 @@ def _compiled(
 
 class Run:
     def __init__(
-        self, program: Program, given: Mapping[str, Value], size: int = 1, coming: Iterable[Expression] = ()
+        self, program: Program, given: Mapping[str, Column], size: int = 1, coming: Iterable[Expression] = ()
     ) -> None:
         """Each of `given` is one value, or an array with one for each policy.
 
@@ -140,7 +140,7 @@ class Run:
         """The first policy's answers to a checked query in which `TIME` takes each value. NaN where there is none."""
         lowered = self.program.lower(query)
 
-        def attempt(rows: Whole) -> Value:
+        def attempt(rows: Whole) -> Floats:
             return self.evaluator.take(np.zeros_like(rows)).bound(TIME.name, times[rows]).evaluate(lowered)
 
         with explained():

@@ -10,7 +10,7 @@ from productdsl.compiler.program import Program
 from productdsl.engine.arithmetic import rounded
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, item
+from productdsl.engine.numerics.arrays import Column, Numbers, item
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.language.expressions import Expression, call, names_in
 from productdsl.language.statements import Requirement
@@ -21,7 +21,7 @@ def default_values(product: CheckedProduct) -> dict[str, Expression]:
     return {name: each.value for name, each in product.inputs.items()}
 
 
-def evaluator_for(program: Program, size: int, columns: Mapping[str, Value]) -> Evaluator:
+def evaluator_for(program: Program, size: int, columns: Mapping[str, Column]) -> Evaluator:
     """The unknown is not set yet, and the requirements that do not rest on it are met."""
     inputs = Inputs(size, columns, default_values(program.product))
     for requirement in program.requirements:
@@ -58,7 +58,7 @@ def solved(program: Program, evaluator: Evaluator, queries: Iterable[Expression]
     return evaluator
 
 
-def rounded_solution(program: Program, root: Root, evaluator: Evaluator, value: Value) -> Value:
+def rounded_solution(program: Program, root: Root, evaluator: Evaluator, value: Numbers) -> Numbers:
     if program.solve is None or program.solve.rounded_to is None:
         return value
     node = program.solve.rounded_to

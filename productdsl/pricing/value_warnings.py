@@ -8,7 +8,7 @@ from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Diagnostic, warning
 from productdsl.engine.inputs import Inputs, Moment
-from productdsl.engine.numerics.arrays import Value, anywhere, item
+from productdsl.engine.numerics.arrays import Numbers, Truths, anywhere, item
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.builtins import query
@@ -31,7 +31,7 @@ def value_warnings(program: Program, inputs: Inputs) -> list[Diagnostic]:
     return list(dict.fromkeys(found))
 
 
-def _first(values: Value, bad: Value) -> float | None:
+def _first(values: Numbers, bad: Truths) -> float | None:
     return float(item(values, int(np.argmax(bad)))) if anywhere(bad) else None
 
 

@@ -14,7 +14,16 @@ import numpy as np
 from productdsl.checker.checked_product import Transition
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.assumptions.mortality import Mortality
-from productdsl.engine.numerics.arrays import Value, Whole, collapsed, first_true, item
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Truths,
+    Whole,
+    collapsed,
+    first_true,
+    item,
+)
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR
 from productdsl.language.expressions import Number
 from productdsl.messages import Message
@@ -43,7 +52,7 @@ class Decrement:
     """The rates from each birthday to the next anniversary, where an improvement makes them differ from the rest."""
 
     @property
-    def age(self) -> Value:
+    def age(self) -> Floats:
         return self.age_ticks / YEAR
 
     @property
@@ -51,7 +60,7 @@ class Decrement:
         return self.life, self.statement.source.name
 
     @cached_property
-    def offset(self) -> Value:
+    def offset(self) -> Integers:
         """How far into its first year of rates each policy starts."""
         return collapsed(self.age_ticks % YEAR) if self.by_age and self.method != "exact" else 0
 
@@ -66,10 +75,10 @@ class Decrement:
     def is_yearly_jump(self) -> bool:
         return self.method == "jump" and self.period == YEAR
 
-    def rate(self, rate_year: Value) -> Value:
+    def rate(self, rate_year: Integers) -> Floats:
         return self.mortality.rate(self.age, rate_year)
 
-    def rate_at(self, time: Value) -> Value:
+    def rate_at(self, time: Integers) -> Floats:
         """The yearly rate in force just after a time."""
         rate_year = (time + self.offset) // YEAR
         if self.until_anniversary is None:
@@ -78,20 +87,20 @@ class Decrement:
             time // YEAR < rate_year, self.until_anniversary.rate(self.age, rate_year), self.rate(rate_year)
         )
 
-    def yearly_hazard(self, years: Value) -> Value:
+    def yearly_hazard(self, years: Integers) -> Floats:
         if self.method == "exact":
             return self.mortality.hazard(self.age, years, 1.0)
         return -np.log1p(-self.rate(years))
 
-    def closing(self, rates: Value) -> Value:
+    def closing(self, rates: Floats | None) -> Whole:
         """When it first removes everyone, if that is within the years of `rates`."""
         if self.method == "exact":
             left = np.minimum((self.mortality.last_age() - self.age) * YEAR, NEVER)
             return np.rint(left).astype(np.int64)
-        rate_year = first_true(rates == 1, -1)
+        rate_year = first_true(np.asarray(rates == 1), -1)
         return np.where(rate_year < 0, NEVER, self.emptied_at(rate_year))
 
-    def emptied_at(self, rate_year: Value) -> Value:
+    def emptied_at(self, rate_year: Integers) -> Integers:
         """By a rate of 1 in that year. Under a constant force it takes everyone in the year's first tick."""
         return rate_year * YEAR + (1 if self.method == "constant_force" else YEAR) - self.offset
 
@@ -106,23 +115,23 @@ class Decrement:
         return Diagnostic(cause, self.statement.rates.span, help)
 
 
-Rates = tuple[Decrement, Value]
+Rates = tuple[Decrement, Floats | None]
 """A transition with its rates by year and policy, or None where it follows a law exactly."""
-ByState = dict[str, Value]
+ByState = dict[str, Truths]
 
 
-def closing_of(moves: Sequence[Rates], years: Value) -> tuple[ByState, Value]:
+def closing_of(moves: Sequence[Rates], years: Integers) -> tuple[dict[str, Integers], Integers]:
     """From when each state keeps nobody, and when the life has left them all. NEVER if not within `years`."""
-    first: ByState = {each.source[1]: NEVER for each, _ in moves}
+    first: dict[str, Integers] = {each.source[1]: NEVER for each, _ in moves}
     for each, rates in moves:
         if each.is_final and each.statement.status is None:
             first[each.source[1]] = np.minimum(first[each.source[1]], collapsed(each.closing(rates)))
     earliest, latest = (reduce(extreme, first.values()) for extreme in (np.minimum, np.maximum))
     if len(first) == 1 or np.min(earliest) >= NEVER:
         return first, latest
-    closings: ByState = dict.fromkeys(first, NEVER)
+    closings: dict[str, Integers] = dict.fromkeys(first, NEVER)
     occupied: ByState = dict.fromkeys(first, np.True_)
-    gone: Value = NEVER
+    gone: Integers = NEVER
     count = int(np.max(years))
     by_year = {each: _is_certain(each, rates, count) for each, rates in moves}
     changes = reduce(np.logical_or, ((each[1:] != each[:-1]).any(axis=1) for each in by_year.values()))
@@ -132,12 +141,12 @@ def closing_of(moves: Sequence[Rates], years: Value) -> tuple[ByState, Value]:
         certain = {each: sure[year] for each, sure in by_year.items()}
         during, occupied = _through_year(certain, occupied)
         for state in first:
-            ends: Iterable[Value] = (
+            ends: Iterable[Integers] = (
                 np.where(sure, each.closing(None) if each.method == "exact" else each.emptied_at(year), NEVER)
                 for each, sure in certain.items()
                 if each.is_final and each.source[1] == state
             )
-            emptied: Value = reduce(np.minimum, ends, NEVER)
+            emptied: Integers = reduce(np.minimum, [NEVER, *ends])
             kept = np.where(during[state] & (emptied >= NEVER), NEVER, np.minimum(closings[state], emptied))
             closings[state] = np.where(year < years, kept, closings[state])
         gone = np.minimum(gone, np.where(reduce(np.logical_or, occupied.values()), NEVER, (year + 1) * YEAR))
@@ -145,13 +154,13 @@ def closing_of(moves: Sequence[Rates], years: Value) -> tuple[ByState, Value]:
     return closings, collapsed(np.minimum(np.maximum(latest + 2 * YEAR, gone), NEVER))
 
 
-def _is_certain(move: Decrement, rates: Value, count: int) -> Value:
+def _is_certain(move: Decrement, rates: Floats | None, count: int) -> Mask:
     """By year and policy, whether it removes everyone."""
     sure = move.closing(None) <= np.arange(1, count + 1)[:, None] * YEAR if rates is None else rates == 1
     return sure & (move.statement.status is None)
 
 
-def _through_year(certain: dict[Decrement, Value], occupied: ByState) -> tuple[ByState, ByState]:
+def _through_year(certain: dict[Decrement, Mask], occupied: ByState) -> tuple[ByState, ByState]:
     """The states that may hold someone during a policy year, and those that may after its last jump."""
     within = [each for each in certain if not each.is_yearly_jump]
     steady = [each for each in certain if each.method != "jump"]
@@ -169,10 +178,10 @@ def _through_year(certain: dict[Decrement, Value], occupied: ByState) -> tuple[B
         source, target = each.source[1], each.statement.target.name
         if target in arrived:
             # A dependent rate of 1 leaves nobody for the others, in whatever order they are written.
-            rivals = (
-                certain[other] for other in jumps if other is not each and other.together == each.together
-            )
-            arrived[target] = arrived[target] | (staying[source] & ~reduce(np.logical_or, rivals, np.False_))
+            moving = staying[source]
+            for other in (other for other in jumps if other is not each and other.together == each.together):
+                moving = moving & ~certain[other]
+            arrived[target] = arrived[target] | moving
         staying[source] = staying[source] & ~certain[each]
     return during, {state: staying[state] | arrived[state] for state in occupied}
 

@@ -11,7 +11,7 @@ from productdsl.engine.assumptions.mortality import End, Mortality
 from productdsl.engine.assumptions.stated_formulas import evaluated
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Floats, Value, item
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, Whole, item
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.language.expressions import Call, Expression, Variable, walk
@@ -27,40 +27,40 @@ MOST_PIECES = 2_000
 @dataclass
 class ByLaw(Mortality):
     law: Law
-    parameters: dict[str, Value]
+    parameters: dict[str, Numbers]
     has_force = True
 
-    def _stated(self, formula: str, age: Value, **letters: Value) -> Value:
+    def _stated(self, formula: str, age: Numbers, **letters: Numbers) -> Floats:
         return np.broadcast_arrays(evaluated(formula, x=age, **letters, **self.parameters), age)[0]
 
-    def rate(self, age: Value, rate_year: Value) -> Value:
+    def rate(self, age: Numbers, rate_year: Integers) -> Floats:
         return -np.expm1(-self.hazard(np.floor(age), rate_year, 1.0))
 
-    def force(self, age: Value, time: Value, switch_gaps: list[Value] | None = None) -> Value:
+    def force(self, age: Numbers, time: Numbers, switch_gaps: list[Floats] | None = None) -> Floats:
         return self._stated(self.law.force, age + time)
 
-    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+    def hazard(self, age: Numbers, time: Numbers, length: Numbers) -> Floats:
         hazard = self._stated(self.law.integral, age + time, h=length)
         if self.law.place_of(LAST_AGE) is None:
             return hazard
         return np.where((self.last_age() - age - time - length) * YEAR < 1, np.inf, hazard)
 
-    def end(self, age: Value) -> End:
+    def end(self, age: Numbers) -> End:
         return End(other=np.inf)
 
-    def last_age(self) -> Value:
+    def last_age(self) -> Numbers:
         place = self.law.place_of(LAST_AGE)
         return np.inf if place is None else list(self.parameters.values())[place]
 
 
 class _NotingKeys(Attempt):
-    def __init__(self, inputs: Inputs, variables: dict[str, Value]) -> None:
+    def __init__(self, inputs: Inputs, variables: dict[str, Numbers]) -> None:
         super().__init__(inputs, variables)
-        self.keys: list[tuple[Expression, Expression, Value, Value, Value]] = []
+        self.keys: list[tuple[Expression, Expression, Value, Value, Truths]] = []
         """Each look-up with a key, its values, where they are past the last figure, and where it is read."""
 
     def looked_up(
-        self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Value
+        self, node: Call, keys: list[Value], pasts: Callable[[], list[Value]], active: Truths
     ) -> None:
         self.keys += [
             (node, node.arguments[at + 1], keys[at], past, active) for at, past in enumerate(pasts())
@@ -76,11 +76,11 @@ class Formula(Mortality):
         self._formula, self._inputs = formula, inputs
         self.clock = "policy" if any(map(built_in, walk(formula))) else "any"
 
-    def _value(self, age: Value, time: Value, switch_gaps: list[Value] | None = None) -> Value:
+    def _value(self, age: Numbers, time: Numbers, switch_gaps: list[Floats] | None = None) -> Floats:
         value = Attempt(self._inputs, _variables(age, time), switch_gaps=switch_gaps).attempt(self._formula)
         return value + np.zeros(np.shape(time) or (1,))
 
-    def end(self, age: Value) -> End:
+    def end(self, age: Numbers) -> End:
         """Each look-up whose key rises from year to year is a part, which ends after its file's last figure."""
         goes_by_age = ATTAINED_AGE in walk(self._formula)
         end = End(other=np.inf if goes_by_age else -np.inf)
@@ -107,18 +107,18 @@ class Formula(Mortality):
             )
         return end
 
-    def _valid(self, value: Value) -> Value:
+    def _valid(self, value: Floats) -> Floats:
         if value.min() >= self.lowest and value.max() <= self.highest:
             return value
         # 10% - 2% * 5 may come out a hair below 0.
         near = (value >= self.lowest - 1e-15) & (value <= self.highest + 1e-15)
         return np.where(near, np.clip(value, self.lowest, self.highest), np.nan)
 
-    def rate(self, age: Value, rate_year: Value) -> Value:
+    def rate(self, age: Numbers, rate_year: Integers) -> Floats:
         rates = self._valid(self._value(age, rate_year))
         return np.where(np.less(rate_year, 0), np.nan, rates) if np.min(rate_year) < 0 else rates
 
-    def explain(self, age: Value, rate_year: Value, row: int) -> Message:
+    def explain(self, age: Numbers, rate_year: Integers, row: int) -> Message:
         times = rate_year + (quadrature.rule().nodes[:, None] if self.has_force else np.zeros((1, 1)))
         try:
             Moment(self._inputs, _variables(age, times)).value(
@@ -140,11 +140,11 @@ def _factors(node: Expression) -> Iterator[Expression]:
             yield from _factors(argument)
 
 
-def _in_a_row(mask: Value) -> Value:
+def _in_a_row(mask: Truths) -> Whole:
     return np.logical_and.accumulate(mask).sum(axis=0)
 
 
-def _variables(age: Value, time: Value) -> dict[str, Value]:
+def _variables(age: Numbers, time: Numbers) -> dict[str, Numbers]:
     return {"t": time, "year": np.floor(time) + 1, "attained_age": age + time}
 
 
@@ -156,15 +156,15 @@ class ForceFormula(Formula):
     has_force = True
     highest, refusal = np.inf, "calculation.formulas.force"
 
-    def force(self, age: Value, time: Value, switch_gaps: list[Value] | None = None) -> Value:
+    def force(self, age: Numbers, time: Numbers, switch_gaps: list[Floats] | None = None) -> Floats:
         return self._valid(self._value(age, time, switch_gaps=switch_gaps))
 
-    def hazard(self, age: Value, time: Value, length: Value) -> Value:
+    def hazard(self, age: Numbers, time: Numbers, length: Numbers) -> Floats:
         depth = max(np.ndim(each) for each in (age, time, length))
         nodes = quadrature.rule().nodes.reshape(-1, *[1] * depth)
         return length * quadrature.total(self.force(age, time + nodes * length))
 
-    def rate(self, age: Value, rate_year: Value) -> Value:
+    def rate(self, age: Numbers, rate_year: Integers) -> Floats:
         """Integrates each year from its start, in pieces that stop at a jump and are halved while rough."""
         shape = np.broadcast_shapes(np.shape(rate_year), np.shape(age), (1, self._inputs.size))
         done: Floats = np.zeros(shape)
@@ -173,7 +173,7 @@ class ForceFormula(Formula):
             width = np.minimum(width, 1 - done) * (hazard < CERTAIN_HAZARD)
             if not width.any():
                 break
-            switch_gaps: list[Value] = []
+            switch_gaps: list[Floats] = []
             force = self.force(
                 age, rate_year + done + quadrature.rule().nodes[:, None, None] * width, switch_gaps
             )
@@ -187,7 +187,7 @@ class ForceFormula(Formula):
         return -np.expm1(-(hazard if np.ndim(rate_year) > 1 else hazard[0]))
 
 
-def _share_before_a_switch(switch_gaps: list[Value], shape: tuple[int, ...], width: Value) -> Floats:
+def _share_before_a_switch(switch_gaps: list[Floats], shape: tuple[int, ...], width: Floats) -> Floats:
     share = np.ones(shape).ravel()
     for gap in switch_gaps:
         cell, place, _ = quadrature.crossings(

@@ -9,7 +9,7 @@ from productdsl.diagnostics import ProductError
 from productdsl.engine.assumptions import formula_rates, mortality
 from productdsl.engine.assumptions.mortality import Mortality
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.arrays import Floats
 from productdsl.engine.numerics.policy_errors import Fault, shared
 from productdsl.language import rates as r
 from productdsl.language.expressions import Expression
@@ -28,13 +28,13 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
     def of(part: r.Rates) -> Mortality:
         return mortality_of(part, inputs, lag)
 
-    def number(argument: Expression, bounds: Bounds = ANY, whole: bool = False) -> Value:
+    def number(argument: Expression, bounds: Bounds = ANY, whole: bool = False) -> Floats:
         value = inputs.number(argument)
         bad = (value < bounds.low) | (value > bounds.high) | (whole & (value != np.floor(value)))
         inputs.check(bad, True, argument, Message(bounds.refusal), value)
         return value
 
-    def by_year(rates: tuple[Expression, ...]) -> Value:
+    def by_year(rates: tuple[Expression, ...]) -> Floats:
         return np.array(np.broadcast_arrays(*(np.atleast_1d(number(each, RATE)) for each in rates)))
 
     match node:
@@ -96,9 +96,9 @@ def _table(node: r.Table | r.SoaTable, inputs: Inputs) -> RateTable:
     first, *hints = (shared(inputs.value(part)) for part in node.parts)
     try:
         if isinstance(node, r.Table):
-            return find_table(first, node.folder, tuple(hints))
+            return find_table(str(first), node.folder, tuple(map(str, hints)))
         inputs.check(not float(first).is_integer(), True, node, Message("calculation.soa_number"))
-        return soa_table(int(first), tuple(hints))
+        return soa_table(int(first), tuple(map(str, hints)))
     except ProductError as fault:
         cause = fault.placed(node.span)[0]
         raise Fault(np.ones(inputs.size, bool), lambda _: cause) from None

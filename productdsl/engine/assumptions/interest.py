@@ -7,13 +7,13 @@ import numpy as np
 from productdsl.compiler.contract import changes_with_time
 from productdsl.engine.arithmetic import Calculator
 from productdsl.engine.inputs import Attempt, Inputs, Moment
-from productdsl.engine.numerics.arrays import Value, anywhere
+from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, anywhere, for_all
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression
 from productdsl.messages import Message
 
 
-def force_of(rate: Value, at: Calculator, node: Expression, active: Value = True) -> Value:
+def force_of(rate: Numbers, at: Calculator, node: Expression, active: Truths = True) -> Floats:
     """The force of an effective rate, which `node` gave."""
     at.check(rate <= -1, active, node, Message("calculation.interest_too_low"), rate * 100)
     return np.log1p(rate)
@@ -26,9 +26,9 @@ class Interest:
         self._statement = statement
         self._inputs = inputs
         self.is_flat = not changes_with_time(statement.rate)
-        self.flat_force: Value = self._force(inputs, True) if self.is_flat else None
+        self.flat_force = self._force(inputs, True) if self.is_flat else for_all(np.nan)
 
-    def _force(self, at: Inputs | Moment, active: Value) -> Value:
+    def _force(self, at: Inputs | Moment, active: Truths) -> Floats:
         node = self._statement.rate
         rate = at.attempt(node) if isinstance(at, Attempt) else at.number(node, active)
         if self._statement.kind == "force":
@@ -36,13 +36,13 @@ class Interest:
         return force_of(rate, at, node, active)
 
     def _at(
-        self, variables: Mapping[str, Value], active: Value, switch_gaps: list[Value] | None = None
-    ) -> Value:
+        self, variables: Mapping[str, Numbers], active: Truths, switch_gaps: list[Floats] | None = None
+    ) -> Floats:
         """The force. Where no time is marked as needed, it is NaN at those for which there is none."""
         moment = Moment if anywhere(active) else Attempt
         return self._force(moment(self._inputs, variables, switch_gaps=switch_gaps), active)
 
-    def force_in_year(self, year: Value, active: Value = False) -> Value:
+    def force_in_year(self, year: Numbers, active: Truths = False) -> Floats:
         if self.is_flat:
             return self.flat_force
         if self._statement.kind == "spot":
@@ -50,8 +50,8 @@ class Interest:
         return self._at({"year": year}, active)
 
     def log_discount(
-        self, time: Value, active: Value = True, switch_gaps: list[Value] | None = None
-    ) -> Value:
+        self, time: Numbers, active: Truths = True, switch_gaps: list[Floats] | None = None
+    ) -> Floats:
         if self.is_flat:
             return -self.flat_force * time
         if self._statement.kind == "spot":
@@ -67,7 +67,7 @@ class Interest:
         earlier = np.concatenate([np.zeros((1, size)), np.cumsum(forces, axis=0)])
         return np.where(time > 0, -earlier[index, columns] - (time - index) * forces[index, columns], 0.0)
 
-    def factor(self, start: Value, end: Value, active: Value = True) -> Value:
+    def factor(self, start: Numbers, end: Numbers, active: Truths = True) -> Floats:
         """The value at `start` of 1 at `end`. It is 1 where it does not exist and is not needed."""
         if self.is_flat:
             return np.exp(self.flat_force * (start - end))

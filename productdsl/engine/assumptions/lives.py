@@ -10,7 +10,7 @@ from productdsl.engine.assumptions.decrements import USE_UDD, Decrement, Spreadi
 from productdsl.engine.assumptions.from_tree import mortality_of
 from productdsl.engine.assumptions.mortality import Mortality, Table
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, Whole, anywhere, collapsed, item
+from productdsl.engine.numerics.arrays import Floats, Integers, Whole, anywhere, collapsed, item
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR, to_ticks
 from productdsl.language import rates as r
@@ -23,7 +23,7 @@ LONGEST_TABLE = 200
 
 
 class Lives:
-    def __init__(self, contract: Contract, inputs: Inputs, reach: Value) -> None:
+    def __init__(self, contract: Contract, inputs: Inputs, reach: Integers) -> None:
         """`reach` is the latest time that anything asks about, for each policy."""
         self._contract, self._inputs = contract, inputs
         self.ages = [self._age(life) for life in contract.clauses.lives]
@@ -39,24 +39,24 @@ class Lives:
         ]
         for each, rates, closing in zip(self.decrements, self._rates, self.own_closing, strict=True):
             self._check_whole_years(each, rates, np.minimum(reach, closing))
-        self.state_closing: dict[tuple[int, str], Value] = {}
+        self.state_closing: dict[tuple[int, str], Integers] = {}
         """From when each state keeps nobody, so that its other rates are no longer needed."""
-        self.closing: list[Value] = []
+        self.closing: list[Integers] = []
         """When each life is sure to have left all the states that can be left."""
         for life in range(len(self.ages)):
             self._check_living(life)
             own = [index for index, each in enumerate(self.decrements) if each.life == life]
-            by_state, closing = closing_of([(self.decrements[at], self._rates[at]) for at in own], years)
+            by_state, gone = closing_of([(self.decrements[at], self._rates[at]) for at in own], years)
             self.state_closing |= {(life, state): each for state, each in by_state.items()}
-            self.closing.append(closing)
+            self.closing.append(gone)
 
-    def yearly_rates(self, index: int, years: int) -> Value:
+    def yearly_rates(self, index: int, years: int) -> Floats:
         known = self._rates[index]
         if known is not None and len(known) >= years:
             return known[:years]
         return self.decrements[index].rate(np.arange(years)[:, None])
 
-    def check_sudden_exits(self, followed: list[Value]) -> None:
+    def check_sudden_exits(self, followed: list[Whole]) -> None:
         """An infinite force can empty a state once, but cannot go on turning away those who come back."""
         entered = {(each.life, each.statement.target.name) for each in self.decrements}
         for each, closing in zip(self.decrements, self.own_closing, strict=True):
@@ -69,8 +69,8 @@ class Lives:
                     each.statement.rates.span,
                 )
 
-    def _check_whole_years(self, each: Decrement, rates: Value, until: Value) -> None:
-        if each.method == "constant_force" and each.until_anniversary is not None:
+    def _check_whole_years(self, each: Decrement, rates: Floats | None, until: Integers) -> None:
+        if each.method == "constant_force" and each.until_anniversary is not None and rates is not None:
             rate_years = np.arange(len(rates))[:, None]
             differ = (rates == 1) != (each.until_anniversary.rate(each.age, rate_years) == 1)
             refuse(

@@ -11,30 +11,30 @@ from functools import cache
 import numpy as np
 
 from productdsl.compiler.stated_formulas import Parameter, stated
-from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.arrays import Floats, Numbers, for_all
 from productdsl.language.expressions import Call, Expression, Number, unhandled
 
-Letters = Mapping[str, Value]
-_OPERATIONS: dict[str, Callable[..., Value]] = {
+Letters = Mapping[str, Numbers]
+_OPERATIONS: dict[str, Callable[..., Floats]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow,
     "negative": operator.neg, "==": operator.eq, "if": np.where, "min": np.minimum, "max": np.maximum,
     "ln": np.log, "exp": np.exp, "sqrt": np.sqrt,
 }  # fmt: skip
 
 
-def evaluated(formula: str, **letters: Value) -> Value:
+def evaluated(formula: str, **letters: Numbers) -> Floats:
     return _compiled(formula)(letters)
 
 
 @cache
-def _compiled(formula: str) -> Callable[[Letters], Value]:
+def _compiled(formula: str) -> Callable[[Letters], Floats]:
     return _function_of(stated(formula))
 
 
-def _function_of(node: Expression) -> Callable[[Letters], Value]:
+def _function_of(node: Expression) -> Callable[[Letters], Floats]:
     match node:
         case Number(value):
-            return lambda _: np.float64(value)
+            return lambda _: for_all(value)
         case Parameter(name):
             return operator.itemgetter(name)
         case Call("/", (Call("-", (Call("^", (growth, years)), Number(1))), Call("ln", (same,)))) if (
@@ -56,16 +56,16 @@ def _function_of(node: Expression) -> Callable[[Letters], Value]:
             raise unhandled(node)
 
 
-def _applied(operation: Callable[..., Value], *arguments: Expression) -> Callable[[Letters], Value]:
+def _applied(operation: Callable[..., Floats], *arguments: Expression) -> Callable[[Letters], Floats]:
     operands = [_function_of(each) for each in arguments]
     return lambda letters: operation(*(each(letters) for each in operands))
 
 
-def _continuous_sum(growth: Value, years: Value) -> Value:
+def _continuous_sum(growth: Numbers, years: Numbers) -> Floats:
     exponent = np.log(growth) * years
-    return years * np.where(exponent == 0, 1.0, np.expm1(exponent) / exponent)
+    return np.multiply(years, np.where(exponent == 0, 1.0, np.expm1(exponent) / exponent))
 
 
-def _rise_of_power(age: Value, years: Value, power: Value) -> Value:
+def _rise_of_power(age: Numbers, years: Numbers, power: Numbers) -> Floats:
     from_birth = np.where(age == 0, years**power, np.nan)
     return np.where(age > 0, age**power * np.expm1(power * np.log1p(years / age)), from_birth)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from productdsl import limits
-from productdsl.engine.numerics.arrays import Floats, Value
+from productdsl.engine.numerics.arrays import Floats, Mask
 from productdsl.engine.numerics.policy_errors import shared
 from productdsl.engine.numerics.ticks import YEAR, round_up
 from productdsl.engine.timeline.horizon import refuse_endless
@@ -33,7 +33,7 @@ def extended(reader_to: Callable[[int], MeasureReader]) -> MeasureReader:
         reader, before, last_change = reader_to(stretch), values, change
         values, longer = _at_anniversaries(reader), reader.table.plan
         moves = np.abs(values - before).max(axis=(0, 1), initial=0)
-        unsettled: Value = (moves > TOLERANCE * np.abs(values).max(axis=(0, 1), initial=0)).any(axis=0)
+        unsettled: Mask = (moves > TOLERANCE * np.abs(values).max(axis=(0, 1), initial=0)).any(axis=0)
         if not shared(unsettled & longer.is_guess):
             return reader
         change = moves[0]

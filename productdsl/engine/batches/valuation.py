@@ -1,6 +1,6 @@
 """Values measures of one contract for a batch: once for each distinct model point, then gathered to the policies."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -13,7 +13,7 @@ from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.endless import extended
 from productdsl.engine.batches.model_points import distinct, is_mostly_distinct, partition, split_by_calendar
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, Whole, collapsed, fetched, pick
+from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, collapsed, fetched, pick
 from productdsl.engine.numerics.policy_errors import Fault, Split, among, joined
 from productdsl.engine.timeline.plan import MustCut, Needs, Plan
 from productdsl.engine.values.build_table import PricingReserve, build_table
@@ -37,13 +37,13 @@ class Valuation:
     pricing_reserve: PricingReserve
     needs: Needs
     """By policy."""
-    argument: Value = 0
+    argument: Numbers = 0
     kept: dict[Any, MeasureReader] = field(default_factory=dict)
     """Recent work, for the next query on the same policies."""
     _without_table: list[Whole] = field(default_factory=list, init=False)
     """The policies whose shared cashflow table was refused."""
 
-    def values(self, requests: list[Request]) -> list[Value]:
+    def values(self, requests: list[Request]) -> list[Value | Gathered]:
         contract, needs = self.contract, self.needs
         if not (needs.forward or contract.has_tail or contract.interest_affects_payments):
             # Where tables end every flow, one cashflow table serves for every time and every rate of interest.
@@ -58,11 +58,11 @@ class Valuation:
         try:
             return together._values(requests)
         except Fault:
-            if np.ndim(latest) and together._without_table:
+            if isinstance(latest, np.ndarray) and latest.ndim and together._without_table:
                 self._refuse_alone(np.concatenate(together._without_table), requests, latest)
             raise
 
-    def _refuse_alone(self, rows: Whole, requests: list[Request], latest: Value) -> None:
+    def _refuse_alone(self, rows: Whole, requests: list[Request], latest: Whole) -> None:
         """Policies share a table up to the latest of their times, which may be too late for only some of them."""
         needs = self.needs._replace(
             offsets=tuple(pick(each, rows) for each in self.needs.offsets), latest=latest[rows]
@@ -73,17 +73,17 @@ class Valuation:
 
     def _values(
         self, requests: list[Request], own_interest: bool = False, by_time: bool = False
-    ) -> list[Value]:
+    ) -> list[Value | Gathered]:
         inputs = self.inputs
-        results: list[Value] = [None] * len(requests)
+        whole: list[Value | Gathered] = []
+        parts = [np.empty(inputs.size) for _ in requests]
 
-        def store(rows: Whole | None, values: list[Value]) -> None:
-            for index, value in enumerate(values):
-                if rows is None:
-                    results[index] = value
-                else:
-                    results[index] = np.empty(inputs.size) if results[index] is None else results[index]
-                    results[index][rows] = fetched(value)
+        def store(rows: Whole | None, values: Sequence[Value | Gathered]) -> None:
+            if rows is None:
+                whole[:] = values
+                return
+            for part, value in zip(parts, values, strict=True):
+                part[rows] = fetched(value)
 
         def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> None:
             if not own_interest:
@@ -110,7 +110,7 @@ class Valuation:
 
         names = self.contract.interest_names
         self.each_batch(read, own_interest, by_time)
-        return results
+        return whole or [*parts]
 
     def each_batch(self, read: Consumer, own_interest: bool = False, by_time: bool = False) -> None:
         """Calls `read` for each batch of model points, with its policies (None for all) and the model point of each."""
@@ -120,7 +120,8 @@ class Valuation:
             if own_interest
             else contract.model_point_names | contract.interest_names
         )
-        keys = {name: inputs.column(name) for name in sorted(names)} | {_ARGUMENT: self.argument}
+        keys: dict[str, Any] = {name: inputs.column(name) for name in sorted(names)}
+        keys[_ARGUMENT] = self.argument
         keys |= {f".offset{place}": offset for place, offset in enumerate(self.needs.offsets)}
         keys[_LATEST] = latest if by_time or not np.ndim(latest) else 0
         index, count, values = model_points_of(list(keys.values()), inputs.size)

@@ -1,15 +1,33 @@
-"""The engine's arrays. The last axis is always the policies; the one before it, if any, is time."""
+"""The engine's arrays.
 
-from typing import Any, NamedTuple
+The last axis is always the policies, the one before it, if any, is time, and the nodes of an integral come before that.
+An axis of length 1 holds what is the same all along it, and so does a plain number: a rate of interest that the whole
+batch shares is worked with once. Nothing else is ever read from an array's shape.
+"""
+
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Whole = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Value = Any
-"""A number, text or truth that all the policies share, or an array of them."""
+"""In each of these, a NumPy scalar counts as an array with no axes."""
+Numbers = float | NDArray[np.floating[Any]] | Whole
+Integers = int | Whole
+Truths = bool | np.bool_ | Mask
+Value = NDArray[Any]
+"""Of an expression: numbers, texts or truths, as its checked type says. One that is shared is a NumPy scalar."""
+
+Column = Value | float | str
+"""An input as it was given: for each policy, or once for all."""
+
+Kind = TypeVar("Kind", bound=np.generic)
+ByPolicy = np.ndarray[tuple[int], np.dtype[Kind]]
+ByStep = np.ndarray[tuple[int, int], np.dtype[Kind]]
+"""By step, or by knot, and then by policy."""
+AtNodes = np.ndarray[tuple[int, int, int], np.dtype[np.float64]]
 
 
 class Gathered(NamedTuple):
@@ -19,34 +37,49 @@ class Gathered(NamedTuple):
     place: Whole
 
 
-def fetched(value: Value) -> Value:
+Shared = TypeVar("Shared")
+"""An array, or what stands for the same value in all of it."""
+
+
+def for_all(value: float | str) -> Value:
+    """One number or text, as the value of every policy."""
+    return cast(Value, value if isinstance(value, str) else np.float64(value))
+
+
+def fetched(value: Value | Gathered) -> Value:
     return value.table.take(value.place) if isinstance(value, Gathered) else value
 
 
-def spread(value: Value, size: int) -> NDArray[Any]:
+def spread(value: ArrayLike, size: int) -> Value:
     """A read-only array with one item for each policy."""
     return np.broadcast_to(value, (size,))
 
 
-def pick(value: Value, rows: Value) -> Value:
+def pick(value: Shared, rows: Integers | slice) -> Shared:
     """Some policies' part of a value, which may be shared by all."""
     if isinstance(value, Gathered):
-        return Gathered(value.table, value.place[rows])
-    if np.ndim(value) == 0 or value.shape[-1] == 1:
-        return value if np.ndim(value) != 1 else value[0]
-    return value[..., rows] if isinstance(rows, slice) else value.take(rows, axis=-1)
+        return cast(Shared, Gathered(value.table, value.place[rows]))
+    if not isinstance(value, np.ndarray) or value.ndim == 0:
+        return value
+    if value.shape[-1] == 1:
+        return value[0] if value.ndim == 1 else value
+    return cast(Shared, value[..., rows] if isinstance(rows, slice) else value.take(rows, axis=-1))
 
 
-def item(value: Value, row: int) -> Any:
-    return value if np.ndim(value) == 0 else value[row if len(value) > 1 else 0]
+def item(value: Column, row: int) -> Any:
+    return value[row if len(value) > 1 else 0] if isinstance(value, np.ndarray) and value.ndim else value
 
 
-def collapsed(values: Value) -> Value:
+def collapsed(values: Shared) -> Shared:
     """One value for all, if they are the same, so that all that follows from it is worked out once."""
-    return values[0] if np.ndim(values) and (values == values[0]).all() else values
+    return (
+        values[0]
+        if isinstance(values, np.ndarray) and values.ndim and (values == values[0]).all()
+        else values
+    )
 
 
-def anywhere(mask: Value) -> bool:
+def anywhere(mask: Value | Truths | int) -> bool:
     """`np.any`, without the wrapping that costs more than the test on small arrays."""
     return bool(mask.any() if isinstance(mask, np.ndarray) else mask)
 

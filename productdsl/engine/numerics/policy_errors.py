@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic, Span
-from productdsl.engine.numerics.arrays import Floats, Mask, Value, Whole, anywhere
+from productdsl.engine.numerics.arrays import Floats, Mask, Numbers, Truths, Value, Whole, anywhere
 from productdsl.messages import Message
 
 PAST_A_LIMIT = "limit"
@@ -51,7 +52,7 @@ def joined(faults: Sequence[Fault]) -> Fault:
 
 
 def refuse(
-    bad: Value,
+    bad: Truths,
     size: int,
     message: Message | Callable[[int], Message],
     span: Span | None,
@@ -69,13 +70,13 @@ def refuse(
         )
 
 
-def reject(bad: Value, size: int, explain: Callable[[int], Diagnostic]) -> None:
+def reject(bad: Truths, size: int, explain: Callable[[int], Diagnostic]) -> None:
     """The same, where the whole diagnostic depends on the policy."""
     if anywhere(bad):
         raise Fault(by_policy(bad, size), np.errstate(all="ignore")(explain))
 
 
-def by_policy(mask: Value, size: int) -> Mask:
+def by_policy(mask: Truths, size: int) -> Mask:
     """Whether it holds at any time."""
     return np.broadcast_to(np.any(mask, axis=tuple(range(np.ndim(mask) - 1))), (size,))
 
@@ -93,7 +94,7 @@ def where_valid(attempt: Callable[[Whole], Value], size: int) -> tuple[Floats, l
     return values, faults
 
 
-def offending(value: Value, bad: Value, row: int) -> Value:
+def offending(value: Numbers, bad: Truths, row: int) -> Any:
     """One policy's `value` at the first place where `bad` holds for it."""
     values, marks = (np.atleast_1d(each) for each in np.broadcast_arrays(value, bad))
     row = row if marks.shape[-1] > 1 else 0
@@ -117,7 +118,7 @@ def shared(value: Value) -> Value:
     return value[0]
 
 
-def split_to_fit(costs: Value, size: int, budget: int) -> None:
+def split_to_fit(costs: Numbers, size: int, budget: int) -> None:
     """Asks for batches of like cost, each within the budget, unless this one is."""
     largest = np.max(costs)
     if size > 1 and largest * size > budget:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from productdsl.engine.numerics.arrays import Floats, Value, Whole
+from productdsl.engine.numerics.arrays import AtNodes, Floats, Numbers, Whole
 
 NODES = 12
 SAMPLES = 33
@@ -27,36 +27,36 @@ def rule() -> Rule:
     from numpy.polynomial import legendre
 
     nodes, weights = legendre.leggauss(NODES)
-    to_series: Value = np.linalg.inv(legendre.legvander(nodes, NODES - 1))
+    to_series = np.linalg.inv(legendre.legvander(nodes, NODES - 1)).astype(np.float64)
     to_partial = legendre.legvander(nodes, NODES) @ legendre.legint(to_series, lbnd=-1) / 2
     to_samples = legendre.legvander(np.linspace(-1, 1, SAMPLES), NODES - 1) @ to_series
     return Rule((nodes + 1) / 2, weights / 2, to_series, to_partial, to_samples)
 
 
-def at_nodes(values: Value) -> Value:
+def at_nodes(values: Numbers) -> AtNodes:
     """Of what was worked out at the nodes' times. If it did not depend on them, the nodes' axis has length 1."""
     return np.array(values, copy=None, ndmin=3)
 
 
-def _applied(matrix: Floats, values: Value) -> Floats:
-    return np.tensordot(matrix, np.broadcast_to(values, (NODES, *values.shape[1:])), axes=1)
+def _applied(matrix: Floats, values: Numbers) -> Floats:
+    return np.tensordot(matrix, np.broadcast_to(values, (NODES, *np.shape(values)[1:])), axes=1)
 
 
-def total(values: Value) -> Floats:
+def total(values: Numbers) -> Floats:
     return _applied(rule().weights, values)
 
 
-def partial(values: Value) -> Floats:
+def partial(values: Numbers) -> Floats:
     """The integrals from the step's start to each node."""
     return _applied(rule().to_partial, values)
 
 
-def samples(values: Value) -> Floats:
+def samples(values: Numbers) -> Floats:
     """The function at even spaces, both ends of the step included."""
     return _applied(rule().to_samples, values)
 
 
-def roughness(values: Value) -> Floats:
+def roughness(values: Numbers) -> Floats:
     """The size of the last terms of the series: about the error of treating the function as a polynomial."""
     size: Floats = np.abs(_applied(rule().to_series[-2:], values)).sum(axis=0)
     return size

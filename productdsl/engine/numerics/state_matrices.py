@@ -1,23 +1,29 @@
 """Sparse matrices over a contract's states, whose entries are arrays over steps and policies."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar, overload
 
 import numpy as np
 
-from productdsl.engine.numerics.arrays import Floats, Value
+from productdsl.engine.numerics.arrays import Floats, Numbers
 
-Matrix = dict[tuple[int, int], Value]
-Vector = dict[int, Value]
+Matrix = dict[tuple[int, int], Numbers]
+Key = TypeVar("Key")
+Vector = dict[int, Numbers]
 
 
-def times(left: Value, right: Value) -> Value:
+@overload
+def times(left: Floats, right: Numbers) -> Floats: ...
+@overload
+def times(left: Numbers, right: Numbers) -> Numbers: ...
+def times(left: Numbers, right: Numbers) -> Numbers:
     """A product that costs nothing when one side is the plain 1 of a state that nobody leaves."""
     if isinstance(left, float) and left == 1:
         return right
     return left if isinstance(right, float) and right == 1 else left * right
 
 
-def add_to(sums: dict[Value, Value], key: Value, value: Value) -> None:
+def add_to(sums: dict[Key, Numbers], key: Key, value: Numbers) -> None:
     sums[key] = sums[key] + value if key in sums else value
 
 
@@ -25,7 +31,7 @@ def identity(states: Iterable[int]) -> Matrix:
     return {(state, state): 1.0 for state in states}
 
 
-def apply(matrix: Matrix, vector: Mapping[int, Value]) -> Vector:
+def apply(matrix: Matrix, vector: Mapping[int, Numbers]) -> Vector:
     """The expected value of `vector`, from each starting state."""
     result: Vector = {}
     for (source, target), probability in matrix.items():
@@ -35,7 +41,7 @@ def apply(matrix: Matrix, vector: Mapping[int, Value]) -> Vector:
 
 
 def compose(first: Matrix, second: Matrix) -> Matrix:
-    onward: dict[int, list[tuple[int, Value]]] = {}
+    onward: dict[int, list[tuple[int, Numbers]]] = {}
     for (middle, target), probability in second.items():
         onward.setdefault(middle, []).append((target, probability))
     result: Matrix = {}

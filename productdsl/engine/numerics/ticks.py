@@ -1,10 +1,12 @@
 """Dates as whole ticks since issue, so that "the same moment" is exact and needs no tolerance."""
 
+from typing import cast
+
 import numpy as np
 
 from productdsl import limits
 from productdsl.diagnostics import Span
-from productdsl.engine.numerics.arrays import Value, Whole, item
+from productdsl.engine.numerics.arrays import Integers, Numbers, Whole, item
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.messages import Message
 
@@ -16,7 +18,7 @@ SNAP = 1e-10
 """A time this close to a whole month, in years, is that month: a spreadsheet cuts 1/12 short."""
 
 
-def to_ticks(years: Value, size: int, span: Span | None) -> Whole:
+def to_ticks(years: Numbers, size: int, span: Span | None) -> Whole:
     if isinstance(years, float) and years.is_integer() and abs(years) <= limits.HORIZON_YEARS:
         return np.array([int(years) * YEAR])
     refuse(
@@ -30,5 +32,5 @@ def to_ticks(years: Value, size: int, span: Span | None) -> Whole:
     return np.atleast_1d(ticks.astype(np.int64))
 
 
-def round_up(ticks: Value, period: Value = YEAR) -> Value:
-    return -(-ticks // period) * period
+def round_up(ticks: Integers, period: Integers = YEAR) -> Whole:
+    return cast(Whole, -(-ticks // period) * period)

@@ -9,7 +9,7 @@ import numpy as np
 from productdsl.compiler.contract import Contract
 from productdsl.diagnostics import Span
 from productdsl.engine.numerics import state_matrices
-from productdsl.engine.numerics.arrays import Floats, Value, item, pick
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, item, pick
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.payments import ExpectedPayment, Payment
@@ -61,7 +61,7 @@ class CashflowTable:
         return state_matrices.dense(among, self.live, self.shape)
 
     @cached_property
-    def expected(self) -> list[dict[int, Value]]:
+    def expected(self) -> list[dict[int, Floats]]:
         """Each payment's amount × probability."""
         return [
             {
@@ -71,11 +71,13 @@ class CashflowTable:
             for each in self.expected_payments
         ]
 
-    def state_at(self, state: int, time: Value, column: Value, size: int, span: Span | None) -> Value:
+    def state_at(
+        self, state: int, time: Integers, column: Integers, size: int, span: Span | None
+    ) -> Integers:
         """The lives' `state` with the outcomes of the status tests up to `time`, which must follow from it."""
         model = self.contract.model
         history = {each % model.life_state_count for each in model.before([state])} & model.after([0])
-        result: Value = state
+        result: Integers = state
         for index, test in enumerate(model.tests):
             tested, passing = pick(self.plan.test_times[index], column), model.where(test.status)
             outcomes = {each in passing for each in history | {state}}
@@ -95,7 +97,9 @@ class CashflowTable:
             result = result + model.flag(index) * ((time >= tested) & passed)
         return result
 
-    def check_possible(self, state: int, time: Value, column: Value, size: int, span: Span | None) -> None:
+    def check_possible(
+        self, state: int, time: Integers, column: Integers, size: int, span: Span | None
+    ) -> None:
         """There is no reserve for a life that the table has ended, unless the contract has ended too."""
         for life in self.contract.model.movers[state]:
             closing = self.plan.lives.closing[life]
@@ -104,5 +108,5 @@ class CashflowTable:
                 _refuse_age(gone, (pick(self.plan.lives.ages[life], column) + time) / YEAR, size, span)
 
 
-def _refuse_age(gone: Value, age: Value, size: int, span: Span | None) -> None:
+def _refuse_age(gone: Truths, age: Numbers, size: int, span: Span | None) -> None:
     refuse(gone, size, lambda row: Message("calculation.nobody_alive", age=item(age, row)), span)

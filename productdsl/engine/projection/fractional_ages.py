@@ -7,27 +7,38 @@ import numpy as np
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.assumptions.stated_formulas import evaluated
-from productdsl.engine.numerics.arrays import Value, anywhere
+from productdsl.engine.numerics.arrays import (
+    AtNodes,
+    ByStep,
+    Floats,
+    Integers,
+    Numbers,
+    Whole,
+    anywhere,
+)
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language.laws import RATE_IN_PART_OF_YEAR
 from productdsl.messages import Message
 
+NO_NODES: AtNodes = np.empty((0, 0, 0))
+"""Where no integral is needed. It cannot be calculated with."""
+
 
 class Hazard(NamedTuple):
     """What a transition would do on its own."""
 
-    failure: Value
+    failure: ByStep[np.float64]
     """The probability of making it within the step; for a jump, at the step's end."""
-    survival: Value = None
+    survival: AtNodes = NO_NODES
     """From the step's start to each node."""
-    force: Value = None
+    force: AtNodes = NO_NODES
     """At each node."""
 
 
 class Hazards:
-    def __init__(self, lives: Lives, steps: Steps, needed: list[Value], size: int) -> None:
+    def __init__(self, lives: Lives, steps: Steps, needed: list[Whole], size: int) -> None:
         """Each transition is followed until its `needed` time, and moves nobody from then on."""
         self._lives, self._steps, self._size = lives, steps, size
         self._active = [steps.has_length & (steps.start < until) for until in needed]
@@ -37,16 +48,16 @@ class Hazards:
             if each.method != "exact"
         }
 
-    def _known(self, index: int, values: Value, rate_year: Value) -> Value:
+    def _known(self, index: int, values: Numbers, rate_year: Integers) -> Floats:
         each, active = self._lives.decrements[index], self._active[index]
-        missing = ~(values >= 0)
+        missing = np.logical_not(values >= 0)
         if np.any(missing):
             needed = missing & active & (self._steps.start < self._lives.state_closing[each.source])
             reject(needed, self._size, lambda row: each.missing(offending(rate_year, needed, row), row))
             active = active & ~missing
         return np.where(active, values, 0.0)
 
-    def _by_year(self, index: int) -> tuple[Value, Value]:
+    def _by_year(self, index: int) -> tuple[Floats, Whole]:
         """The rates of each year after a first row of 0, and the row that each step uses."""
         each = self._lives.decrements[index]
         rate_year = (self._steps.start + each.offset) // YEAR
@@ -62,7 +73,7 @@ class Hazards:
             rates[missing] = 0.0
         return rates, row
 
-    def of(self, index: int, nodes: bool, switch_gaps: list[Value]) -> Hazard:
+    def of(self, index: int, nodes: bool, switch_gaps: list[Floats]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
         if each.method == "exact":
             return self._exact(index, nodes, switch_gaps)
@@ -81,10 +92,10 @@ class Hazards:
                 return self._spread(each, _by_step(rates, row), nodes)
         assert_never(each.method)
 
-    def _exact(self, index: int, nodes: bool, switch_gaps: list[Value]) -> Hazard:
+    def _exact(self, index: int, nodes: bool, switch_gaps: list[Floats]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
 
-        def hazard(length: Value) -> Value:
+        def hazard(length: Numbers) -> Floats:
             return self._known(
                 index, each.mortality.hazard(each.age, steps.start_time, length), steps.year - 1
             )
@@ -107,7 +118,7 @@ class Hazards:
             np.where(last_tick, uniform.force, force),
         )
 
-    def _uniform(self, rate: Value, left: Value, nodes: bool) -> Hazard:
+    def _uniform(self, rate: Numbers, left: Numbers, nodes: bool) -> Hazard:
         """`left` is the share still there, times the ticks of the year."""
         steps = self._steps
         per_tick = np.where(steps.has_length, rate / left, 0.0)
@@ -117,7 +128,7 @@ class Hazards:
         survival = 1 - steps.node_offset * YEAR * per_tick
         return Hazard(failure, survival, per_tick * YEAR / survival)
 
-    def _spread(self, each: Decrement, rate: Value, nodes: bool) -> Hazard:
+    def _spread(self, each: Decrement, rate: Numbers, nodes: bool) -> Hazard:
         steps = self._steps
         elapsed = (steps.start + each.offset) % YEAR
         if each.method != "constant_force":
@@ -125,14 +136,11 @@ class Hazards:
         # An infinite force is the limit of deaths spread over the first tick.
         sudden = self._uniform(1.0, np.where((elapsed == 0) & (steps.ticks == 1), 1, YEAR - elapsed), nodes)
         force = -np.log1p(-rate)
-        steady = [
-            -np.expm1(-force * steps.length),
-            np.exp(-force * steps.node_offset) if nodes else None,
-            force,
-        ]
-        return Hazard(
-            *(None if a is None else np.where(rate == 1, a, b) for a, b in zip(sudden, steady, strict=True))
-        )
+        failure = np.where(rate == 1, sudden.failure, -np.expm1(-force * steps.length))
+        if not nodes:
+            return Hazard(failure)
+        survival = np.where(rate == 1, sudden.survival, np.exp(-force * steps.node_offset))
+        return Hazard(failure, survival, np.where(rate == 1, sudden.force, force))
 
     def _share(self, index: int, nodes: bool) -> Hazard:
         """A dependent rate is the probability with all the others acting, so they are spread as one."""
@@ -141,7 +149,7 @@ class Hazards:
         rivals = each.together
         # Where a table ends with a rate of 1, nobody is left for the other causes.
         given = {other: _by_step(*self._yearly[other]) for other in rivals}
-        ending: Value = sum(rate == 1 for rate in given.values())
+        ending = np.add.reduce(np.broadcast_arrays(*(rate == 1 for rate in given.values())))
         rates = {other: np.where(ending, (rate == 1) / ending, rate) for other, rate in given.items()}
         total = sum(rates.values())
         refuse(
@@ -178,11 +186,11 @@ class Hazards:
         return Hazard(1 - (1 - together.failure) ** share, together.survival**share, together.force * share)
 
 
-def _by_step(by_year: Value, row: Value) -> Value:
+def _by_step(by_year: Floats, row: Whole) -> Floats:
     if row.shape[1] == 1:
         return by_year.take(row[:, 0], axis=0)
     return by_year[row, np.arange(by_year.shape[1])]
 
 
-def _in_part_of_year(rates: Value, ticks: int) -> Value:
+def _in_part_of_year(rates: Floats, ticks: int) -> Floats:
     return rates if ticks == YEAR else evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=ticks / YEAR)

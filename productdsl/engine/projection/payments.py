@@ -12,7 +12,7 @@ from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, Whole
 from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.timeline.payment_dates import Dates, Stage
@@ -24,9 +24,9 @@ from productdsl.language.expressions import Expression, contains
 class Payment:
     summand: int
     stage: Stage
-    amount: Value
+    amount: Floats
     """0 where nothing is due. A yearly rate, for a continuous flow."""
-    time: Value
+    time: Floats
     """Of the payment, in years since issue."""
     states: States = frozenset()
     moves: tuple[Move, ...] = ()
@@ -38,13 +38,13 @@ class ExpectedPayment:
 
     summand: int
     stage: Stage
-    amount: Value
-    time: Value
+    amount: Floats
+    time: Floats
     probability: Vector
     """By the state at the step's start. At the nodes it includes their weights."""
 
 
-ReserveAt = Callable[[Expression, int, Value, Value], Value]
+ReserveAt = Callable[[Expression, int, Floats, Truths], Numbers]
 """The reserve that a node stands for, from a state at each step's start, at the payment times, where due."""
 
 
@@ -55,7 +55,7 @@ class Schedule:
         inputs: Inputs,
         transitions: TransitionProbabilities,
         dates: list[Dates],
-        stops: list[Value],
+        stops: list[Whole],
         nodes: bool,
     ) -> None:
         """`stops` are the last times that count. With `nodes`, every event is placed within its step."""
@@ -66,7 +66,7 @@ class Schedule:
             transitions.steps,
         )
         self._dates, self._stops, self._nodes = dates, stops, nodes
-        self.switch_gaps: list[Value] = []
+        self.switch_gaps: list[Floats] = []
 
     def payments(self, summand: int, reserve_at: ReserveAt | None) -> list[Payment]:
         index, _, profile = self._contract.summands[summand]
@@ -102,16 +102,21 @@ class Schedule:
         stage: Stage,
         state: int = 0,
         reserve_at: ReserveAt | None = None,
-    ) -> tuple[Value, Value]:
-        due, time, year = self._dates[index].due(self._steps, self._stops[index])
-        if time is None:
-            time = self._steps.node_time if stage == "inside" else self._steps.end_time
+    ) -> tuple[Floats, Floats]:
+        due, fixed, year = self._dates[index].due(self._steps, self._stops[index])
+        time: Floats = (
+            fixed
+            if fixed is not None
+            else self._steps.node_time
+            if stage == "inside"
+            else self._steps.end_time
+        )
 
-        def accumulated(node: Expression, active: Value) -> Value:
+        def accumulated(node: Expression, active: Truths) -> Floats:
             if isinstance(node, Paid):
                 return self._paid(node, self._seen_from(index, stage, node), time, active)
             assert reserve_at is not None
-            return reserve_at(node, state, time, active)
+            return np.asarray(reserve_at(node, state, time, active))
 
         moment = Moment(
             self._inputs,
@@ -128,7 +133,7 @@ class Schedule:
             return "end"
         return stage
 
-    def _paid(self, node: Paid, stage: Stage, time: Value, active: Value) -> Value:
+    def _paid(self, node: Paid, stage: Stage, time: Numbers, active: Truths) -> Floats:
         force = force_of(self._inputs.number(node.rate, active), self._inputs, node, active)
         own_stage = self._stages(node.flow)[0][0]
         amount, date = self._amount(node.flow, node.profile, own_stage)
@@ -158,7 +163,7 @@ def expected_payment(
 
 
 def _probability(payment: Payment, contract: Contract, transitions: TransitionProbabilities) -> Vector:
-    paid = dict.fromkeys(payment.states, 1.0)
+    paid: Vector = dict.fromkeys(payment.states, 1.0)
     match payment.stage:
         case "jump":
             return _probability_of_jumps(payment, transitions)

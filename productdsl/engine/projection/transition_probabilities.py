@@ -14,7 +14,7 @@ import numpy as np
 
 from productdsl.compiler.states import Move, StateModel
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.arrays import AtNodes, Integers, Numbers, Truths, Whole
 from productdsl.engine.numerics.state_matrices import Matrix, add_to
 from productdsl.engine.projection.fractional_ages import Hazard
 from productdsl.engine.timeline.time_steps import Steps
@@ -26,20 +26,20 @@ MOST_MOVES = 40
 
 
 class Jump(NamedTuple):
-    probabilities: dict[Move, Value]
+    probabilities: dict[Move, Numbers]
     matrix: Matrix
 
 
 class TransitionProbabilities:
     def __init__(
-        self, model: StateModel, steps: Steps, hazards: Sequence[Hazard], tests: Sequence[Value]
+        self, model: StateModel, steps: Steps, hazards: Sequence[Hazard], tests: Sequence[Whole]
     ) -> None:
         self.model, self.steps, self._hazards = model, steps, hazards
         self.moves = [move for move in model.moves if model.transitions[move.transition].period is None]
         self.forces = [hazard.force for hazard in hazards]
-        self.smooth: list[Value] = []
+        self.smooth: list[AtNodes] = []
         """Probabilities at the nodes, which must be smooth for the integrals to be right."""
-        self.too_long: Value = False
+        self.too_long: Truths = False
         """The steps whose probabilities do not add up to 1, because they are too long for their forces."""
         lives = list(range(len(model.lives)))
         groups = [lives] if model.linked else [[life] for life in lives]
@@ -91,7 +91,7 @@ class TransitionProbabilities:
         for source, target, transition in moves:
             failure, survival, force = self._hazards[transition]
             across[source, source], across[source, target] = 1 - failure, failure
-            if survival is not None:
+            if survival.size:
                 inside[source, source], inside[source, target] = survival, 1 - survival
                 # The probability of the move is known exactly, so its integral is made to agree.
                 integral = quadrature.total(survival * force) * self.steps.length
@@ -109,8 +109,8 @@ class TransitionProbabilities:
         stays_across = {
             state: prod((1 - each.failure for each in exits[state]), start=1.0) for state in states
         }
-        inside = {(state, state): stays[state] for state in states}
-        across = {(state, state): stays_across[state] for state in states}
+        inside: Matrix = {(state, state): stays[state] for state in states}
+        across: Matrix = {(state, state): stays_across[state] for state in states}
         paths = dict(inside)
         for _ in range(MOST_MOVES):
             entering: Matrix = {}
@@ -125,11 +125,15 @@ class TransitionProbabilities:
                 add_to(inside, (origin, state), paths[origin, state])
                 add_to(across, (origin, state), stays_across[state] * quadrature.total(weighted))
             rest = reduce(
-                np.maximum, (np.abs(probability[-1]) for probability in paths.values()), np.zeros(1)
+                np.maximum,
+                (np.abs(np.asarray(probability)[-1]) for probability in paths.values()),
+                np.zeros(1),
             )
             if not np.any(rest > 1e-18):
                 break
-        self.smooth += [probability for (origin, _), probability in inside.items() if exits[origin]]
+        self.smooth += [
+            np.asarray(probability) for (origin, _), probability in inside.items() if exits[origin]
+        ]
         self.smooth += [
             stays[move.source] * self.forces[move.transition] * self.steps.length for move in moves
         ]
@@ -142,7 +146,7 @@ class TransitionProbabilities:
 
     def _life_jump(self, life: int) -> Jump | None:
         model = self.model
-        probabilities: dict[Move, Value] = {}
+        probabilities: dict[Move, Numbers] = {}
         matrix = state_matrices.identity(model.all)
         for move in model.moves:
             if (
@@ -155,7 +159,7 @@ class TransitionProbabilities:
                 add_to(matrix, (move.source, move.target), probabilities[move])
         return Jump(probabilities, matrix) if probabilities else None
 
-    def _test_jump(self, index: int, time: Value) -> Jump:
+    def _test_jump(self, index: int, time: Integers) -> Jump:
         model = self.model
         due = ((self.steps.end == time) & self.steps.has_length) * 1.0
         passing = [

@@ -12,7 +12,7 @@ from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.assumptions.stated_formulas import evaluated
 from productdsl.engine.numerics import state_matrices
-from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths
 from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.payments import ExpectedPayment, Payment
@@ -48,7 +48,7 @@ class Woolhouse:
         # What is paid whoever lives is an annuity certain, and exact.
         all_dead = min(entitled) + sum(model.changed(0, life, "dead") for life in range(len(model.lives)))
         certain = all_dead in payment.states
-        paid = (
+        paid: Vector = (
             dict.fromkeys(entitled - payment.states, -1.0) if certain else dict.fromkeys(payment.states, 1.0)
         )
         amount = payment.amount * steps.node_weight if payment.stage == "inside" else payment.amount
@@ -69,7 +69,7 @@ class Woolhouse:
         """The rate of change of v^t·tp at an anniversary, by the state then."""
         assert self._interest is not None
         year = self._steps.year
-        slope = {state: -self._interest.force_in_year(year) * value for state, value in paid.items()}
+        slope: Vector = {state: -self._interest.force_in_year(year) * value for state, value in paid.items()}
         forces = [_force_at(each, year - 1 + late) for each in self._lives.decrements]
         for source, target, transition in self._transitions.moves:
             if change := paid.get(target, 0.0) - paid.get(source, 0.0):
@@ -77,7 +77,7 @@ class Woolhouse:
         return {state: np.nan_to_num(value) for state, value in slope.items()}
 
     def _at_anniversary(
-        self, payment: Payment, amount: Value, vector: Vector, late: bool, moved: Value = True
+        self, payment: Payment, amount: Numbers, vector: Vector, late: bool, moved: Truths = True
     ) -> list[ExpectedPayment]:
         steps, columns = self._steps, np.arange(self._shape[1])
         home = (
@@ -100,7 +100,7 @@ class Woolhouse:
         return [ExpectedPayment(payment.summand, "start", total, steps.start_time, vector)]
 
     def _in_own_step(
-        self, payment: Payment, amount: Value, vector: Vector, late: bool
+        self, payment: Payment, amount: Floats, vector: Vector, late: bool
     ) -> list[ExpectedPayment]:
         """The same value at each anniversary, but each share stays with its payment, for reserves in between."""
         steps, states = self._steps, sorted(self._model.all)
@@ -126,13 +126,15 @@ class Woolhouse:
                     np.where(ended[:, None, None], np.eye(len(states)), moves[step - 1]), worth[step - 1]
                 )
                 worth[step] = np.where(turns[step], worth[step], undone)
-        probability = {state: worth[:, :, state, 0] for state in states if np.any(worth[:, :, state])}
+        probability: Vector = {state: worth[:, :, state, 0] for state in states if np.any(worth[:, :, state])}
         stage: Stage = "end" if payment.stage == "end" else "start"
-        own = ExpectedPayment(payment.summand, stage, amount * ~lost, steps.year - 1.0 + late, probability)
+        own = ExpectedPayment(
+            payment.summand, stage, amount * ~lost, (steps.year - 1 + late).astype(np.float64), probability
+        )
         return [own, *(self._at_anniversary(payment, amount, vector, late, lost) if lost.any() else [])]
 
 
-def _force_at(decrement: Decrement, time: Value) -> Value:
+def _force_at(decrement: Decrement, time: Integers) -> Floats:
     """A law's own force, or the textbook estimate from the two years of a table that meet there."""
     if decrement.mortality.has_force:
         force = decrement.mortality.force(decrement.age, time * 1.0)

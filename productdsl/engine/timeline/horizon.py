@@ -19,7 +19,17 @@ from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.inputs import Attempt, Inputs
-from productdsl.engine.numerics.arrays import Value, Whole, first_true
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Truths,
+    Value,
+    Whole,
+    first_true,
+    for_all,
+)
 from productdsl.engine.numerics.policy_errors import refuse, reject, split_to_fit
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up
 from productdsl.engine.timeline.payment_dates import Dates, SeriesDates
@@ -36,29 +46,35 @@ MOST_PAYMENTS_SEEN = 366
 
 class Horizon:
     def __init__(
-        self, contract: Contract, inputs: Inputs, lives: Lives, dates: list[Dates], latest: Value, power: int
+        self,
+        contract: Contract,
+        inputs: Inputs,
+        lives: Lives,
+        dates: list[Dates],
+        latest: Integers,
+        power: int,
     ) -> None:
         """Values are wanted up to the time `latest`, of the payments (`power` 1) or of their squares (2)."""
         self._contract, self._inputs, self._lives, self._dates = contract, inputs, lives, dates
         self._origin, self._power = round_up(latest) // YEAR, power
-        self.guessed: Value = np.zeros(1, bool)
+        self.guessed: Mask = np.zeros(1, bool)
         """For each policy, whether some flow was cut with no bound to show for it."""
         self.bounds = SurvivalBounds(contract, lives, dates)
         self.life_ends = [
             np.minimum(end, self.bounds.extinct(life, latest)) for life, end in enumerate(lives.closing)
         ]
 
-    def lives_end(self, index: int) -> Value:
+    def lives_end(self, index: int) -> Integers:
         """When none of the flow's states can hold any more."""
         movers = {self._contract.model.movers[state] for state in self._contract.flows[index].states}
-        ends = [reduce(np.minimum, (self.life_ends[life] for life in lives), NEVER) for lives in movers]
-        return reduce(np.maximum, ends, 0)
+        ends = [reduce(np.minimum, [NEVER, *(self.life_ends[life] for life in lives)]) for lives in movers]
+        return reduce(np.maximum, [0, *ends])
 
-    def is_endless(self, index: int, end: Value) -> Value:
+    def is_endless(self, index: int, end: Integers) -> Mask:
         """Whether the flow has no end of its own, and no table gives it one either."""
         return (self._dates[index].end >= NEVER) & ((end >= NEVER) | self._contract.has_tail)
 
-    def cut(self, index: int, end: Value) -> Value:
+    def cut(self, index: int, end: Integers) -> Integers:
         """`end`, or where an endless flow may stop."""
         dates, size = self._dates[index], self._inputs.size
         interest = Interest(self._contract.clauses.interest, self._inputs)
@@ -110,7 +126,7 @@ class Horizon:
         refuse_endless(unsettled & grows, unsettled, size, dates)
         return end
 
-    def _check_rates(self, each: Decrement, count: int, unsettled: Value) -> None:
+    def _check_rates(self, each: Decrement, count: int, unsettled: Truths) -> None:
         """A table that stops too soon is the likelier cause of a sum with no end."""
         gap = first_true(np.isnan(each.yearly_hazard(np.arange(count)[:, None])), -1) + np.zeros_like(
             unsettled
@@ -120,7 +136,7 @@ class Horizon:
     def _profiles(self, index: int) -> list[Expression]:
         return [summand.profile for summand in self._contract.summands if summand.flow == index]
 
-    def _log_sizes(self, index: int, years: Value, interest: Interest) -> tuple[Value, Value]:
+    def _log_sizes(self, index: int, years: Whole, interest: Interest) -> tuple[Floats, Floats]:
         """Each year's bound: with the flow's own amounts, and with amounts of 1."""
         contract, dates = self._contract, self._dates[index]
         probability = self._log_probability(index, years)
@@ -135,7 +151,7 @@ class Horizon:
         )
         return sizes, np.maximum(unit, probability) if any_loss_counts else unit
 
-    def _log_probability(self, index: int, years: Value) -> Value:
+    def _log_probability(self, index: int, years: Whole) -> Floats:
         """That each life can still reach its part of a state in which the flow is paid, at each year's start."""
         model = self._contract.model
         names = {
@@ -146,14 +162,16 @@ class Horizon:
             (life, name): self.bounds.log_staying(life, model.upstream(life, name), years)
             for life, name in frozenset().union(*names)
         }
-        at_end = reduce(np.maximum, [sum((staying[each] for each in state), 0.0 * years) for state in names])
+        at_end: Floats = reduce(
+            np.maximum, [sum((staying[each] for each in state), np.zeros(years.shape)) for state in names]
+        )
         return np.concatenate([np.zeros_like(at_end[:1]), at_end[:-1]])
 
     def _may_hide(self, index: int) -> bool:
         """Whether an amount that is 0 at one moment of a year may be anything at another."""
         return any(Variable("t") in walk(each) and switches(each) for each in self._profiles(index))
 
-    def _largest_amounts(self, index: int, years: Value) -> Value:
+    def _largest_amounts(self, index: int, years: Integers) -> Floats:
         dates, profiles = self._dates[index], self._profiles(index)
         # An amount may be 0 in all but one month of each year.
         period = np.min(dates.period) if isinstance(dates, SeriesDates) else MONTH
@@ -167,10 +185,10 @@ class Horizon:
             ),
         )
 
-    def _amount(self, profile: Expression, time: Value, year: Value) -> Value:
-        def accumulated(node: Expression, active: Value) -> Value:
+    def _amount(self, profile: Expression, time: Numbers, year: Integers) -> Floats:
+        def accumulated(node: Expression, active: Truths) -> Value:
             if not isinstance(node, Paid):
-                return 1.0
+                return for_all(1)
             premium = np.abs(self._amount(node.profile, time, year)) * (
                 time * YEAR <= self._dates[node.flow].end
             )
@@ -181,13 +199,13 @@ class Horizon:
         return moment.attempt(profile)
 
 
-def refuse_endless(diverges: Value, unsettled: Value, size: int, dates: Dates) -> None:
+def refuse_endless(diverges: Truths, unsettled: Truths, size: int, dates: Dates) -> None:
     span = dates.flow.when.span
     refuse(diverges, size, Message("calculation.diverges"), span)
     refuse(unsettled, size, (Message("calculation.converges_slowly", limit=limits.HORIZON_YEARS)), span)
 
 
-def _last_that_counts(log_sizes: Value) -> Whole:
+def _last_that_counts(log_sizes: Floats) -> Whole:
     """-1 if every year is worth nothing. A year that cannot be calculated ends the search.
 
     The cut falls just after that year, so a curve that stops too soon gives its own error in the sum.

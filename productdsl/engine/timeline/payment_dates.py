@@ -14,7 +14,16 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.flows import Cashflow
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, Whole, item
+from productdsl.engine.numerics.arrays import (
+    ByPolicy,
+    ByStep,
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Whole,
+    item,
+)
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
@@ -29,10 +38,10 @@ Stage = Literal["start", "inside", "across", "jump", "end"]
 class Due(NamedTuple):
     """By step and policy."""
 
-    holds: Value
-    time: Value
+    holds: ByStep[np.bool_]
+    time: ByStep[np.float64] | None
     """Of the payment, in years. None if that is the moment at which it is earned, within the step."""
-    year: Value
+    year: ByStep[np.int64] | ByStep[np.float64]
 
 
 @dataclass(frozen=True)
@@ -40,8 +49,8 @@ class Dates:
     """A window in ticks, for each policy. As it stands, that of a flow which is paid as it is earned."""
 
     flow: Cashflow
-    start: Whole
-    end: Whole
+    start: ByPolicy[np.int64]
+    end: ByPolicy[np.int64]
     stage: ClassVar[Stage] = "inside"
 
     @property
@@ -54,18 +63,18 @@ class Dates:
         """Whether a payment on a boundary belongs to the period that begins then."""
         return False
 
-    def last_by(self, limit: Value) -> Whole:
+    def last_by(self, limit: Integers) -> Whole:
         """The last such moment up to `limit`. Before `start` if there is none."""
         return np.asarray(np.minimum(self.end, limit))
 
-    def recurring(self, stop: Value) -> list[Progression]:
+    def recurring(self, stop: Integers) -> list[Progression]:
         """The dates up to `stop` that must be knots, besides the window's ends."""
         return []
 
-    def due(self, steps: Steps, stop: Value) -> Due:
+    def due(self, steps: Steps, stop: Integers) -> Due:
         return Due(steps.has_length & (steps.start >= self.start) & (steps.end <= stop), None, steps.year)
 
-    def samples(self, years: Value, count: int) -> Iterator[tuple[Value, Value]]:
+    def samples(self, years: Integers, count: int) -> Iterator[tuple[Integers, Integers]]:
         """`count` dates of payment in or after each of some years, with their policy years."""
         for place in range(count):
             yield years * YEAR + (2 * place + 1) * YEAR // (2 * count) + YEAR // 1001, years + 1
@@ -74,7 +83,7 @@ class Dates:
 class SingleDate(Dates):
     stage = "start"
 
-    def due(self, steps: Steps, stop: Value) -> Due:
+    def due(self, steps: Steps, stop: Integers) -> Due:
         return Due(
             steps.opens & (steps.start == self.start),
             steps.start_time,
@@ -84,30 +93,30 @@ class SingleDate(Dates):
 
 @dataclass(frozen=True)
 class SeriesDates(Dates):
-    period: Value
+    period: ByPolicy[np.float64]
     """In ticks, as a float, so that a period that is no whole number of them does not drift."""
     lag: ClassVar[int]
     """The periods from the start of one to its payment."""
 
-    def date(self, count: Value) -> Whole:
+    def date(self, count: Numbers) -> Whole:
         dates: Whole = self.start + np.rint(count * self.period).astype(np.int64)
         return dates
 
-    def _falls_on(self, time: Value) -> Value:
+    def _falls_on(self, time: Integers) -> Mask:
         return self.date(np.rint((time - self.start) / self.period)) == time
 
     @property
     def first(self) -> Whole:
         return self.date(self.lag)
 
-    def last_by(self, limit: Value) -> Whole:
+    def last_by(self, limit: Integers) -> Whole:
         end = np.minimum(self.end - (not self.lag), limit)
         return np.where(end >= NEVER - 1, NEVER, self.date(np.floor((end - self.start + 0.5) / self.period)))
 
-    def recurring(self, stop: Value) -> list[Progression]:
+    def recurring(self, stop: Integers) -> list[Progression]:
         return [Progression(self.start, self.period, stop)]
 
-    def samples(self, years: Value, count: int) -> Iterator[tuple[Value, Value]]:
+    def samples(self, years: Integers, count: int) -> Iterator[tuple[Integers, Integers]]:
         for place in range(count):
             began = np.ceil((years * YEAR - self.start) / self.period) + place
             yield self.date(began + self.lag), self.date(began) // YEAR + 1
@@ -116,7 +125,7 @@ class SeriesDates(Dates):
 class AdvanceDates(SeriesDates):
     stage, lag, opens_period = "start", 0, True
 
-    def due(self, steps: Steps, stop: Value) -> Due:
+    def due(self, steps: Steps, stop: Integers) -> Due:
         within = steps.opens & (steps.start >= self.start) & (steps.start <= stop)
         return Due(within & self._falls_on(steps.start), steps.start_time, steps.year)
 
@@ -124,7 +133,7 @@ class AdvanceDates(SeriesDates):
 class ArrearsDates(SeriesDates):
     stage, lag = "end", 1
 
-    def due(self, steps: Steps, stop: Value) -> Due:
+    def due(self, steps: Steps, stop: Integers) -> Due:
         began = self.date(np.rint((steps.end - self.start) / self.period) - 1)
         holds = super().due(steps, stop).holds & self._falls_on(steps.end)
         return Due(holds, steps.end_time, np.maximum(began, 0) // YEAR + 1)
@@ -141,13 +150,13 @@ class PeriodClaimDates(Dates):
     def opens_period(self) -> bool:
         return self.at_start
 
-    def _paid(self, moment: Value) -> Value:
+    def _paid(self, moment: Integers) -> Whole:
         return round_up(moment, self.period) - self.period * self.at_start
 
-    def recurring(self, stop: Value) -> list[Progression]:
+    def recurring(self, stop: Integers) -> list[Progression]:
         return [Progression(0, self.period, round_up(stop))]
 
-    def due(self, steps: Steps, stop: Value) -> Due:
+    def due(self, steps: Steps, stop: Integers) -> Due:
         paid = self._paid(steps.start + 1 if self.at_start else steps.end) / YEAR
         # The very array tells the recursion that no discount of its own is needed.
         same = (
@@ -155,7 +164,7 @@ class PeriodClaimDates(Dates):
         )
         return super().due(steps, stop)._replace(time=next(same, paid))
 
-    def samples(self, years: Value, count: int) -> Iterator[tuple[Value, Value]]:
+    def samples(self, years: Integers, count: int) -> Iterator[tuple[Integers, Integers]]:
         return ((self._paid(moment), year) for moment, year in super().samples(years, count))
 
 
@@ -203,7 +212,7 @@ def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
     assert_never(when)
 
 
-def _period_of(flow: Cashflow, inputs: Inputs) -> Value:
+def _period_of(flow: Cashflow, inputs: Inputs) -> Floats:
     assert flow.period is not None
     years = inputs.number(flow.period)
     inputs.check(

@@ -13,7 +13,7 @@ from productdsl.engine.assumptions.decrements import USE_UDD
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Value, anywhere
+from productdsl.engine.numerics.arrays import Integers, Mask, Numbers, Truths, Value, Whole, anywhere
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Split, refuse, shared, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
 from productdsl.engine.timeline.horizon import Horizon
@@ -31,13 +31,13 @@ BATCH_BUDGET = 2**20
 class Needs(NamedTuple):
     """What will be asked of a cashflow table."""
 
-    offsets: tuple[Value, ...] = ()
+    offsets: tuple[Integers, ...] = ()
     """Ticks past each anniversary at which values are wanted."""
-    latest: Value = 0
+    latest: Integers = 0
     may_cut: bool = True
     """False where `latest` and the interest were left out, in the hope that tables end every flow."""
     supposed: States | None = None
-    since: Value = 0
+    since: Integers = 0
     """The latest time at which a policy is taken to be in one of the states `supposed`, or with None in any."""
     stretch: int = 1
     """How many times as far out as its bound says each endless flow is cut."""
@@ -96,25 +96,25 @@ class Plan:
         self.contract, self.inputs, self.needs, self.size = contract, inputs, needs, inputs.size
         self.dates = [dates_of(flow, inputs) for flow in contract.flows]
         self.test_times = test_times(contract, self.dates, inputs)
-        self.reach: Value = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
+        self.reach: Whole = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
         """The end of the last window, whoever lives."""
         latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
         self.lives = Lives(contract, inputs, np.maximum(self.reach, latest))
         self.approximated = [by_woolhouse(contract, each) for each in self.dates]
 
-        self.stops: list[Value] = []
+        self.stops: list[Whole] = []
         """The last time at which each flow counts."""
-        self.horizon: Value = latest * needs.forward + np.zeros(1, np.int64)
+        self.horizon: Whole = latest * needs.forward + np.zeros(1, np.int64)
         """The last knot that counts."""
-        self.duration: Value = np.zeros(1, np.int64)
+        self.duration: Whole = np.zeros(1, np.int64)
         """When the last window closes or its lives have gone, which may be after the last payment."""
-        self.uncut_duration: Value = np.zeros(1, np.int64)
+        self.uncut_duration: Whole = np.zeros(1, np.int64)
         """The same with no flow cut short, which may be NEVER."""
         self.endless: Dates | None = None
         """The first flow that needed a cut."""
-        self.followed: list[Value] = [self.horizon] * len(contract.model.lives)
+        self.followed: list[Whole] = [self.horizon] * len(contract.model.lives)
         """How long each life's rates are needed."""
-        self.is_cut: Value = np.zeros(1, bool)
+        self.is_cut: Mask = np.zeros(1, bool)
         horizon = Horizon(contract, inputs, self.lives, self.dates, latest, 1 + needs.risk)
         self._extend(horizon, latest)
         self.is_guess = horizon.guessed & self.is_cut
@@ -140,7 +140,7 @@ class Plan:
             if approximated:
                 self._check_woolhouse(dates)
 
-    def _cut(self, horizon: Horizon, index: int, end: Value, latest: Value) -> Value:
+    def _cut(self, horizon: Horizon, index: int, end: Integers, latest: Integers) -> Integers:
         dates = self.dates[index]
         if not (dates.flow.states and anywhere(horizon.is_endless(index, end))):
             return end
@@ -154,9 +154,10 @@ class Plan:
         self.is_cut = self.is_cut | (cut < end)
         return cut
 
-    def _extend(self, horizon: Horizon, latest: Value) -> None:
+    def _extend(self, horizon: Horizon, latest: Integers) -> None:
         for index, (dates, approximated) in enumerate(zip(self.dates, self.approximated, strict=True)):
-            flow, stop, end = dates.flow, dates.start, dates.start
+            flow, stop = dates.flow, dates.start
+            end: Integers = stop
             if not isinstance(dates, SingleDate):
                 end = horizon.lives_end(index)
             self.uncut_duration = np.maximum(self.uncut_duration, np.minimum(end, dates.end))
@@ -175,7 +176,7 @@ class Plan:
     def _check_woolhouse(self, dates: Dates) -> None:
         flow = dates.flow
 
-        def cannot(bad: Value, cause: str) -> None:
+        def cannot(bad: Truths, cause: str) -> None:
             refuse(bad, self.size, Message(f"calculation.woolhouse.{cause}"), flow.when.span, USE_UDD)
 
         cannot(self.needs.risk, "no_loss")
@@ -202,7 +203,7 @@ class Plan:
                 progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
         return progressions, points
 
-    def fit(self, steps: Value, slack: int = 1) -> None:
+    def fit(self, steps: Numbers, slack: int = 1) -> None:
         """Refuses a policy with too many steps, and cuts up a batch that has too many in all."""
         contract, model = self.contract, self.contract.model
         states = len(contract.live) ** 2 if not (self.needs.forward or self.needs.risk) else model.size**2
@@ -232,7 +233,7 @@ class Plan:
         )
         split_to_fit(steps * max(width, 8) / (4 if one_calendar else 1), self.size, slack * BATCH_BUDGET)
 
-    def refuse(self, bad: Value, message: Message) -> None:
+    def refuse(self, bad: Truths, message: Message) -> None:
         """For being too large, which is blamed on the flow with the most dates."""
         if anywhere(bad):
             busiest = min(

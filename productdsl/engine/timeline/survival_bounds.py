@@ -11,7 +11,7 @@ from productdsl.compiler.contract import Contract, uses_reserve
 from productdsl.compiler.states import States
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.lives import Lives
-from productdsl.engine.numerics.arrays import Value, collapsed, first_true
+from productdsl.engine.numerics.arrays import Floats, Integers, Whole, collapsed, first_true
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
 from productdsl.engine.timeline.payment_dates import Dates
 
@@ -25,13 +25,13 @@ EXTINCT_LIFE, EMPTY_STATE = 200.0, 750.0
 class SurvivalBounds:
     def __init__(self, contract: Contract, lives: Lives, dates: list[Dates]) -> None:
         self._model, self._decrements = contract.model, lives.decrements
-        self._refunded: dict[Decrement, Value] = {}
+        self._refunded: dict[Decrement, Integers] = {}
         """Until when each move pays the reserve, and so does not make the years after it matter less."""
         for each in (each for each in dates if uses_reserve(each.flow.statement.amount)):
             for move in (lives.decrements[move.transition] for move in each.flow.moves):
                 self._refunded[move] = np.maximum(self._refunded.get(move, 0), each.end)
 
-    def log_staying(self, life: int, states: frozenset[str], years: Value, net: bool = False) -> Value:
+    def log_staying(self, life: int, states: frozenset[str], years: Integers, net: bool = False) -> Floats:
         """Among `states`, from the start of the first of `years` to the end of each. A missing rate counts as 0.
 
         With `net`, so does a move for as long as it pays the reserve.
@@ -39,7 +39,7 @@ class SurvivalBounds:
         nothing = np.zeros(np.shape(years))
 
         @cache
-        def hazard(each: Decrement) -> Value:
+        def hazard(each: Decrement) -> Floats:
             hazards = np.fmax(each.yearly_hazard(years), 0)
             return np.where(years * YEAR < self._refunded.get(each, 0), 0.0, hazards) if net else hazards
 
@@ -70,24 +70,24 @@ class SurvivalBounds:
     def _has_law(self, life: int) -> bool:
         return any(each.method == "exact" and each.life == life for each in self._decrements)
 
-    def _gone(self, life: int, states: frozenset[str], since: Value, hazard: float) -> Value:
+    def _gone(self, life: int, states: frozenset[str], since: Integers, hazard: float) -> Whole:
         first = round_up(since) // YEAR
         staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None], net=True)
         year = first_true((staying[1:] < -hazard) & ~(staying[:-1] - staying[1:] < LARGE_FORCE), -1)
         return collapsed(np.where((year < 0) | (since >= NEVER), NEVER, (first + year + 2) * YEAR))
 
-    def extinct(self, life: int, since: Value) -> Value:
+    def extinct(self, life: int, since: Integers) -> Integers:
         """When a life that is there at `since` is so surely gone that following its huge force would be waste."""
         return self._gone(life, self._states(life), since, EXTINCT_LIFE) if self._has_law(life) else NEVER
 
-    def emptied(self, life: int, supposed: States | None, since: Value) -> dict[str, Value]:
+    def emptied(self, life: int, supposed: States | None, since: Integers) -> dict[str, Integers]:
         """The same for each state of a life with several, which may be in the states `supposed` at `since`."""
         states, model = self._states(life), self._model
         if len(states) == 1 or not self._has_law(life):
             return dict.fromkeys(states, NEVER)
         upstream = {state: model.upstream(life, state) for state in states}
         starts = {model.state_name(state, life) for state in (model.all if supposed is None else supposed)}
-        times: dict[str, Value] = {}
+        times: dict[str, Integers] = {}
         for state in sorted(states, key=lambda each: len(upstream[each])):
             circle = frozenset(each for each in upstream[state] if state in upstream[each])
             entries = [times[each] for each in upstream[state] - circle]

@@ -13,18 +13,27 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Floats, Mask, Value, Whole
+from productdsl.engine.numerics.arrays import (
+    AtNodes,
+    ByStep,
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Truths,
+    Whole,
+)
 from productdsl.engine.numerics.ticks import YEAR
 
 
 class Progression(NamedTuple):
     """Dates from `first`, `period` apart, up to `last`."""
 
-    first: Value
-    period: Value
-    last: Value
+    first: Integers
+    period: Numbers
+    last: Integers
 
-    def count(self, horizon: Value) -> Value:
+    def count_to(self, horizon: Integers) -> Floats:
         return np.maximum((np.minimum(self.last, horizon) - self.first + 0.5) // self.period + 1, 0)
 
     def dates(self, count: int) -> Whole:
@@ -35,7 +44,7 @@ class Progression(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    knots: Whole
+    knots: ByStep[np.int64]
     spacing: int = 0
     """Of the even grid, if it is one."""
 
@@ -43,59 +52,59 @@ class Steps:
         return len(self.knots) - 1
 
     @property
-    def start(self) -> Whole:
+    def start(self) -> ByStep[np.int64]:
         return self.knots[:-1]
 
     @property
-    def end(self) -> Whole:
+    def end(self) -> ByStep[np.int64]:
         return self.knots[1:]
 
     @cached_property
-    def ticks(self) -> Whole:
+    def ticks(self) -> ByStep[np.int64]:
         return self.end - self.start
 
     @cached_property
-    def length(self) -> Floats:
+    def length(self) -> ByStep[np.float64]:
         return self.ticks / YEAR
 
     @cached_property
-    def start_time(self) -> Floats:
+    def start_time(self) -> ByStep[np.float64]:
         return self.start / YEAR
 
     @cached_property
-    def end_time(self) -> Floats:
+    def end_time(self) -> ByStep[np.float64]:
         return self.end / YEAR
 
     @cached_property
-    def has_length(self) -> Mask:
+    def has_length(self) -> ByStep[np.bool_]:
         return self.ticks > 0
 
     @cached_property
-    def opens(self) -> Mask:
+    def opens(self) -> ByStep[np.bool_]:
         """Whether a step is the first to start at its knot. Shorter policies are padded with their last knot."""
         return np.concatenate([np.ones_like(self.has_length[:1]), self.has_length[:-1]])
 
     @cached_property
-    def year(self) -> Whole:
+    def year(self) -> ByStep[np.int64]:
         return self.start // YEAR + 1
 
     @cached_property
-    def node_offset(self) -> Floats:
+    def node_offset(self) -> AtNodes:
         return quadrature.rule().nodes[:, None, None] * self.length
 
     @cached_property
-    def node_time(self) -> Floats:
+    def node_time(self) -> AtNodes:
         return self.start_time + self.node_offset
 
     @cached_property
-    def node_weight(self) -> Floats:
+    def node_weight(self) -> AtNodes:
         return quadrature.rule().weights[:, None, None] * self.length
 
-    def is_at_nodes(self, time: Value) -> bool:
+    def is_at_nodes(self, time: Numbers) -> bool:
         """Whether a payment's time is `node_time` itself, which is not worked out just to tell."""
         return time is vars(self).get("node_time")
 
-    def position(self, time: Value, column: Value) -> Value:
+    def position(self, time: Integers, column: Integers) -> Whole:
         """The first knot at or after each time. Past the horizon that is the last, where nothing is left."""
         if self.spacing:
             knot = np.asarray(time + (self.spacing - 1))
@@ -112,10 +121,10 @@ class Steps:
         return high
 
 
-def timeline(progressions: list[Progression], points: list[Value], horizon: Whole) -> Steps:
+def timeline(progressions: list[Progression], points: list[Whole], horizon: Whole) -> Steps:
     """`points` are single dates for each policy, or rows of them."""
     points = [horizon, *(np.clip(point, 0, horizon) for point in points)]
-    counts = [int(np.max(each.count(horizon))) for each in progressions]
+    counts = [int(np.max(each.count_to(horizon))) for each in progressions]
     spacing = _common_spacing(progressions, points)
     if spacing and np.max(horizon) // spacing <= sum(counts):
         knots = np.arange(0, np.max(horizon) + 1, spacing)
@@ -132,7 +141,7 @@ def timeline(progressions: list[Progression], points: list[Value], horizon: Whol
     return Steps(np.concatenate([knots, knots[-1:]]))
 
 
-def _common_spacing(progressions: list[Progression], points: list[Value]) -> int:
+def _common_spacing(progressions: list[Progression], points: list[Whole]) -> int:
     periods = [np.asarray(each.period) for each in progressions]
     if any(np.any(period % 1) for period in periods):
         return 0
@@ -146,7 +155,7 @@ EDGE_TICKS = 2
 
 
 def rough_probabilities(
-    probabilities: Sequence[Value], steps: Steps, size: int, known: Value = False
+    probabilities: Sequence[Floats], steps: Steps, size: int, known: Truths = False
 ) -> Mask:
     """With those that are `known` to be too long."""
     rough: Mask = np.zeros((len(steps), size), bool) | known
@@ -155,13 +164,13 @@ def rough_probabilities(
     return rough & (steps.ticks > 1)
 
 
-def mean_size(values: Value, steps: Steps) -> Value:
+def mean_size(values: Numbers, steps: Steps) -> Floats:
     """Over the time in which it is not 0."""
     sizes = quadrature.total(np.abs(values))
     return (sizes * steps.length).sum(axis=0) / np.maximum(((sizes > 0) * steps.length).sum(axis=0), 1e-300)
 
 
-def rough_amounts(amounts: Sequence[Value], steps: Steps, size: int) -> list[Mask]:
+def rough_amounts(amounts: Sequence[Floats], steps: Steps, size: int) -> list[Mask]:
     """An amount is judged by its size in the step, unless that is far from the sizes elsewhere."""
     means = [mean_size(values, steps) + np.zeros(size) for values in amounts]
     least = 1e-3 * np.max(means, axis=0, initial=0)
@@ -173,7 +182,7 @@ def rough_amounts(amounts: Sequence[Value], steps: Steps, size: int) -> list[Mas
 
 
 def switches(
-    switch_gaps: Sequence[Value], steps: Steps, shape: tuple[int, int]
+    switch_gaps: Sequence[Floats], steps: Steps, shape: tuple[int, int]
 ) -> tuple[Whole, Whole, Whole]:
     """The steps, policies and dates at which a comparison, `min`, `floor` or the like changes course."""
     found = [(np.zeros(0, np.int64),) * 3]
@@ -193,7 +202,7 @@ def switches(
     return step, column, date
 
 
-def new_knots(rough: Mask, switch_gaps: Sequence[Value], steps: Steps) -> Whole | None:
+def new_knots(rough: Mask, switch_gaps: Sequence[Floats], steps: Steps) -> Whole | None:
     """Rows of dates to add, padded with 0: each switch, and the quarters of each step that is rough without one."""
     shape = (rough.shape[0], rough.shape[1])
     switch_step, switch_column, switch_date = switches(switch_gaps, steps, shape)

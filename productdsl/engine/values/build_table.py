@@ -14,7 +14,7 @@ from productdsl import limits
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Floats, Mask, Value, anywhere
+from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Truths, anywhere
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.ticks import YEAR
@@ -32,13 +32,13 @@ from productdsl.messages import Message
 
 MOST_ROUNDS = 500
 TOLERANCE, EARLY_TOLERANCE = 2e-15, 1e-13
-Reserves = Callable[[OwnReserve, int, Value], Value]
+Reserves = Callable[[OwnReserve, int, Floats], Numbers]
 
 
 def at_fixed_point(build: Callable[[Reserves], CashflowTable], interest: Interest) -> CashflowTable:
     """Each round pays the reserves of the one before, and is right for one more claim on every path."""
     table = build(lambda node, state, time: 0.0 * time)
-    previous: Value = 0.0
+    previous: Numbers = 0.0
     for _ in range(MOST_ROUNDS):
         discounted = Discounted(table, interest)
         values = discounted.future()
@@ -66,7 +66,7 @@ class _Reserves:
         self._discounted, self._values = discounted, values
         self._inside: Floats | None = None
 
-    def __call__(self, node: OwnReserve, state: int, time: Value) -> Value:
+    def __call__(self, node: OwnReserve, state: int, time: Numbers) -> Numbers:
         table = self._discounted.table
         steps, model, columns = table.steps, table.contract.model, np.arange(table.size)
         if steps.is_at_nodes(time):
@@ -80,7 +80,7 @@ class _Reserves:
             )
         ticks = np.rint(time * YEAR).astype(np.int64)
         # Had the contract stayed in force, it would have passed or failed the tests up to the payment as it was.
-        then: Value = state
+        then: Integers = state
         for index, tested in enumerate(table.plan.test_times):
             if state in model.where(model.tests[index].status) and not model.has_flag(state, index):
                 then = then + model.flag(index) * ((steps.start < tested) & (tested <= ticks))
@@ -90,7 +90,7 @@ class _Reserves:
 
 
 MOST_REFINEMENTS = 60
-PricingReserve = Callable[[Expression, Inputs, Value, Value], Value]
+PricingReserve = Callable[[Expression, Inputs, Floats, Truths], Floats]
 """Values the pricing basis's reserve, for some inputs, at the times where a payment is due."""
 
 
@@ -100,11 +100,11 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
         Interest(contract.clauses.interest, plan.inputs) if contract.interest_affects_payments else None
     )
     progressions, points = plan.calendar()
-    plan.fit(reduce(np.maximum, (each.count(plan.horizon) for each in progressions)))
+    plan.fit(reduce(np.maximum, (each.count_to(plan.horizon) for each in progressions)))
     for rounds in count():
         steps = timeline(progressions, points, plan.horizon)
         plan.fit(len(steps), slack=3)
-        switch_gaps: list[Value] = []
+        switch_gaps: list[Floats] = []
         transitions = _transitions(plan, steps, switch_gaps)
         if not plan.nodes:
             return _table(plan, transitions, interest, pricing_reserve, switch_gaps)
@@ -124,11 +124,11 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
     return table
 
 
-def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Value]) -> TransitionProbabilities:
+def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Floats]) -> TransitionProbabilities:
     hazards = Hazards(plan.lives, steps, plan.acting, plan.size)
     each = [hazards.of(index, plan.nodes, switch_gaps) for index in range(len(plan.lives.decrements))]
     for hazard, decrement in zip(each, plan.lives.decrements, strict=True):
-        if hazard.force is not None:
+        if hazard.force.size:
             # A step cannot hold much more than one expected move, so this many will be needed.
             moves = np.min(hazard.force, axis=0) * steps.length
             refuse(
@@ -146,7 +146,7 @@ def _table(
     transitions: TransitionProbabilities,
     interest: Interest | None,
     pricing_reserve: PricingReserve,
-    switch_gaps: list[Value],
+    switch_gaps: list[Floats],
 ) -> CashflowTable:
     contract = plan.contract
     schedule = Schedule(contract, plan.inputs, transitions, plan.dates, plan.stops, plan.values_at_nodes)
@@ -157,7 +157,7 @@ def _table(
     def written_out(
         summands: list[int], reserves: Reserves | None
     ) -> tuple[list[Payment], list[ExpectedPayment]]:
-        def reserve_at(node: Expression, state: int, time: Value, due: Value) -> Value:
+        def reserve_at(node: Expression, state: int, time: Floats, due: Truths) -> Numbers:
             if isinstance(node, GuaranteedReserve):
                 return pricing_reserve(node.by_state[state % len(node.by_state)], plan.inputs, time, due)
             assert reserves is not None and isinstance(node, OwnReserve)
@@ -192,7 +192,7 @@ def _table(
     return table
 
 
-def _rough_amounts(table: CashflowTable, interest: Interest | None, switch_gaps: list[Value]) -> Mask:
+def _rough_amounts(table: CashflowTable, interest: Interest | None, switch_gaps: list[Floats]) -> Mask:
     steps, contract, rough = table.steps, table.contract, np.zeros(table.shape, bool)
     if interest and not interest.is_flat:
         logs = np.nan_to_num(interest.log_discount(steps.node_time, False, switch_gaps))

@@ -18,7 +18,7 @@ from productdsl.compiler.states import Move, States
 from productdsl.diagnostics import Span
 from productdsl.engine.arithmetic import CANCELLATION
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Floats, Value
+from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers
 from productdsl.engine.numerics.policy_errors import refuse, split_to_fit
 from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.values.thiele_reserves import Discounted
@@ -34,7 +34,7 @@ class Outgo:
         contract = table.contract
         signs = np.array([contract.flows[summand.flow].sign for summand in contract.summands], float)
         self.in_state: dict[str, Vector] = {"start": {}, "inside": {}, "end": {}}
-        self.on_move: dict[Move, Value] = {}
+        self.on_move: dict[Move, Numbers] = {}
         for payment in table.payments:
             value = signs[payment.summand] * payment.amount * discounted.factor(payment.amount, payment.time)
             for state in payment.states:
@@ -74,8 +74,9 @@ class Outgo:
             add_to(
                 risks, move.source, transitions.forces[move.transition] * at_risk**2 * table.steps.node_weight
             )
-        added = {
-            state: risk.sum(axis=0) for state, risk in state_matrices.apply(transitions.inside, risks).items()
+        added: Vector = {
+            state: np.sum(risk, axis=0)
+            for state, risk in state_matrices.apply(transitions.inside, risks).items()
         }
         for jump, before, after in zip(
             transitions.jumps, transitions.before_jump, self.after_jump, strict=False
@@ -94,7 +95,7 @@ class Outgo:
             values[0, index, :-1] = added.get(state, 0.0)
         return self.discounted.backward(values, power=2)
 
-    def _after(self, move: Move, values: Vector) -> Value:
+    def _after(self, move: Move, values: Vector) -> Numbers:
         return self.on_move.get(move, 0.0) + values.get(move.target, 0.0)
 
 
@@ -108,8 +109,8 @@ OUT_OF_REACH = -2
 
 class Path(NamedTuple):
     target: int
-    cost: Value
-    probability: Value
+    cost: Numbers
+    probability: Numbers
 
 
 def settled_states(contract: Contract) -> States:
@@ -140,13 +141,15 @@ class Paths:
             paths += [path] if path.target < 0 else self._through_jumps(path, 0)
         return self._merged(paths)
 
-    def _at_nodes(self, values: Value) -> Value:
+    def _at_nodes(self, values: Numbers) -> Floats:
         return np.broadcast_to(values, (quadrature.NODES, *self._shape))
 
-    def _is_steady(self, values: Value) -> Value:
+    def _is_steady(self, values: Numbers) -> Mask:
         return np.ptp(values, axis=0) <= 1e-12 * np.maximum(np.abs(values).max(axis=0), self._outgo.scale)
 
-    def _within(self, visited: tuple[int, ...], cost: Value, staying: Value, stays: Value) -> Iterator[Path]:
+    def _within(
+        self, visited: tuple[int, ...], cost: Numbers, staying: Numbers, stays: Numbers
+    ) -> Iterator[Path]:
         """`staying` and `stays` are the probabilities of coming this way and no further, at the nodes and the end."""
         outgo, transitions, state, length = (
             self._outgo,
@@ -222,7 +225,7 @@ class Distribution:
     scale: Floats
     cancelling: Floats
 
-    def exceeding(self, level: Value) -> Value:
+    def exceeding(self, level: Numbers) -> Floats:
         """Pr(L > level)."""
         above = self.losses - level > CANCELLATION * (self.cancelling + np.abs(level))
         probability: Floats = (self.probabilities * above).sum(axis=0)
@@ -240,7 +243,7 @@ class Distribution:
             )
         return np.clip(probability, 0, 1)
 
-    def quantile(self, probability: Value) -> Value:
+    def quantile(self, probability: Numbers) -> Floats:
         """The least loss that is not exceeded with at least this probability."""
         possible = np.where(self.probabilities > 0, self.losses, np.nan)
         if not self.curves.size:
@@ -265,7 +268,7 @@ class Distribution:
         return np.where(np.isinf(exact), high, exact)
 
 
-def distribution(outgo: Outgo, start: Value, span: Span | None) -> Distribution:
+def distribution(outgo: Outgo, start: Integers, span: Span | None) -> Distribution:
     table, size = outgo.table, outgo.table.size
     settled = settled_states(table.contract)
     finder, discount = Paths(outgo, settled), outgo.discounted.discount()
@@ -283,7 +286,8 @@ def distribution(outgo: Outgo, start: Value, span: Span | None) -> Distribution:
     for step in range(len(table.steps)):
         following: dict[int, list[Outcomes]] = {}
         for state, (losses, probabilities) in open_paths.items():
-            for target, cost, probability in paths[state]:
+            for target, *figures in paths[state]:
+                cost, probability = map(np.asarray, figures)
                 if not probability[..., step, :].any():
                     continue
                 outcome = (

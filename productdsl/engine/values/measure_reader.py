@@ -8,7 +8,7 @@ import numpy as np
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import error
-from productdsl.engine.numerics.arrays import Floats, Gathered, Value, item, pick
+from productdsl.engine.numerics.arrays import Floats, Gathered, Integers, Value, Whole, item, pick
 from productdsl.engine.numerics.policy_errors import Fault, refuse
 from productdsl.engine.numerics.ticks import YEAR, round_up
 from productdsl.engine.values.loss_distribution import Distribution, Outgo, distribution
@@ -19,17 +19,17 @@ from productdsl.messages import Message
 LEAST_SURVIVAL = 1e-10
 """Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
 
-Places = dict[tuple[int, int, bool, bool], tuple[Value, ...]]
+Places = dict[tuple[int, int, bool, bool], tuple[Integers, Whole]]
 
 
 class Request(NamedTuple):
     measure: Measure
-    time: Value
+    time: Integers
     """In ticks, for each policy or for all."""
 
 
 class MeasureReader:
-    def __init__(self, discounted: Discounted, argument: Value = 0) -> None:
+    def __init__(self, discounted: Discounted, argument: Value | int = 0) -> None:
         """`argument` is that of the measures, by the cashflow table's columns."""
         self.discounted, self.table, self.argument = discounted, discounted.table, argument
 
@@ -47,14 +47,14 @@ class MeasureReader:
         return Outgo(self.discounted).variance()
 
     @cached_property
-    def start(self) -> Value:
+    def start(self) -> Integers:
         return self.table.state_at(AT_ISSUE, 0, np.arange(self.table.size), self.table.size, None)
 
     @cached_property
     def probabilities(self) -> Floats:
         return forward(self.table, self.start)
 
-    def read(self, requests: list[Request], point: Value, column: Value) -> list[Value]:
+    def read(self, requests: list[Request], point: Whole, column: Whole) -> list[Value | Gathered]:
         """Each policy has its `point` among the table's columns, and its `column` among the discounted ones."""
         if self._only_at_issue(requests):
             return [Gathered(self._at_issue[each.measure.summand], column) for each in requests]
@@ -73,7 +73,7 @@ class MeasureReader:
     def _at_issue(self) -> Floats:
         return self.discounted.at_issue()
 
-    def _read(self, request: Request, point: Value, column: Value, places: Places) -> Value:
+    def _read(self, request: Request, point: Whole, column: Whole, places: Places) -> Value | Gathered:
         measure, table = request.measure, self.table
         match measure.kind:
             case "future" | "year" | "variance":
@@ -94,23 +94,26 @@ class MeasureReader:
                 raise unhandled(measure)
         assert_never(measure.kind)
 
-    def _loss(self, measure: Measure, point: Value) -> Distribution:
+    def _loss(self, measure: Measure, point: Whole) -> Distribution:
 
         try:
             return distribution(Outgo(self.discounted), self.start, measure.span)
         except Fault as fault:
             raise fault.through(point) from None
 
-    def _place(self, request: Request, point: Value, column: Value, places: Places) -> tuple[Value, ...]:
+    def _place(
+        self, request: Request, point: Integers, column: Whole, places: Places
+    ) -> tuple[Integers, Whole]:
         """Each policy's state, and its place in a flattened array of knots and columns."""
         measure, time = request
         key = id(time), measure.state, measure.knows_flags, measure.supposed
         if key not in places:
-            table, size, state = self.table, len(column), measure.state
+            table, size = self.table, len(column)
+            state: Integers = measure.state
             if not measure.supposed:
-                table.check_possible(state, time, point, size, measure.span)
+                table.check_possible(measure.state, time, point, size, measure.span)
             if not measure.knows_flags:
-                state = table.state_at(state, time, point, size, measure.span)
+                state = table.state_at(measure.state, time, point, size, measure.span)
             flat = column
             if np.ndim(time) or time:
                 flat = table.steps.position(time, point)
@@ -121,9 +124,9 @@ class MeasureReader:
             places[key] = state, flat
         return places[key]
 
-    def _at(self, values: Floats, state: Value, flat: Value) -> Value:
+    def _at(self, values: Floats, state: Integers, flat: Whole) -> Value | Gathered:
         live = self.table.live
-        if np.ndim(state) == 0:
+        if not isinstance(state, np.ndarray):
             return Gathered(values[live.index(state)], flat) if state in live else np.zeros(len(flat))
         return sum(
             (values[index].take(flat) * (state == each) for index, each in enumerate(live)),
@@ -136,7 +139,7 @@ class MeasureReader:
         weights = self.probabilities * self.discounted.discount()
         return weights, (weights[self.table.live] * self.discounted.step_values()).sum(axis=1)
 
-    def _past(self, request: Request, point: Value, state: Value, flat: Value) -> Value:
+    def _past(self, request: Request, point: Whole, state: Integers, flat: Integers) -> Floats:
         """What was paid so far, and what is held for those now in other states, shared among those in this one."""
         summand, live = request.measure.summand, self.table.live
         weights, paid = self._history[0], self._history[1][summand]
@@ -153,7 +156,7 @@ class MeasureReader:
         )
         return cost / share
 
-    def _status(self, request: Request, point: Value) -> Value:
+    def _status(self, request: Request, point: Whole) -> Floats:
         measure, table = request.measure, self.table
         columns = np.arange(table.size)
         if measure.kind == "force" or (measure.state == AT_ISSUE and not np.any(self.argument)):
@@ -177,7 +180,7 @@ class MeasureReader:
         refuse(~np.isfinite(failing), len(point), Message("calculation.infinite_force"), measure.span)
         return failing / holding
 
-    def _force(self, transition: int, measure: Measure) -> Value:
+    def _force(self, transition: int, measure: Measure) -> Floats:
         """Just after the time asked for, which each column has as its argument."""
         table, time = self.table, self.argument
         each, rivals = table.plan.lives.decrements[transition], table.plan.lives.decrements

@@ -10,7 +10,7 @@ import numpy as np
 
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Floats, Value, pick
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Value, Whole, pick
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
@@ -25,7 +25,7 @@ LONG, NARROW = 512, 32
 class Discounted:
     """A cashflow table at a rate of interest. Arrays of values go by summand, live state, knot and policy."""
 
-    def __init__(self, table: CashflowTable, interest: Interest, columns: Value = None) -> None:
+    def __init__(self, table: CashflowTable, interest: Interest, columns: Whole | None = None) -> None:
         """Policies with rates of their own may share the cashflow table's columns, and `columns` says which."""
         self.table, self.interest, self._columns = table, interest, columns
         self.shares_columns = columns is not None
@@ -57,7 +57,7 @@ class Discounted:
     def _own(self, values: Value) -> Value:
         return values if self._columns is None else pick(values[..., : self.count, :], self._columns)
 
-    def factor(self, amount: Value, time: Value) -> Value:
+    def factor(self, amount: Floats, time: Floats) -> Numbers:
         """Discounts a payment to the start of its step."""
         steps = self.table.steps
         if time is steps.start_time or time is steps.end_time:
@@ -164,7 +164,7 @@ def _by_doubling(values: Floats, onward: Floats) -> None:
         reach *= 2
 
 
-def forward(table: CashflowTable, state: Value, origin: Value = 0) -> Floats:
+def forward(table: CashflowTable, state: Integers, origin: Integers = 0) -> Floats:
     """The probability of each state at each knot, for policies that are in `state` at the knot `origin`."""
     states = sorted(table.contract.model.all)
     moves = state_matrices.dense(table.transitions.total, states, table.shape)

@@ -68,7 +68,7 @@ class Periods:
                 ends = (table.last_age + 1 for table in each.mortality.tables() if table.is_closed)
                 years = max(years, max(ends, default=0) - whole_number(each.age_ticks) // YEAR)
         last = max((int(each.end[0]) for each in self.dates), default=0)
-        return min(ticks(years), round_up(last) if any(self.approximated) else last) or YEAR
+        return min(ticks(years), int(round_up(last)) if any(self.approximated) else last) or YEAR
 
     def _knots(self, lives: Lives) -> Iterable[int]:
         yield from range(0, self.horizon, YEAR)
@@ -76,7 +76,7 @@ class Periods:
             yield from (int(dates.start[0]), int(dates.end[0]))
             last = min(int(dates.end[0]), self.horizon)
             for progression in dates.recurring(last):
-                count = whole_number(progression.count(last))
+                count = whole_number(progression.count_to(last))
                 if count > MOST_CELLS / 10:
                     raise NotLive("large")
                 yield from progression.dates(count).ravel().tolist()

@@ -12,7 +12,7 @@ from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.formula_rates import ATTAINED_AGE
 from productdsl.engine.assumptions.from_tree import mortality_of
 from productdsl.engine.assumptions.mortality import End
-from productdsl.engine.numerics.arrays import Value
+from productdsl.engine.numerics.arrays import Numbers
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.language import rates as r
 from productdsl.language.expressions import Call, Expression, Number, contains, unhandled, walk
@@ -184,7 +184,7 @@ class Mortalities:
                 raise unhandled(node)
         assert_never(node)
 
-    def _then(self, early: r.Rates, end_of: Callable[[End], Value], start: Moment, later: Node) -> Node:
+    def _then(self, early: r.Rates, end_of: Callable[[End], Numbers], start: Moment, later: Node) -> Node:
         """`early` until it ends, and then `later`. A gap before that stays an error."""
         mortality = mortality_of(early, self._parameters.run.evaluator.inputs)
         age = math.floor(start.at_issue.value(0)) if mortality.clock == "age" else start.at_issue.value(0)
