@@ -44,9 +44,8 @@ def unused_names(product: CheckedProduct) -> Iterator[Diagnostic]:
     for name, definition in definitions.items():
         if name not in used and definition.span.source is product.source:
             kind = "input" if definition.is_input else "let"
-            yield warning(
-                f"unused-{kind}", (Message("product.unused_name", kind=kind, name=name)), definition.name.span
-            )
+            cause = Message("product.unused_name", kind=kind, name=name)
+            yield warning(f"unused-{kind}", (cause), definition.name.span)
 
 
 def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
@@ -121,9 +120,8 @@ def _never_paid(run: Run, payments: Payments) -> Iterator[Diagnostic]:
             continue
         kind = Message(f"common.kinds.{flow.statement.kind}")
         if flow.states:
-            yield warning(
-                "never-paid", Message("product.never_paid_at_defaults", kind=kind), flow.statement.span
-            )
+            cause = Message("product.never_paid_at_defaults", kind=kind)
+            yield warning("never-paid", cause, flow.statement.span)
         else:
             yield warning("never-paid", Message("product.never_paid", kind=kind), flow.statement.span)
 
@@ -136,9 +134,10 @@ def _premiums_after_death(run: Run, payments: Payments) -> Iterator[Diagnostic]:
             continue
         if any(all(model.state_name(state, life) == "dead" for life in lives) for state in flow.states):
             keyword = KEYWORDS["IF" if isinstance(flow.when, s.Single) else "WHILE"]
+            cause = Message("product.paid_after_death", count=len(lives), life=model.lives[0])
             yield warning(
                 "premium-after-death",
-                Message("product.paid_after_death", count=len(lives), life=model.lives[0]),
+                cause,
                 flow.when.span,
                 (Message("product.stop_at_death", keyword=keyword, status=model.words(0))),
             )
@@ -153,9 +152,8 @@ def _premiums_after_cover(run: Run, payments: Payments) -> Iterator[Diagnostic]:
         # A premium in advance on the last day pays for a period with no cover.
         slack = -INSTANT if isinstance(flow.when, s.InAdvance) else INSTANT
         if flow.sign < 0 and end_of(flow) > end + INSTANT and _last_date(rows) > max(end + slack, INSTANT):
-            yield warning(
-                "premiums-outlast-cover", (Message("product.premiums_outlast_cover", end=end)), flow.when.span
-            )
+            cause = Message("product.premiums_outlast_cover", end=end)
+            yield warning("premiums-outlast-cover", (cause), flow.when.span)
 
 
 def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
@@ -176,12 +174,8 @@ def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
             reserve=reserves[worst],
             others=len(negative) - 1,
         )
-        yield warning(
-            "negative-reserve",
-            message,
-            premiums[0].statement.span,
-            (Message("product.avoid_negative_reserve")),
-        )
+        cause = Message("product.avoid_negative_reserve")
+        yield warning("negative-reserve", message, premiums[0].statement.span, (cause))
 
 
 class Review(NamedTuple):

@@ -104,10 +104,8 @@ class ClauseChecker:
             elif source.name not in states:
                 self._resolver.missing("source", source.name, source.span, list(states))
             elif source.name in ("dead", target.name):
-                fault(
-                    Message("product.impossible_move", source=source.name, target=target.name),
-                    transition.span,
-                )
+                cause = Message("product.impossible_move", source=source.name, target=target.name)
+                fault(cause, transition.span)
             elif transition.name.name == "death" and target.name != "dead":
                 fault(Message("product.death_not_to_dead"), target.span)
         rates, status = _checked_rates(self._resolver, transition.rates), self._status(transition.status)
@@ -130,9 +128,8 @@ class ClauseChecker:
                     if is_scale
                     else Message("product.closed_moves_all", source=source, target=target)
                 )
-                self._resolver.diagnostics.append(
-                    warning("closed-not-death", effect, node.span, (Message("product.stop_with_select")))
-                )
+                cause = Message("product.stop_with_select")
+                self._resolver.diagnostics.append(warning("closed-not-death", effect, node.span, (cause)))
             waiting += [
                 (part, is_scale or (isinstance(node, r.Improved) and place == 1))
                 for place, part in enumerate(node.parts)
@@ -143,9 +140,8 @@ class ClauseChecker:
         for index, transition in enumerate(transitions):
             rivals = [each for each in transitions[: index + 1] if (each.life, each.source) == sources[index]]
             if method is None and len(rivals) > 1 and not all(r.is_force(each.rates) for each in rivals):
-                self._resolver.fault(
-                    Message("product.decrements_unstated", source=transition.source.name), transition.span
-                )
+                cause = Message("product.decrements_unstated", source=transition.source.name)
+                self._resolver.fault(cause, transition.span)
                 return
             if method == "dependent" and len(dependent_group(transitions, index)) > 1:
                 self._check_dependent(transition, (transition.life, transition.target) in sources)
@@ -154,9 +150,8 @@ class ClauseChecker:
         if transition.status is not None:
             self._resolver.fault(Message("product.dependent_with_while"), transition.span)
         elif transition.period is None and moves_on:
-            self._resolver.fault(
-                Message("product.dependent_in_mid_year", target=transition.target.name), transition.span
-            )
+            cause = Message("product.dependent_in_mid_year", target=transition.target.name)
+            self._resolver.fault(cause, transition.span)
 
     def _time(self, time: s.Time) -> s.Time:
         life, lives = time.life, list(self._names.life_states)
@@ -165,9 +160,8 @@ class ClauseChecker:
         elif time.unit == "age" and len(lives) == 1:
             life = Name(lives[0])
         elif time.unit == "age" and lives:
-            self._resolver.fault(
-                Message("product.whose_age", choices=(f"of {life}" for life in lives)), time.span
-            )
+            cause = Message("product.whose_age", choices=(f"of {life}" for life in lives))
+            self._resolver.fault(cause, time.span)
         elif time.unit == "age" and KEYWORDS["LIFE"] not in self._names.in_doubt:
             self._resolver.fault(Message("product.age_without_life"), time.span)
         return replace(time, amount=checked(self._resolver, time.amount, "number", places.TIME), life=life)
@@ -226,15 +220,11 @@ class ClauseChecker:
             event = when.event if isinstance(when, s.Claim) else None
             if event and Name(node.life) in event.lives and (event.order or node.state in ("alive", "dead")):
                 help = Message("product.order_of_deaths")
-                self._resolver.fault(
-                    (Message("product.event_tests_own_life", life=node.life, state=node.state)),
-                    node.span,
-                    help if event.order else None,
-                )
+                cause = Message("product.event_tests_own_life", life=node.life, state=node.state)
+                self._resolver.fault((cause), node.span, help if event.order else None)
             if isinstance(when, s.Annuity) and node.state in self._names.exits[node.life]:
-                self._resolver.diagnostics.append(
-                    warning("endless-state", (Message("product.endless_state", state=node.state)), node.span)
-                )
+                cause = Message("product.endless_state", state=node.state)
+                self._resolver.diagnostics.append(warning("endless-state", (cause), node.span))
 
 
 def fractional_words(clauses: Clauses) -> str:

@@ -138,9 +138,8 @@ class _Checker:
             self._resolver.used |= resolver.used
             self.diagnostics += places.misplaced(default.expression, places.FIXED)
             if early := sorted(names_in(default.expression) & later):
-                resolver.fault(
-                    (Message("product.default_uses_later", name=name, later=early[0])), definition.value.span
-                )
+                cause = Message("product.default_uses_later", name=name, later=early[0])
+                resolver.fault((cause), definition.value.span)
             if default.type in ("number", "text"):
                 self._names.inputs[name] = default.type
             elif default.type != "unknown":
@@ -152,9 +151,8 @@ class _Checker:
                 self._resolver.fault(Message("product.unknown_is_let", name=name), definition.span)
         for name, basis in self._bases.by_name.items():
             for unknown in _lets(basis.statements).keys() & (self._names.inputs.keys() - inputs.keys()):
-                self._resolver.fault(
-                    Message("product.basis_sets_unknown", name=name), _lets(basis.statements)[unknown].span
-                )
+                cause = Message("product.basis_sets_unknown", name=name)
+                self._resolver.fault(cause, _lets(basis.statements)[unknown].span)
         return inputs
 
     def _input_type(self, name: Name) -> str:
@@ -209,13 +207,8 @@ class _Checker:
                 and expected
                 and "%" not in expected.text
             ):
-                self.diagnostics.append(
-                    warning(
-                        "absolute-tolerance",
-                        (Message("product.absolute_tolerance", within=within.text, expected=expected.text)),
-                        within,
-                    )
-                )
+                cause = Message("product.absolute_tolerance", within=within.text, expected=expected.text)
+                self.diagnostics.append(warning("absolute-tolerance", (cause), within))
         if test.solving:
             self._input_type(test.solving.name)
         settings = [
@@ -249,10 +242,5 @@ class _Checker:
             resolver = self._names.bases.get(name, self._resolver)
             used = resolver.used | names_in(*(each for line in self._own for each in s.expressions_in(line)))
             for unused in [each for key, each in _lets(basis.statements).items() if key not in used]:
-                self.diagnostics.append(
-                    warning(
-                        "unused-assumption",
-                        (Message("product.unused_assumption", name=unused.name.name)),
-                        unused.span,
-                    )
-                )
+                cause = Message("product.unused_assumption", name=unused.name.name)
+                self.diagnostics.append(warning("unused-assumption", (cause), unused.span))

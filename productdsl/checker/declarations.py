@@ -40,9 +40,8 @@ def gather_bases(parsed: Parsed, swapped: Mapping[str, Path]) -> Bases:
     bases = Bases({}, [], [], [])
     written = [each for each in parsed.statements if isinstance(each, s.Basis)]
     if len(written) + len(swapped) > limits.BASES:
-        raise error(
-            Message("product.too_many_bases", limit=limits.BASES), written[-1].span if written else None
-        )
+        cause = Message("product.too_many_bases", limit=limits.BASES)
+        raise error(cause, written[-1].span if written else None)
     seen = set()
     for basis in written:
         name = basis.name.name if basis.name else MAIN
@@ -154,13 +153,11 @@ def repeated(statements: Sequence[s.Statement]) -> Iterator[Diagnostic]:
     for statement in statements:
         cause = if_repeated(statement)
         if cause and first.setdefault(cause, statement) is not statement:
-            yield Diagnostic(
-                cause, statement.span, Message("product.first_given_at", place=first[cause].span.place)
-            )
+            message = Message("product.first_given_at", place=first[cause].span.place)
+            yield Diagnostic(cause, statement.span, message)
         if isinstance(statement, s.Flow) and statement.name and statement.name.name in FLOW_GROUPS:
-            yield Diagnostic(
-                (Message("product.flow_named_as_group", name=statement.name.name)), statement.name.span
-            )
+            message = Message("product.flow_named_as_group", name=statement.name.name)
+            yield Diagnostic((message), statement.name.span)
 
 
 def absent(statements: Sequence[s.Statement], span: Span) -> Iterator[Diagnostic]:

@@ -83,9 +83,8 @@ class Resolver:
         if name in self.names.in_doubt:
             return Typed(Number(0.0, span=span), "unknown")
         others = Message("product.choices", choices=choices[:12]) if choices else None
-        return self.fault(
-            Message(f"product.missing.{kind}", name=name), span, did_you_mean(name, choices) or others
-        )
+        cause = Message(f"product.missing.{kind}", name=name)
+        return self.fault(cause, span, did_you_mean(name, choices) or others)
 
     def expect(self, expression: Expression, wanted: str) -> Typed:
         return self._fit(self.resolve(expression), wanted, expression.span)
@@ -114,9 +113,8 @@ class Resolver:
     def definition(self, definition: Definition) -> Typed:
         if any(definition is each for each in self._open):
             chain = " → ".join(each.name.name for each in [*self._open, definition])
-            return self.fault(
-                Message("product.circle", name=definition.name.name, chain=chain), definition.name.span
-            )
+            cause = Message("product.circle", name=definition.name.name, chain=chain)
+            return self.fault(cause, definition.name.span)
         if len(self._open) >= limits.LET_CHAIN:
             raise error(Message("product.let_chain", limit=limits.LET_CHAIN), definition.name.span)
         if id(definition) not in self._done:
@@ -149,9 +147,8 @@ class Resolver:
         name = node.name
         self.used.add(name)
         if name in VARIABLES and (name in self.lets or name in self.names.inputs):
-            self.diagnostics.append(
-                warning("hidden-name", (Message("product.hidden_name", name=name)), node.span)
-            )
+            cause = Message("product.hidden_name", name=name)
+            self.diagnostics.append(warning("hidden-name", (cause), node.span))
         # Inside a basis's own `let rate = rate + 1%`, the name still means the product's.
         replacement = self._replaced.get(name)
         if replacement and not (self._open and self._open[-1] is replacement):
@@ -195,9 +192,8 @@ class Resolver:
             followed = " or ".join(
                 f"{node.life} is {each}" for each in states if each not in ("dead", *exits)
             )
-            return self.fault(
-                Message("product.alive_unknown", life=node.life, exit=exits[0], followed=followed), node.span
-            )
+            cause = Message("product.alive_unknown", life=node.life, exit=exits[0], followed=followed)
+            return self.fault(cause, node.span)
         return Typed(node, "status")
 
     def _operation(self, node: Call) -> Typed:
@@ -220,11 +216,8 @@ class Resolver:
     def _call(self, node: UnresolvedCall) -> Typed:
         entry = BUILT_INS.get(node.function)
         if entry is None:
-            return self.fault(
-                Message("product.no_function", function=node.function),
-                node.span,
-                self._function_help(node.function),
-            )
+            cause = Message("product.no_function", function=node.function)
+            return self.fault(cause, node.span, self._function_help(node.function))
         takes = entry.takes.split()
         if node.function in builtins.NEED_A_PROFIT_TEST and not self.names.has_profit_test:
             return self.fault(Message("product.needs_profit_test", function=node.function), node.span)

@@ -37,9 +37,8 @@ def _git(folder: Path, *arguments: str, failure: Message, **variables: str | Non
         raise error(Message("testing.git.missing")) from None
     if done.returncode or b"error: external filter" in done.stderr:
         said = done.stderr.decode(errors="replace").strip().splitlines()
-        raise error(
-            Message("testing.git.failed", lines=[failure, *(f"git: {line}".rstrip() for line in said)])
-        )
+        cause = Message("testing.git.failed", lines=[failure, *(f"git: {line}".rstrip() for line in said)])
+        raise error(cause)
     return done.stdout
 
 

@@ -83,12 +83,8 @@ class Population:
             rows += batch.policies.size + len(batch.unread)
             values.append(valued.values[0])
         if first:
-            raise refusal(
-                first,
-                rows - sum(map(len, values)),
-                rows,
-                (Message("testing.diff.mend_rows", source=product.source.name)),
-            )
+            cause = Message("testing.diff.mend_rows", source=product.source.name)
+            raise refusal(first, rows - sum(map(len, values)), rows, (cause))
         if not rows:
             raise error(Message("testing.diff.no_policies", path=path))
         self.warnings += [*file.records.warnings.values(), *unknown_texts.warnings()]

@@ -194,13 +194,8 @@ class Calculator:
                 return first / last
             case "^":
                 self.check((first == 0) & (last < 0), active, node, Message("calculation.divides_by_zero"))
-                self.check(
-                    (first < 0) & (last != np.floor(last)),
-                    active,
-                    node,
-                    Message("calculation.root_of_negative"),
-                    first,
-                )
+                cause = Message("calculation.root_of_negative")
+                self.check((first < 0) & (last != np.floor(last)), active, node, cause, first)
                 return np.power(first, last)
             case "ln":
                 self.check(first <= 0, active, node, Message("calculation.logarithm"), first)
@@ -255,12 +250,8 @@ class Calculator:
         for text in distinct_texts(left):
             for other in others.get(text.strip().casefold(), ()):
                 if text != other:
-                    self.check(
-                        (left == text) & (right == other),
-                        active,
-                        node,
-                        (Message("calculation.texts_nearly_equal", text=text, other=other)),
-                    )
+                    cause = Message("calculation.texts_nearly_equal", text=text, other=other)
+                    self.check((left == text) & (right == other), active, node, (cause))
         return compare(left, right)
 
 

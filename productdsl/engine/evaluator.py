@@ -48,12 +48,8 @@ def _summed(node: Sum, evaluator: Evaluator) -> Floats:
         unsettled[rows] = (last[rows] < end[rows]) & ~(late <= TOLERANCE * sizes[rows])
         hopeless = last >= limits.HORIZON_YEARS
         hopeless[rows] |= (last[rows] > SETTLES_BY) & (late >= sizes[rows] / 2)
-        refuse(
-            unsettled & hopeless,
-            size,
-            (Message("calculation.profits_diverge", limit=limits.HORIZON_YEARS)),
-            node.span,
-        )
+        cause = Message("calculation.profits_diverge", limit=limits.HORIZON_YEARS)
+        refuse(unsettled & hopeless, size, (cause), node.span)
         rows, first = np.flatnonzero(unsettled), last + 1
         last = np.minimum(np.minimum(2 * last + 1, end), limits.HORIZON_YEARS)
     return totals

@@ -250,21 +250,16 @@ class Search:
         if len(solutions) > 1:
             found = [f"{value:.8g}" for value in np.sort(solutions)[:5]] + ["…"] * (len(solutions) > 5)
             help = None if root.name.startswith(".") else Message("calculation.choose_range", name=root.name)
-            return Diagnostic(
-                Message("calculation.several_solutions", unknown=root.words, found=found), root.span, help
-            )
+            cause = Message("calculation.several_solutions", unknown=root.words, found=found)
+            return Diagnostic(cause, root.span, help)
         if len(crossings):
-            return Diagnostic(
-                (Message("calculation.jumps_past_target", unknown=root.words, crossing=crossings[0])),
-                root.span,
-            )
+            cause = Message("calculation.jumps_past_target", unknown=root.words, crossing=crossings[0])
+            return Diagnostic((cause), root.span)
         if not len(tried) and row in self._faults:
             return self._faults[row]
         if root.operator != "=" and np.any(gaps <= 0):
-            return Diagnostic(
-                Message("calculation.no_boundary", unknown=root.words, low=tried[0], high=tried[-1]),
-                root.span,
-            )
+            cause = Message("calculation.no_boundary", unknown=root.words, low=tried[0], high=tried[-1])
+            return Diagnostic(cause, root.span)
         help = Message("calculation.trials_skipped", name=root.name)
         message = (
             Message("calculation.no_solution_between", unknown=root.words, low=tried[0], high=tried[-1])
@@ -314,12 +309,8 @@ def _solution(root: Root, evaluator: MeasureEvaluator) -> Numbers:
 def quotient(root: Root, top: Numbers, bottom: Numbers, ends: Sequence[Numbers], size: int) -> Numbers:
     value = top / bottom
     if not np.all(np.isfinite(value)):
-        refuse(
-            (bottom == 0) & (top == 0),
-            size,
-            Message("calculation.any_value_solves", unknown=root.words),
-            root.span,
-        )
+        cause = Message("calculation.any_value_solves", unknown=root.words)
+        refuse((bottom == 0) & (top == 0), size, cause, root.span)
         refuse(bottom == 0, size, Message("calculation.sides_differ", unknown=root.words), root.span)
         refuse(~np.isfinite(value), size, Message("calculation.equation_too_large"), root.span)
     if ends:

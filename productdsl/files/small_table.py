@@ -123,9 +123,8 @@ class Grid:
         from productdsl.files.excel import cell_name
 
         cell = cell_name(self.lines[row] - 1, column)
-        return error(
-            Message("files.in_cell", file=self.name, sheet=self.sheet, cell=cell, cause=message), help=help
-        )
+        cause = Message("files.in_cell", file=self.name, sheet=self.sheet, cell=cell, cause=message)
+        return error(cause, help=help)
 
     def _span(self, source: Source, row: int, column: int) -> Span:
         text = source.text

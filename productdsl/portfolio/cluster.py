@@ -115,9 +115,8 @@ class Cluster:
 
     def _failure(self, fault: Exception) -> ProductError:
         cause = f"{type(fault).__name__}: {str(fault).strip().partition(chr(10))[0]}"
-        return error(
-            Message("portfolio.cluster.failed", address=self._address, cause=cause, version=__version__)
-        )
+        message = Message("portfolio.cluster.failed", address=self._address, cause=cause, version=__version__)
+        return error(message)
 
     def close(self) -> None:
         self._client.close()

@@ -27,9 +27,8 @@ def pooled_equation(program: Program, columns: Collection[str]) -> Root:
         name = declared.name.name
         raise error(Message("portfolio.pool.unknown_given", name=name))
     if varying := _resting_on(program, columns) & names_in(*root.between, solve.rounded_to):
-        raise error(
-            (Message("portfolio.pool.range_varies", unknown=root.words, varying=sorted(varying))), solve.span
-        )
+        cause = Message("portfolio.pool.range_varies", unknown=root.words, varying=sorted(varying))
+        raise error((cause), solve.span)
     target = solve.target
     if target is None:
         return root

@@ -42,10 +42,8 @@ class SheetOutput:
             stream.write_batch(rows)
 
     def _too_large(self, what: str, most: int, row: int = 0) -> ProductError:
-        return error(
-            Message(f"portfolio.excel.{what}", file=self._name, most=most, row=row),
-            help=Message("portfolio.write_other_format"),
-        )
+        cause = Message(f"portfolio.excel.{what}", file=self._name, most=most, row=row)
+        return error(cause, help=Message("portfolio.write_other_format"))
 
     def finish(self) -> list[str]:
         options = {"constant_memory": True, "tmpdir": str(self._scratch), "use_zip64": True}

@@ -26,11 +26,8 @@ def input_type(product: CheckedProduct, name: str, span: Span | None = None) -> 
     if name in product.resolver.lets:
         raise error(Message("product.let_replaced", name=name), span)
     known = Message("product.inputs", names=product.types) if product.types else Message("product.no_inputs")
-    raise error(
-        Message("product.no_input", source=product.source.name, name=name),
-        span,
-        did_you_mean(name, product.types) or known,
-    )
+    cause = Message("product.no_input", source=product.source.name, name=name)
+    raise error(cause, span, did_you_mean(name, product.types) or known)
 
 
 def from_python(product: CheckedProduct, values: Mapping[str, Any]) -> dict[str, Setting]:
@@ -106,7 +103,6 @@ def unknown_of(
     if name == declared.name.name:
         return replace(declared, between=asked.between or declared.between)
     if declared.name.name not in given and declared.name.name not in product.inputs:
-        raise error(
-            Message("product.usual_unknown_unset", name=name, declared=declared.name.name), asked.span
-        )
+        cause = Message("product.usual_unknown_unset", name=name, declared=declared.name.name)
+        raise error(cause, asked.span)
     return replace(asked, target=declared.target)

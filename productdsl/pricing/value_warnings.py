@@ -53,9 +53,8 @@ def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
             case r.OnLaw() if (place := node.law.place_of(GROWTH)) is not None:
                 growth = at.value(node.arguments[place], False)
                 if (low := _first(growth, growth < 0.5)) is not None:
-                    yield warning(
-                        "falling-force", (Message("calculation.falling_force", growth=low)), node.span
-                    )
+                    cause = Message("calculation.falling_force", growth=low)
+                    yield warning("falling-force", (cause), node.span)
             case _:
                 continue
     for rate, kind, size in rates:
@@ -93,17 +92,14 @@ def _years_for_ages(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:
                 if np.all(doubtful) if np.ndim(years) else anywhere(doubtful):
                     written = time.span.text.rsplit(maxsplit=1)[0]
                     whose = f" of {life.name.name}" * (len(contract.clauses.lives) > 1)
-                    yield warning(
-                        "years-for-age",
-                        Message(
-                            "calculation.years_for_age",
-                            text=time.span.text,
-                            life=life.name.name,
-                            age=_first(age + years, doubtful),
-                            written=written + whose,
-                        ),
-                        time.span,
+                    cause = Message(
+                        "calculation.years_for_age",
+                        text=time.span.text,
+                        life=life.name.name,
+                        age=_first(age + years, doubtful),
+                        written=written + whose,
                     )
+                    yield warning("years-for-age", cause, time.span)
                     break
 
 
@@ -114,16 +110,14 @@ def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]
         values = inputs.column(name)
         if (negative := _first(values, values < 0)) is not None:
             kind = "premium" if any(flow.sign < 0 for flow in pays) else pays[0].statement.kind
+            cause = Message(
+                "calculation.negative_solution",
+                kind=Message(f"common.kinds.{kind}"),
+                name=name,
+                value=negative,
+            )
             yield warning(
-                "negative-solution",
-                Message(
-                    "calculation.negative_solution",
-                    kind=Message(f"common.kinds.{kind}"),
-                    name=name,
-                    value=negative,
-                ),
-                program.solve.span,
-                (Message("calculation.check_signs")),
+                "negative-solution", cause, program.solve.span, (Message("calculation.check_signs"))
             )
 
 
@@ -148,8 +142,5 @@ def _stray_texts(product: CheckedProduct, inputs: Inputs) -> Iterator[Diagnostic
         if isinstance(text, str) and name in product.inputs:
             known = known_texts(product, name)
             if len(known) > 1 and text not in known:
-                yield warning(
-                    "unknown-text",
-                    Message("calculation.unknown_text", name=name, text=text, known=sorted(known)),
-                    product.inputs[name].span,
-                )
+                cause = Message("calculation.unknown_text", name=name, text=text, known=sorted(known))
+                yield warning("unknown-text", cause, product.inputs[name].span)

@@ -40,11 +40,10 @@ class Check(NamedTuple):
         written = _literal(relation.right) and relation.right.span
         expected = written.text if written else f"{self.expected:.12g}"
         if relation.operator == "=":
-            return Diagnostic(
-                _missed(expected, self.actual),
-                self.expectation.span,
-                (Message("testing.difference", actual=self.actual - self.expected, tolerance=self.tolerance)),
+            cause = Message(
+                "testing.difference", actual=self.actual - self.expected, tolerance=self.tolerance
             )
+            return Diagnostic(_missed(expected, self.actual), self.expectation.span, (cause))
         return Diagnostic(_missed(f"{relation.operator} {expected}", self.actual), self.expectation.span)
 
 

@@ -129,9 +129,8 @@ def grid_of(product: CheckedProduct) -> list[dict[str, Setting]]:
     axes = product.snapshots
     size = prod(len(axis.values) for axis in axes)
     if size > limits.SNAPSHOT_CELLS:
-        raise error(
-            (Message("testing.snapshot.too_large", size=size, limit=limits.SNAPSHOT_CELLS)), axes[-1].span
-        )
+        cause = Message("testing.snapshot.too_large", size=size, limit=limits.SNAPSHOT_CELLS)
+        raise error((cause), axes[-1].span)
     names = [axis.name.name for axis in axes]
     cells = [
         from_expressions(product, zip(names, values, strict=True))

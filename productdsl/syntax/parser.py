@@ -344,9 +344,8 @@ def _pieces(source: Source) -> list[Span]:
     starts = sorted({first.start(), *(match.start() for match in _START.finditer(source.text))})
     if len(starts) > limits.STATEMENTS:
         start = starts[limits.STATEMENTS]
-        raise error(
-            Message("syntax.too_many_statements", limit=limits.STATEMENTS), Span(source, start, start + 1)
-        )
+        cause = Message("syntax.too_many_statements", limit=limits.STATEMENTS)
+        raise error(cause, Span(source, start, start + 1))
     return [Span(source, *ends) for ends in zip(starts, [*starts[1:], len(source.text)], strict=True)]
 
 

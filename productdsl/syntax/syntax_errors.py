@@ -210,12 +210,8 @@ def doubtful_numbers(
     """
     for node in walk(expression):
         if isinstance(node, Number) and node.span and thousands.fullmatch(node.span.text):
-            yield warning(
-                "number-format",
-                (Message("syntax.read_as_decimal", text=node.span.text, value=node.value)),
-                node.span,
-                _POINT_HELP,
-            )
+            cause = Message("syntax.read_as_decimal", text=node.span.text, value=node.value)
+            yield warning("number-format", (cause), node.span, _POINT_HELP)
         if isinstance(node, UnresolvedCall):
             first = next(_commas_between_digits(node), None)
             if first and (first.severity == "error" or calls is None or node.function in calls):

@@ -101,9 +101,8 @@ class ProfitTest:
         yearly = multiply(self._of_year(YEARS, self.realistic.at_issue), factor)
         years = Sum(YEARS.name, end or self._years_that_count(), yearly, end or self.last_year, span=span)
         total = Binding(RATE.name, rate, years)
-        return require(
-            call(">", rate, Number(-1.0)), Message("product.discount_rate"), total, rate.span or span
-        )
+        cause = Message("product.discount_rate")
+        return require(call(">", rate, Number(-1.0)), cause, total, rate.span or span)
 
     def irr(self) -> Expression:
         """Sought above 0 when the profits add up to a gain, since late losses can add a root near -100%."""

@@ -44,12 +44,8 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
             return mortality.Table(_table(node, inputs))
         case r.Ultimate(rates):
             inner = of(rates)
-            inputs.check(
-                not isinstance(inner, mortality.Table),
-                True,
-                node,
-                Message("calculation.ultimate_takes_table"),
-            )
+            cause = Message("calculation.ultimate_takes_table")
+            inputs.check(not isinstance(inner, mortality.Table), True, node, cause)
             return mortality.Table(replace(inner.tables()[0], select=None))
         case r.ListByYear(listed):
             return mortality.RateList(by_year(listed))

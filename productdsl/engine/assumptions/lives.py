@@ -62,10 +62,11 @@ class Lives:
         for each, closing in zip(self.decrements, self.own_closing, strict=True):
             if each.method == "constant_force" and each.source in entered:
                 others = [end for source, end in self.state_closing.items() if source[0] == each.life]
+                cause = Message("calculation.entry_after_rate_of_one", source=each.source[1])
                 refuse(
                     closing < np.minimum(followed[each.life], reduce(np.maximum, others)),
                     self._inputs.size,
-                    Message("calculation.entry_after_rate_of_one", source=each.source[1]),
+                    cause,
                     each.statement.rates.span,
                 )
 
@@ -73,23 +74,19 @@ class Lives:
         if each.method == "constant_force" and each.until_anniversary is not None and rates is not None:
             rate_years = np.arange(len(rates))[:, None]
             differ = (rates == 1) != (each.until_anniversary.rate(each.age, rate_years) == 1)
+            cause = Message("calculation.one_for_part_of_year")
             refuse(
                 differ & (rate_years * YEAR - each.offset < until) & (each.offset != 0),
                 self._inputs.size,
-                Message("calculation.one_for_part_of_year"),
+                cause,
                 each.statement.rates.span,
                 USE_UDD,
             )
 
     def _age(self, life: s.Life) -> Whole:
         age = self._inputs.number(life.age)
-        self._inputs.check(
-            (age < 0) | (age > 1000),
-            True,
-            life.age,
-            Message("calculation.impossible_age", life=life.name.name),
-            age,
-        )
+        cause = Message("calculation.impossible_age", life=life.name.name)
+        self._inputs.check((age < 0) | (age > 1000), True, life.age, cause, age)
         return to_ticks(age, self._inputs.size, life.age.span)
 
     def _decrement(self, index: int) -> Decrement:

@@ -163,11 +163,7 @@ class Valuation:
             split.__traceback__ = None
             labels, count, _ = distinct([split.labels], model_points.size)
             local = np.empty(model_points.size, np.int64)
-            for members, own in zip(
-                partition(labels, count),
-                partition(labels[index], count),
-                strict=True,
-            ):
+            for members, own in zip(partition(labels, count), partition(labels[index], count), strict=True):
                 local[members] = np.arange(len(members))
                 self._batch(
                     model_points.take(members),

@@ -83,16 +83,12 @@ class CashflowTable:
             outcomes = {each in passing for each in history | {state}}
             if len(outcomes) > 1:
                 ends = reduce(np.maximum, (each.end for each in self.plan.dates if each.flow.test == index))
-                refuse(
-                    (time > tested) & (tested > 0) & (time < pick(ends, column)),
-                    size,
-                    Message(
-                        "calculation.depends_on_test",
-                        state=model.words(state),
-                        status=expression_text(test.status),
-                    ),
-                    span,
+                cause = Message(
+                    "calculation.depends_on_test",
+                    state=model.words(state),
+                    status=expression_text(test.status),
                 )
+                refuse((time > tested) & (tested > 0) & (time < pick(ends, column)), size, cause, span)
             passed = np.where(tested == 0, 0 in passing, state in passing)
             result = result + model.flag(index) * ((time >= tested) & passed)
         return result

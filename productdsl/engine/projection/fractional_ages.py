@@ -7,15 +7,7 @@ import numpy as np
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.assumptions.stated_formulas import evaluated
-from productdsl.engine.numerics.arrays import (
-    AtNodes,
-    ByStep,
-    Floats,
-    Integers,
-    Numbers,
-    Whole,
-    anywhere,
-)
+from productdsl.engine.numerics.arrays import AtNodes, ByStep, Floats, Integers, Numbers, Whole, anywhere
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.timeline.time_steps import Steps
@@ -173,13 +165,8 @@ class Hazards:
             due = (gone < 1) & (self._steps.end % YEAR == 0)
             return Hazard(np.where(due, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
         if each.method == "constant_force":
-            refuse(
-                (gone == 1) & (ending == 0),
-                self._size,
-                (Message("calculation.dependent_sum_is_one")),
-                each.statement.span,
-                USE_UDD,
-            )
+            cause = Message("calculation.dependent_sum_is_one")
+            refuse((gone == 1) & (ending == 0), self._size, (cause), each.statement.span, USE_UDD)
         together, share = self._spread(each, gone, nodes), np.where(gone > 0, rates[index] / gone, 0.0)
         if len(earlier) == 1:
             return together

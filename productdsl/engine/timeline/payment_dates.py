@@ -14,16 +14,7 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.flows import Cashflow
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import (
-    ByPolicy,
-    ByStep,
-    Floats,
-    Integers,
-    Mask,
-    Numbers,
-    Whole,
-    item,
-)
+from productdsl.engine.numerics.arrays import ByPolicy, ByStep, Floats, Integers, Mask, Numbers, Whole, item
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
@@ -215,9 +206,8 @@ def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
 def _period_of(flow: Cashflow, inputs: Inputs) -> Floats:
     assert flow.period is not None
     years = inputs.number(flow.period)
-    inputs.check(
-        years < 1 / limits.PAYMENT_DATES, True, flow.period, Message("calculation.period_too_short"), years
-    )
+    cause = Message("calculation.period_too_short")
+    inputs.check(years < 1 / limits.PAYMENT_DATES, True, flow.period, cause, years)
     ticks = to_ticks(years, inputs.size, flow.period.span)
     return np.where(ticks % MONTH == 0, ticks, years * YEAR)
 
@@ -226,17 +216,9 @@ def test_times(contract: Contract, dates: list[Dates], inputs: Inputs) -> list[W
     times = [moment_of(test.time, inputs) for test in contract.model.tests]
     for each in dates:
         if each.flow.test is not None:
-            refuse(
-                times[each.flow.test] > each.first,
-                inputs.size,
-                (Message("calculation.tested_after_payment")),
-                each.flow.when.span,
-            )
+            cause = Message("calculation.tested_after_payment")
+            refuse(times[each.flow.test] > each.first, inputs.size, (cause), each.flow.when.span)
     for premium, test, use in contract.ends_by_test:
-        refuse(
-            dates[premium].last_by(NEVER) > times[test],
-            inputs.size,
-            Message("calculation.premiums_after_test"),
-            use.span,
-        )
+        cause = Message("calculation.premiums_after_test")
+        refuse(dates[premium].last_by(NEVER) > times[test], inputs.size, cause, use.span)
     return times

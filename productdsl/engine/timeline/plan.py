@@ -219,12 +219,10 @@ class Plan:
         ):
             # These are the steps of the whole batch, and some of its policies may need fewer.
             raise Split(np.arange(self.size) * 2 // self.size)
-        self.refuse(
-            steps > limits.PAYMENT_DATES, Message("calculation.too_many_dates", limit=limits.PAYMENT_DATES)
-        )
-        self.refuse(
-            steps * width > self.needs.most_work, Message("calculation.too_much_work", size=model.size)
-        )
+        cause = Message("calculation.too_many_dates", limit=limits.PAYMENT_DATES)
+        self.refuse(steps > limits.PAYMENT_DATES, cause)
+        cause = Message("calculation.too_much_work", size=model.size)
+        self.refuse(steps * width > self.needs.most_work, cause)
         # With one calendar for all, few of the arrays have a column for each policy.
         one_calendar = (
             len(self.horizon) == 1

@@ -13,16 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import (
-    AtNodes,
-    ByStep,
-    Floats,
-    Integers,
-    Mask,
-    Numbers,
-    Truths,
-    Whole,
-)
+from productdsl.engine.numerics.arrays import AtNodes, ByStep, Floats, Integers, Mask, Numbers, Truths, Whole
 from productdsl.engine.numerics.ticks import YEAR
 
 

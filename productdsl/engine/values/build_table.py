@@ -52,12 +52,8 @@ def at_fixed_point(build: Callable[[Reserves], CashflowTable], interest: Interes
         table = build(_Reserves(discounted, values))
     contract = table.contract
     summand = contract.summands[contract.reserve_summands[0]]
-    refuse(
-        unsettled,
-        table.size,
-        (Message("calculation.no_fixed_point")),
-        contract.flows[summand.flow].statement.amount.span,
-    )
+    cause = Message("calculation.no_fixed_point")
+    refuse(unsettled, table.size, (cause), contract.flows[summand.flow].statement.amount.span)
     return table
 
 
@@ -131,11 +127,9 @@ def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Floats]) -> Transit
         if hazard.force.size:
             # A step cannot hold much more than one expected move, so this many will be needed.
             moves = np.min(hazard.force, axis=0) * steps.length
+            cause = Message("calculation.force_too_large")
             refuse(
-                moves.sum(axis=0) > limits.PAYMENT_DATES,
-                plan.size,
-                (Message("calculation.force_too_large")),
-                decrement.statement.rates.span,
+                moves.sum(axis=0) > limits.PAYMENT_DATES, plan.size, (cause), decrement.statement.rates.span
             )
             plan.fit(moves.sum(axis=0), slack=3)
     return TransitionProbabilities(plan.contract.model, steps, each, plan.test_times)

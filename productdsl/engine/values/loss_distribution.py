@@ -315,9 +315,8 @@ def distribution(outgo: Outgo, start: Integers, span: Span | None) -> Distributi
 def _fit(count: int, size: int, span: Span | None) -> None:
     if count * size > limits.LOSS_OUTCOMES:
         split_to_fit(8 * count, size, limits.LOSS_OUTCOMES)
-        refuse(
-            True, size, (Message("calculation.too_many_outcomes", limit=limits.LOSS_OUTCOMES)), span, _HELP
-        )
+        cause = Message("calculation.too_many_outcomes", limit=limits.LOSS_OUTCOMES)
+        refuse(True, size, (cause), span, _HELP)
 
 
 def _merged(outcomes: list[Outcomes], scale: Floats) -> Outcomes:

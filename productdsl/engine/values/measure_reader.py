@@ -185,9 +185,8 @@ class MeasureReader:
         table, time = self.table, self.argument
         each, rivals = table.plan.lives.decrements[transition], table.plan.lives.decrements
         if each.method == "jump":
-            raise error(
-                Message("calculation.jump_has_no_force", transition=each.statement.name.name), measure.span
-            )
+            cause = Message("calculation.jump_has_no_force", transition=each.statement.name.name)
+            raise error(cause, measure.span)
         if each.method == "exact":
             return each.mortality.force(each.age, time / YEAR) + np.zeros(table.size)
         elapsed = (time + each.offset) % YEAR

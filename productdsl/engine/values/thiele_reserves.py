@@ -47,12 +47,8 @@ class Discounted:
             steep = (np.abs(np.log(self.step_discount)) > STEEPEST) & self._own(
                 steps.end <= table.plan.horizon
             )
-            refuse(
-                steep,
-                self.size,
-                (Message("calculation.interest_too_steep")),
-                table.contract.clauses.interest.span,
-            )
+            cause = Message("calculation.interest_too_steep")
+            refuse(steep, self.size, (cause), table.contract.clauses.interest.span)
 
     def _own(self, values: Value) -> Value:
         return values if self._columns is None else pick(values[..., : self.count, :], self._columns)

@@ -174,11 +174,8 @@ def _require_known(product: CheckedProduct, name: str, headers: Sequence[str]) -
 def _doubt(product: CheckedProduct, header: str, defaults: Mapping[str, str]) -> SuspectColumn | None:
     for name, default in defaults.items():
         if resembles(header, name) and is_identifier(name) >= is_identifier(header):
-            return SuspectColumn(
-                header,
-                (Message("portfolio.column_like_input", header=header, name=name, default=default)),
-                name,
-            )
+            cause = Message("portfolio.column_like_input", header=header, name=name, default=default)
+            return SuspectColumn(header, (cause), name)
     for name in product.resolver.lets:
         if fold(header) == fold(name):
             return SuspectColumn(header, Message("portfolio.column_like_let", header=header, name=name))
@@ -230,10 +227,8 @@ def unit_refusal(place: str, name: str, header: str, unit: str, value: float) ->
     help = Message(
         "portfolio.sign_in_cells" if sign else "portfolio.write_in_full", unit=unit, sign=sign, name=name
     )
-    return error(
-        Message("portfolio.unit_in_header", place=place, header=header, unit=unit, name=name, value=value),
-        help=help,
-    )
+    cause = Message("portfolio.unit_in_header", place=place, header=header, unit=unit, name=name, value=value)
+    return error(cause, help=help)
 
 
 MOST_TEXTS = 5
@@ -265,18 +260,12 @@ class UnknownTexts:
                     )
                     for text, count in seen.items()
                 ]
-                found.append(
-                    warning(
-                        "unknown-text",
-                        (
-                            Message(
-                                "portfolio.unknown_texts",
-                                header=self._headers[name],
-                                texts=texts,
-                                known=sorted(self._known[name]),
-                                name=name,
-                            )
-                        ),
-                    )
+                cause = Message(
+                    "portfolio.unknown_texts",
+                    header=self._headers[name],
+                    texts=texts,
+                    known=sorted(self._known[name]),
+                    name=name,
                 )
+                found.append(warning("unknown-text", (cause)))
         return found

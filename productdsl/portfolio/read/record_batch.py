@@ -78,9 +78,8 @@ def column_names(cells: Sequence[object], wanted: Collection[str], place: str) -
     for column, name in enumerate(names):
         first = seen.setdefault(fold(name) if fold(name) in inputs and name not in twins else name, column)
         if first != column:
-            raise error(
-                Message("files.heading_twice", place=place, first=first + 1, column=column + 1, name=name)
-            )
+            cause = Message("files.heading_twice", place=place, first=first + 1, column=column + 1, name=name)
+            raise error(cause)
     return tuple(names)
 
 

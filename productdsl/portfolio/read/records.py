@@ -101,15 +101,10 @@ class Records:
             return name
         matches = [header for header in self.headers if fold(header) == fold(name) != ""]
         if len(matches) > 1:
-            raise error(
-                Message(
-                    "files.several_headers_match",
-                    name=name,
-                    first=matches[0],
-                    second=matches[1],
-                    path=self.path,
-                )
+            cause = Message(
+                "files.several_headers_match", name=name, first=matches[0], second=matches[1], path=self.path
             )
+            raise error(cause)
         return matches[0] if matches else None
 
     def expect_numbers(self, headers: Collection[str]) -> None:
@@ -153,10 +148,8 @@ class Records:
         text, delimiter = texts[row].as_py(), self._reader.delimiter
         message = _in_column(self.place(lines[row]), header, cell_values.borrowed(text, mark))
         if reason := cell_values.against_decimals(text, header, mark, delimiter):
-            raise error(
-                Message("files.but", doubt=message, reason=reason),
-                help=(Message("files.confirm_mark", mark=mark)),
-            )
+            cause = Message("files.but", doubt=message, reason=reason)
+            raise error(cause, help=(Message("files.confirm_mark", mark=mark)))
         self.warnings.setdefault(
             header, warning("number-format", message, help=(Message("files.may_confirm_mark", mark=mark)))
         )

@@ -54,10 +54,8 @@ class Hints:
         choices = (
             Message("tables.choices", known=known[:_MOST_CHOICES]) if known else Message("tables.remove_hint")
         )
-        raise error(
-            Message("tables.hint_unknown", hint=brief(hint), file=self.file),
-            help=did_you_mean(hint, [*known, *_PHRASES]) or choices,
-        )
+        cause = Message("tables.hint_unknown", hint=brief(hint), file=self.file)
+        raise error(cause, help=did_you_mean(hint, [*known, *_PHRASES]) or choices)
 
     def finish(self) -> None:
         for hint in self.left:

@@ -39,14 +39,13 @@ def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
     names = tuple(figures.names[column] for column in columns)
     for column in columns:
         if names.count(figures.names[column]) > 1:
-            raise error(
-                Message(
-                    "tables.look_up.heading_twice",
-                    name=name,
-                    column=figures.names[column],
-                    add=add(figures.hint_for(column)),
-                )
+            cause = Message(
+                "tables.look_up.heading_twice",
+                name=name,
+                column=figures.names[column],
+                add=add(figures.hint_for(column)),
             )
+            raise error(cause)
     keys, values = np.array(list(rows)), np.array(by_column).T
     keys.flags.writeable = values.flags.writeable = False
     return Lookup(path.name, keys, names, values, tuple(figures.notes))
@@ -75,11 +74,8 @@ def _check_labels(figures: Figures, key: int) -> None:
     grid = figures.grid
     for column in range(key):
         if len({figures.text(row, column).casefold() for row in figures.rows}) > 1:
-            raise grid.error(
-                figures.rows[0],
-                column,
-                Message("tables.look_up.words_first", add=add(f"{figures.hint_for(column)}=VALUE")),
-            )
+            cause = Message("tables.look_up.words_first", add=add(f"{figures.hint_for(column)}=VALUE"))
+            raise grid.error(figures.rows[0], column, cause)
     for row in figures.layout.asides:
         label = figures.text(row, key)
         has_figures = all(is_number(grid.cell(row, column)) for column in figures.columns[1:])

@@ -25,11 +25,8 @@ def check_gaps(values: Mapping[int, float], fault: Fault) -> None:
     for before, age in pairwise(ages):
         if age != before + 1:
             first, last = before + 1, age - 1
-            raise fault(
-                age,
-                Message("tables.gap", count=age - first, first=first, last=last),
-                Message("tables.one_figure_an_age"),
-            )
+            cause = Message("tables.gap", count=age - first, first=first, last=last)
+            raise fault(age, cause, Message("tables.one_figure_an_age"))
 
 
 def check_range(age: int, rate: float, fault: Fault, help: Message | None = None) -> None:

@@ -91,10 +91,8 @@ def _counted_ages(figures: Figures) -> Ages:
     hinted = figures.hints.take(r"from age (\d{1,3})")
     if hinted is None:
         could_be = [f"ages in {figures.hint_for(at)}" for at in figures.columns[:2] if counts_up(figures, at)]
-        raise error(
-            Message("tables.no_age_column", file=grid.name),
-            help=Message("tables.add_first_age", add=add(*could_be, "from age 0")),
-        )
+        cause = Message("tables.no_age_column", file=grid.name)
+        raise error(cause, help=Message("tables.add_first_age", add=add(*could_be, "from age 0")))
     first = int(hinted[1])
     if first + len(rows) - 1 > limits.TABLE_AGE:
         raise error(Message("tables.too_many_rows", count=len(rows), file=grid.name, limit=limits.TABLE_AGE))
@@ -137,9 +135,8 @@ class Column:
 
     def probabilities(self, scale: int | None) -> dict[int, float]:
         if (period := shorter_period(self.name, self.figures.asides)) and not self.figures.said_yearly:
-            raise self.fault(
-                min(self.values), (Message("tables.not_yearly", period=period, add=add("per year")))
-            )
+            cause = Message("tables.not_yearly", period=period, add=add("per year"))
+            raise self.fault(min(self.values), (cause))
         values = {age: value for age, value in self.values.items() if age != self.ages.open_group}
         bare = {age for age in values if not has_unit(self.figures.text(self.ages.rows[age], self.index))}
         if scale is None:
@@ -171,9 +168,8 @@ class Column:
         if steadily and figures[0] >= 1000 and scale is None:
             return "lx"
         if falls and figures[0] > 0.5 * (scale or 1) and (steadily or figures[0] <= (scale or 1)):
-            raise self.fault(
-                first, (Message("tables.may_be_survival", name=self.name)), add("as lx", "as px", "as qx")
-            )
+            cause = Message("tables.may_be_survival", name=self.name)
+            raise self.fault(first, (cause), add("as lx", "as px", "as qx"))
         return "qx"
 
     def _stated_scale(self, values: list[float]) -> int:
@@ -183,20 +179,14 @@ class Column:
         in_notes = (scale for scale in map(stated_scale, asides) if scale == 1000)
         scale = stated_scale(self.name) or next(in_notes, None)
         if scale is None and values and any(map(rates_in_percent, asides)):
-            raise self.fault(
-                min(self.values),
-                (Message("tables.percent_in_note", name=self.name)),
-                add("percent", "as written"),
-            )
+            cause = Message("tables.percent_in_note", name=self.name)
+            raise self.fault(min(self.values), (cause), add("percent", "as written"))
         if scale is None or not values:
             return 1
         if max(values) <= 1:
             # Excel keeps 0.002 in a cell that shows 0.2%, under a heading that says %.
-            raise self.fault(
-                min(self.values),
-                (Message("tables.scale_unlikely", scale=scale_hint(scale), name=self.name)),
-                add(scale_hint(scale), "as written"),
-            )
+            cause = Message("tables.scale_unlikely", scale=scale_hint(scale), name=self.name)
+            raise self.fault(min(self.values), (cause), add(scale_hint(scale), "as written"))
         return scale
 
     def _from_survivors(self) -> dict[int, float]:
@@ -244,9 +234,8 @@ def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
     series = yearly_rates(column.rates(hinted_scale(hints)), column.fault)
     if series.rates[-1] == 0 and series.rates.any() and not hints.take("keep zeros"):
         last = series.first_age + int(series.rates.nonzero()[0][-1])
-        raise column.fault(
-            last + 1, (Message("tables.trailing_zeros", last=last)), add("keep zeros", f"to age {last}")
-        )
+        cause = Message("tables.trailing_zeros", last=last)
+        raise column.fault(last + 1, (cause), add("keep zeros", f"to age {last}"))
     name = file if hinted is None else f"{file}, {column.name}"
     notes = (*figures.notes, *series.notes, *_open_group_note(ages))
     return RateTable(name, file, series.first_age, series.rates, notes=notes)

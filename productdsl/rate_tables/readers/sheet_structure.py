@@ -178,9 +178,8 @@ def _check_widths(grid: Grid, header: range, body: list[int]) -> None:
         cells = grid.rows[row]
         if any(cell != "" for cell in cells[width:]):
             help = Message("tables.comma_needs_semicolons") if grid.delimiter == "," else None
-            raise grid.error(
-                row, width, Message("tables.too_many_cells", count=len(cells), width=width), help
-            )
+            cause = Message("tables.too_many_cells", count=len(cells), width=width)
+            raise grid.error(row, width, cause, help)
         if len(cells) < width and len(cells) > 1 and grid.delimiter == csv_dialect.ALIGNED:
             raise grid.error(row, 0, (Message("tables.cells_missing", count=len(cells), width=width)))
 
@@ -248,11 +247,9 @@ class Figures:
         text = self.text(row, column)
         if reason := cell_values.against_decimals(text, self.names[column], mark, self.grid.delimiter):
             if not any(cell_values.shown_mark(self.text(each, column)) == mark for each in self.rows):
+                cause = Message("files.but", doubt=cell_values.borrowed(text, mark), reason=reason)
                 raise self.grid.error(
-                    row,
-                    column,
-                    Message("files.but", doubt=cell_values.borrowed(text, mark), reason=reason),
-                    (Message("tables.confirm_mark", add=add(f"decimal {mark}"))),
+                    row, column, cause, (Message("tables.confirm_mark", add=add(f"decimal {mark}")))
                 )
             self._settled.add(column)
 
@@ -322,15 +319,14 @@ class Figures:
 
     def _no_such_rows(self, hint: str, column: int) -> ProductError:
         values = list(dict.fromkeys(self.text(row, column) for row in self.rows))
-        return error(
-            Message(
-                "tables.no_such_rows",
-                file=self.grid.name,
-                hint=hint,
-                column=self.names[column],
-                values=values[:60],
-            )
+        cause = Message(
+            "tables.no_such_rows",
+            file=self.grid.name,
+            hint=hint,
+            column=self.names[column],
+            values=values[:60],
         )
+        return error(cause)
 
     def _decimal_mark(self) -> cell_values.Mark | None:
         """The mark that most cells show. A cell that shows the other is an error once it is read."""

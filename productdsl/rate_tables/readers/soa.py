@@ -146,9 +146,8 @@ def _chosen_blocks(blocks: list[Block], hints: Hints) -> list[Block]:
     choices = {f"table {number}": block for number, block in enumerate(blocks, 1) if block in single}
     if len(blocks) > 1 and (hinted := hints.take(r"table \d+")):
         if hinted[0].lower() not in choices:
-            raise error(
-                Message("tables.soa.no_such_table", file=hints.file, hint=hinted[0]), help=add(*choices)
-            )
+            cause = Message("tables.soa.no_such_table", file=hints.file, hint=hinted[0])
+            raise error(cause, help=add(*choices))
         return [choices[hinted[0].lower()]]
     if len(blocks) == 1 == len(single):
         return blocks
@@ -157,10 +156,8 @@ def _chosen_blocks(blocks: list[Block], hints: Hints) -> list[Block]:
     if not choices:
         raise error(Message("tables.soa.no_ultimate", file=hints.file))
     described = [f"\n      {hint}: {brief(block.description, 200)}" for hint, block in choices.items()]
-    raise error(
-        Message("tables.soa.several_tables", file=hints.file),
-        help=Message("tables.soa.described", add=add(*choices), described=described),
-    )
+    cause = Message("tables.soa.several_tables", file=hints.file)
+    raise error(cause, help=Message("tables.soa.described", add=add(*choices), described=described))
 
 
 def _by_issue_age(block: Block, by_attained_age: bool) -> dict[tuple[int, int], float]:
@@ -247,11 +244,8 @@ class _Reader:
         try:
             self.parser.Parse(self.source.text.encode(), True)
         except expat.ExpatError as fault:
-            raise self.fault(
-                (fault.lineno, fault.offset),
-                (Message("tables.xml.malformed", reason=expat.ErrorString(fault.code))),
-                None,
-            ) from None
+            cause = Message("tables.xml.malformed", reason=expat.ErrorString(fault.code))
+            raise self.fault((fault.lineno, fault.offset), (cause), None) from None
         return self.publication
 
     @property
@@ -272,11 +266,8 @@ class _Reader:
             raise self.fault(self.place, Message("tables.xml.not_xtbml"))
         self.elements += 1
         if self.elements > limits.TABLE_XML_ELEMENTS or len(self.open) >= _DEPTH:
-            raise self.fault(
-                self.place,
-                Message("tables.xml.too_large", limit=limits.TABLE_XML_ELEMENTS, depth=_DEPTH),
-                None,
-            )
+            cause = Message("tables.xml.too_large", limit=limits.TABLE_XML_ELEMENTS, depth=_DEPTH)
+            raise self.fault(self.place, cause, None)
         if tag == "Table":
             self.publication.blocks.append(Block())
         self.open.append((tag, attributes.get("t"), self.place))
