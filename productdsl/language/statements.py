@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from productdsl.diagnostics import Span
 from productdsl.language.expressions import Expression, Name, Number, Text
@@ -75,14 +75,20 @@ class Continuous(Annuity):
 @dataclass(frozen=True, kw_only=True)
 class Series(Annuity):
     period: Time
+    lag: ClassVar[int]
+    """The periods from the start of one to its payment."""
 
 
 class InAdvance(Series):
     """At the start of each period that begins within the window."""
 
+    lag = 0
+
 
 class InArrears(Series):
     """At the end of each period that lies wholly within the window."""
+
+    lag = 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,7 @@ class Sums:
                 time = Linear(0, 1, variable, counted=False)
                 return Payment(time, time.rounded("ceiling"), time), (start, end)
             case s.InAdvance() | s.InArrears():
-                late = isinstance(when, s.InArrears)
+                late = when.lag
             case s.Claim():
                 raise unhandled(when)
             case _:

@@ -85,7 +85,7 @@ class QuoteContext:
         end, period = (None if each is None else self.number(each) for each in (flow.end, flow.period))
         if end is not None and period and isinstance(flow.when, s.Series):
             count = (end - start) / period
-            count = round(count) if is_whole(count) else count // 1 + isinstance(flow.when, s.InAdvance)
+            count = round(count) if is_whole(count) else math.ceil(count - flow.when.lag)
             end = start + count * period
         return Window(start, end, period)
 

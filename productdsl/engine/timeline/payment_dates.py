@@ -86,8 +86,7 @@ class SingleDate(Dates):
 class SeriesDates(Dates):
     period: ByPolicy[np.float64]
     """In ticks, as a float, so that a period that is no whole number of them does not drift."""
-    lag: ClassVar[int]
-    """The periods from the start of one to its payment."""
+    lag: int
 
     def date(self, count: Numbers) -> Whole:
         dates: Whole = self.start + np.rint(count * self.period).astype(np.int64)
@@ -114,7 +113,7 @@ class SeriesDates(Dates):
 
 
 class AdvanceDates(SeriesDates):
-    stage, lag, opens_period = "start", 0, True
+    stage, opens_period = "start", True
 
     def due(self, steps: Steps, stop: Integers) -> Due:
         within = steps.opens & (steps.start >= self.start) & (steps.start <= stop)
@@ -122,7 +121,7 @@ class AdvanceDates(SeriesDates):
 
 
 class ArrearsDates(SeriesDates):
-    stage, lag = "end", 1
+    stage = "end"
 
     def due(self, steps: Steps, stop: Integers) -> Due:
         began = self.date(np.rint((steps.end - self.start) / self.period) - 1)
@@ -187,9 +186,9 @@ def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
         case s.Single():
             return SingleDate(flow, start, end)
         case s.InAdvance():
-            return AdvanceDates(flow, start, end, _period_of(flow, inputs))
+            return AdvanceDates(flow, start, end, _period_of(flow, inputs), when.lag)
         case s.InArrears():
-            return ArrearsDates(flow, start, end, _period_of(flow, inputs))
+            return ArrearsDates(flow, start, end, _period_of(flow, inputs), when.lag)
         case s.Continuous():
             return Dates(flow, start, end)
         case s.Claim():

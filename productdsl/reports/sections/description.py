@@ -46,8 +46,8 @@ def _on_timeline(context: SectionContext, flow: Cashflow) -> Series:
     label, tone = context.wording.label(flow), TONES[flow.statement.kind]
     if isinstance(flow.when, s.Single):
         return Series(label=label, tone=tone, shape="dots", points=((start, 0),))
-    if period and not flow.is_claim and (count := round((last - start) / period)) <= MOST_DOTS:
-        first = start + period * isinstance(flow.when, s.InArrears)
+    if period and isinstance(flow.when, s.Series) and (count := round((last - start) / period)) <= MOST_DOTS:
+        first = start + period * flow.when.lag
         return Series(
             label=label, tone=tone, shape="dots", points=tuple((first + k * period, 0) for k in range(count))
         )
