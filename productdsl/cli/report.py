@@ -37,13 +37,19 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_mtime_ns, status.st_size
 
 
+def _stamp_at(moment: int, path: Path) -> tuple[int, int] | None:
+    """As for a missing file, if it has been saved since."""
+    stamp = _stamp(path)
+    return None if stamp and stamp[0] >= moment else stamp
+
+
 def watch(work: Callable[[], Iterable[Path]], first: Iterable[Path]) -> None:
     """`work` says which files to watch next. It ends only when interrupted."""
     stamps: Stamps = dict.fromkeys(first)
     while True:
         # Taken first, so that a file saved during the work counts as changed.
-        before = {path: _stamp(path) for path in stamps}
-        stamps = {path: before[path] if path in before else _stamp(path) for path in work()}
+        began, before = time.time_ns(), {path: _stamp(path) for path in stamps}
+        stamps = {path: before[path] if path in before else _stamp_at(began, path) for path in work()}
         while all(_stamp(path) == stamp for path, stamp in stamps.items()):
             time.sleep(PAUSE)
         # An editor may save in several steps.

@@ -8,6 +8,7 @@ import time
 import pytest
 from reports.report_helpers import TERM, command
 
+from productdsl.cli.report import watch
 from productdsl.rate_tables.bundled import entries
 from productdsl.reports.translations import Catalogue
 
@@ -196,6 +197,27 @@ def test_watching_follows_a_table_and_outlives_an_error(folder):
         finally:
             process.kill()
     assert (folder / ".log").read_text().count("error:") == 1
+
+
+def test_watching_notices_a_newly_named_file_that_is_saved_during_the_work(folder, monkeypatch):
+    rounds = []
+
+    def work():
+        rounds.append(None)
+        (folder / "new.csv").write_text(TABLE)
+        os.utime(folder / "new.csv", ns=(time.time_ns(),) * 2)
+        return [folder / "new.csv"]
+
+    def pause(_):
+        pauses.append(None)
+        if len(pauses) == 2:
+            raise KeyboardInterrupt
+
+    pauses = []
+    monkeypatch.setattr(time, "sleep", pause)
+    with pytest.raises(KeyboardInterrupt):
+        watch(work, [])
+    assert len(rounds) == 2
 
 
 @pytest.mark.parametrize("tag", ["pt-BR", "pt_BR"])
