@@ -45,7 +45,7 @@ def unused_names(product: CheckedProduct) -> Iterator[Diagnostic]:
         if name not in used and definition.span.source is product.source:
             kind = "input" if definition.is_input else "let"
             cause = Message("product.unused_name", kind=kind, name=name)
-            yield warning(f"unused-{kind}", (cause), definition.name.span)
+            yield warning(f"unused-{kind}", cause, definition.name.span)
 
 
 def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
@@ -57,7 +57,7 @@ def unused_lives(product: CheckedProduct) -> Iterator[Diagnostic]:
     for life in product.clauses.lives:
         if used.isdisjoint((life.name.name, None)):
             name = life.name.name
-            yield warning("unused-life", (Message("product.unused_life", name=name)), life.name.span)
+            yield warning("unused-life", Message("product.unused_life", name=name), life.name.span)
 
 
 def _lives_in(part: object) -> Iterator[str | None]:
@@ -139,7 +139,7 @@ def _premiums_after_death(run: Run, payments: Payments) -> Iterator[Diagnostic]:
                 "premium-after-death",
                 cause,
                 flow.when.span,
-                (Message("product.stop_at_death", keyword=keyword, status=model.words(0))),
+                Message("product.stop_at_death", keyword=keyword, status=model.words(0)),
             )
 
 
@@ -153,7 +153,7 @@ def _premiums_after_cover(run: Run, payments: Payments) -> Iterator[Diagnostic]:
         slack = -INSTANT if isinstance(flow.when, s.InAdvance) else INSTANT
         if flow.sign < 0 and end_of(flow) > end + INSTANT and _last_date(rows) > max(end + slack, INSTANT):
             cause = Message("product.premiums_outlast_cover", end=end)
-            yield warning("premiums-outlast-cover", (cause), flow.when.span)
+            yield warning("premiums-outlast-cover", cause, flow.when.span)
 
 
 def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
@@ -175,7 +175,7 @@ def _negative_reserves(run: Run, payments: Payments) -> Iterator[Diagnostic]:
             others=len(negative) - 1,
         )
         cause = Message("product.avoid_negative_reserve")
-        yield warning("negative-reserve", message, premiums[0].statement.span, (cause))
+        yield warning("negative-reserve", message, premiums[0].statement.span, cause)
 
 
 class Review(NamedTuple):

@@ -129,7 +129,7 @@ class ClauseChecker:
                     else Message("product.closed_moves_all", source=source, target=target)
                 )
                 cause = Message("product.stop_with_select")
-                self._resolver.diagnostics.append(warning("closed-not-death", effect, node.span, (cause)))
+                self._resolver.diagnostics.append(warning("closed-not-death", effect, node.span, cause))
             waiting += [
                 (part, is_scale or (isinstance(node, r.Improved) and place == 1))
                 for place, part in enumerate(node.parts)
@@ -221,10 +221,10 @@ class ClauseChecker:
             if event and Name(node.life) in event.lives and (event.order or node.state in ("alive", "dead")):
                 help = Message("product.order_of_deaths")
                 cause = Message("product.event_tests_own_life", life=node.life, state=node.state)
-                self._resolver.fault((cause), node.span, help if event.order else None)
+                self._resolver.fault(cause, node.span, help if event.order else None)
             if isinstance(when, s.Annuity) and node.state in self._names.exits[node.life]:
                 cause = Message("product.endless_state", state=node.state)
-                self._resolver.diagnostics.append(warning("endless-state", (cause), node.span))
+                self._resolver.diagnostics.append(warning("endless-state", cause, node.span))
 
 
 def fractional_words(clauses: Clauses) -> str:

@@ -139,7 +139,7 @@ class _Checker:
             self.diagnostics += places.misplaced(default.expression, places.FIXED)
             if early := sorted(names_in(default.expression) & later):
                 cause = Message("product.default_uses_later", name=name, later=early[0])
-                resolver.fault((cause), definition.value.span)
+                resolver.fault(cause, definition.value.span)
             if default.type in ("number", "text"):
                 self._names.inputs[name] = default.type
             elif default.type != "unknown":
@@ -208,7 +208,7 @@ class _Checker:
                 and "%" not in expected.text
             ):
                 cause = Message("product.absolute_tolerance", within=within.text, expected=expected.text)
-                self.diagnostics.append(warning("absolute-tolerance", (cause), within))
+                self.diagnostics.append(warning("absolute-tolerance", cause, within))
         if test.solving:
             self._input_type(test.solving.name)
         settings = [
@@ -243,4 +243,4 @@ class _Checker:
             used = resolver.used | names_in(*(each for line in self._own for each in s.expressions_in(line)))
             for unused in [each for key, each in _lets(basis.statements).items() if key not in used]:
                 cause = Message("product.unused_assumption", name=unused.name.name)
-                self.diagnostics.append(warning("unused-assumption", (cause), unused.span))
+                self.diagnostics.append(warning("unused-assumption", cause, unused.span))

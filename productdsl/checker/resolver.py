@@ -148,7 +148,7 @@ class Resolver:
         self.used.add(name)
         if name in VARIABLES and (name in self.lets or name in self.names.inputs):
             cause = Message("product.hidden_name", name=name)
-            self.diagnostics.append(warning("hidden-name", (cause), node.span))
+            self.diagnostics.append(warning("hidden-name", cause, node.span))
         # Inside a basis's own `let rate = rate + 1%`, the name still means the product's.
         replacement = self._replaced.get(name)
         if replacement and not (self._open and self._open[-1] is replacement):

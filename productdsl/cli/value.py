@@ -125,4 +125,4 @@ def _warn(run: "FileRun", notes: list[str]) -> None:
         [*records.warnings.values(), *run.totals.warnings.values(), *run.unknown_texts.warnings()]
     )
     if not run.file.columns.headers:
-        show_diagnostics([warning("no-columns", (Message("commands.value.no_columns", path=records.path)))])
+        show_diagnostics([warning("no-columns", Message("commands.value.no_columns", path=records.path))])

@@ -126,7 +126,7 @@ def _check_size(expression: Expression) -> None:
         if count > limits.EXPRESSION_NODES:
             break
     if level:
-        raise error((Message("product.followers_too_large")), expression.span)
+        raise error(Message("product.followers_too_large"), expression.span)
 
 
 MIRRORED: dict[s.Relator, s.Relator] = {"=": "=", "<=": ">=", ">=": "<="}

@@ -84,7 +84,7 @@ class Population:
             values.append(valued.values[0])
         if first:
             cause = Message("testing.diff.mend_rows", source=product.source.name)
-            raise refusal(first, rows - sum(map(len, values)), rows, (cause))
+            raise refusal(first, rows - sum(map(len, values)), rows, cause)
         if not rows:
             raise error(Message("testing.diff.no_policies", path=path))
         self.warnings += [*file.records.warnings.values(), *unknown_texts.warnings()]

@@ -251,7 +251,7 @@ class Calculator:
             for other in others.get(text.strip().casefold(), ()):
                 if text != other:
                     cause = Message("calculation.texts_nearly_equal", text=text, other=other)
-                    self.check((left == text) & (right == other), active, node, (cause))
+                    self.check((left == text) & (right == other), active, node, cause)
         return compare(left, right)
 
 

@@ -49,7 +49,7 @@ def _summed(node: Sum, evaluator: Evaluator) -> Floats:
         hopeless = last >= limits.HORIZON_YEARS
         hopeless[rows] |= (last[rows] > SETTLES_BY) & (late >= sizes[rows] / 2)
         cause = Message("calculation.profits_diverge", limit=limits.HORIZON_YEARS)
-        refuse(unsettled & hopeless, size, (cause), node.span)
+        refuse(unsettled & hopeless, size, cause, node.span)
         rows, first = np.flatnonzero(unsettled), last + 1
         last = np.minimum(np.minimum(2 * last + 1, end), limits.HORIZON_YEARS)
     return totals

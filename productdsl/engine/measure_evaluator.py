@@ -139,7 +139,7 @@ class MeasureEvaluator(Calculator):
         years = self.inputs.column(node.name, node) if isinstance(node, Name) else self.evaluate(node)
         if np.min(years) < 0:
             cause = Message("calculation.asked_before_issue")
-            self.check(years < -1e-10, True, node if node.span else measure, (cause), years)
+            self.check(years < -1e-10, True, node if node.span else measure, cause, years)
         if np.ndim(years) and years.dtype.kind in "iu" and years.max() <= limits.HORIZON_YEARS:
             return np.multiply(years, YEAR, dtype=np.int64), 0
         ticks = to_ticks(years, self.size, node.span or measure.span)

@@ -254,7 +254,7 @@ class Search:
             return Diagnostic(cause, root.span, help)
         if len(crossings):
             cause = Message("calculation.jumps_past_target", unknown=root.words, crossing=crossings[0])
-            return Diagnostic((cause), root.span)
+            return Diagnostic(cause, root.span)
         if not len(tried) and row in self._faults:
             return self._faults[row]
         if root.operator != "=" and np.any(gaps <= 0):

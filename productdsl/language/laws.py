@@ -2,6 +2,9 @@
 
 The engine evaluates these formulas, the workbook prints them into cells, and the report typesets the forces. Only the
 simulation has its own. In a law, `x` is the age, and `integral` is that of the force from `x` to `x + h`.
+
+A formula may use arithmetic, `exp`, `ln`, `sqrt`, `min` and `max`. `h` can be a tenth of a millisecond, so an integral
+that subtracts two nearly equal numbers needs a form that keeps its digits, in `engine/assumptions/evaluate_laws.py`.
 """
 
 import math

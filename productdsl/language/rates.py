@@ -146,8 +146,10 @@ class Chosen(RatesNode):
     second: "Rates"
 
 
-Sourced = Table | SoaTable | ListByYear | ListByAge | YearlyRate | Force | OnLaw
-Rates = Sourced | Closed | Scaled | Shifted | Blended | Select | Ultimate | Improved | Chosen
+Rates = (
+    Table | SoaTable | ListByYear | ListByAge | YearlyRate | Force | OnLaw
+    | Closed | Scaled | Shifted | Blended | Select | Ultimate | Improved | Chosen
+)  # fmt: skip
 
 
 def is_force(rates: Rates) -> bool:

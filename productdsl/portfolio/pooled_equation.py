@@ -28,7 +28,7 @@ def pooled_equation(program: Program, columns: Collection[str]) -> Root:
         raise error(Message("portfolio.pool.unknown_given", name=name))
     if varying := _resting_on(program, columns) & names_in(*root.between, solve.rounded_to):
         cause = Message("portfolio.pool.range_varies", unknown=root.words, varying=sorted(varying))
-        raise error((cause), solve.span)
+        raise error(cause, solve.span)
     target = solve.target
     if target is None:
         return root

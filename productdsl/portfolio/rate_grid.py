@@ -52,7 +52,7 @@ def read_axes(
 
 def check_size(cells: int, span: Span | None = None) -> None:
     if cells > limits.GRID_CELLS:
-        raise error((Message("portfolio.grid.too_large", limit=limits.GRID_CELLS)), span)
+        raise error(Message("portfolio.grid.too_large", limit=limits.GRID_CELLS), span)
 
 
 def _numbers(items: list[str], span: Span) -> Value:

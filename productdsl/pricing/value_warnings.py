@@ -54,7 +54,7 @@ def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
                 growth = at.value(node.arguments[place], False)
                 if (low := _first(growth, growth < 0.5)) is not None:
                     cause = Message("calculation.falling_force", growth=low)
-                    yield warning("falling-force", (cause), node.span)
+                    yield warning("falling-force", cause, node.span)
             case _:
                 continue
     for rate, kind, size in rates:
@@ -116,9 +116,7 @@ def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]
                 name=name,
                 value=negative,
             )
-            yield warning(
-                "negative-solution", cause, program.solve.span, (Message("calculation.check_signs"))
-            )
+            yield warning("negative-solution", cause, program.solve.span, Message("calculation.check_signs"))
 
 
 def known_texts(product: CheckedProduct, name: str) -> set[str]:

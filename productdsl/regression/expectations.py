@@ -43,7 +43,7 @@ class Check(NamedTuple):
             cause = Message(
                 "testing.difference", actual=self.actual - self.expected, tolerance=self.tolerance
             )
-            return Diagnostic(_missed(expected, self.actual), self.expectation.span, (cause))
+            return Diagnostic(_missed(expected, self.actual), self.expectation.span, cause)
         return Diagnostic(_missed(f"{relation.operator} {expected}", self.actual), self.expectation.span)
 
 

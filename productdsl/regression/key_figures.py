@@ -130,7 +130,7 @@ def grid_of(product: CheckedProduct) -> list[dict[str, Setting]]:
     size = prod(len(axis.values) for axis in axes)
     if size > limits.SNAPSHOT_CELLS:
         cause = Message("testing.snapshot.too_large", size=size, limit=limits.SNAPSHOT_CELLS)
-        raise error((cause), axes[-1].span)
+        raise error(cause, axes[-1].span)
     names = [axis.name.name for axis in axes]
     cells = [
         from_expressions(product, zip(names, values, strict=True))

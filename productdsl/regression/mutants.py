@@ -249,6 +249,10 @@ def _written_figures(node: Expression) -> tuple[Expression, ...]:
             return node.parts
         case r.ListByYear() | r.YearlyRate() | r.Force() | r.Scaled() | r.Blended():
             return node.parts
+        case r.Table() | r.SoaTable() | r.ListByAge():
+            return ()
+        case r.RatesNode():
+            raise unhandled(node)
         case _:
             return ()
 

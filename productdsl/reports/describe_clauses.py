@@ -5,7 +5,7 @@ from typing import assert_never
 
 from productdsl.checker.places import built_in
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.stated_formulas import Parameter, stated
+from productdsl.compiler.parse_laws import Parameter, stated
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, Variable, unhandled, walk

@@ -95,6 +95,7 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     source = piece.source
     terminals = sorted(name for name in accepted if name != "$END")
     words = [parser().get_terminal(name).pattern.value for name in terminals if name not in _TOKEN_KINDS]
+    words.sort(key=lambda word: "-" in word[1:])
     time = _TIME.match(piece.text) if "YEARS" in accepted else None
     if position is None:
         span = Span(source, piece.end, piece.end + 1)
@@ -211,7 +212,7 @@ def doubtful_numbers(
     for node in walk(expression):
         if isinstance(node, Number) and node.span and thousands.fullmatch(node.span.text):
             cause = Message("syntax.read_as_decimal", text=node.span.text, value=node.value)
-            yield warning("number-format", (cause), node.span, _POINT_HELP)
+            yield warning("number-format", cause, node.span, _POINT_HELP)
         if isinstance(node, UnresolvedCall):
             first = next(_commas_between_digits(node), None)
             if first and (first.severity == "error" or calls is None or node.function in calls):

@@ -208,3 +208,10 @@ benefit 1 on death of x within 1 year paid at end of month
 def test_a_last_row_with_another_separator_is_no_footnote(read, last):
     write("q.csv", listing(Q) + last)
     assert "a row of figures in one cell" in refusal(f"life x aged 40 on closed({read})\n{ANNUITY}")
+
+
+@pytest.mark.parametrize("method", ["", "fractional udd", "fractional constant_force"])
+@pytest.mark.parametrize("law", ["makeham(-0.01, 0.00005, 1.1)", "scaled(makeham(-0.01, 0.00005, 1.1), 2)"])
+def test_a_negative_force_is_refused_under_every_method(law, method):
+    text = f"life x aged 40 on {law}\ninterest 3%\n{method}\nbenefit 1 at 5 years if x is alive"
+    assert "negative" in refusal(text)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from productdsl.diagnostics import Diagnostic, Source, Span
+from productdsl.language.builtins import BUILT_INS
 from productdsl.messages import FOLDER, Message, catalogue, listed, say
 
 OF_REPORTS = ("report", "workbook")
@@ -85,6 +86,13 @@ def test_reports_have_the_same_entries_and_fields_in_both_languages(area):
         for language in ("en", "pt")
     )
     assert english == portuguese
+
+
+def test_every_built_in_has_its_words():
+    wanted = {f"{name}.{part}" for name in BUILT_INS for part in ("usage", "meaning")}
+    assert wanted - catalogue("builtins").keys() == set()
+    rates = {f"mortality.{name}" for name, each in BUILT_INS.items() if each.gives == "mortality"}
+    assert rates - catalogue("report").keys() == set()
 
 
 def test_each_cause_that_a_report_translates_is_a_message():

@@ -20,7 +20,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
-from productdsl.engine.assumptions import from_tree as rates
+from productdsl.engine.assumptions import build_mortality as rates
 from productdsl.language.expressions import Name, Number, names_in, walk
 from productdsl.language.rates import ListByAge, ListByYear
 from productdsl.pricing.load import load_product

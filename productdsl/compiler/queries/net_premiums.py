@@ -17,7 +17,7 @@ def net_share(values: Values, cost: Expression = ZERO, time: Expression = ZERO) 
     then = values.at_issue.at(time)
     premiums = then.named("premiums")
     share = divide(add(then.named("benefits"), cost), premiums, values.span)
-    return require(call("!=", premiums, ZERO), (Message("product.no_premiums")), share, values.span)
+    return require(call("!=", premiums, ZERO), Message("product.no_premiums"), share, values.span)
 
 
 def modified_reserve(values: Values, share: Expression) -> Expression:
@@ -27,7 +27,7 @@ def modified_reserve(values: Values, share: Expression) -> Expression:
 def preliminary_term_reserve(values: Values) -> Expression:
     reserve = modified_reserve(values, net_share(values, time=ONE))
     later = require(
-        call(">=", values.time, ONE), (Message("product.preliminary_first_year")), reserve, values.span
+        call(">=", values.time, ONE), Message("product.preliminary_first_year"), reserve, values.span
     )
     return choose(call("==", values.time, ZERO), ZERO, later)
 

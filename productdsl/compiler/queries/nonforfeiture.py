@@ -64,7 +64,7 @@ def once_refunds_end(values: Values, bought: Expression) -> Expression:
     left = _value(
         values, clauses, [*(flow for flow in clauses.flows if flow.kind == "premium"), *refunds]
     ).outgo()
-    return require(call("==", left, ZERO), (Message("product.paid_up_with_refund")), bought, values.span)
+    return require(call("==", left, ZERO), Message("product.paid_up_with_refund"), bought, values.span)
 
 
 def _value(values: Values, clauses: Clauses, flows: list[s.Flow] | None = None) -> Values:

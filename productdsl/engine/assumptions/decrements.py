@@ -115,12 +115,12 @@ class Decrement:
         return Diagnostic(cause, self.statement.rates.span, help)
 
 
-Rates = tuple[Decrement, Floats | None]
+WithRates = tuple[Decrement, Floats | None]
 """A transition with its rates by year and policy, or None where it follows a law exactly."""
 ByState = dict[str, Truths]
 
 
-def closing_of(moves: Sequence[Rates], years: Integers) -> tuple[dict[str, Integers], Integers]:
+def closing_of(moves: Sequence[WithRates], years: Integers) -> tuple[dict[str, Integers], Integers]:
     """From when each state keeps nobody, and when the life has left them all. NEVER if not within `years`."""
     first: dict[str, Integers] = {each.source[1]: NEVER for each, _ in moves}
     for each, rates in moves:

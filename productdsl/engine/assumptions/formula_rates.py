@@ -7,11 +7,11 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.checker.places import built_in
+from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.mortality import End, Mortality
-from productdsl.engine.assumptions.stated_formulas import evaluated
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, Whole, item
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, Whole, anywhere, item
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.language.expressions import Call, Expression, Variable, walk
@@ -41,6 +41,8 @@ class ByLaw(Mortality):
 
     def hazard(self, age: Numbers, time: Numbers, length: Numbers) -> Floats:
         hazard = self._stated(self.law.integral, age + time, h=length)
+        if anywhere(negative := hazard < 0):
+            hazard = np.where(negative, np.nan, hazard)
         if self.law.place_of(LAST_AGE) is None:
             return hazard
         return np.where((self.last_age() - age - time - length) * YEAR < 1, np.inf, hazard)

@@ -6,8 +6,8 @@ from typing import assert_never
 import numpy as np
 
 from productdsl.compiler.contract import Contract
+from productdsl.engine.assumptions.build_mortality import mortality_of
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement, Spreading, closing_of
-from productdsl.engine.assumptions.from_tree import mortality_of
 from productdsl.engine.assumptions.mortality import Mortality, Table
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Floats, Integers, Whole, anywhere, collapsed, item

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from productdsl.engine.assumptions.stated_formulas import evaluated
+from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Whole, item
 from productdsl.language.laws import BLENDED_RATE, IMPROVEMENT, RATE_IN_PART_OF_YEAR, SCALED_RATE
 from productdsl.messages import Message

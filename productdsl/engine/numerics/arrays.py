@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 Numbers = float | NDArray[np.floating[Any]] | Whole
 Integers = int | Whole
 Truths = bool | np.bool_ | Mask
+"""These three allow a plain Python value too."""
 Value = NDArray[Any]
 """Of an expression: numbers, texts or truths, as its checked type says. One that is shared is a NumPy scalar."""
 

@@ -79,7 +79,7 @@ class CashflowTable:
         history = {each % model.life_state_count for each in model.before([state])} & model.after([0])
         result: Integers = state
         for index, test in enumerate(model.tests):
-            tested, passing = pick(self.plan.test_times[index], column), model.where(test.status)
+            tested, passing = pick(self.plan.proviso_times[index], column), model.where(test.status)
             outcomes = {each in passing for each in history | {state}}
             if len(outcomes) > 1:
                 ends = reduce(np.maximum, (each.end for each in self.plan.dates if each.flow.test == index))

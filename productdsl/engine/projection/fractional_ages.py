@@ -5,8 +5,8 @@ from typing import NamedTuple, assert_never
 import numpy as np
 
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
+from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
-from productdsl.engine.assumptions.stated_formulas import evaluated
 from productdsl.engine.numerics.arrays import AtNodes, ByStep, Floats, Integers, Numbers, Whole, anywhere
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
 from productdsl.engine.numerics.ticks import YEAR
@@ -166,7 +166,7 @@ class Hazards:
             return Hazard(np.where(due, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
         if each.method == "constant_force":
             cause = Message("calculation.dependent_sum_is_one")
-            refuse((gone == 1) & (ending == 0), self._size, (cause), each.statement.span, USE_UDD)
+            refuse((gone == 1) & (ending == 0), self._size, cause, each.statement.span, USE_UDD)
         together, share = self._spread(each, gone, nodes), np.where(gone > 0, rates[index] / gone, 0.0)
         if len(earlier) == 1:
             return together

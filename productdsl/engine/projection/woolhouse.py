@@ -8,9 +8,9 @@ import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine.assumptions.decrements import Decrement
+from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.assumptions.lives import Lives
-from productdsl.engine.assumptions.stated_formulas import evaluated
 from productdsl.engine.numerics import state_matrices
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths
 from productdsl.engine.numerics.state_matrices import Vector, add_to

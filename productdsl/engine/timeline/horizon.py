@@ -202,7 +202,7 @@ class Horizon:
 def refuse_endless(diverges: Truths, unsettled: Truths, size: int, dates: Dates) -> None:
     span = dates.flow.when.span
     refuse(diverges, size, Message("calculation.diverges"), span)
-    refuse(unsettled, size, (Message("calculation.converges_slowly", limit=limits.HORIZON_YEARS)), span)
+    refuse(unsettled, size, Message("calculation.converges_slowly", limit=limits.HORIZON_YEARS), span)
 
 
 def _last_that_counts(log_sizes: Floats) -> Whole:

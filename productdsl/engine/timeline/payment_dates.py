@@ -166,7 +166,7 @@ def moment_of(node: Expression, inputs: Inputs) -> Whole:
         inputs.size,
         lambda row: Message("calculation.before_issue", years=item(years, row)),
         node.span,
-        (Message("calculation.hold_at_issue")),
+        Message("calculation.hold_at_issue"),
     )
     return ticks
 
@@ -211,12 +211,12 @@ def _period_of(flow: Cashflow, inputs: Inputs) -> Floats:
     return np.where(ticks % MONTH == 0, ticks, years * YEAR)
 
 
-def test_times(contract: Contract, dates: list[Dates], inputs: Inputs) -> list[Whole]:
+def proviso_times(contract: Contract, dates: list[Dates], inputs: Inputs) -> list[Whole]:
     times = [moment_of(test.time, inputs) for test in contract.model.tests]
     for each in dates:
         if each.flow.test is not None:
             cause = Message("calculation.tested_after_payment")
-            refuse(times[each.flow.test] > each.first, inputs.size, (cause), each.flow.when.span)
+            refuse(times[each.flow.test] > each.first, inputs.size, cause, each.flow.when.span)
     for premium, test, use in contract.ends_by_test:
         cause = Message("calculation.premiums_after_test")
         refuse(dates[premium].last_by(NEVER) > times[test], inputs.size, cause, use.span)

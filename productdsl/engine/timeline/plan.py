@@ -17,7 +17,7 @@ from productdsl.engine.numerics.arrays import Integers, Mask, Numbers, Truths, V
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Split, refuse, shared, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
 from productdsl.engine.timeline.horizon import Horizon
-from productdsl.engine.timeline.payment_dates import Dates, SeriesDates, SingleDate, dates_of, test_times
+from productdsl.engine.timeline.payment_dates import Dates, SeriesDates, SingleDate, dates_of, proviso_times
 from productdsl.engine.timeline.time_steps import Progression
 from productdsl.language import statements as s
 from productdsl.language.expressions import walk
@@ -95,7 +95,7 @@ class Plan:
     def __init__(self, contract: Contract, inputs: Inputs, needs: Needs) -> None:
         self.contract, self.inputs, self.needs, self.size = contract, inputs, needs, inputs.size
         self.dates = [dates_of(flow, inputs) for flow in contract.flows]
-        self.test_times = test_times(contract, self.dates, inputs)
+        self.proviso_times = proviso_times(contract, self.dates, inputs)
         self.reach: Whole = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
         """The end of the last window, whoever lives."""
         latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
@@ -168,7 +168,7 @@ class Plan:
             self.duration = np.maximum(self.duration, np.minimum(end, dates.end))
             extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
             self.horizon = np.maximum(self.horizon, extent)
-            until = extent if flow.test is None or flow.when.status else self.test_times[flow.test]
+            until = extent if flow.test is None or flow.when.status else self.proviso_times[flow.test]
             for life in range(len(self.followed)) if self.contract.pays_own_reserve else flow.lives:
                 self.followed[life] = np.maximum(self.followed[life], until)
         self.followed = [np.minimum(*pair) for pair in zip(self.followed, horizon.life_ends, strict=True)]
@@ -184,13 +184,13 @@ class Plan:
         continuous = self.values_at_nodes and isinstance(flow.when, s.Continuous)
         cannot(continuous, "no_reserve_between")
         if flow.test is not None:
-            tested = self.test_times[flow.test]
+            tested = self.proviso_times[flow.test]
             cannot((tested % YEAR != 0) | (tested > dates.start), "test_date")
 
     def calendar(self) -> tuple[list[Progression], list[Value]]:
         """The dates that must be knots: those that recur, and single ones."""
         progressions = [Progression(first, YEAR, NEVER) for first in (0, *self.needs.offsets)]
-        points = [*self.test_times]
+        points = [*self.proviso_times]
         for dates, stop in zip(self.dates, self.stops, strict=True):
             points += [dates.start, stop]
             progressions += dates.recurring(stop)

@@ -53,7 +53,7 @@ def at_fixed_point(build: Callable[[Reserves], CashflowTable], interest: Interes
     contract = table.contract
     summand = contract.summands[contract.reserve_summands[0]]
     cause = Message("calculation.no_fixed_point")
-    refuse(unsettled, table.size, (cause), contract.flows[summand.flow].statement.amount.span)
+    refuse(unsettled, table.size, cause, contract.flows[summand.flow].statement.amount.span)
     return table
 
 
@@ -77,7 +77,7 @@ class _Reserves:
         ticks = np.rint(time * YEAR).astype(np.int64)
         # Had the contract stayed in force, it would have passed or failed the tests up to the payment as it was.
         then: Integers = state
-        for index, tested in enumerate(table.plan.test_times):
+        for index, tested in enumerate(table.plan.proviso_times):
             if state in model.where(model.tests[index].status) and not model.has_flag(state, index):
                 then = then + model.flag(index) * ((steps.start < tested) & (tested <= ticks))
         total = np.zeros((model.size, *self._values.shape[2:]))
@@ -128,11 +128,9 @@ def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Floats]) -> Transit
             # A step cannot hold much more than one expected move, so this many will be needed.
             moves = np.min(hazard.force, axis=0) * steps.length
             cause = Message("calculation.force_too_large")
-            refuse(
-                moves.sum(axis=0) > limits.PAYMENT_DATES, plan.size, (cause), decrement.statement.rates.span
-            )
+            refuse(moves.sum(axis=0) > limits.PAYMENT_DATES, plan.size, cause, decrement.statement.rates.span)
             plan.fit(moves.sum(axis=0), slack=3)
-    return TransitionProbabilities(plan.contract.model, steps, each, plan.test_times)
+    return TransitionProbabilities(plan.contract.model, steps, each, plan.proviso_times)
 
 
 def _table(
@@ -197,6 +195,6 @@ def _rough_amounts(table: CashflowTable, interest: Interest | None, switch_gaps:
         if anywhere(last_tick := its & (steps.ticks == 1)):
             huge = np.abs(payment.amount).max(axis=0) > 1e3 * time_steps.mean_size(payment.amount, steps)
             amount = contract.flows[contract.summands[payment.summand].flow].statement.amount
-            refuse(last_tick & huge, table.size, (Message("calculation.amount_unbounded")), amount.span)
+            refuse(last_tick & huge, table.size, Message("calculation.amount_unbounded"), amount.span)
         rough |= its
     return rough

@@ -295,7 +295,7 @@ def distribution(outgo: Outgo, start: Integers, span: Span | None) -> Distributi
                     probabilities * probability[..., step, None, :],
                 )
                 if target == OUT_OF_REACH:
-                    refuse(outcome[1] > 0, size, (Message("calculation.loss_out_of_reach")), span, _HELP)
+                    refuse(outcome[1] > 0, size, Message("calculation.loss_out_of_reach"), span, _HELP)
                 elif target in (SETTLED, SETTLED_AT_NODES):
                     (ended if target == SETTLED else timed).append(outcome)
                     count += outcome[0].size // size
@@ -316,7 +316,7 @@ def _fit(count: int, size: int, span: Span | None) -> None:
     if count * size > limits.LOSS_OUTCOMES:
         split_to_fit(8 * count, size, limits.LOSS_OUTCOMES)
         cause = Message("calculation.too_many_outcomes", limit=limits.LOSS_OUTCOMES)
-        refuse(True, size, (cause), span, _HELP)
+        refuse(True, size, cause, span, _HELP)
 
 
 def _merged(outcomes: list[Outcomes], scale: Floats) -> Outcomes:

@@ -48,7 +48,7 @@ class Discounted:
                 steps.end <= table.plan.horizon
             )
             cause = Message("calculation.interest_too_steep")
-            refuse(steep, self.size, (cause), table.contract.clauses.interest.span)
+            refuse(steep, self.size, cause, table.contract.clauses.interest.span)
 
     def _own(self, values: Value) -> Value:
         return values if self._columns is None else pick(values[..., : self.count, :], self._columns)

@@ -175,7 +175,7 @@ def _doubt(product: CheckedProduct, header: str, defaults: Mapping[str, str]) ->
     for name, default in defaults.items():
         if resembles(header, name) and is_identifier(name) >= is_identifier(header):
             cause = Message("portfolio.column_like_input", header=header, name=name, default=default)
-            return SuspectColumn(header, (cause), name)
+            return SuspectColumn(header, cause, name)
     for name in product.resolver.lets:
         if fold(header) == fold(name):
             return SuspectColumn(header, Message("portfolio.column_like_let", header=header, name=name))
@@ -267,5 +267,5 @@ class UnknownTexts:
                     known=sorted(self._known[name]),
                     name=name,
                 )
-                found.append(warning("unknown-text", (cause)))
+                found.append(warning("unknown-text", cause))
         return found

@@ -65,7 +65,7 @@ def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
         # pandas and R save row numbers under a blank heading, ahead of the real keys.
         ordinals = [key - keys[0][0] for key, _ in keys] == list(range(len(keys))) and keys[0][0] in (0, 1)
         if ordinals and len(figures.columns) > 2:
-            raise grid.error(figures.rows[0], column, (Message("tables.look_up.row_numbers")))
+            raise grid.error(figures.rows[0], column, Message("tables.look_up.row_numbers"))
     return dict(sorted(keys))
 
 

@@ -72,7 +72,7 @@ def read_ages(figures: Figures, column: int | None, beside: list[int]) -> Ages:
                 if label
                 else Message("tables.no_age", limit=limits.TABLE_AGE)
             )
-            raise figures.grid.error(row, column, cause, (Message("tables.one_row_an_age")))
+            raise figures.grid.error(row, column, cause, Message("tables.one_row_an_age"))
         keys.append((int(value), row))
         if match and match[2]:
             open_rows[int(value)] = row
@@ -99,7 +99,7 @@ def _counted_ages(figures: Figures) -> Ages:
     if rows == figures.layout.body:
         for above, row in pairwise(rows):
             if grid.lines[row] != grid.lines[above] + 1:
-                raise grid.error(row, 0, (Message("tables.blank_row")))
+                raise grid.error(row, 0, Message("tables.blank_row"))
     figures.notes.append(say("tables.notes.first_age", first=first))
     return Ages(dict(enumerate(rows, first)))
 
@@ -136,7 +136,7 @@ class Column:
     def probabilities(self, scale: int | None) -> dict[int, float]:
         if (period := shorter_period(self.name, self.figures.asides)) and not self.figures.said_yearly:
             cause = Message("tables.not_yearly", period=period, add=add("per year"))
-            raise self.fault(min(self.values), (cause))
+            raise self.fault(min(self.values), cause)
         values = {age: value for age, value in self.values.items() if age != self.ages.open_group}
         bare = {age for age in values if not has_unit(self.figures.text(self.ages.rows[age], self.index))}
         if scale is None:
@@ -158,7 +158,7 @@ class Column:
         kind, first = kind_of(self.name), min(self.values)
         figures = list(self.values.values())
         if kind == "other":
-            raise self.fault(first, (Message("tables.not_qx", name=self.name, add=add("as qx"))))
+            raise self.fault(first, Message("tables.not_qx", name=self.name, add=add("as qx")))
         if kind == "lx" and "L" in self.name and "l" not in self.name and first == 0 and figures[0] % 100:
             raise self.fault(first, Message("tables.years_lived", name=self.name), add("as lx"))
         if kind in ("lx", "px"):
@@ -169,7 +169,7 @@ class Column:
             return "lx"
         if falls and figures[0] > 0.5 * (scale or 1) and (steadily or figures[0] <= (scale or 1)):
             cause = Message("tables.may_be_survival", name=self.name)
-            raise self.fault(first, (cause), add("as lx", "as px", "as qx"))
+            raise self.fault(first, cause, add("as lx", "as px", "as qx"))
         return "qx"
 
     def _stated_scale(self, values: list[float]) -> int:
@@ -180,13 +180,13 @@ class Column:
         scale = stated_scale(self.name) or next(in_notes, None)
         if scale is None and values and any(map(rates_in_percent, asides)):
             cause = Message("tables.percent_in_note", name=self.name)
-            raise self.fault(min(self.values), (cause), add("percent", "as written"))
+            raise self.fault(min(self.values), cause, add("percent", "as written"))
         if scale is None or not values:
             return 1
         if max(values) <= 1:
             # Excel keeps 0.002 in a cell that shows 0.2%, under a heading that says %.
             cause = Message("tables.scale_unlikely", scale=scale_hint(scale), name=self.name)
-            raise self.fault(min(self.values), (cause), add(scale_hint(scale), "as written"))
+            raise self.fault(min(self.values), cause, add(scale_hint(scale), "as written"))
         return scale
 
     def _from_survivors(self) -> dict[int, float]:
@@ -235,7 +235,7 @@ def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
     if series.rates[-1] == 0 and series.rates.any() and not hints.take("keep zeros"):
         last = series.first_age + int(series.rates.nonzero()[0][-1])
         cause = Message("tables.trailing_zeros", last=last)
-        raise column.fault(last + 1, (cause), add("keep zeros", f"to age {last}"))
+        raise column.fault(last + 1, cause, add("keep zeros", f"to age {last}"))
     name = file if hinted is None else f"{file}, {column.name}"
     notes = (*figures.notes, *series.notes, *_open_group_note(ages))
     return RateTable(name, file, series.first_age, series.rates, notes=notes)

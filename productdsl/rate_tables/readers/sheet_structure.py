@@ -181,7 +181,7 @@ def _check_widths(grid: Grid, header: range, body: list[int]) -> None:
             cause = Message("tables.too_many_cells", count=len(cells), width=width)
             raise grid.error(row, width, cause, help)
         if len(cells) < width and len(cells) > 1 and grid.delimiter == csv_dialect.ALIGNED:
-            raise grid.error(row, 0, (Message("tables.cells_missing", count=len(cells), width=width)))
+            raise grid.error(row, 0, Message("tables.cells_missing", count=len(cells), width=width))
 
 
 def hinted_sheet(data: bytes, name: str, hints: Hints) -> Grid:
@@ -249,7 +249,7 @@ class Figures:
             if not any(cell_values.shown_mark(self.text(each, column)) == mark for each in self.rows):
                 cause = Message("files.but", doubt=cell_values.borrowed(text, mark), reason=reason)
                 raise self.grid.error(
-                    row, column, cause, (Message("tables.confirm_mark", add=add(f"decimal {mark}")))
+                    row, column, cause, Message("tables.confirm_mark", add=add(f"decimal {mark}"))
                 )
             self._settled.add(column)
 

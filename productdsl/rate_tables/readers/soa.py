@@ -245,7 +245,7 @@ class _Reader:
             self.parser.Parse(self.source.text.encode(), True)
         except expat.ExpatError as fault:
             cause = Message("tables.xml.malformed", reason=expat.ErrorString(fault.code))
-            raise self.fault((fault.lineno, fault.offset), (cause), None) from None
+            raise self.fault((fault.lineno, fault.offset), cause, None) from None
         return self.publication
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from productdsl.compiler.contract import doubtful_parts
 from productdsl.compiler.nodes import Refusal
-from productdsl.compiler.stated_formulas import Parameter, stated
+from productdsl.compiler.parse_laws import Parameter, stated
 from productdsl.engine.arithmetic import ROUNDING
 from productdsl.engine.numerics import quadrature
 from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable, unhandled, walk

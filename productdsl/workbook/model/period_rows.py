@@ -11,7 +11,7 @@ from productdsl.compiler.contract import changes_with_time
 from productdsl.compiler.measures import Measure
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.numerics.ticks import YEAR, round_up, to_ticks
-from productdsl.engine.timeline.payment_dates import dates_of, test_times
+from productdsl.engine.timeline.payment_dates import dates_of, proviso_times
 from productdsl.engine.timeline.plan import by_woolhouse, needs_nodes, varies_inside
 from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language import rates as r
@@ -41,7 +41,7 @@ class Periods:
         self.contract = contract = parameters.contract
         inputs = parameters.run.evaluator.inputs
         self.dates = [dates_of(flow, inputs) for flow in contract.flows]
-        self.tests = [whole_number(each) for each in test_times(contract, self.dates, inputs)]
+        self.tests = [whole_number(each) for each in proviso_times(contract, self.dates, inputs)]
         self.approximated = [by_woolhouse(contract, each) for each in self.dates]
         self.horizon = self._horizon(max(wanted))
         self.cut = [index for index, each in enumerate(self.dates) if each.end[0] > self.horizon]

@@ -8,9 +8,9 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
+from productdsl.engine.assumptions.build_mortality import mortality_of
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.formula_rates import ATTAINED_AGE
-from productdsl.engine.assumptions.from_tree import mortality_of
 from productdsl.engine.assumptions.mortality import End
 from productdsl.engine.numerics.arrays import Numbers
 from productdsl.engine.numerics.ticks import YEAR
@@ -104,6 +104,8 @@ class Mortalities:
             case r.Shifted(rates, years) if inner := self.law(rates):
                 return self._shifted(inner, years)
             case _:
+                if r.is_force(node):
+                    raise unhandled(node)
                 return None
 
     def _stated(self, node: r.OnLaw) -> Law:

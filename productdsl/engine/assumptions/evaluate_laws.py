@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from productdsl.compiler.stated_formulas import Parameter, stated
+from productdsl.compiler.parse_laws import Parameter, stated
 from productdsl.engine.numerics.arrays import Floats, Numbers, for_all
 from productdsl.language.expressions import Call, Expression, Number, unhandled
 
