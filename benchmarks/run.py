@@ -1,10 +1,12 @@
-"""Runs the speed benchmarks: `python benchmarks/run.py [W1 W2 W3 W4 others]`."""
+"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W8 breadth growth]`."""
 
 import sys
+from functools import partial
 
 from basic_term import basic_term
+from breadth import breadth
 from endowments import own_interest, shared_interest
-from other_products import other_products
+from real_products import REAL, against_numpy, growth
 from startup import startup
 
 WORKLOADS = {
@@ -12,7 +14,9 @@ WORKLOADS = {
     "W2": shared_interest,
     "W3": own_interest,
     "W4": basic_term,
-    "others": other_products,
+    **{name: partial(against_numpy, name) for name in REAL},
+    "breadth": breadth,
+    "growth": growth,
 }
 
 if __name__ == "__main__":

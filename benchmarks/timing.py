@@ -16,13 +16,14 @@ def race(
     rounds: int,
     policies: int = 0,
     tolerance: float = 1e-9,
+    agree: bool = True,
 ) -> None:
     """The first rival is the baseline. They take turns, so that a busy moment falls on all alike."""
     expected = None
     for name, run in rivals.items():
         result = run()
         expected = result if expected is None else expected
-        if result is not None:
+        if agree and result is not None:
             np.testing.assert_allclose(result, expected, rtol=tolerance, atol=1e-6, err_msg=name)
     times: dict[str, list[float]] = {name: [] for name in rivals}
     for _ in range(rounds):

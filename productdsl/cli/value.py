@@ -16,6 +16,7 @@ from productdsl.cli.options import (
 )
 from productdsl.cli.paths import INPUT, OUTPUT
 from productdsl.diagnostics import error, warning
+from productdsl.engine.numerics.cores import using_cores
 from productdsl.messages import Message, say
 from productdsl.pricing.settings import from_command_line
 
@@ -84,7 +85,8 @@ def command(file: Path, policies: Path, **options: Any) -> None:
             cluster = Cluster(options["scheduler"], job, basis_files(options["bases"]))
             workers = outputs.enter_context(closing(cluster))
         run = FileRun(job, source, threads, workers, progress, output, reject)
-        run.run()
+        with using_cores():
+            run.run()
         if period:
             add_columns(cashflows, run.cashflows.columns(period))
         notes = outputs.finish()

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Literal
 
-from productdsl.compiler.nodes import Binding, Refusal, Root, depends_on
+from productdsl.compiler.nodes import Binding, Refusal, Root, Sum, depends_on
 from productdsl.diagnostics import Span
-from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, call
+from productdsl.language.expressions import ONE, ZERO, Call, Expression, Name, Number, call
 from productdsl.messages import Message
 
 Linear = tuple[Expression, Expression]
@@ -67,6 +69,14 @@ def weighted_sum(pairs: Iterable[tuple[Expression, Expression]]) -> Expression:
     return add(*(multiply(scale, add(*values)) for scale, values in by_scale.items()))
 
 
+_ADDITIVE: dict[str, Callable[..., Expression]] = {
+    "+": add,
+    "-": subtract,
+    "balance": balance,
+    "negative": negative,
+}
+
+
 def linear_in(name: str, expression: Expression) -> Linear | None:
     def free(part: Expression) -> bool:
         return name not in depends_on(part)
@@ -83,18 +93,15 @@ def linear_in(name: str, expression: Expression) -> Linear | None:
     match expression:
         case Name():
             return ZERO, ONE
-        case Call("+", operands):
-            return combined(add, *operands)
-        case Call("-", operands):
-            return combined(subtract, *operands)
-        case Call("balance", operands):
-            return combined(balance, *operands)
-        case Call("negative", operands):
-            return combined(negative, *operands)
+        case Call("+" | "-" | "balance" | "negative" as function, operands):
+            return combined(_ADDITIVE[function], *operands)
         case Call("*", (left, right)) if free(left):
             return combined(lambda part: multiply(left, part), right)
         case Call("*", (left, right)) if free(right):
             return combined(lambda part: multiply(part, right), left)
+        case Call("*", (left, right)):
+            cancelled = _cancelled(name, left, right) or _cancelled(name, right, left)
+            return linear_in(name, cancelled) if cancelled else None
         case Call("/", (top, bottom)) if free(bottom):
             return combined(lambda part: ZERO if part == ZERO else divide(part, bottom, expression.span), top)
         case Call("if", (condition, *branches)) if free(condition):
@@ -105,8 +112,75 @@ def linear_in(name: str, expression: Expression) -> Linear | None:
             )
         case Binding(_, value, body) if free(value):
             return combined(lambda part: replace(expression, body=part), body)
+        case Sum(profits, part, rate, years) if free(add(rate, years, profits.end)):
+            return combined(
+                lambda each: (
+                    ZERO
+                    if each == ZERO
+                    else replace(expression, profits=replace(profits, yearly=(each,)), part=0)
+                ),
+                profits.yearly[part],
+            )
         case _:
             return None
+
+
+def _per_unit(name: str, expression: Expression) -> Expression | None:
+    """Its coefficient, if it is a plain multiple of the unknown."""
+    constant, coefficient = linear_in(name, expression) or (expression, ZERO)
+    return coefficient if constant == ZERO != coefficient else None
+
+
+def _cancelled(name: str, share: Expression, multiple: Expression) -> Expression | None:
+    """Their product, where one divides by the unknown and the other multiplies by it.
+
+    A net premium is benefits / (P·ä) of the gross one, so a net reserve does not depend on P.
+    """
+    match share:
+        case Call("/", (top, bottom)) if (below := _per_unit(name, bottom)) and (
+            above := _per_unit(name, multiple)
+        ):
+            return multiply(divide(top, below, share.span), above)
+        case Call("require", (Call("!=", (divisor, Number(0))), message, value)) if (
+            below := _per_unit(name, divisor)
+        ) and (rest := _cancelled(name, value, multiple)):
+            return call("require", call("!=", below, ZERO), message, rest, span=share.span)
+        case _:
+            return None
+
+
+def by_scale(expression: Expression, variable: str, shaping: frozenset[str]) -> dict[Expression, Expression]:
+    """Writes it as Σ scale × part, with `variable` in no scale, and as far as may be only `shaping` in the parts."""
+
+    def combined(build: Callable[..., Expression], *operands: Expression) -> dict[Expression, Expression]:
+        split = [by_scale(operand, variable, shaping) for operand in operands]
+        scales = dict.fromkeys(scale for each in split for scale in each)
+        return {scale: build(*(each.get(scale, ZERO) for each in split)) for scale in scales}
+
+    def is_part(node: Expression) -> bool:
+        return depends_on(node) <= shaping | {variable}
+
+    if is_part(expression):
+        return {} if expression == ZERO else {ONE: expression}
+    if variable not in depends_on(expression):
+        return {expression: ONE}
+    match expression:
+        case Call("+" | "-" | "balance" | "negative" as function, operands):
+            return combined(_ADDITIVE[function], *operands)
+        case Call("if", (condition, *branches)) if is_part(condition):
+            return combined(partial(choose, condition), *branches)
+        case Call("require", (condition, message, value)) if is_part(condition):
+            return combined(
+                lambda part: call("require", condition, message, part, span=expression.span), value
+            )
+        case Call("*", operands):
+            left, right = (by_scale(each, variable, shaping).items() for each in operands)
+            parts: dict[Expression, Expression] = {}
+            for (a, first), (b, second) in product(left, right):
+                parts[multiply(a, b)] = add(parts.get(multiply(a, b), ZERO), multiply(first, second))
+            return parts
+        case _:
+            return {ONE: expression}
 
 
 def with_isolated_unknown(root: Root) -> Root:

@@ -135,6 +135,10 @@ class Values:
     def outgo(self, kind: MeasureKind = "future") -> Expression:
         return self.of(lambda flow: flow.sign > 0, kind)
 
+    def equivalence(self) -> tuple[Expression, Expression]:
+        """The two sides of the equivalence principle."""
+        return self.named("premiums"), self.outgo()
+
     def reserve(self) -> Expression:
         return balance(self.outgo(), self.named("premiums"))
 

@@ -1,8 +1,9 @@
 """The expressions that compiling adds to those of the language."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from productdsl.language.expressions import Expression, Name
+from productdsl.language.expressions import Expression, Name, operands
 from productdsl.language.statements import Relator
 from productdsl.messages import Message
 
@@ -85,14 +86,47 @@ class Binding(Expression):
 
 
 @dataclass(frozen=True)
-class Sum(Binding):
-    """Of `body`, with `name` from 0 to `value`, and on towards `end` for as long as the summands still count."""
+class Profits(Expression):
+    """Some parts of a profit signature, each an expression in `YEARS`, from 0. They are worked out together."""
 
+    yearly: tuple[Expression, ...]
+    horizon: Expression
     end: Expression
+    """The last year. It is past `horizon` only if the contract is endless."""
+
+    # It is a large tree, and is asked for these again and again.
+    @cached_property
+    def parts(self) -> tuple[Expression, ...]:
+        """Each thing that its arithmetic reads, once."""
+        return tuple(
+            dict.fromkeys(each for node in (*self.yearly, self.horizon, self.end) for each in operands(node))
+        )
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return depends_on(*self.parts) - {YEARS.name}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.yearly, self.horizon, self.end))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+@dataclass(frozen=True)
+class Sum(Expression):
+    """One part of some profits, discounted to issue at `rate`."""
+
+    profits: Profits
+    part: int
+    rate: Expression
+    years: Expression
+    """In `RATE`: how many of an endless contract's years are sure to count. More are added while they do."""
 
     @property
     def parts(self) -> tuple[Expression, ...]:
-        return self.value, self.body, self.end
+        return self.profits, self.rate, self.years
 
 
 class OfContract(Expression):
@@ -116,6 +150,10 @@ def depends_on(*expressions: Expression | None) -> frozenset[str]:
                 names |= depends_on(*expression.parts) - {name}
             case Binding(name, value, body):
                 names |= depends_on(value) | (depends_on(body) - {name})
+            case Profits():
+                names |= expression.names
+            case Sum(profits, _, rate, years):
+                names |= depends_on(profits, rate) | (depends_on(years) - {RATE.name})
             case GuaranteedReserve():
                 names |= depends_on(*expression.parts) - {TIME.name}
             case OfContract():

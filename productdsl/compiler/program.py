@@ -96,8 +96,8 @@ class Program:
     def _root(self, root: Root, target: s.Relation | None) -> Root:
         """`root` with the target's two sides."""
         if target is None:
-            values = Values(self.contract())
-            return with_isolated_unknown(replace(root, left=values.named("premiums"), right=values.outgo()))
+            income, outgo = Values(self.contract()).equivalence()
+            return with_isolated_unknown(replace(root, left=income, right=outgo))
         left, right, root = target.left, target.right, replace(root, operator=target.operator)
         if right == query("irr") and left != right:
             return self._root(

@@ -15,7 +15,7 @@ from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, anywhere, for_all
 from productdsl.engine.numerics.policy_errors import offending, reject
 from productdsl.engine.numerics.quadrature import at_nodes
-from productdsl.language.expressions import Call, Expression, Number, Text, Variable, unhandled, walk
+from productdsl.language.expressions import ZERO, Call, Expression, Number, Text, Variable, unhandled, walk
 from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import Lookup
 
@@ -219,7 +219,8 @@ class Calculator:
         assert_never(function)
 
     def _extreme(self, choose: Callable[[Value, Value], Value], left: Value, right: Value) -> Value:
-        self.note_switch(left - right)
+        if self.is_at_nodes:
+            self.note_switch(left - right)
         return choose(left, right)
 
     def _whole(self, node: Call, active: Truths) -> Value:
@@ -236,6 +237,16 @@ class Calculator:
 
     def _compare(self, node: Call, active: Truths) -> Value:
         compare = _COMPARISONS[node.function]
+        if node.arguments[1] == ZERO and not isinstance(node.arguments[0], Call):
+            # Nothing can have cancelled.
+            self.check(
+                np.isnan(value := self.value(node.arguments[0], active)),
+                active,
+                node,
+                Message("calculation.too_large"),
+            )
+            self.note_switch(value)
+            return compare(value, 0)
         (left, left_size), (right, right_size) = (self._sized(side, active) for side in node.arguments)
         if not is_text(left):
             self.check(np.isnan(left) | np.isnan(right), active, node, Message("calculation.too_large"))

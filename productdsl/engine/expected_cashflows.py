@@ -1,5 +1,6 @@
 """The cashflow table read forwards: the rows behind each sum, and a portfolio's expected cashflows."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -76,13 +77,12 @@ def expected_cashflows(
     origin, _ = evaluator.ticks(start, start)
     offsets = tuple((origin + index * period) % YEAR for index in range(per_year))
     scales = [spread(evaluator.evaluate(summand.scale), evaluator.size) for summand in contract.summands]
-    parts: list[tuple[int, Value]] = []
 
-    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> None:
-        table, begins = reader.table, reader.argument
-        table.check_possible(AT_ISSUE, pick(begins, point), point, len(point), start.span)
+    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> list[tuple[int, Value]]:
+        table, begins, parts = reader.table, reader.argument, []
+        table.plan.check_possible(AT_ISSUE, pick(begins, point), point, len(point), start.span)
         columns = np.arange(table.size)
-        state = table.state_at(AT_ISSUE, begins, columns, table.size, start.span)
+        state = table.plan.state_at(AT_ISSUE, begins, columns, table.size, start.span)
         probabilities = forward(table, state, table.steps.position(begins, columns))
         for due in table.payments:
             payment, scale = expected_payment(due, contract, table.transitions), scales[due.summand]
@@ -91,8 +91,9 @@ def expected_cashflows(
             index, expected = np.broadcast_arrays(_period_of(payment, table, begins, period), expected)
             paid = expected != 0
             parts.append((contract.summands[payment.summand].flow, np.bincount(index[paid], expected[paid])))
+        return parts
 
-    evaluator.valuation(contract, Needs(offsets, origin)).each_batch(read)
+    parts = list(chain(*evaluator.valuation(contract, Needs(offsets, origin)).each_batch(read)))
     totals = np.zeros((len(contract.flows), max((len(part) for _, part in parts), default=0)))
     for flow, part in parts:
         totals[flow, : len(part)] += part

@@ -1,6 +1,6 @@
 """The inputs of a batch of policies. One quote is a batch of one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import cast
 
 import numpy as np
@@ -57,6 +57,12 @@ class Inputs(Calculator):
                 needed |= names_in(self.defaults[each])
         return [each for each in self.defaults if each in needed and each not in self.columns]
 
+    def given_for(self, names: Collection[str]) -> list[Value]:
+        """The columns that settle these inputs: their own, or those that their defaults read."""
+        behind = {each for name in names for each in self._defaults_behind(name)}
+        read = names_in(*(self.defaults[each] for each in behind)).union(names)
+        return [self.columns[name] for name in sorted(read & self.columns.keys())]
+
     def leaf(self, node: Expression, active: Truths) -> Value:
         assert isinstance(node, Name), node
         try:
@@ -70,6 +76,10 @@ class Inputs(Calculator):
     def take(self, rows: Whole | slice) -> "Inputs":
         size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
         return Inputs(size, {name: pick(value, rows) for name, value in self.columns.items()}, self.defaults)
+
+    def settled(self, names: Iterable[str]) -> "Inputs":
+        """Those inputs alone, which no longer follow any other."""
+        return Inputs(self.size, {name: self.column(name) for name in names}, {})
 
     def bound(self, name: str, value: Column) -> "Inputs":
         return Inputs(self.size, {**self.columns, name: value}, self.defaults)
@@ -111,8 +121,10 @@ class Moment(Calculator):
 class Attempt(Moment):
     """For times that may turn out not to be needed: what would be refused is NaN instead."""
 
+    _invalid: Truths = False
+
     def attempt(self, node: Expression) -> Value:
-        self._invalid: Truths = False
+        self._invalid = False
         value = self.value(node)
         # NaN alone would not do, since `if` and `min` can turn what has no value into a number.
         return np.where(self._invalid, np.nan, value) if anywhere(self._invalid) else value

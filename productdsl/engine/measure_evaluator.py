@@ -1,6 +1,6 @@
 """Evaluates arithmetic on measures for a batch of policies, and values together the measures that can share a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
@@ -9,9 +9,10 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Measure, MeasureKind
-from productdsl.compiler.nodes import TIME, Binding, Root, depends_on
+from productdsl.compiler.nodes import TIME, Binding, Root, Sum, depends_on
 from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.assumptions.interest import Interest
+from productdsl.engine.batches.model_points import about_how_many, distinct, representatives
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import (
@@ -29,13 +30,22 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.policy_errors import Fault, among
 from productdsl.engine.numerics.ticks import YEAR, to_ticks
+from productdsl.engine.shortcuts import choice
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader, Request
-from productdsl.language.expressions import Call, Expression, Name, unhandled, walk
+from productdsl.language.expressions import Call, Expression, Name, operands, unhandled, walk
 from productdsl.messages import Message
 
 _FORWARD = ("past", "probability", "force")
 _RISK = ("variance", "exceeding", "quantile")
+_APART: dict[MeasureKind, MeasureKind] = {
+    "force": "force",
+    "exceeding": "exceeding",
+    "quantile": "quantile",
+    "horizon": "end",
+    "end": "end",
+}
+"""Kinds that share a table with no others. The horizon would move with their times."""
 BLOCK = 2**15
 
 
@@ -58,21 +68,22 @@ class MeasureEvaluator(Calculator):
     def __init__(
         self,
         inputs: Inputs,
-        known: dict[Measure, Value | Gathered] | None = None,
+        known: dict[Expression, Value | Gathered] | None = None,
         kept: dict[Any, MeasureReader] | None = None,
         most_work: int = limits.WORK,
     ) -> None:
         self.inputs, self.size = inputs, inputs.size
-        self._known = known or {}
+        self.known = known or {}
+        """Measures, and the signatures of profit tests, that have been worked out."""
         self._kept = {} if kept is None else kept
         self.most_work = most_work
 
     def take(self, rows: Whole | slice) -> Self:
-        known = {measure: pick(value, rows) for measure, value in self._known.items()}
+        known = {measure: pick(value, rows) for measure, value in self.known.items()}
         return type(self)(self.inputs.take(rows), known, self._kept, self.most_work)
 
     def bound(self, name: str, value: Column) -> Self:
-        known = {measure: each for measure, each in self._known.items() if name not in depends_on(measure)}
+        known = {measure: each for measure, each in self.known.items() if name not in depends_on(measure)}
         return type(self)(self.inputs.bound(name, value), known, self._kept, self.most_work)
 
     def evaluate(self, node: Expression) -> Value:
@@ -92,25 +103,47 @@ class MeasureEvaluator(Calculator):
         return self.number(node)
 
     def _is_plain(self, node: Expression) -> bool:
-        return node in self._known if isinstance(node, Measure) else not isinstance(node, Root | Binding)
+        return node in self.known if isinstance(node, Measure) else not isinstance(node, Root | Binding | Sum)
 
     def prepare(self, nodes: Iterable[Expression], without: str | None = None) -> None:
         """Works out together the measures that are sure to be needed, unless they depend on `without`."""
-        measures = dict.fromkeys(measure for node in nodes for measure in _certain_measures(node))
-        self._measure(
-            [each for each in measures if each not in self._known and without not in depends_on(each)]
+        measures = dict.fromkeys(
+            each for node in nodes for each in certain_leaves(node) if isinstance(each, Measure)
         )
+        self._measure(
+            [each for each in measures if each not in self.known and without not in depends_on(each)]
+        )
+
+    def with_every_measure(self, nodes: Iterable[Expression]) -> Self:
+        """With those of every branch worked out, and NaN for a value that a life has not lived to have."""
+        hopeful = self.take(slice(None))
+        measures = dict.fromkeys(
+            each for node in nodes for each in operands(node) if isinstance(each, Measure)
+        )
+        hopeful._measure([each for each in measures if each not in self.known], lenient=True)
+        return hopeful
+
+    def once_for_each(self, node: Expression, work: Callable[[Self], Floats]) -> Gathered:
+        """Does `work` for one of each group of policies that agree in all that `node` rests on."""
+        columns = self.inputs.given_for(depends_on(node))
+        if about_how_many(columns, self.size) == self.size:
+            return Gathered(work(self), np.arange(self.size))
+        index, count, _ = distinct(columns, self.size)
+        try:
+            return Gathered(work(self.take(representatives(index, count))), index)
+        except Fault as fault:
+            raise fault.through(index) from None
 
     def leaf(self, node: Expression, active: Truths) -> Value:
         if isinstance(node, Name):
             return self.inputs.leaf(node, active)
-        if isinstance(node, Measure) and node in self._known:
-            return fetched(self._known[node])
+        if isinstance(node, Measure) and node in self.known:
+            return fetched(self.known[node])
         if not np.all(active):
             return self._for_some(node, active)
         if isinstance(node, Measure):
             self._measure([node])
-            return fetched(self._known[node])
+            return fetched(self.known[node])
         return self._compound(node)
 
     def _compound(self, node: Expression) -> Value:
@@ -129,7 +162,9 @@ class MeasureEvaluator(Calculator):
 
     def required(self, node: Expression, active: Truths) -> Value:
         """A branch with sums in it is valued only for the policies that take it."""
-        if not np.all(active) and any(isinstance(each, Measure) for each in walk(node)):
+        if not np.all(active) and any(
+            isinstance(each, Measure) and each not in self.known for each in walk(node)
+        ):
             return self._for_some(node, active)
         self.prepare([node])
         return self.value(node, active)
@@ -147,7 +182,7 @@ class MeasureEvaluator(Calculator):
         part = ticks % YEAR
         return ticks, part if np.any(part) else 0
 
-    def _measure(self, measures: list[Measure]) -> None:
+    def _measure(self, measures: list[Measure], lenient: bool = False) -> None:
         times = {
             time: self.ticks(time, each) for time, each in {each.time: each for each in measures}.items()
         }
@@ -159,17 +194,20 @@ class MeasureEvaluator(Calculator):
                     np.atleast_2d(ticks / YEAR)
                     for ticks, _ in (times[each.time], self.ticks(each.argument, each))
                 )
-                self._known[each] = np.exp(interest.log_discount(due) - interest.log_discount(seen))[0]
+                self.known[each] = np.exp(interest.log_discount(due) - interest.log_discount(seen))[0]
                 continue
             apart = each.time if each.kind == "force" or np.any(times[each.time][1]) else None
-            # The horizon would move with the times of any other measures.
-            own_kind = (
-                each.kind if each.kind in ("force", "exceeding", "quantile", "horizon", "end") else None
-            )
+            own_kind = _APART.get(each.kind)
             key = _Together(
                 each.contract, each.kind in _FORWARD, each.kind in _RISK, own_kind, apart, each.argument
             )
             groups.setdefault(key, []).append(each)
+        for key in [key for key in groups if not (key.looks_forward or key.own_kind or key.own_time)]:
+            # A table with more in it has these values too, so a premium and a reserve need only one.
+            fuller = [each for each in groups if each.own_time and each._replace(own_time=None) == key]
+            fuller += [each for each in groups if lenient and each == key._replace(looks_forward=True)]
+            if fuller:
+                groups[fuller[0]] += groups.pop(key)
         for (contract, forward, risk, kind, apart, written), group in groups.items():
             offsets = [times[apart][1]] if apart else []
             if kind == "force" and apart:
@@ -185,8 +223,8 @@ class MeasureEvaluator(Calculator):
                 later = (each.state for each in group if np.any(argument if forward else times[each.time][0]))
                 needs = needs._replace(supposed=frozenset(later))
             valuation = Valuation(contract, self.inputs, self._pricing_reserve, needs, argument, self._kept)
-            values = valuation.values([Request(each, times[each.time][0]) for each in group])
-            self._known.update(zip(group, values, strict=True))
+            values = choice.values(valuation, [Request(each, times[each.time][0], lenient) for each in group])
+            self.known.update(zip(group, values, strict=True))
 
     def valuation(self, contract: Contract, needs: Needs) -> Valuation:
         """For those who read the cashflow tables themselves, from the time `needs.latest` on."""
@@ -203,11 +241,12 @@ class MeasureEvaluator(Calculator):
         return values
 
 
-def _certain_measures(node: Expression) -> Iterator[Measure]:
+def certain_leaves(node: Expression) -> Iterator[Measure | Sum]:
+    """Those that are needed whichever way the conditions fall."""
     waiting = [node]
     while waiting:
         node = waiting.pop()
-        if isinstance(node, Measure):
+        if isinstance(node, Measure | Sum):
             yield node
         elif isinstance(node, Call):
             waiting += (

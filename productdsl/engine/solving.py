@@ -13,10 +13,13 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import Root, depends_on
+from productdsl.compiler.reserve_amounts import balanced_contract
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.measure_evaluator import MeasureEvaluator
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, item, pick, spread
-from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Fault, refuse, where_valid
+from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Fault, among, refuse, where_valid
+from productdsl.engine.shortcuts.reserve_in_step import settled_solution
+from productdsl.engine.timeline.plan import Needs
 from productdsl.language.expressions import call, walk
 from productdsl.messages import Message
 
@@ -296,7 +299,7 @@ def _solution(root: Root, evaluator: MeasureEvaluator) -> Numbers:
     if ends:
         refuse(ends[0] > ends[1], size, Message("calculation.range_backwards"), span)
     if root.isolated is None:
-        return Search(root, evaluator, ends).solutions()
+        return _searched(root, evaluator, ends)
     evaluator.prepare(root.isolated)
     # Nearly always one division is all it takes. The two sides are needed apart only to explain a failure.
     if not ends:
@@ -304,6 +307,29 @@ def _solution(root: Root, evaluator: MeasureEvaluator) -> Numbers:
             return evaluator.evaluate(call("/", *root.isolated))
     top, bottom = map(evaluator.value, root.isolated)
     return quotient(root, top, bottom, ends, size)
+
+
+def _searched(root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers]) -> Floats:
+    """The scan is kept for the policies whose equation is not known to be monotone."""
+    solutions = _if_monotone(root, evaluator)
+    is_found = np.isfinite(solutions) & ((solutions >= ends[0]) & (solutions <= ends[1]) if ends else True)
+    if len(rest := np.flatnonzero(~is_found)):
+        with among(rest, evaluator.size):
+            solutions[rest] = Search(
+                root, evaluator.take(rest), [pick(end, rest) for end in ends]
+            ).solutions()
+    return solutions
+
+
+def _if_monotone(root: Root, evaluator: MeasureEvaluator) -> Floats:
+    if contract := balanced_contract(root):
+
+        def attempt(rows: Whole) -> Floats:
+            some = evaluator if len(rows) == evaluator.size else evaluator.take(rows)
+            return settled_solution(some.valuation(contract, Needs()), root.name)
+
+        return where_valid(attempt, evaluator.size)[0]
+    return np.full(evaluator.size, np.nan)
 
 
 def quotient(root: Root, top: Numbers, bottom: Numbers, ends: Sequence[Numbers], size: int) -> Numbers:

@@ -117,6 +117,15 @@ def walk(expression: Expression) -> Iterator[Expression]:
         waiting.extend(reversed(node.parts))
 
 
+def operands(expression: Expression) -> Iterator[Expression]:
+    """What its arithmetic starts from, in every branch."""
+    if isinstance(expression, Call):
+        for argument in expression.arguments:
+            yield from operands(argument)
+    else:
+        yield expression
+
+
 def contains(expression: Expression, *kinds: type[Expression]) -> bool:
     return any(isinstance(node, kinds) for node in walk(expression))
 

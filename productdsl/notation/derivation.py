@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from productdsl.compiler.contract import Factored, factored
 from productdsl.compiler.flows import Cashflow
 from productdsl.compiler.measures import Measure, Values
-from productdsl.compiler.nodes import Binding, OwnReserve, Root
+from productdsl.compiler.nodes import Binding, OwnReserve, Root, Sum
 from productdsl.diagnostics import ProductError
 from productdsl.display.numbers import DIGITS
 from productdsl.language.builtins import Query
@@ -165,7 +165,7 @@ def equation_of(derivation: Derivation) -> Equation | None:
         """None if they need more than the flows' values at issue."""
         at_issue = {values.measure("future", part.summand): form(part) for part in derivation.parts}
         nodes = (node for each in expressions for node in walk(each))
-        if any(isinstance(node, Measure | Root | Binding) and node not in at_issue for node in nodes):
+        if any(isinstance(node, Measure | Root | Binding | Sum) and node not in at_issue for node in nodes):
             return None
         amounts = Amounts(quote, lambda node: at_issue[node] if isinstance(node, Measure) else None)
         return [amounts(each) for each in expressions]

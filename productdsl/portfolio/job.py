@@ -1,6 +1,7 @@
 """What is asked of every policy in a portfolio, and the answers for one batch, less the policies that have none."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.measures import Measure
-from productdsl.compiler.nodes import Binding, Root
+from productdsl.compiler.nodes import Root, Sum
 from productdsl.compiler.program import Program
+from productdsl.compiler.reserve_amounts import balanced_contract
 from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.engine.expected_cashflows import expected_cashflows
 from productdsl.engine.numerics.arrays import Column, Floats, Value, Whole
@@ -142,16 +144,29 @@ class Job:
             raise ProductError(*faults)
         return checked
 
-    @property
+    @cached_property
     def is_costly(self) -> bool:
-        """Whether each policy needs a search, a profit test or a distribution of its own."""
+        """Whether each policy is likely to need a scan or a distribution of its own."""
         root = self.equation
-        parts = [*self.queries.values(), *(root.parts if root else ())]
-        return bool(root and not root.isolated and not self.order.pooled) or any(
-            isinstance(node, Root | Binding) or (isinstance(node, Measure) and node.kind in _DISTRIBUTION)
-            for part in parts
-            for node in walk(part)
+        is_scanned = root and not (root.isolated or self.order.pooled or balanced_contract(root))
+        return bool(is_scanned) or any(
+            isinstance(node, Root) or (isinstance(node, Measure) and node.kind in _DISTRIBUTION)
+            for node in self._nodes()
         )
+
+    @property
+    def needs_room(self) -> bool:
+        """Whether each policy has many figures in memory at once, such as its profit in every year."""
+        root = self.equation
+        return (
+            self.is_costly
+            or bool(root and not root.isolated)
+            or any(isinstance(node, Sum) for node in self._nodes())
+        )
+
+    def _nodes(self) -> Iterator[Expression]:
+        parts = [*self.queries.values(), *(self.equation.parts if self.equation else ())]
+        return (node for part in parts for node in walk(part))
 
     def given(self, policies: Policies) -> dict[str, Column]:
         return {**self.order.settings, **policies.columns}

@@ -13,6 +13,7 @@ import pandas as pd
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.numerics.arrays import Value, Whole
+from productdsl.engine.numerics.cores import using_cores
 from productdsl.files import cell_values
 from productdsl.files.cell_values import cell_text
 from productdsl.messages import Message, listed, say
@@ -97,7 +98,7 @@ def read_texts(series: "pd.Series[Any]") -> tuple[Value, Causes, list[str], Whol
     return texts[codes], causes, texts[~blank].tolist(), counts[~blank]
 
 
-BATCH_ROWS, COSTLY_ROWS = 2**21, 2**16
+BATCH_ROWS, ROOMY_ROWS = 2**21, 2**17
 _CALLER = 4
 """How far up the stack the user's own line is: through this module twice, and the API once."""
 
@@ -223,15 +224,16 @@ class _Valuation:
         for doubt in self.columns.doubts:
             warnings.warn(say("portfolio.rename_or_drop", message=doubt.message), stacklevel=_CALLER)
         policies = self._read(most_causes)
-        stride = COSTLY_ROWS if job.is_costly else BATCH_ROWS
+        stride = ROOMY_ROWS if job.needs_room else BATCH_ROWS
         starts = range(0, max(policies.size, 1), stride)
         batches = [policies.part(at, at + stride) for at in starts]
 
         def population(task: Callable[[Job, Policies], Any]) -> Iterable[Any]:
             return (task(job, batch) for batch in batches)
 
-        pool = solve_pool(job, population, skip_bad_rows)
-        valued = [value_batch(job, batch, pool, most_causes) for batch in batches]
+        with using_cores():
+            pool = solve_pool(job, population, skip_bad_rows)
+            valued = [value_batch(job, batch, pool, most_causes) for batch in batches]
         if any(batch.rows is not None for batch in valued):
             read = np.arange(policies.size) if self.rows is None else self.rows
             kept = []

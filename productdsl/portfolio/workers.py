@@ -1,12 +1,12 @@
 """Runs a task on each batch, a few at a time, and gives the results in the batches' order."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 from typing import Any, Protocol, TypeVar
 
+from productdsl.engine.numerics.cores import cores
 from productdsl.portfolio.job import Job, Policies
 
 Item = TypeVar("Item")
@@ -28,8 +28,7 @@ class Threads:
     """NumPy and Arrow let go of the interpreter's lock, so threads use several cores."""
 
     def __init__(self, job: Job) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.ahead = min(cores or 1, MOST_THREADS)
+        self.ahead = min(cores(), MOST_THREADS)
         self._job = job
         # Ctrl-C must not wait for a long task, and a ThreadPool's threads are not waited for. Arrow's
         # steps are short, and would abort the process if they were cut off.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 from productdsl.compiler.measures import Measure
-from productdsl.compiler.nodes import Binding, Root
+from productdsl.compiler.nodes import Binding, Root, Sum
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.solving import VANISHING
 from productdsl.language.expressions import Expression, Number, walk
@@ -35,7 +35,7 @@ def times_in(parameters: Parameters) -> dict[Measure, float]:
     root = parameters.program.equation
     nodes = [node for side in (root.left, root.right) for node in walk(side)] if root else []
     measures = [node for node in nodes if isinstance(node, Measure)]
-    if any(isinstance(node, Root | Binding) for node in nodes) or any(
+    if any(isinstance(node, Root | Binding | Sum) for node in nodes) or any(
         each.contract is not parameters.contract or any(isinstance(node, Measure) for node in walk(each.time))
         for each in measures
     ):

@@ -167,7 +167,7 @@ def disagreements(seed, counts, quick=True, size=20):
             counts["products refused"] += 1
             return found
         counts["refused" if isinstance(alone, str) else "valued"] += 1
-        if not _same(alone, among):
+        if not same(alone, among):
             policy = {name: column[row] for name, column in columns.items()}
             found.append(
                 f"seed {seed}, {query} for {policy}:\n  alone: {alone}\n  in the book: {among}\n{text}"
@@ -175,18 +175,18 @@ def disagreements(seed, counts, quick=True, size=20):
     return found
 
 
-def _same(alone, among):
+def same(alone, among, tolerance=1e-8):
     if isinstance(alone, str) or isinstance(among, str):
         # The first date at fault is named, and a book's timeline may have more dates.
         return re.sub(r"[\d.]+", "", str(alone)) == re.sub(r"[\d.]+", "", str(among)) != ""
-    return math.isclose(alone, among, rel_tol=1e-8, abs_tol=1e-9)
+    return math.isclose(alone, among, rel_tol=tolerance, abs_tol=tolerance / 10)
 
 
 def give_up(*_):
     raise TimeoutError
 
 
-def main(first, last):
+def main(first, last, disagreements=disagreements):
     counts = Counter()
     signal.signal(signal.SIGVTALRM, give_up)
     for seed in range(first, last + 1):

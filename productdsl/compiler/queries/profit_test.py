@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from productdsl.compiler.algebra import add, balance, choose, multiply, negative, require, subtract
+from productdsl.compiler.algebra import add, balance, by_scale, choose, multiply, negative, require, subtract
 from productdsl.compiler.contract import compile_contract, switches, uses_reserve
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.measures import Values
-from productdsl.compiler.nodes import RATE, YEARS, Binding, Root, Sum
+from productdsl.compiler.measures import Measure, Values
+from productdsl.compiler.nodes import RATE, YEARS, Profits, Root, Sum
 from productdsl.compiler.queries.net_premiums import whole_year
 from productdsl.language import statements as s
-from productdsl.language.expressions import ONE, ZERO, Expression, Number, call
+from productdsl.language.expressions import ONE, ZERO, Expression, Number, call, walk
 from productdsl.messages import Message
 
 LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
@@ -81,7 +82,7 @@ class ProfitTest:
         return add(*weighted)
 
     def _of_year(self, year: Expression, origin: Values) -> Expression:
-        issue, start = self.realistic.at_issue, subtract(year, ONE)
+        issue, start = self.realistic.at_issue, call("max", subtract(year, ONE), ZERO)
         growth = issue.at(start).measure("discount", argument=year)
         opening = multiply(self._expected(self._surplus, start, origin), growth)
         later = balance(opening, self._expected(self._held, year, origin))
@@ -97,12 +98,31 @@ class ProfitTest:
 
     def npv(self, rate: Expression | None = None, end: Expression | None = None) -> Expression:
         rate, span = rate or self.discount_rate, self.realistic.span
-        factor = call("^", add(ONE, RATE), negative(YEARS), span=span)
-        yearly = multiply(self._of_year(YEARS, self.realistic.at_issue), factor)
-        years = Sum(YEARS.name, end or self._years_that_count(), yearly, end or self.last_year, span=span)
-        total = Binding(RATE.name, rate, years)
-        cause = Message("product.discount_rate")
-        return require(call(">", rate, Number(-1.0)), cause, total, rate.span or span)
+        rate = require(
+            call(">", rate, Number(-1.0)), Message("product.discount_rate"), rate, rate.span or span
+        )
+        parts = self._by_scale
+        profits = Profits(tuple(parts.values()), self._horizon, end or self.last_year, span=span)
+        total: Expression = ZERO
+        years = end or self._years_that_count()
+        for part, scale in enumerate(parts):
+            worth = Sum(profits, part, rate, years, span=span)
+            # A scale from a branch that no year takes need have no value.
+            scaled = worth if scale == ONE else choose(call("!=", worth, ZERO), multiply(scale, worth), ZERO)
+            total = balance(total, negative(scaled))
+        return total
+
+    @cached_property
+    def _by_scale(self) -> dict[Expression, Expression]:
+        """The signature with the sum assured and the like taken out, so that policies can share the rest."""
+        yearly, contract = self._of_year(YEARS, self.realistic.at_issue), self.realistic.contract
+        if contract.has_tail and any(flow.end is None for flow in contract.flows):
+            # Its parts might not converge where their total does.
+            return {ONE: yearly}
+        shaping = frozenset().union(
+            *(each.contract_names for each in walk(yearly) if isinstance(each, Measure))
+        )
+        return by_scale(yearly, YEARS.name, shaping)
 
     def irr(self) -> Expression:
         """Sought above 0 when the profits add up to a gain, since late losses can add a root near -100%."""

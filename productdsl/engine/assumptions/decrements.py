@@ -6,7 +6,7 @@ year 4 are sick all the same. So where a life has several states, those that it 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -19,11 +19,13 @@ from productdsl.engine.numerics.arrays import (
     Integers,
     Mask,
     Truths,
+    Value,
     Whole,
     collapsed,
     first_true,
     item,
 )
+from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR
 from productdsl.language.expressions import Number
 from productdsl.messages import Message
@@ -50,6 +52,8 @@ class Decrement:
     """Whether it is its state's first way to die, and not a further cause or another move."""
     until_anniversary: Mortality | None
     """The rates from each birthday to the next anniversary, where an improvement makes them differ from the rest."""
+    by_whole_age: bool
+    """Whether policies of one age last birthday have the same rates, so that each such age needs only one column."""
 
     @property
     def age(self) -> Floats:
@@ -59,7 +63,7 @@ class Decrement:
     def source(self) -> tuple[int, str]:
         return self.life, self.statement.source.name
 
-    @cached_property
+    @cached
     def offset(self) -> Integers:
         """How far into its first year of rates each policy starts."""
         return collapsed(self.age_ticks % YEAR) if self.by_age and self.method != "exact" else 0
@@ -77,6 +81,21 @@ class Decrement:
 
     def rate(self, rate_year: Integers) -> Floats:
         return self.mortality.rate(self.age, rate_year)
+
+    @cached
+    def column(self) -> Whole | None:
+        """Each policy's, in `by_year`. None where it has its own."""
+        return self.age_ticks // YEAR - self.age_ticks.min() // YEAR if self.by_whole_age else None
+
+    def by_year(self, years: int) -> Floats:
+        """The rates, by year and column."""
+        if self.column is None:
+            return self.rate(np.arange(years)[:, None])
+        ages = self.age_ticks.min() // YEAR + np.arange(self.column.max() + 1.0)
+        return self.mortality.rate(ages, np.arange(years)[:, None])
+
+    def by_policy(self, by_column: Value) -> Value:
+        return by_column if self.column is None else by_column.take(self.column, axis=-1)
 
     def rate_at(self, time: Integers) -> Floats:
         """The yearly rate in force just after a time."""
@@ -97,7 +116,7 @@ class Decrement:
         if self.method == "exact":
             left = np.minimum((self.mortality.last_age() - self.age) * YEAR, NEVER)
             return np.rint(left).astype(np.int64)
-        rate_year = first_true(np.asarray(rates == 1), -1)
+        rate_year = self.by_policy(first_true(np.asarray(rates == 1), -1))
         return np.where(rate_year < 0, NEVER, self.emptied_at(rate_year))
 
     def emptied_at(self, rate_year: Integers) -> Integers:
@@ -116,7 +135,7 @@ class Decrement:
 
 
 WithRates = tuple[Decrement, Floats | None]
-"""A transition with its rates by year and policy, or None where it follows a law exactly."""
+"""A transition with its rates by year and column, or None where it follows a law exactly."""
 ByState = dict[str, Truths]
 
 
@@ -156,7 +175,11 @@ def closing_of(moves: Sequence[WithRates], years: Integers) -> tuple[dict[str, I
 
 def _is_certain(move: Decrement, rates: Floats | None, count: int) -> Mask:
     """By year and policy, whether it removes everyone."""
-    sure = move.closing(None) <= np.arange(1, count + 1)[:, None] * YEAR if rates is None else rates == 1
+    sure = (
+        move.closing(None) <= np.arange(1, count + 1)[:, None] * YEAR
+        if rates is None
+        else move.by_policy(rates == 1)
+    )
     return sure & (move.statement.status is None)
 
 

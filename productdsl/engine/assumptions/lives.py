@@ -6,6 +6,7 @@ from typing import assert_never
 import numpy as np
 
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.nodes import depends_on
 from productdsl.engine.assumptions.build_mortality import mortality_of
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement, Spreading, closing_of
 from productdsl.engine.assumptions.mortality import Mortality, Table
@@ -31,8 +32,7 @@ class Lives:
         self.decrements = [self._decrement(index) for index in range(len(contract.model.transitions))]
         years = np.minimum(reach // YEAR + 2, LONGEST_TABLE)
         self._rates = [
-            None if each.method == "exact" else each.rate(np.arange(np.max(years))[:, None])
-            for each in self.decrements
+            None if each.method == "exact" else each.by_year(np.max(years)) for each in self.decrements
         ]
         self.own_closing = [
             collapsed(each.closing(rates)) for each, rates in zip(self.decrements, self._rates, strict=True)
@@ -51,10 +51,11 @@ class Lives:
             self.closing.append(gone)
 
     def yearly_rates(self, index: int, years: int) -> Floats:
+        """By year, and by the decrement's column."""
         known = self._rates[index]
         if known is not None and len(known) >= years:
             return known[:years]
-        return self.decrements[index].rate(np.arange(years)[:, None])
+        return self.decrements[index].by_year(years)
 
     def check_sudden_exits(self, followed: list[Whole]) -> None:
         """An infinite force can empty a state once, but cannot go on turning away those who come back."""
@@ -122,6 +123,13 @@ class Lives:
         is_improved = contains(statement.rates, r.Improved)
         lags = is_improved and clocks == {"age"} and anywhere(self.ages[life] % YEAR != 0)
         until_anniversary = mortality_of(statement.rates, self._inputs, lag=1) if lags else None
+        by_whole_age = (
+            mortality.clock == "age"
+            and method != "exact"
+            and int(np.ptp(self.ages[life])) // YEAR + 2 < len(self.ages[life])
+            and not (lags or contains(statement.rates, r.Force))
+            and not any(map(np.ndim, self._inputs.given_for(depends_on(statement.rates))))
+        )
         return Decrement(
             statement,
             life,
@@ -133,6 +141,7 @@ class Lives:
             is_final,
             is_mortality,
             until_anniversary,
+            by_whole_age,
         )
 
     def _check_living(self, life: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, Whole
+from productdsl.engine.numerics.arrays import Value, Whole, pick
 from productdsl.engine.numerics.policy_errors import Split
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.timeline.payment_dates import SeriesDates, dates_of
@@ -74,9 +74,21 @@ def distinct(columns: Sequence[Value], size: int) -> tuple[Whole, int, list[Valu
     return index, count, [by_group.get(id(column), column) for column in columns]
 
 
+def representatives(index: Whole, count: int) -> Whole:
+    """One policy of each group."""
+    rows = np.empty(count, np.int64)
+    rows[index] = np.arange(len(index))
+    return rows
+
+
+def in_order(labels: Whole) -> Whole:
+    """A stable sort's order. NumPy has a far quicker way for 16 bits."""
+    return np.argsort(labels.astype(np.uint16) if labels.max(initial=0) < 2**16 else labels, kind="stable")
+
+
 def partition(labels: Whole, count: int) -> Iterator[Whole]:
     """The positions that have each label from 0 to `count`."""
-    order = np.argsort(labels.astype(np.int16) if count < 2**15 else labels, kind="stable")
+    order = in_order(labels)
     ends = np.cumsum(np.bincount(labels, minlength=count))
     for start, end in zip([0, *ends[:-1]], ends, strict=True):
         yield order[start:end]
@@ -86,6 +98,15 @@ def is_mostly_distinct(column: Value) -> bool:
     """A guess from a sample. It decides only how the work is arranged, never a result."""
     sample = column[:: max(1, len(column) // 512)]
     return len(sample) > 16 and len(np.unique(sample)) > len(sample) // 4
+
+
+def about_how_many(columns: Sequence[Value], size: int) -> int:
+    """Of groups that `distinct` would find, from the repeats in a sample. It too decides only the arrangement."""
+    if size <= SMALL:
+        return distinct(columns, size)[1]
+    rows = np.random.default_rng(0).choice(size, SMALL // 2, replace=False, shuffle=False)
+    count = distinct([pick(each, rows) for each in columns], len(rows))[1]
+    return count if 2 * count < len(rows) else min(size, len(rows) ** 2 // max(2 * (len(rows) - count), 1))
 
 
 MOST_MODEL_POINTS = 8192

@@ -1,33 +1,35 @@
 """Values measures of one contract for a batch: once for each distinct model point, then gathered to the policies."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Any
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.endless import extended
-from productdsl.engine.batches.model_points import distinct, is_mostly_distinct, partition, split_by_calendar
+from productdsl.engine.batches.model_points import distinct, in_order, is_mostly_distinct, split_by_calendar
+from productdsl.engine.batches.parts import Answers, Part, in_parts, put_together
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, collapsed, fetched, pick
-from productdsl.engine.numerics.policy_errors import Fault, Split, among, joined
+from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, fetched, pick
+from productdsl.engine.numerics.policy_errors import Fault, among, joined
 from productdsl.engine.timeline.plan import MustCut, Needs, Plan
 from productdsl.engine.values.build_table import PricingReserve, build_table
-from productdsl.engine.values.measure_reader import MeasureReader, Request
+from productdsl.engine.values.measure_reader import MeasureReader, Request, taken, years_of
 from productdsl.engine.values.thiele_reserves import Discounted
 from productdsl.language.expressions import ZERO
 
-DISCOUNT_BUDGET = 2**16
+DISCOUNT_BUDGET = 2**18
 """Steps times policies in one pass of the recursion, for policies that each have their own interest."""
 KEPT_READERS = 6
 _ARGUMENT, _LATEST = ".argument", ".latest"
 model_points_of = distinct
 """The benchmarks replace this to measure the engine with nothing shared."""
-Consumer = Callable[[MeasureReader, Whole | None, Whole], None]
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -42,6 +44,11 @@ class Valuation:
     """Recent work, for the next query on the same policies."""
     _without_table: list[Whole] = field(default_factory=list, init=False)
     """The policies whose shared cashflow table was refused."""
+
+    def take(self, rows: Whole) -> "Valuation":
+        offsets = tuple(pick(each, rows) for each in self.needs.offsets)
+        needs = self.needs._replace(offsets=offsets, latest=pick(self.needs.latest, rows))
+        return replace(self, inputs=self.inputs.take(rows), needs=needs, argument=pick(self.argument, rows))
 
     def values(self, requests: list[Request]) -> list[Value | Gathered]:
         contract, needs = self.contract, self.needs
@@ -59,61 +66,59 @@ class Valuation:
             return together._values(requests)
         except Fault:
             if isinstance(latest, np.ndarray) and latest.ndim and together._without_table:
-                self._refuse_alone(np.concatenate(together._without_table), requests, latest)
+                together._refuse_alone(np.sort(np.concatenate(together._without_table)), requests)
             raise
 
-    def _refuse_alone(self, rows: Whole, requests: list[Request], latest: Whole) -> None:
+    def _refuse_alone(self, rows: Whole, requests: list[Request]) -> None:
         """Policies share a table up to the latest of their times, which may be too late for only some of them."""
-        needs = self.needs._replace(
-            offsets=tuple(pick(each, rows) for each in self.needs.offsets), latest=latest[rows]
-        )
-        apart = replace(self, inputs=self.inputs.take(rows), needs=needs, argument=pick(self.argument, rows))
         with among(rows, self.inputs.size):
-            apart._values(_taken(requests, rows), by_time=True)
+            self.take(rows)._values(taken(requests, rows), by_time=True)
 
     def _values(
         self, requests: list[Request], own_interest: bool = False, by_time: bool = False
     ) -> list[Value | Gathered]:
-        inputs = self.inputs
-        whole: list[Value | Gathered] = []
-        parts = [np.empty(inputs.size) for _ in requests]
+        def read(part: Part) -> list[Answers]:
+            asked = taken(requests, part.rows)
+            if all(each.measure.kind in ("horizon", "end") for each in asked):
+                plan = self._of_points(
+                    part, lambda points: Plan(self.contract, points, self._needs_of(points))
+                )
+                if plan.endless is None:
+                    return [(part.rows, [years_of(plan, each.measure, part.point) for each in asked])]
+            reader = self._reader_of(part, own_interest)
+            if own_interest:
+                return self._at_own_interest(reader, part, requests)
+            values = reader.read(asked, part.point, part.point)
+            # What is left to be fetched keeps its table alive.
+            return [(part.rows, values if part.rows is None else [fetched(each) for each in values])]
 
-        def store(rows: Whole | None, values: Sequence[Value | Gathered]) -> None:
-            if rows is None:
-                whole[:] = values
-                return
-            for part, value in zip(parts, values, strict=True):
-                part[rows] = fetched(value)
+        answers = in_parts(read, self._whole(own_interest, by_time))
+        return put_together(list(chain(*answers)), self.inputs.size)
 
-        def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> None:
-            if not own_interest:
-                store(rows, reader.read(_taken(requests, rows), point, point))
-                return
-            faults = []
-            for part in _by_length(reader, point):
-                own = part if rows is None else rows[part]
-                try:
-                    rates = Inputs(len(own), {name: pick(inputs.column(name), own) for name in names}, {})
-                    discounted = Discounted(
-                        reader.table, Interest(self.contract.clauses.interest, rates), point[part]
-                    )
-                    store(
-                        own,
-                        MeasureReader(discounted).read(
-                            _taken(requests, own), point[part], np.arange(len(own))
-                        ),
-                    )
-                except Fault as fault:
-                    faults.append(fault.within(part, len(point)))
-            if faults:
-                raise joined(faults)
+    def _at_own_interest(self, reader: MeasureReader, part: Part, requests: list[Request]) -> list[Answers]:
+        def read(some: Whole) -> Answers | Fault:
+            own, point = some if part.rows is None else part.rows[some], part.point[some]
+            columns = {name: pick(self.inputs.column(name), own) for name in self.contract.interest_names}
+            try:
+                interest = Interest(self.contract.clauses.interest, Inputs(len(own), columns, {}))
+                discounted = MeasureReader(Discounted(reader.table, interest, point))
+                return own, [
+                    fetched(each)
+                    for each in discounted.read(taken(requests, own), point, np.arange(len(own)))
+                ]
+            except Fault as fault:
+                return fault.within(some, len(part.point))
 
-        names = self.contract.interest_names
-        self.each_batch(read, own_interest, by_time)
-        return whole or [*parts]
+        outcomes = [read(some) for some in by_length(reader, part.point, DISCOUNT_BUDGET)]
+        if faults := [each for each in outcomes if isinstance(each, Fault)]:
+            raise joined(faults)
+        return [each for each in outcomes if not isinstance(each, Fault)]
 
-    def each_batch(self, read: Consumer, own_interest: bool = False, by_time: bool = False) -> None:
+    def each_batch(self, read: Callable[[MeasureReader, Whole | None, Whole], Result]) -> list[Result]:
         """Calls `read` for each batch of model points, with its policies (None for all) and the model point of each."""
+        return in_parts(lambda part: read(self._reader_of(part), part.rows, part.point), self._whole())
+
+    def _whole(self, own_interest: bool = False, by_time: bool = False) -> Part:
         contract, inputs, latest = self.contract, self.inputs, self.needs.latest
         names = (
             contract.model_point_names
@@ -129,50 +134,21 @@ class Valuation:
         if np.ndim(latest):
             columns[_LATEST] = np.zeros(count, np.int64)
             np.maximum.at(columns[_LATEST], index, latest)
-        faults: list[Fault] = []
-        self._batch(Inputs(count, columns, {}), None, index, read, own_interest, faults)
-        if faults:
-            raise joined(faults)
+        return Part(Inputs(count, columns, {}), None, index)
 
-    def _batch(
-        self,
-        model_points: Inputs,
-        rows: Whole | None,
-        index: Whole,
-        read: Consumer,
-        without_interest: bool,
-        faults: list[Fault],
-    ) -> None:
+    def _of_points(self, part: Part, build: Callable[[Inputs], Result]) -> Result:
+        """Its faults become those of the policies."""
         try:
-            model_points = Inputs(
-                model_points.size, {name: collapsed(each) for name, each in model_points.columns.items()}, {}
-            )
-            try:
-                split_by_calendar(self.contract, model_points)
-                reader = (self._kept_reader if rows is None else self._reader)(model_points, without_interest)
-            except Fault as fault:
-                places = np.flatnonzero(fault.bad[index])
-                self._without_table.append(places if rows is None else rows[places])
-                raise fault.with_traceback(None).through(index) from None
-            read(reader, rows, index)
+            split_by_calendar(self.contract, part.model_points)
+            return build(part.model_points)
         except Fault as fault:
-            # Its traceback would keep the batch's arrays alive while the other batches are valued.
-            fault.__traceback__ = fault.__context__ = None
-            faults.append(fault if rows is None else fault.within(rows, self.inputs.size))
-        except Split as split:
-            split.__traceback__ = None
-            labels, count, _ = distinct([split.labels], model_points.size)
-            local = np.empty(model_points.size, np.int64)
-            for members, own in zip(partition(labels, count), partition(labels[index], count), strict=True):
-                local[members] = np.arange(len(members))
-                self._batch(
-                    model_points.take(members),
-                    own if rows is None else rows[own],
-                    local[index[own]],
-                    read,
-                    without_interest,
-                    faults,
-                )
+            places = np.flatnonzero(fault.bad[part.point])
+            self._without_table.append(places if part.rows is None else part.rows[places])
+            raise fault.with_traceback(None).through(part.point) from None
+
+    def _reader_of(self, part: Part, without_interest: bool = False) -> MeasureReader:
+        reader = self._kept_reader if part.rows is None else self._reader
+        return self._of_points(part, lambda points: reader(points, without_interest))
 
     def _kept_reader(self, model_points: Inputs, without_interest: bool) -> MeasureReader:
         columns = ((name, _frozen(each)) for name, each in model_points.columns.items())
@@ -183,14 +159,17 @@ class Valuation:
         self.kept[key] = reader
         return reader
 
-    def _reader(self, model_points: Inputs, without_interest: bool) -> MeasureReader:
-        """A `without_interest` cashflow table is for policies that bring their own interest."""
+    def _needs_of(self, model_points: Inputs) -> Needs:
         columns = model_points.columns
-        needs = self.needs._replace(
+        return self.needs._replace(
             offsets=tuple(columns[f".offset{place}"] for place in range(len(self.needs.offsets))),
             latest=columns[_LATEST],
             since=columns[_ARGUMENT if self.needs.forward else _LATEST],
         )
+
+    def _reader(self, model_points: Inputs, without_interest: bool) -> MeasureReader:
+        """A `without_interest` cashflow table is for policies that bring their own interest."""
+        needs = self._needs_of(model_points)
         return extended(
             lambda stretch: self._read(model_points, needs._replace(stretch=stretch), without_interest)
         )
@@ -215,24 +194,16 @@ def _frozen(column: Value) -> Any:
     return tuple(column) if column.dtype == object else (column.dtype.char, column.tobytes())
 
 
-def _taken(requests: list[Request], rows: Whole | None) -> list[Request]:
-    if rows is None:
-        return requests
-    times = {
-        id(each.time): pick(each.time, rows) for each in {id(each.time): each for each in requests}.values()
-    }
-    return [Request(each.measure, times[id(each.time)]) for each in requests]
-
-
-def _by_length(reader: MeasureReader, point: Whole) -> Iterator[Whole]:
-    """Small groups of policies of like length, so that a short one does not pay for the longest."""
+def by_length(reader: MeasureReader, point: Whole, budget: int) -> Iterator[Whole]:
+    """Groups of like length, so that a short policy does not pay for the longest. Each is in order of model point."""
     table = reader.table
     lengths = table.steps.position(table.plan.horizon, np.arange(table.size)) + np.ones(table.size, np.int64)
-    own = lengths.astype(np.int16 if len(table.steps) < 2**15 - 1 else np.int64).take(point)
-    order = np.argsort(own, kind="stable")
+    rank = np.empty(table.size, np.int64)
+    rank[in_order(lengths)] = np.arange(table.size)
+    order = in_order(rank.take(point))
     width = max(1, len(table.live)) ** 2
     end = len(order)
     while end > 0:
-        start = max(0, end - max(64, DISCOUNT_BUDGET // (int(own[order[end - 1]]) * width)))
+        start = max(0, end - max(64, budget // (int(lengths[point[order[end - 1]]]) * width)))
         yield order[start:end]
         end = start

@@ -5,6 +5,8 @@ An axis of length 1 holds what is the same all along it, and so does a plain num
 batch shares is worked with once. Nothing else is ever read from an array's shape.
 """
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -67,6 +69,17 @@ def pick(value: Shared, rows: Integers | slice) -> Shared:
     return cast(Shared, value[..., rows] if isinstance(rows, slice) else value.take(rows, axis=-1))
 
 
+def gatherer(columns: Whole) -> Callable[[Value], Value]:
+    """`pick` for many arrays. Columns that come in long runs are repeated, which is three times as quick."""
+    starts = np.flatnonzero(np.diff(columns, prepend=-1))
+    if 8 * len(starts) > len(columns):
+        return lambda values: pick(values, columns)
+    few, counts = columns[starts], np.diff(starts, append=len(columns))
+    return lambda values: (
+        pick(values, few) if values.shape[-1] == 1 else values.take(few, axis=-1).repeat(counts, axis=-1)
+    )
+
+
 def item(value: Column, row: int) -> Any:
     return value[row if len(value) > 1 else 0] if isinstance(value, np.ndarray) and value.ndim else value
 
@@ -83,6 +96,18 @@ def collapsed(values: Shared) -> Shared:
 def anywhere(mask: Value | Truths | int) -> bool:
     """`np.any`, without the wrapping that costs more than the test on small arrays."""
     return bool(mask.any() if isinstance(mask, np.ndarray) else mask)
+
+
+def accumulated(operation: np.ufunc, first: float, rows: Floats) -> Floats:
+    """`first`, and then each result of applying the next row."""
+    results = np.empty((len(rows) + 1, *rows.shape[1:]))
+    results[0], results[1:] = first, rows
+    if results[0].size < 256:
+        return operation.accumulate(results, out=results)
+    # NumPy accumulates one column at a time, which is slow across wide rows.
+    for before, row in pairwise(results):
+        operation(before, row, out=row)
+    return results
 
 
 def first_true(mask: Mask, otherwise: int) -> Whole:

@@ -94,6 +94,23 @@ def where_valid(attempt: Callable[[Whole], Value], size: int) -> tuple[Floats, l
     return values, faults
 
 
+def filled(attempt: Callable[[Whole | None], Floats | None], size: int) -> Floats | None:
+    """Figures for all rows (None), or else for those not at fault, with NaN for the others. None if there are none."""
+    rows = None
+    while rows is None or len(rows):
+        try:
+            figures = attempt(rows)
+        except Fault as fault:
+            rows = np.flatnonzero(~fault.bad) if rows is None else rows[~fault.bad]
+            continue
+        if rows is None or figures is None:
+            return figures
+        whole = np.full((*figures.shape[:-1], size), np.nan)
+        whole[..., rows] = figures
+        return whole
+    return None
+
+
 def offending(value: Numbers, bad: Truths, row: int) -> Any:
     """One policy's `value` at the first place where `bad` holds for it."""
     values, marks = (np.atleast_1d(each) for each in np.broadcast_arrays(value, bad))

@@ -54,7 +54,7 @@ class Hazards:
         each = self._lives.decrements[index]
         rate_year = (self._steps.start + each.offset) // YEAR
         years = int(rate_year.max()) + 1
-        rates, row = self._lives.yearly_rates(index, years), rate_year + 1
+        rates, row = each.by_policy(self._lives.yearly_rates(index, years)), rate_year + 1
         if each.until_anniversary is not None:
             rates = np.concatenate([rates, each.until_anniversary.rate(each.age, np.arange(years)[:, None])])
             row = row + years * (self._steps.year <= rate_year)

@@ -17,6 +17,7 @@ from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.timeline.payment_dates import Dates, Stage
 from productdsl.engine.timeline.plan import varies_inside
+from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language.expressions import Expression, contains
 
 
@@ -53,18 +54,13 @@ class Schedule:
         self,
         contract: Contract,
         inputs: Inputs,
-        transitions: TransitionProbabilities,
+        steps: Steps,
         dates: list[Dates],
         stops: list[Whole],
         nodes: bool,
     ) -> None:
         """`stops` are the last times that count. With `nodes`, every event is placed within its step."""
-        self._contract, self._inputs, self._transitions, self._steps = (
-            contract,
-            inputs,
-            transitions,
-            transitions.steps,
-        )
+        self._contract, self._inputs, self._steps = contract, inputs, steps
         self._dates, self._stops, self._nodes = dates, stops, nodes
         self.switch_gaps: list[Floats] = []
 

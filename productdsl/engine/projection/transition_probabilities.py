@@ -5,7 +5,7 @@ status tests. Payments due at that moment go to the state that results.
 """
 
 from collections.abc import Collection, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import accumulate
 from math import prod
 from typing import NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 from productdsl.compiler.states import Move, StateModel
 from productdsl.engine.numerics import quadrature, state_matrices
 from productdsl.engine.numerics.arrays import AtNodes, Integers, Numbers, Truths, Whole
+from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.state_matrices import Matrix, add_to
 from productdsl.engine.projection.fractional_ages import Hazard
 from productdsl.engine.timeline.time_steps import Steps
@@ -50,7 +51,7 @@ class TransitionProbabilities:
         self.jumps = [jump for life in lives if (jump := self._life_jump(life))]
         self.jumps += [self._test_jump(index, time) for index, time in enumerate(tests)]
 
-    @cached_property
+    @cached
     def before_jump(self) -> list[Matrix]:
         """From the step's start to just before each jump, and then to its end."""
         return list(
@@ -69,7 +70,7 @@ class TransitionProbabilities:
             ({key: probability for key, probability in each.items() if key[1] in states} for each in stages),
         )
 
-    @cached_property
+    @cached
     def inside(self) -> Matrix:
         """From the step's start to each node."""
         return reduce(state_matrices.together, (part[1] for part in self._parts), self._flags)

@@ -51,6 +51,7 @@ class Horizon:
         inputs: Inputs,
         lives: Lives,
         dates: list[Dates],
+        bounds: SurvivalBounds,
         latest: Integers,
         power: int,
     ) -> None:
@@ -59,9 +60,9 @@ class Horizon:
         self._origin, self._power = round_up(latest) // YEAR, power
         self.guessed: Mask = np.zeros(1, bool)
         """For each policy, whether some flow was cut with no bound to show for it."""
-        self.bounds = SurvivalBounds(contract, lives, dates)
+        self._bounds = bounds
         self.life_ends = [
-            np.minimum(end, self.bounds.extinct(life, latest)) for life, end in enumerate(lives.closing)
+            np.minimum(end, bounds.extinct(life, latest)) for life, end in enumerate(lives.closing)
         ]
 
     def lives_end(self, index: int) -> Integers:
@@ -159,7 +160,7 @@ class Horizon:
             for state in self._contract.flows[index].states
         }
         staying = {
-            (life, name): self.bounds.log_staying(life, model.upstream(life, name), years)
+            (life, name): self._bounds.log_staying(life, model.upstream(life, name), years)
             for life, name in frozenset().union(*names)
         }
         at_end: Floats = reduce(

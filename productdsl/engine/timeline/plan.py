@@ -1,5 +1,6 @@
 """What must be followed for a batch, how far and how finely, before any sum is written out."""
 
+from collections.abc import Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -9,20 +10,33 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract, uses_reserve
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid
 from productdsl.compiler.states import StateModel, States
+from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Integers, Mask, Numbers, Truths, Value, Whole, anywhere
+from productdsl.engine.numerics.arrays import (
+    Integers,
+    Mask,
+    Numbers,
+    Truths,
+    Value,
+    Whole,
+    anywhere,
+    item,
+    pick,
+)
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Split, refuse, shared, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
 from productdsl.engine.timeline.horizon import Horizon
 from productdsl.engine.timeline.payment_dates import Dates, SeriesDates, SingleDate, dates_of, proviso_times
+from productdsl.engine.timeline.survival_bounds import SurvivalBounds
 from productdsl.engine.timeline.time_steps import Progression
 from productdsl.language import statements as s
 from productdsl.language.expressions import walk
 from productdsl.language.laws import WOOLHOUSE_SHARES
 from productdsl.messages import Message
+from productdsl.syntax.printer import expression_text
 
 BATCH_BUDGET = 2**20
 """Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
@@ -46,6 +60,8 @@ class Needs(NamedTuple):
     risk: bool = False
     """Whether the loss is wanted, and not only its mean."""
     most_work: int = limits.WORK
+    between: tuple[Whole, Whole] | None = None
+    """The first and last knots, where only a short stretch of the contract is wanted."""
 
 
 class MustCut(Exception):
@@ -115,13 +131,15 @@ class Plan:
         self.followed: list[Whole] = [self.horizon] * len(contract.model.lives)
         """How long each life's rates are needed."""
         self.is_cut: Mask = np.zeros(1, bool)
-        horizon = Horizon(contract, inputs, self.lives, self.dates, latest, 1 + needs.risk)
+        bounds = SurvivalBounds(contract, self.lives, self.dates, is_wanted=not needs.between)
+        horizon = Horizon(contract, inputs, self.lives, self.dates, bounds, latest, 1 + needs.risk)
         self._extend(horizon, latest)
+        if needs.between:
+            self.horizon = needs.between[1]
+            self.followed = [np.minimum(each, self.horizon) for each in self.followed]
         self.is_guess = horizon.guessed & self.is_cut
         """Whether a flow was cut short with no bound on what is left out."""
-        emptied = [
-            horizon.bounds.emptied(life, needs.supposed, needs.since) for life in range(len(self.followed))
-        ]
+        emptied = [bounds.emptied(life, needs.supposed, needs.since) for life in range(len(self.followed))]
         self.acting = [
             np.minimum(self.followed[each.life], emptied[each.life][each.source[1]])
             for each in self.lives.decrements
@@ -142,7 +160,7 @@ class Plan:
 
     def _cut(self, horizon: Horizon, index: int, end: Integers, latest: Integers) -> Integers:
         dates = self.dates[index]
-        if not (dates.flow.states and anywhere(horizon.is_endless(index, end))):
+        if self.needs.between or not (dates.flow.states and anywhere(horizon.is_endless(index, end))):
             return end
         if not self.needs.may_cut:
             raise MustCut
@@ -201,6 +219,12 @@ class Plan:
                 progressions.append(Progression(0, each.period, round_up(last)))
             elif anywhere(each.offset):
                 progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
+        if self.needs.between:
+            first = self.needs.between[0]
+            return [each.since(first) for each in progressions], [
+                first,
+                *(np.maximum(each, first) for each in points),
+            ]
         return progressions, points
 
     def fit(self, steps: Numbers, slack: int = 1) -> None:
@@ -241,3 +265,43 @@ class Plan:
             )
             span = busiest.flow.when.span if busiest else self.contract.clauses.interest.span
             refuse(bad, self.size, message, span, code=PAST_A_LIMIT)
+
+    def state_at(
+        self, state: int, time: Integers, column: Integers, size: int, span: Span | None
+    ) -> Integers:
+        """The lives' `state` with the outcomes of the status tests up to `time`, which must follow from it."""
+        model = self.contract.model
+        history = {each % model.life_state_count for each in model.before([state])} & model.after([0])
+        result: Integers = state
+        for index, test in enumerate(model.tests):
+            tested, passing = pick(self.proviso_times[index], column), model.where(test.status)
+            outcomes = {each in passing for each in history | {state}}
+            if len(outcomes) > 1:
+                ends = reduce(np.maximum, (each.end for each in self.dates if each.flow.test == index))
+                cause = Message(
+                    "calculation.depends_on_test",
+                    state=model.words(state),
+                    status=expression_text(test.status),
+                )
+                refuse((time > tested) & (tested > 0) & (time < pick(ends, column)), size, cause, span)
+            passed = np.where(tested == 0, 0 in passing, state in passing)
+            result = result + model.flag(index) * ((time >= tested) & passed)
+        return result
+
+    def ended_lives(self, state: int, time: Integers, column: Integers) -> Iterator[tuple[int, Truths]]:
+        """Each life that can move in `state`, and where its table has ended it by `time` while the contract goes on."""
+        for life in self.contract.model.movers[state]:
+            closing = self.lives.closing[life]
+            if np.any(closing < self.reach):
+                yield life, (time >= pick(closing, column)) & (time < pick(self.reach, column))
+
+    def check_possible(
+        self, state: int, time: Integers, column: Integers, size: int, span: Span | None
+    ) -> None:
+        """There is no reserve for a life that the table has ended, unless the contract has ended too."""
+        for life, gone in self.ended_lives(state, time, column):
+            _refuse_age(gone, (pick(self.lives.ages[life], column) + time) / YEAR, size, span)
+
+
+def _refuse_age(gone: Truths, age: Numbers, size: int, span: Span | None) -> None:
+    refuse(gone, size, lambda row: Message("calculation.nobody_alive", age=item(age, row)), span)

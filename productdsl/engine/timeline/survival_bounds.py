@@ -23,8 +23,9 @@ EXTINCT_LIFE, EMPTY_STATE = 200.0, 750.0
 
 
 class SurvivalBounds:
-    def __init__(self, contract: Contract, lives: Lives, dates: list[Dates]) -> None:
-        self._model, self._decrements = contract.model, lives.decrements
+    def __init__(self, contract: Contract, lives: Lives, dates: list[Dates], is_wanted: bool) -> None:
+        """For a few steps, finding when lives are gone would cost more than following them."""
+        self._model, self._decrements, self._is_wanted = contract.model, lives.decrements, is_wanted
         self._refunded: dict[Decrement, Integers] = {}
         """Until when each move pays the reserve, and so does not make the years after it matter less."""
         for each in (each for each in dates if uses_reserve(each.flow.statement.amount)):
@@ -68,7 +69,9 @@ class SurvivalBounds:
         return frozenset(each.source[1] for each in self._decrements if each.life == life)
 
     def _has_law(self, life: int) -> bool:
-        return any(each.method == "exact" and each.life == life for each in self._decrements)
+        return self._is_wanted and any(
+            each.method == "exact" and each.life == life for each in self._decrements
+        )
 
     def _gone(self, life: int, states: frozenset[str], since: Integers, hazard: float) -> Whole:
         first = round_up(since) // YEAR

@@ -7,13 +7,22 @@ one even grid share a single column of knots. A step is cut finer where an integ
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import AtNodes, ByStep, Floats, Integers, Mask, Numbers, Truths, Whole
+from productdsl.engine.numerics.arrays import (
+    AtNodes,
+    ByStep,
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Truths,
+    Whole,
+)
+from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.ticks import YEAR
 
 
@@ -23,13 +32,22 @@ class Progression(NamedTuple):
     first: Integers
     period: Numbers
     last: Integers
+    skipped: Numbers = 0
+    """How many of them are left out at the start."""
+
+    def since(self, time: Integers) -> "Progression":
+        return self._replace(skipped=self.count_to(time - 1))
 
     def count_to(self, horizon: Integers) -> Floats:
-        return np.maximum((np.minimum(self.last, horizon) - self.first + 0.5) // self.period + 1, 0)
+        return np.maximum(
+            (np.minimum(self.last, horizon) - self.first + 0.5) // self.period + 1 - self.skipped, 0
+        )
 
     def dates(self, count: int) -> Whole:
         """The first so many, by date and policy."""
-        dates: Whole = self.first + np.rint(np.arange(count)[:, None] * self.period).astype(np.int64)
+        dates: Whole = self.first + np.rint((np.arange(count)[:, None] + self.skipped) * self.period).astype(
+            np.int64
+        )
         return dates
 
 
@@ -50,44 +68,44 @@ class Steps:
     def end(self) -> ByStep[np.int64]:
         return self.knots[1:]
 
-    @cached_property
+    @cached
     def ticks(self) -> ByStep[np.int64]:
         return self.end - self.start
 
-    @cached_property
+    @cached
     def length(self) -> ByStep[np.float64]:
         return self.ticks / YEAR
 
-    @cached_property
+    @cached
     def start_time(self) -> ByStep[np.float64]:
         return self.start / YEAR
 
-    @cached_property
+    @cached
     def end_time(self) -> ByStep[np.float64]:
         return self.end / YEAR
 
-    @cached_property
+    @cached
     def has_length(self) -> ByStep[np.bool_]:
         return self.ticks > 0
 
-    @cached_property
+    @cached
     def opens(self) -> ByStep[np.bool_]:
         """Whether a step is the first to start at its knot. Shorter policies are padded with their last knot."""
         return np.concatenate([np.ones_like(self.has_length[:1]), self.has_length[:-1]])
 
-    @cached_property
+    @cached
     def year(self) -> ByStep[np.int64]:
         return self.start // YEAR + 1
 
-    @cached_property
+    @cached
     def node_offset(self) -> AtNodes:
         return quadrature.rule().nodes[:, None, None] * self.length
 
-    @cached_property
+    @cached
     def node_time(self) -> AtNodes:
         return self.start_time + self.node_offset
 
-    @cached_property
+    @cached
     def node_weight(self) -> AtNodes:
         return quadrature.rule().weights[:, None, None] * self.length
 
@@ -116,7 +134,9 @@ def timeline(progressions: list[Progression], points: list[Whole], horizon: Whol
     """`points` are single dates for each policy, or rows of them."""
     points = [horizon, *(np.clip(point, 0, horizon) for point in points)]
     counts = [int(np.max(each.count_to(horizon))) for each in progressions]
-    spacing = _common_spacing(progressions, points)
+    spacing = (
+        0 if any(np.any(each.skipped) for each in progressions) else _common_spacing(progressions, points)
+    )
     if spacing and np.max(horizon) // spacing <= sum(counts):
         knots = np.arange(0, np.max(horizon) + 1, spacing)
         return Steps(np.append(knots, knots[-1])[:, None], spacing)

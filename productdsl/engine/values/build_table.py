@@ -141,7 +141,9 @@ def _table(
     switch_gaps: list[Floats],
 ) -> CashflowTable:
     contract = plan.contract
-    schedule = Schedule(contract, plan.inputs, transitions, plan.dates, plan.stops, plan.values_at_nodes)
+    schedule = Schedule(
+        contract, plan.inputs, transitions.steps, plan.dates, plan.stops, plan.values_at_nodes
+    )
     local = contract.pays_own_reserve or any(map(anywhere, plan.needs.offsets))
     cubic = interest if contract.clauses.fractional == "woolhouse3" else None
     woolhouse = Woolhouse(contract, plan.lives, transitions, plan.size, cubic, local)

@@ -7,7 +7,6 @@ outcomes.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from productdsl.diagnostics import Span
 from productdsl.engine.arithmetic import CANCELLATION
 from productdsl.engine.numerics import quadrature, state_matrices
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers
+from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.policy_errors import refuse, split_to_fit
 from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.values.thiele_reserves import Discounted
@@ -51,7 +51,7 @@ class Outgo:
         inside = np.tensordot(signs, discounted.inside(future), 1)
         self.reserve_inside = dict(zip(table.live, inside, strict=True))
 
-    @cached_property
+    @cached
     def after_jump(self) -> list[Vector]:
         """The value of all that follows each of the step's jumps, by the state after it."""
         value = dict(self.in_state["end"])

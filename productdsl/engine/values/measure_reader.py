@@ -1,16 +1,17 @@
 """Reads each kind of measure off a cashflow table."""
 
-from functools import cached_property
-from typing import NamedTuple, assert_never
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import error
-from productdsl.engine.numerics.arrays import Floats, Gathered, Integers, Value, Whole, item, pick
+from productdsl.engine.numerics.arrays import Floats, Gathered, Integers, Value, Whole, fetched, item, pick
+from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.policy_errors import Fault, refuse
 from productdsl.engine.numerics.ticks import YEAR, round_up
+from productdsl.engine.timeline.plan import Plan
 from productdsl.engine.values.loss_distribution import Distribution, Outgo, distribution
 from productdsl.engine.values.thiele_reserves import Discounted, forward
 from productdsl.language.expressions import unhandled
@@ -19,13 +20,30 @@ from productdsl.messages import Message
 LEAST_SURVIVAL = 1e-10
 """Below this v^t·tp, dividing by it leaves fewer than six digits of a retrospective reserve."""
 
-Places = dict[tuple[int, int, bool, bool], tuple[Integers, Whole]]
+Places = dict[object, Any]
+"""What one reading has found so far of each time and state."""
 
 
 class Request(NamedTuple):
     measure: Measure
     time: Integers
     """In ticks, for each policy or for all."""
+    lenient: bool = False
+    """Whether a value for a life that has ended is NaN, and no fault."""
+
+
+def taken(requests: list[Request], rows: Whole | None) -> list[Request]:
+    """For some of the policies. Requests that shared their times still do."""
+    if rows is None:
+        return requests
+    times = {key: pick(time, rows) for key, time in {id(each.time): each.time for each in requests}.items()}
+    return [each._replace(time=times[id(each.time)]) for each in requests]
+
+
+def years_of(plan: Plan, measure: Measure, point: Whole) -> Value:
+    """A `horizon` or an `end`."""
+    ticks = plan.duration if measure.kind == "horizon" else plan.uncut_duration
+    return pick(round_up(ticks) // YEAR, point) * 1.0
 
 
 class MeasureReader:
@@ -33,24 +51,24 @@ class MeasureReader:
         """`argument` is that of the measures, by the cashflow table's columns."""
         self.discounted, self.table, self.argument = discounted, discounted.table, argument
 
-    @cached_property
+    @cached
     def future(self) -> Floats:
         return self.discounted.future()
 
-    @cached_property
+    @cached
     def year(self) -> Floats:
         return self.discounted.backward(self.discounted.step_values(), yearly=True)
 
-    @cached_property
+    @cached
     def variance(self) -> Floats:
 
         return Outgo(self.discounted).variance()
 
-    @cached_property
+    @cached
     def start(self) -> Integers:
-        return self.table.state_at(AT_ISSUE, 0, np.arange(self.table.size), self.table.size, None)
+        return self.table.plan.state_at(AT_ISSUE, 0, np.arange(self.table.size), self.table.size, None)
 
-    @cached_property
+    @cached
     def probabilities(self) -> Floats:
         return forward(self.table, self.start)
 
@@ -66,10 +84,10 @@ class MeasureReader:
             return False
         return all(
             each.kind == "future" and each.state == AT_ISSUE and np.ndim(time) == 0 and time == 0
-            for each, time in requests
+            for each, time, _ in requests
         )
 
-    @cached_property
+    @cached
     def _at_issue(self) -> Floats:
         return self.discounted.at_issue()
 
@@ -78,14 +96,17 @@ class MeasureReader:
         match measure.kind:
             case "future" | "year" | "variance":
                 state, flat = self._place(request, point, column, places)
-                return self._at(getattr(self, measure.kind)[measure.summand], state, flat)
+                value = self._at(getattr(self, measure.kind)[measure.summand], state, flat)
+                if request.lenient and not measure.supposed:
+                    for _, gone in table.plan.ended_lives(measure.state, request.time, point):
+                        value = np.where(gone, np.nan, fetched(value))
+                return value
             case "past":
                 return self._past(request, point, *self._place(request, point, point, places))
             case "horizon" | "end":
-                ticks = table.plan.duration if measure.kind == "horizon" else table.plan.uncut_duration
-                return pick(round_up(ticks) // YEAR, point) * 1.0
+                return years_of(table.plan, measure, point)
             case "probability" | "force":
-                return self._status(request, point)
+                return self._status(request, point, places)
             case "exceeding":
                 return self._loss(measure, point).exceeding(self.argument)[point]
             case "quantile":
@@ -105,24 +126,29 @@ class MeasureReader:
         self, request: Request, point: Integers, column: Whole, places: Places
     ) -> tuple[Integers, Whole]:
         """Each policy's state, and its place in a flattened array of knots and columns."""
-        measure, time = request
+        measure, time, lenient = request
         key = id(time), measure.state, measure.knows_flags, measure.supposed
         if key not in places:
             table, size = self.table, len(column)
             state: Integers = measure.state
-            if not measure.supposed:
-                table.check_possible(measure.state, time, point, size, measure.span)
+            if not (measure.supposed or (lenient and measure.kind != "past")):
+                table.plan.check_possible(measure.state, time, point, size, measure.span)
             if not measure.knows_flags:
-                state = table.state_at(measure.state, time, point, size, measure.span)
+                state = table.plan.state_at(measure.state, time, point, size, measure.span)
+            places[key] = state
+        return places[key], self._flat(time, point, column, places)
+
+    def _flat(self, time: Integers, point: Integers, column: Whole, places: Places) -> Whole:
+        if id(time) not in places:
             flat = column
             if np.ndim(time) or time:
-                flat = table.steps.position(time, point)
-                if self.discounted.count < len(table.steps):
+                flat = self.table.steps.position(time, point)
+                if self.discounted.count < len(self.table.steps):
                     flat = np.minimum(flat, self.discounted.count)
                 flat *= self.discounted.size
                 flat = np.add(flat, column, out=flat if np.shape(flat) == column.shape else None)
-            places[key] = state, flat
-        return places[key]
+            places[id(time)] = flat
+        return places[id(time)]
 
     def _at(self, values: Floats, state: Integers, flat: Whole) -> Value | Gathered:
         live = self.table.live
@@ -133,7 +159,7 @@ class MeasureReader:
             np.zeros(len(flat)),
         )
 
-    @cached_property
+    @cached
     def _history(self) -> tuple[Floats, Floats]:
         """Each state's probability at each knot, and each summand's payments in each step, both discounted to issue."""
         weights = self.probabilities * self.discounted.discount()
@@ -156,21 +182,22 @@ class MeasureReader:
         )
         return cost / share
 
-    def _status(self, request: Request, point: Whole) -> Floats:
+    def _status(self, request: Request, point: Whole, places: Places) -> Floats:
         measure, table = request.measure, self.table
         columns = np.arange(table.size)
         if measure.kind == "force" or (measure.state == AT_ISSUE and not np.any(self.argument)):
             probabilities = self.probabilities
         else:
             origin = pick(self.argument, point)
-            table.check_possible(measure.state, origin, point, len(point), measure.span)
+            table.plan.check_possible(measure.state, origin, point, len(point), measure.span)
             state = np.zeros(table.size, np.int64)
-            state[point] = table.state_at(measure.state, origin, point, len(point), measure.span)
+            state[point] = table.plan.state_at(measure.state, origin, point, len(point), measure.span)
             probabilities = forward(table, state, table.steps.position(self.argument, columns))
-        now = probabilities[:, table.steps.position(request.time, point), point]
-        holding = now[sorted(measure.status)].sum(axis=0)
+        flat = self._flat(request.time, point, point, places)
+        holding = probabilities[sorted(measure.status)].sum(axis=0).take(flat)
         if measure.kind == "probability":
             return holding
+        now = probabilities.reshape(len(probabilities), -1).take(flat, axis=1)
         refuse(holding == 0, len(point), Message("calculation.status_cannot_hold"), measure.span)
         failing = np.zeros(len(point))
         for source, target, transition in table.contract.model.moves:

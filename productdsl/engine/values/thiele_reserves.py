@@ -4,13 +4,20 @@ For each state, value(start of step) = the step's own payments + discount × Σ 
 life annuity of 1 in advance that is ä(x) = 1 + v·p(x)·ä(x+1), worked back from the last knot.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Value, Whole, pick
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Numbers,
+    Value,
+    Whole,
+    accumulated,
+    gatherer,
+    pick,
+)
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
@@ -18,6 +25,8 @@ from productdsl.messages import Message
 
 STEEPEST = 5.0
 """The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
+WIDE = 2048
+"""With fewer policies, whole arrays are quicker than a loop over the steps."""
 LONG, NARROW = 512, 32
 """With more steps and less work in each than these, a loop over the steps would cost far more than its arithmetic."""
 
@@ -32,7 +41,7 @@ class Discounted:
         steps = table.steps
         self.count, self.size = len(steps), table.size
         if columns is not None:
-            self.size = len(columns)
+            self.size, self._gathered = len(columns), gatherer(columns)
             self.count = min(
                 len(steps), int(np.max(steps.position(pick(table.plan.horizon, columns), columns))) + 1
             )
@@ -51,7 +60,7 @@ class Discounted:
             refuse(steep, self.size, cause, table.contract.clauses.interest.span)
 
     def _own(self, values: Value) -> Value:
-        return values if self._columns is None else pick(values[..., : self.count, :], self._columns)
+        return values if self._columns is None else self._gathered(values[..., : self.count, :])
 
     def factor(self, amount: Floats, time: Floats) -> Numbers:
         """Discounts a payment to the start of its step."""
@@ -86,31 +95,57 @@ class Discounted:
                 values[:, :, :-1], np.broadcast_to(onward, (*onward.shape[:2], self.count, self.size))
             )
         elif len(onward) == 1:
-            factors, line = onward[0, 0], values[:, 0]
+            factors, line, later = onward[0, 0], values[:, 0], np.empty_like(values[:, 0, 0])
             for step in range(self.count - 2, -1, -1):
-                line[:, step] += factors[step] * line[:, step + 1]
+                line[:, step] += np.multiply(factors[step], line[:, step + 1], out=later)
         elif len(onward):
             for step in range(self.count - 2, -1, -1):
                 values[:, :, step] += np.einsum("ijc,tjc->tic", onward[:, :, step], values[:, :, step + 1])
         return values
 
     def future(self) -> Floats:
+        if (
+            self._columns is not None
+            and len(self.table.live) == 1
+            and self.size >= WIDE
+            and not self.table.plan.nodes
+        ):
+            return self._future_by_rows(self._columns)
         return self.backward(self.step_values())
+
+    def _future_by_rows(self, columns: Whole) -> Floats:
+        """The same for one live state, with each step's figures fetched as they are used, to stay in the cache."""
+        table, shape = self.table, (self.count, self.size)
+        values = np.empty((len(table.contract.summands), 1, self.count + 1, self.size))
+        line, discount = values[:, 0], np.broadcast_to(self.step_discount, shape)
+        used = np.flatnonzero(np.bincount(columns))
+        payments = [
+            (
+                each.summand,
+                amount,
+                None
+                if each.time is table.steps.start_time
+                else np.broadcast_to(self.factor(each.amount, each.time), shape),
+                np.count_nonzero(pick(amount, used), axis=-1),
+            )
+            for each, expected in zip(table.expected_payments, table.expected, strict=True)
+            for amount in expected.values()
+        ]
+        line[:, -1] = 0.0
+        for step in reversed(range(self.count)):
+            np.multiply(
+                self._gathered(table.moves[0, 0, step]) * discount[step], line[:, step + 1], out=line[:, step]
+            )
+            for summand, amount, factor, is_due in payments:
+                if is_due[step]:
+                    value = self._gathered(amount[step])
+                    line[summand, step] += value if factor is None else value * factor[step]
+        return values
 
     def at_issue(self) -> Floats:
         """With one live state, each summand's value at issue is its plain sum, which is quicker than the recursion."""
         table = self.table
-        weights = np.empty(table.shape)
-        weights[0] = 1.0
-        np.multiply(
-            table.moves[0, 0, :-1], np.broadcast_to(self.step_discount, table.shape)[:-1], out=weights[1:]
-        )
-        if self.size < 256:
-            np.multiply.accumulate(weights, out=weights)
-        else:
-            # NumPy accumulates one column at a time, which is slow across wide rows.
-            for before, row in pairwise(weights):
-                row *= before
+        weights = accumulated(np.multiply, 1.0, (table.moves[0, 0] * self.step_discount)[:-1])
         values = np.zeros((len(table.contract.summands), self.size))
         for payment in table.expected_payments:
             for probability in payment.probability.values():

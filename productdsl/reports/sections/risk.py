@@ -31,12 +31,10 @@ LOPSIDED = 30
 
 def _distribution(run: Run) -> Distribution:
     """Found once, where each query would follow every path again."""
-    found: list[Distribution] = []
     valuation = run.evaluator.valuation(run.program.contract(whole=True), Needs(risk=True))
-    valuation.each_batch(
-        lambda readings, *_: found.append(distribution(Outgo(readings.discounted), readings.start, None))
-    )
-    return found[0]
+    return valuation.each_batch(
+        lambda reader, *_: distribution(Outgo(reader.discounted), reader.start, None)
+    )[0]
 
 
 def risk(context: SectionContext) -> Iterator[Block]:

@@ -1,0 +1,86 @@
+"""Every product in the library, for policies with exact ages, their own terms and amounts, and any valuation date."""
+
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import baselines
+import numpy as np
+import pandas as pd
+from real_products import REAL
+
+import productdsl
+from productdsl.compiler.measures import Values
+from productdsl.compiler.nodes import depends_on
+from productdsl.compiler.program import Program
+from productdsl.pricing.load import load_product
+from productdsl.pricing.run import Run, quote
+
+LIBRARY = Path(__file__).parent.parent / "products"
+AGE_SPREAD = 15
+LATEST_VALUATION = 30
+
+
+def policies_for(path: Path, count: int) -> tuple[pd.DataFrame, list[str]]:
+    """Each input is drawn around its default, by the part that it plays in the contract. Also gives the queries."""
+    default, random = quote(load_product(path, {}), {}), np.random.default_rng(1)
+    contract, unknown = default.program.contract(), default.program.unknown
+    ages = depends_on(*(life.age for life in contract.clauses.lives))
+    dates = depends_on(*(each for flow in contract.flows for each in (flow.start, flow.end)))
+    amounts = depends_on(*(each.scale for each in contract.summands)) - contract.model_point_names
+    columns = {}
+    for name, definition in default.product.inputs.items():
+        value = default.inputs[name]
+        if name == unknown or depends_on(definition.value):
+            continue
+        if name == "sex":
+            columns[name] = random.choice(["M", "F"], count).astype(object)
+        elif name in ages:
+            months = 12 if name.endswith("months") else 1
+            spread = min(AGE_SPREAD * months, float(value))
+            columns[name] = float(value) + random.uniform(-spread, spread, count)
+        elif name in dates and name != "retirement":
+            columns[name] = np.ceil(float(value) * random.uniform(0.5, 1, count))
+        elif name in amounts - contract.interest_names:
+            columns[name] = float(value) * random.uniform(0.5, 1, count)
+    if "age_at_entry" in columns:
+        # Its rates go by age and by policy year, which needs whole ages.
+        columns["age_at_entry"] = np.floor(columns["age_at_entry"])
+    unpriced = Run(Program(default.product, None, {*columns}), default.solved | columns, count)
+    years = unpriced.values(Values(unpriced.program.contract()).measure("horizon"))
+    columns["held"] = random.uniform(0, 0.9, count) * np.minimum(years, LATEST_VALUATION)
+    return pd.DataFrame(columns), [*filter(None, [unknown]), "reserve(held)"]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """The quicker of two runs."""
+    times = []
+    for _ in range(2):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def seconds_for(path: Path, count: int) -> float:
+    (policies, show), product = policies_for(path, count), productdsl.load(path)
+    with warnings.catch_warnings(action="ignore"):
+        values = product.value(policies[:200], show=show)[show].to_numpy()
+        for row, policy in enumerate(policies[:3].to_dict("records")):
+            held = policy.pop("held")
+            alone = product.price(**policy)
+            expected = [alone.eval(query.replace("held", repr(held))) for query in show]
+            np.testing.assert_allclose(values[row], expected, rtol=1e-8, atol=1e-9, err_msg=path.stem)
+        return seconds(lambda: product.value(policies, show=show))
+
+
+def breadth(count: int = 20_000) -> None:
+    pensions = REAL["W5"].policies(count)
+    baseline = seconds(lambda: baselines.in_blocks(baselines.pension, pensions))
+    print(
+        f"\nBreadth: {count:,} policies of each product, against W5's baseline of {1e6 * baseline / count:.1f} µs"
+    )
+    times = {path.stem: seconds_for(path, count) for path in sorted(LIBRARY.rglob("*.product"))}
+    for name, each in sorted(times.items(), key=lambda pair: -pair[1]):
+        print(f"  {name:34}{1e6 * each / count:9.1f} µs a policy{each / baseline:8.2f} x baseline")

@@ -1,0 +1,174 @@
+"""Chooses how a batch's present values are found, from its contract and from how many of its policies are alike."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.reserve_amounts import parted
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.engine.batches.model_points import about_how_many
+from productdsl.engine.batches.valuation import Valuation
+from productdsl.engine.inputs import Inputs
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Gathered,
+    Value,
+    Whole,
+    anywhere,
+    collapsed,
+    fetched,
+    pick,
+    spread,
+)
+from productdsl.engine.numerics.policy_errors import among, filled
+from productdsl.engine.numerics.ticks import MONTH, YEAR
+from productdsl.engine.shortcuts.age_interpolation import interpolated, period_spacing, smooth_intervals
+from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history
+from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size
+from productdsl.engine.shortcuts.direct_values import direct_values
+from productdsl.engine.shortcuts.policy_plans import each_plan
+from productdsl.engine.shortcuts.reserve_in_step import settled_values
+from productdsl.engine.timeline.plan import Needs, Plan
+from productdsl.engine.values.measure_reader import Request, taken
+from productdsl.language.laws import WOOLHOUSE_SHARES
+
+FEWEST_POLICIES = 64
+"""For fewer, the general path costs little more than setting a shortcut up."""
+SAMPLE = 256
+Shortcut = Callable[[Valuation, list[Request]], Floats | None]
+"""The value of each request for each policy, or None if it does not apply."""
+
+
+def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Gathered]:
+    is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
+    shortcuts = [_settled, _direct, _between_dates, _interpolated] if is_plain else []
+    return _by_first(shortcuts, valuation, requests)
+
+
+def _by_first(
+    shortcuts: Sequence[Shortcut], valuation: Valuation, requests: list[Request]
+) -> Sequence[Value | Gathered]:
+    """Each shortcut takes the policies that those before it left, and the general path takes the rest."""
+    size = valuation.inputs.size
+    if size < FEWEST_POLICIES or not shortcuts:
+        return valuation.values(requests)
+    first, *others = shortcuts
+    found = filled(
+        lambda rows: first(
+            *((valuation, requests) if rows is None else (valuation.take(rows), taken(requests, rows)))
+        ),
+        size,
+    )
+    if found is None:
+        return _by_first(others, valuation, requests)
+    if len(rest := np.flatnonzero(~np.isfinite(found).all(axis=0))):
+        with among(rest, size):
+            for own, value in zip(
+                found, _by_first(others, valuation.take(rest), taken(requests, rest)), strict=True
+            ):
+                own[rest] = fetched(value)
+    return list(found)
+
+
+def have_own_birthdays(contract: Contract, inputs: Inputs) -> bool:
+    """A guess from a sample. It decides only how the work is arranged."""
+    sample = inputs.take(slice(None, None, max(1, inputs.size // SAMPLE)))
+    return any(np.ndim(collapsed(sample.value(life.age, False) % 1)) for life in contract.clauses.lives)
+
+
+def _have_own_dates(valuation: Valuation) -> bool:
+    return any(np.ndim(collapsed(each)) for each in valuation.needs.offsets)
+
+
+def _policies_to_a_point(valuation: Valuation) -> float:
+    inputs = valuation.inputs
+    return inputs.size / about_how_many(inputs.given_for(valuation.contract.model_point_names), inputs.size)
+
+
+def _have_own_timelines(valuation: Valuation) -> bool:
+    return have_own_birthdays(valuation.contract, valuation.inputs) and _policies_to_a_point(valuation) < 8
+
+
+def _settled(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    contract, inputs = valuation.contract, valuation.inputs
+    if not parted(contract):
+        return None
+    keys = [*inputs.given_for(contract.model_point_names), *map(np.asarray, valuation.needs.offsets)]
+    return (
+        settled_values(valuation, requests) if about_how_many(keys, inputs.size) >= FEWEST_POLICIES else None
+    )
+
+
+def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    contract = valuation.contract
+    if not has_direct_sums(contract) or any(each.measure.state != AT_ISSUE for each in requests):
+        return None
+    if _have_own_dates(valuation):
+        # With very few model points, it is quicker to share their tables.
+        if needs_no_history(contract) and _policies_to_a_point(valuation) > 500:
+            return None
+    elif not _have_own_timelines(valuation):
+        return None
+    times = {id(each.time): each.time for each in requests}
+    latest, found = (
+        reduce(np.maximum, times.values()),
+        np.full((len(requests), valuation.inputs.size), np.nan),
+    )
+
+    def needs_of(rows: Whole) -> Needs:
+        return Needs(latest=pick(latest, rows), since=pick(latest, rows))
+
+    def fill(plan: Plan, rows: Whole) -> None:
+        values = dict(
+            zip(times, direct_values(plan, [pick(each, rows) for each in times.values()]), strict=True)
+        )
+        for own, each in zip(found, requests, strict=True):
+            own[rows] = values[id(each.time)][each.measure.summand]
+
+    each_plan(contract, valuation.inputs, needs_of, fill, part_size(contract))
+    return found
+
+
+def _between_dates(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    contract, offsets = valuation.contract, valuation.needs.offsets
+    if not (len(offsets) == 1 and needs_no_history(contract)) or not (
+        _have_own_dates(valuation) or _have_own_timelines(valuation)
+    ):
+        return None
+    spacing = period_spacing(contract, valuation.inputs)
+    spacing = YEAR if spacing % MONTH or contract.clauses.fractional in WOOLHOUSE_SHARES else spacing
+    if not anywhere(offsets[0] % spacing):
+        return None
+    return between_dates(valuation, requests, spacing, lambda *asked: _by_first([_interpolated], *asked))
+
+
+def _interpolated(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    contract, inputs = valuation.contract, valuation.inputs
+    intervals = _have_own_timelines(valuation) and smooth_intervals(
+        [contract], inputs, valuation.needs.offsets
+    )
+    if not intervals:
+        return None
+
+    def work(rows: Whole, name: str, ages: Floats) -> Floats:
+        nodes = valuation.take(rows)
+        values = replace(nodes, inputs=nodes.inputs.settled(names).bound(name, ages)).values(
+            taken(requests, rows)
+        )
+        return np.array([[spread(fetched(each), len(rows))] for each in values])
+
+    names = contract.model_point_names | contract.interest_names
+    keys = [
+        *(inputs.column(name) for name in sorted(names - {intervals.name})),
+        *map(np.asarray, valuation.needs.offsets),
+    ]
+    found = interpolated(
+        intervals,
+        keys,
+        [np.asarray(each) for each in {id(each.time): each.time for each in requests}.values()],
+        work,
+    )
+    return None if found is None else found[:, 0]

@@ -1,0 +1,308 @@
+"""Sums each flow over its own dates, as Σ amount × discount × probability, where lives can only leave `active`.
+
+Each probability is made of products of the lives' survival, which is known at any moment. So birthdays and valuation
+dates need no knots, and one pass gives the value at issue and at any later time. The dates and amounts come from the
+same rules as in a cashflow table.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from productdsl import limits
+from productdsl.compiler.contract import Contract
+from productdsl.compiler.nodes import Paid, depends_on
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.compiler.survival_products import Active, Products, survival_products
+from productdsl.engine.numerics import quadrature
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Value,
+    Whole,
+    anywhere,
+    collapsed,
+)
+from productdsl.engine.numerics.cores import cached
+from productdsl.engine.numerics.policy_errors import split_to_fit
+from productdsl.engine.numerics.ticks import YEAR, round_up
+from productdsl.engine.projection.payments import Payment, Schedule
+from productdsl.engine.shortcuts.policy_plans import PART, NoShortcut
+from productdsl.engine.shortcuts.survival import ByYear, Survival, jointly, survival_of
+from productdsl.engine.shortcuts.yearly_pattern import Pattern, distinct_ticks
+from productdsl.engine.timeline import time_steps
+from productdsl.engine.timeline.payment_dates import Dates, PeriodClaimDates, SeriesDates, SingleDate, Stage
+from productdsl.engine.timeline.plan import Plan, varies_inside
+from productdsl.language.expressions import walk
+
+MOST_DATES = 53
+"""In a year."""
+MOST_AMOUNTS = 2**20
+"""In a flow's amounts for one part of a batch, where each policy has its own."""
+
+
+def has_direct_sums(contract: Contract) -> bool:
+    transitions = range(len(contract.model.transitions))
+    return (
+        not (contract.uses_reserve or contract.has_own_force)
+        and all(len(contract.clauses.together(index)) == 1 for index in transitions)
+        and survival_products(contract) is not None
+    )
+
+
+def part_size(contract: Contract) -> int:
+    """Commutation columns need no array by date and policy, so where they will serve the parts can be larger."""
+    is_plain = len(contract.model.transitions) == 1 and not contract.has_tail
+    return PART * (8 if is_plain and contract.clauses.fractional != "constant_force" else 1)
+
+
+class Lifetimes:
+    """The survival of a batch's lives, and the policies for which the direct sums are in doubt."""
+
+    def __init__(self, plan: Plan) -> None:
+        decrements = plan.lives.decrements
+        if (
+            any(plan.approximated)
+            or anywhere(plan.is_guess)
+            or any(each.until_anniversary for each in decrements)
+        ):
+            raise NoShortcut
+        self.plan = plan
+        self.last = int(round_up(plan.horizon).max()) + 1
+        """A time by which all is paid."""
+        self.in_doubt: Mask = np.zeros(plan.size, bool)
+        self.survivals: list[Survival] = []
+        for index in range(len(decrements)):
+            survival, lacking = survival_of(plan, index, self.last // YEAR + 2)
+            self.survivals.append(survival)
+            self.in_doubt |= lacking
+        jumps = (index for index, each in enumerate(decrements) if each.method == "jump")
+        self.jumps = sorted(jumps, key=lambda index: decrements[index].life)
+        """In the order that they act."""
+
+    def together(
+        self,
+        lives: Active,
+        ticks: Numbers,
+        jumped: int | None = None,
+        density: int | None = None,
+        survivals: Sequence[Survival] | None = None,
+    ) -> ByYear:
+        """That `lives` are all active, once so many of the moment's jumps have acted, or all of them.
+
+        With `density`, the rate at which that transition is ending this.
+        """
+        to_come = self.jumps[len(self.jumps) if jumped is None else jumped :]
+        return jointly(
+            [
+                each.over(ticks, index not in to_come, index == density)
+                for index, each in enumerate(survivals or self.survivals)
+                if each.decrement.life in lives
+            ]
+        )
+
+    def at(self, lives: Active, time: Integers, before_jumps: bool = False) -> Floats:
+        time = np.minimum(np.atleast_1d(time), self.last)
+        year = np.maximum(time - before_jumps, 0) // YEAR
+        return self.together(lives, time - year * YEAR, 0 if before_jumps else None)(year)
+
+
+class Origin:
+    """A time from which flows are valued, with every life active."""
+
+    def __init__(self, lifetimes: Lifetimes, time: Integers) -> None:
+        self.time, self._lifetimes = time, lifetimes
+        self._survival = [
+            lifetimes.at(frozenset([life]), time) for life in range(len(lifetimes.plan.followed))
+        ]
+        for each in self._survival:
+            lifetimes.in_doubt |= ~(each > 1e-50)
+        for _, gone in lifetimes.plan.ended_lives(AT_ISSUE, time, np.arange(lifetimes.plan.size)):
+            lifetimes.in_doubt |= gone
+
+    def survival(self, lives: Active) -> Numbers:
+        return prod((self._survival[life] for life in sorted(lives)), start=1.0)
+
+    def passing(self, proviso: Products, tested: Integers, active: Active) -> Numbers:
+        """The probability of passing a status test, given that some lives are `active` after it."""
+        time = np.maximum(tested, self.time)
+        return sum(
+            coefficient * self._lifetimes.at(lives - active, time) / self.survival(lives - active)
+            for lives, coefficient in proviso.items()
+        )
+
+
+class Term(NamedTuple):
+    """One product of survivals in the probability of a payment."""
+
+    lives: Active
+    coefficient: int
+    transition: int | None = None
+
+
+class FlowSums:
+    """One flow's dates, amounts and probabilities. `cuts` are further times at which an integral must be divided."""
+
+    def __init__(self, lifetimes: Lifetimes, index: int, cuts: Sequence[Integers]) -> None:
+        plan = lifetimes.plan
+        contract, products = plan.contract, survival_products(plan.contract)
+        assert products is not None
+        self.lifetimes, self._plan, self._index = lifetimes, plan, index
+        self.dates, self._products = plan.dates[index], products[index]
+        self._summands = [at for at, each in enumerate(contract.summands) if each.flow == index]
+        profiles = [contract.summands[at].profile for at in self._summands]
+        self._premiums = sorted(
+            {node.flow for each in profiles for node in walk(each) if isinstance(node, Paid)}
+        )
+        self._is_integral = varies_inside(contract, index) or self._products.falling is None
+        self.stop = plan.stops[index]
+        if not isinstance(self.dates, SeriesDates | SingleDate):
+            # Nothing is paid once the lives have gone, so their birthdays need not be dates.
+            self.stop = np.minimum(round_up(self.stop), self.dates.end)
+        self.pattern = self._pattern(cuts)
+        self._is_alike = not (self._premiums or isinstance(self.dates, SingleDate)) and self.pattern.is_shared
+        self._is_alike &= not any(np.ndim(plan.inputs.column(name)) for name in depends_on(*profiles))
+        if isinstance(self.dates, SeriesDates):
+            self._is_alike &= np.ndim(collapsed(self.dates.start % int(self.dates.period[0]))) == 0
+        if not self._is_alike or any(np.ndim(plan.inputs.column(name)) for name in contract.interest_names):
+            split_to_fit(
+                len(self.pattern) * (quadrature.NODES if self._is_integral else 1), plan.size, MOST_AMOUNTS
+            )
+
+    def _pattern(self, cuts: Sequence[Integers]) -> Pattern:
+        plan, dates = self._plan, self.dates
+        knots = _dates_in_a_year(dates) + [
+            each for at in self._premiums for each in _dates_in_a_year(plan.dates[at])
+        ]
+        if self._is_integral or dates.flow.is_claim:
+            for each, closing in zip(plan.lives.decrements, plan.lives.own_closing, strict=True):
+                if each.life in dates.flow.lives and each.method == "jump":
+                    knots += range(0, YEAR, each.period)
+                elif each.life in dates.flow.lives and self._is_integral:
+                    knots.append(closing if each.method == "exact" else -each.offset)
+                    # A constant force takes everyone at once in its last year, which no node would see.
+                    self.lifetimes.in_doubt |= (each.method == "constant_force") & (closing <= self.stop)
+            knots += cuts if self._is_integral else []
+        ticks = distinct_ticks(knots)
+        if isinstance(dates, SingleDate) and not self._premiums:
+            return Pattern(ticks, dates.start // YEAR, 1)
+        last = min(int(self.stop.max()), self.lifetimes.last) // YEAR
+        first = 0 if self._premiums else min(int(np.min(dates.start) // YEAR), last)
+        pattern = Pattern(ticks, np.array([max(first, 0)]), max(last - first, 0) + 1)
+        if len(pattern) > limits.PAYMENT_DATES // 2:
+            raise NoShortcut
+        return pattern
+
+    @cached
+    def payments(self) -> list[Payment]:
+        """Where policies differ only in their windows, the amounts are those of a window that takes in them all."""
+        plan, steps = self._plan, self.pattern.steps
+        dates, stops = list(plan.dates), list(plan.stops)
+        stops[self._index] = self.stop
+        if self._is_alike:
+            stops[self._index] = self.stop.max(keepdims=True)
+            dates[self._index] = replace(self.dates, start=self.dates.start.min(keepdims=True))
+        schedule = Schedule(plan.contract, plan.inputs, steps, dates, stops, self._is_integral)
+        payments = [each for summand in self._summands for each in schedule.payments(summand, None)]
+        self.doubt_switches(schedule.switch_gaps)
+        return payments
+
+    def doubt_switches(self, switch_gaps: list[Floats]) -> None:
+        """Only the general path cuts a step where an amount changes course."""
+        if switch_gaps:
+            steps = self.pattern.steps
+            self.lifetimes.in_doubt[
+                time_steps.switches(switch_gaps, steps, (len(steps), self._plan.size))[1]
+            ] = True
+
+    def terms(self, stage: Stage) -> Iterator[Term]:
+        products, jumps = self._products, self.lifetimes.jumps
+        if not self.dates.flow.is_claim:
+            yield from (Term(*each) for each in products.status.items())
+        elif stage == "across":
+            yield from (Term(*each) for each in (products.falling or {}).items())
+        else:
+            for index, paid in products.by_transition.items():
+                if (index in jumps) == (stage == "jump"):
+                    yield from (Term(*each, index) for each in paid.items())
+
+    def probability(self, stage: Stage, term: Term, survivals: Sequence[Survival] | None = None) -> ByYear:
+        """In each step of a year; for an integral, at each node of each step."""
+        ticks, ends, lifetimes = self.pattern.ticks, self.pattern.ends, self.lifetimes
+
+        def active(ticks: Numbers, jumped: int | None = None, density: int | None = None) -> ByYear:
+            return lifetimes.together(term.lives, ticks, jumped, density, survivals)
+
+        match stage:
+            case "start" | "end":
+                return active(ticks)
+            case "inside":
+                nodes = ticks + quadrature.rule().nodes[:, None, None, None] * (ends - ticks)
+                return active(nodes, density=term.transition)
+            case "across":
+                earlier, later = active(ticks), active(ends, 0)
+            case "jump":
+                assert term.transition is not None
+                place = lifetimes.jumps.index(term.transition)
+                earlier, later = active(ends, place), active(ends, place + 1)
+            case _:
+                assert_never(stage)
+        return lambda year: earlier(year) - later(year)
+
+    def window(self, stage: Stage, time: Integers) -> tuple[Whole, Whole]:
+        """The first step that counts whole from `time` on, and the one after the last.
+
+        A payment in arrears is counted with the step that starts on its date.
+        """
+        position, start = self.pattern.position, np.maximum(time, self.dates.start)
+        match stage:
+            case "start" | "end":
+                first, end = position(start + (stage == "end")), position(self.stop + 1)
+            case "inside" | "across":
+                first, end = position(start), position(self.stop)
+            case "jump":
+                first, end = (np.maximum(position(each + 1) - 1, 0) for each in (start, self.stop))
+            case _:
+                assert_never(stage)
+        return np.minimum(first, end), end
+
+    def rest_of_step(self, term: Term, origin: Origin) -> tuple[Whole, Floats]:
+        """For a claim: the step that an origin falls within, and the probability in what is left of it."""
+        time, knots = origin.time, self.pattern.steps.knots
+        step = np.clip(self.pattern.position(time) - 1, 0, len(self.pattern) - 1)
+        end = by_policy_at(knots, step + 1)
+        within = (self.dates.start < time) & (time < end) & (end <= self.stop)
+        if not anywhere(within):
+            return step, np.zeros(1)
+        left = origin.survival(term.lives) - self.lifetimes.at(term.lives, end, before_jumps=True)
+        return step, np.where(within, left, 0.0)
+
+    def weight(self, term: Term, origin: Origin) -> Numbers:
+        """What turns a term's survival into its part of the probability, as seen from an origin."""
+        weight, test = term.coefficient / origin.survival(term.lives), self.dates.flow.test
+        if test is None:
+            return weight
+        return weight * origin.passing(self._products.proviso, self._plan.proviso_times[test], term.lives)
+
+
+def by_policy_at(values: Value, step: Whole) -> Value:
+    """Each policy's own step of an array by step and policy."""
+    return values.take(step * values.shape[1] + np.arange(values.shape[1]))
+
+
+def _dates_in_a_year(dates: Dates) -> list[Integers]:
+    if isinstance(dates, SingleDate):
+        return [dates.start]
+    if not isinstance(dates, SeriesDates):
+        period = dates.period if isinstance(dates, PeriodClaimDates) else YEAR
+        return [*range(0, YEAR, period), dates.start, dates.end]
+    period = int(dates.period[0])
+    if anywhere(dates.period != period) or (YEAR % period and period % YEAR) or YEAR // period > MOST_DATES:
+        raise NoShortcut
+    phase = collapsed(dates.start % min(period, YEAR))
+    return [phase + each for each in range(0, YEAR, period)]

@@ -1,0 +1,210 @@
+"""Adds the direct sums up at interest, from each policy's own valuation time to the end of its own window.
+
+Under uniform deaths, survival is a straight line between birthdays. So for monthly dates, a life aged 40.3 is a blend
+of lives aged 40 years and 3 months and 40 years and 4 months. Where that holds, the sums are read from commutation
+columns at those ages, at the same cost for any term. Otherwise each policy's dates are added up, a few years at a time.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.engine.assumptions.interest import Interest
+from productdsl.engine.numerics import quadrature
+from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, accumulated
+from productdsl.engine.numerics.ticks import NEVER, YEAR
+from productdsl.engine.projection.payments import Payment
+from productdsl.engine.shortcuts.direct_sums import FlowSums, Lifetimes, Origin, Term, by_policy_at
+from productdsl.engine.shortcuts.survival import ByYear
+from productdsl.engine.timeline.payment_dates import Stage
+from productdsl.engine.timeline.plan import Plan
+
+BLOCK = 2**16
+"""Dates times policies that are worked on at once, so as to stay in the cache."""
+MOST_CANCELLING = 1e6
+"""A value that is this much smaller than the sums it is the difference of has fewer than ten digits left."""
+Window = tuple[Whole, Whole]
+
+
+class Total(NamedTuple):
+    value: Numbers
+    size: Numbers
+    """Of the figures that it came from. Its error is some 1e-16 of this."""
+
+
+def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
+    """Each summand's value, by time, summand and policy."""
+    lifetimes = Lifetimes(plan)
+    flows = [FlowSums(lifetimes, index, times) for index in range(len(plan.dates))]
+    origins = [Origin(lifetimes, time) for time in times]
+    interest = Interest(plan.contract.clauses.interest, plan.inputs)
+    values, sizes = np.zeros((2, len(times), len(plan.contract.summands), plan.size))
+    for flow in flows:
+        for stage in dict.fromkeys(each.stage for each in flow.payments):
+            payments = [each for each in flow.payments if each.stage == stage]
+            worths = [_worth(flow, each, interest) for each in payments]
+            windows = [flow.window(stage, time) for time in times]
+            for term in flow.terms(stage):
+                totals = _totals(flow, stage, term, worths, windows)
+                for at, origin in enumerate(origins):
+                    weight = flow.weight(term, origin)
+                    step, rest = flow.rest_of_step(term, origin) if stage == "across" else (None, 0.0)
+                    for payment, worth, (value, size) in zip(payments, worths, totals[at], strict=True):
+                        if step is not None:
+                            next_claim = by_policy_at(worth, step)
+                            value = value + next_claim * rest
+                            size = size + 1e-2 * np.abs(next_claim) * origin.survival(term.lives) * (
+                                value != 0
+                            )
+                        values[at, payment.summand] += weight * value
+                        sizes[at, payment.summand] += np.abs(weight) * size
+    lifetimes.in_doubt |= ((sizes > MOST_CANCELLING * np.abs(values)) & (values != 0)).any(axis=(0, 1))
+    for own, time in zip(values, times, strict=True):
+        discount = np.exp(interest.log_discount(np.atleast_2d(time / YEAR), own.any(axis=0)))
+        lifetimes.in_doubt |= ~(discount[0] > 1e-50) & own.any(axis=0)
+        np.divide(own, discount, out=own, where=own != 0)
+    values[..., lifetimes.in_doubt] = np.nan
+    return values
+
+
+def _worth(flow: FlowSums, payment: Payment, interest: Interest) -> Floats:
+    """The amounts, discounted to issue."""
+    due, switch_gaps = payment.amount != 0, list[Floats]()
+    is_integral = flow.pattern.steps.is_at_nodes(payment.time)
+    discount = np.exp(interest.log_discount(payment.time, due, switch_gaps if is_integral else None))
+    flow.doubt_switches(switch_gaps)
+    worth = payment.amount * (discount if interest.is_flat else np.where(due, discount, 0.0))
+    return np.concatenate([np.zeros_like(worth[:1]), worth[:-1]]) if payment.stage == "end" else worth
+
+
+def _totals(
+    flow: FlowSums, stage: Stage, term: Term, worths: list[Floats], windows: list[Window]
+) -> list[list[Total]]:
+    """Σ worth × probability, by window and worth."""
+    is_shared = stage != "inside" and flow.pattern.is_shared and all(each.shape[1] == 1 for each in worths)
+    if is_shared and (blend := _blend(flow, stage, term)):
+        columns = [_commutation_column(each * blend.probabilities) for each in worths]
+        return [[blend.between(each, *window) for each in columns] for window in windows]
+    size = flow.lifetimes.plan.size
+    values, errors = np.zeros((2, len(windows), len(worths), size))
+    earliest, latest = (
+        extreme([each[side] for each in windows]) for side, extreme in enumerate([_least, _most])
+    )
+    for steps, probability in probabilities(flow, stage, term, earliest, latest):
+        masks = [within(steps, *window) for window in windows]
+        for place, worth in enumerate(worths):
+            if stage == "inside":
+                integrand, length = probability * worth[..., steps, :], flow.pattern.steps.length[steps]
+                integrals, roughness = quadrature.total(integrand), quadrature.roughness(integrand)
+            for at, mask in enumerate(masks):
+                if stage == "inside":
+                    values[at, place] += _added(length, integrals, mask)
+                    errors[at, place] += _added(length, roughness, mask)
+                else:
+                    values[at, place] += _added(worth[steps], probability, mask)
+    # The roughness is far above an integral's true error, so it may be 1e-11 of the value.
+    sizes = np.abs(values) + errors * (1e11 * MOST_CANCELLING)
+    return [[*map(Total, *each)] for each in zip(values, sizes, strict=True)]
+
+
+def _least(steps: list[Whole]) -> int:
+    return min(int(each.min()) for each in steps)
+
+
+def _most(steps: list[Whole]) -> int:
+    return max(int(each.max()) for each in steps)
+
+
+def probabilities(
+    flow: FlowSums, stage: Stage, term: Term, first: int, end: int
+) -> Iterator[tuple[slice, Floats]]:
+    """A term's survival over some steps, a block of whole years at a time, until its lives have gone."""
+    pattern, plan = flow.pattern, flow.lifetimes.plan
+    by_year, dates = flow.probability(stage, term), len(pattern.ticks)
+    gone = reduce(np.minimum, [NEVER, *(plan.lives.closing[life] for life in term.lives)])
+    end = min(end, int(np.max(pattern.position(gone + 1))))
+    stride = max(1, BLOCK // (dates * plan.size * (quadrature.NODES if stage == "inside" else 1)))
+    last = -(-end // dates)
+    for start in range(first // dates, last, stride):
+        year = pattern.year(start, min(start + stride, last))
+        block = by_year(year)
+        block = np.broadcast_to(block, (*block.shape[:-3], len(year), dates, block.shape[-1]))
+        yield (
+            slice(start * dates, (start + len(year)) * dates),
+            block.reshape(*block.shape[:-3], -1, block.shape[-1]),
+        )
+
+
+def within(steps: slice, first: Whole, end: Whole) -> Mask | None:
+    """Which steps are in each policy's window, or None if all are."""
+    if first.max() <= steps.start and steps.stop <= end.min():
+        return None
+    each = np.arange(steps.start, steps.stop, dtype=np.int32)[:, None]
+    return (each >= first.astype(np.int32)) & (each < end.astype(np.int32))
+
+
+def _added(worth: Floats, probability: Floats, mask: Mask | None) -> Floats:
+    counted = probability if mask is None else probability * mask
+    if worth.shape[1] == 1:
+        return worth[:, 0] @ counted
+    return np.einsum("kn,kn->n", *np.broadcast_arrays(worth, counted))
+
+
+class _Blend(NamedTuple):
+    """Each policy's probabilities, as a column of some shared ones and a `share` of the way on to the next."""
+
+    probabilities: Floats
+    column: Integers = 0
+    share: Numbers | None = None
+
+    def between(self, commutation: Floats, first: Whole, end: Whole) -> Total:
+        later = self._at(commutation, end)
+        value = self._at(commutation, first) - later
+        return Total(value, np.abs(value) + np.abs(later) * (first < end))
+
+    def _at(self, commutation: Floats, step: Whole) -> Floats:
+        place = (len(commutation) - 1 - step) * commutation.shape[1] + self.column
+        younger = commutation.take(place)
+        return (
+            younger if self.share is None else younger + self.share * (commutation.take(place + 1) - younger)
+        )
+
+
+def _commutation_column(values: Floats) -> Floats:
+    """The sum of each step's value and all later ones, as N(x) is of D(x), from the last step back."""
+    return accumulated(np.add, 0.0, values[::-1])
+
+
+def _blend(flow: FlowSums, stage: Stage, term: Term) -> _Blend | None:
+    """None unless the policies differ only in one life's age, in a way that a few columns can stand for."""
+    pattern, plan, survivals = flow.pattern, flow.lifetimes.plan, list(flow.lifetimes.survivals)
+
+    def in_every_step(by_year: ByYear) -> Floats:
+        values = by_year(pattern.year())
+        return np.broadcast_to(values, (pattern.years, len(pattern.ticks), values.shape[-1])).reshape(
+            len(pattern), -1
+        )
+
+    own = [
+        at for at, each in enumerate(survivals) if each.decrement.life in term.lives and not each.is_shared
+    ]
+    if not own:
+        return _Blend(in_every_step(flow.probability(stage, term)))
+    survival = survivals[own[0]]
+    if own[1:] or survival.column is None:
+        return None
+    if np.ndim(survival.offset) == 0:
+        survivals[own[0]] = survival.at_each_age(np.array([survival.offset]))
+        return _Blend(in_every_step(flow.probability(stage, term, survivals)), survival.column)
+    spacing = int(np.gcd.reduce([YEAR, *pattern.ticks[:, 0]]))
+    width = YEAR // spacing + 1
+    if survival.decrement.method != "udd" or survival.rates.shape[1] * width > plan.size:
+        return None
+    survivals[own[0]] = survival.at_each_age(np.arange(width) * spacing)
+    period = survival.offset // spacing
+    share = (survival.offset - period * spacing) / spacing
+    return _Blend(
+        in_every_step(flow.probability(stage, term, survivals)), survival.column * width + period, share
+    )

@@ -1,0 +1,333 @@
+"""Settles amounts that depend on the reserve inside the backward step, and solves for the unknown in a few passes.
+
+A surrender value is paid at a step's end or later, when the reserve is already known. So one backward pass is exact,
+where the general path repeats it until nothing changes.
+
+The same pass can carry bounds on the reserve's slope in the unknown: `max(reserve, 0)` has a slope between 0 and the
+reserve's own. If the bounds at issue have one sign, the equation is monotone. It then has one solution, so secant steps
+can go straight to it, with no scan for others.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from productdsl.compiler.algebra import linear_in
+from productdsl.compiler.contract import Contract, doubtful_parts
+from productdsl.compiler.nodes import OwnReserve, depends_on
+from productdsl.compiler.reserve_amounts import AmountOf, Parted, ReserveAmount, parted
+from productdsl.compiler.states import AT_ISSUE
+from productdsl.engine.batches.valuation import Valuation, by_length
+from productdsl.engine.inputs import Attempt, Inputs
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Numbers,
+    Truths,
+    Value,
+    Whole,
+    fetched,
+    gatherer,
+    pick,
+)
+from productdsl.engine.numerics.policy_errors import among
+from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.shortcuts.slopes import Slopes, slopes_of
+from productdsl.engine.values.measure_reader import MeasureReader, Request, taken
+from productdsl.language.expressions import ZERO, Expression, Variable, walk
+
+BUDGET = 2**22
+"""Steps times policies in one pass."""
+MOST_PASSES = 30
+TOLERANCE = 1e-13
+"""Of the last secant step, relative to the solution."""
+
+
+class _Payment(NamedTuple):
+    """The arrays go by step and model point."""
+
+    amount: ReserveAmount
+    reserve: OwnReserve
+    may_fail: bool
+    worth: Floats
+    """Of a payment of 1, from each live state at the step's start."""
+    knot: Whole
+    """Where the reserve is struck."""
+    figures: dict[Expression, Floats]
+
+
+class Recursion:
+    """What a batch of model points shares."""
+
+    def __init__(self, contract: Contract, parts: Parted, reader: MeasureReader) -> None:
+        table, discounted = reader.table, reader.discounted
+        self.contract, self.parts, self.reader, self.live = contract, parts, reader, table.live
+        self.onward = table.moves * discounted.step_discount
+        self.in_doubt = np.zeros(table.size, bool) | table.plan.is_guess
+        self.payments = [
+            self._payment(amount, each.stage, each.time)
+            for amount in parts.amounts
+            for each in table.payments
+            if each.summand == amount.unit
+        ]
+        self.whole = OwnReserve(
+            tuple((at, contract.flows[each.flow].sign) for at, each in enumerate(contract.summands))
+        )
+        self.plain = {
+            each: self._by_scale(each) for each in {self.whole, *(each.reserve for each in self.payments)}
+        }
+
+    def _payment(self, amount: ReserveAmount, stage: str, time: Floats) -> _Payment:
+        table, steps = self.reader.table, self.reader.table.steps
+        worth = self.reader.discounted.step_values(stage)[amount.unit, :, :-1]
+        figures: dict[Expression, Floats] = {
+            AmountOf(each.summand): each.amount for each in table.payments if each.stage == stage
+        }
+        if amount.year:
+            figures[Variable("year")] = figures[amount.year]
+        next_knot, is_due = np.arange(1, len(steps) + 1)[:, None], worth.any(axis=0)
+        if steps.is_at_nodes(time) or any(
+            figures[node].ndim > 2 for node in walk(amount.amount) if node in figures
+        ):
+            self.in_doubt[:], knot = True, next_knot
+        else:
+            knot = np.where(
+                is_due,
+                steps.position(np.rint(time * YEAR).astype(np.int64), np.arange(table.size)),
+                next_knot,
+            )
+            self.in_doubt |= (knot < next_knot).any(axis=0)
+        reserve = next(node for node in walk(amount.amount) if isinstance(node, OwnReserve))
+        knot = knot[:, :1] if (knot == knot[:, :1]).all() else knot
+        return _Payment(amount, reserve, any(doubtful_parts(amount.amount)), worth, knot, figures)
+
+    def _by_scale(self, reserve: OwnReserve) -> dict[Expression, Floats]:
+        """Its part that is free of the reserve, by live state, knot and model point."""
+        values: dict[Expression, Floats] = {}
+        for summand, sign in reserve.summands:
+            for scale, index in self.parts.plain.get(summand, ()):
+                values[scale] = values.get(scale, 0.0) + sign * self.reader.future[index]
+        return values
+
+
+class Pass:
+    """The backward pass for some policies. `values` are those of the summands that depend on the reserve."""
+
+    def __init__(self, recursion: Recursion, inputs: Inputs, point: Whole) -> None:
+        self._shared, self.inputs, self._point = recursion, inputs, point
+        table = recursion.reader.table
+        self.count = min(
+            len(table.steps), int(np.max(table.steps.position(pick(table.plan.horizon, point), point))) + 1
+        )
+        self.values = self._zeros(self.count)
+        self._policies, self._own = np.arange(inputs.size), gatherer(point)
+
+    def _zeros(self, count: int) -> dict[int, Floats]:
+        shape = (len(self._shared.live), count + 1, self.inputs.size)
+        return {each: np.zeros(shape) for each in self._shared.contract.reserve_summands}
+
+    def _scales(
+        self, of: Callable[[Expression], Expression] = lambda scale: scale
+    ) -> dict[Expression, Value]:
+        scales = {scale: of(scale) for each in self._shared.plain.values() for scale in each}
+        return {scale: self.inputs.number(each) for scale, each in scales.items() if each != ZERO}
+
+    def _plain(
+        self, reserve: OwnReserve, state: int, knot: Integers, scales: dict[Expression, Value]
+    ) -> Floats:
+        tables = [
+            (scales[scale], each[state])
+            for scale, each in self._shared.plain[reserve].items()
+            if scale in scales
+        ]
+        if np.ndim(knot):
+            return sum(
+                (scale * values[knot, self._point] for scale, values in tables), np.zeros(self.inputs.size)
+            )
+        shared = sum(
+            (scale * values[knot] for scale, values in tables if not scale.ndim),
+            np.zeros(len(self._shared.in_doubt)),
+        )
+        total = self._own(shared) if len(shared) > 1 else np.full(self.inputs.size, shared[0])
+        for scale, values in tables:
+            if scale.ndim and values[knot].any():
+                total += scale * self._own(values[knot])
+        return total
+
+    def settled(self, values: Floats, state: int, knot: Integers) -> Floats:
+        knot = np.minimum(knot, values.shape[1] - 1)
+        return values[state, knot, self._policies] if np.ndim(knot) else values[state, knot]
+
+    def _reserve(
+        self, reserve: OwnReserve, state: int, knot: Integers, scales: dict[Expression, Value]
+    ) -> Numbers:
+        total = self._plain(reserve, state, knot, scales)
+        for summand, sign in reserve.summands:
+            if summand in self.values:
+                (np.add if sign > 0 else np.subtract)(
+                    total, self.settled(self.values[summand], state, knot), out=total
+                )
+        return total
+
+    def _steps(self, count: int, *tables: dict[int, Floats]) -> Iterator[tuple[int, _Payment, list[Value]]]:
+        """Carries each table back a step, and gives each payment then due with its worth from each state."""
+        shared, states = self._shared, range(len(self._shared.live))
+        for step in reversed(range(count)):
+            for source in states:
+                onward = [self._own(shared.onward[source, target, step]) for target in states]
+                for values in chain(*(each.values() for each in tables)):
+                    np.multiply(onward[0], values[0, step + 1], out=values[source, step])
+                    for target in states[1:]:
+                        values[source, step] += onward[target] * values[target, step + 1]
+            for payment in shared.payments:
+                if payment.worth[:, step].any():
+                    yield step, payment, [self._own(each) for each in payment.worth[:, step]]
+
+    def _moment(self, payment: _Payment, step: int, reserve: Numbers) -> Attempt:
+        def figure(node: Expression, _: Truths = True) -> Value:
+            return (
+                np.asarray(reserve)
+                if node is payment.reserve or node == payment.reserve
+                else self._own(payment.figures[node][step])
+            )
+
+        year = {"year": figure(Variable("year"))} if payment.amount.year else {}
+        return Attempt(self.inputs, year, figure)
+
+    def settle(self, count: int) -> Numbers:
+        """Works the first `count` steps out again, and gives the reserve at issue."""
+        scales, live = self._scales(), self._shared.live
+        for step, payment, worths in self._steps(count, self.values):
+            knot, state = self._own(payment.knot[step]), live.index(payment.amount.state)
+            amount = self._moment(payment, step, self._reserve(payment.reserve, state, knot, scales)).attempt(
+                payment.amount.amount
+            )
+            for values, worth in zip(self.values[payment.amount.summand], worths, strict=True):
+                values[step] += (
+                    np.where(worth != 0, worth * amount, 0.0) if payment.may_fail else worth * amount
+                )
+        return self._reserve(self._shared.whole, live.index(AT_ISSUE), 0, scales)
+
+    def _slopes(self, unknown: str, count: int) -> Slopes:
+        """Of the reserve at issue."""
+        scales = self._scales(lambda scale: (linear_in(unknown, scale) or (scale, ZERO))[1])
+        bounds, live = (self._zeros(count), self._zeros(count)), self._shared.live
+
+        def of_reserve(reserve: OwnReserve, state: int, knot: Integers) -> Slopes:
+            total = Slopes.exactly(self._plain(reserve, state, knot, scales))
+            for summand, sign in reserve.summands:
+                if summand in self.values:
+                    own = Slopes(*(self.settled(each[summand], state, knot) for each in bounds))
+                    total = total.plus(own.times(sign))
+            return total
+
+        for step, payment, worths in self._steps(count, *bounds):
+            reserve = of_reserve(
+                payment.reserve, live.index(payment.amount.state), self._own(payment.knot[step])
+            )
+            slopes = slopes_of(payment.amount.amount, unknown, reserve, self._moment(payment, step, 0.0))
+            for each, slope in zip(bounds, slopes, strict=True):
+                for values, worth in zip(each[payment.amount.summand], worths, strict=True):
+                    values[step] += np.where(worth != 0, worth * slope, 0.0)
+        return of_reserve(self._shared.whole, live.index(AT_ISSUE), 0)
+
+    def solve(self, unknown: str) -> Floats:
+        """Where the reserve at issue is 0. NaN unless that is shown to be so at one value only."""
+        shared, given = self._shared, self.inputs
+        moved = [
+            values for scale, values in shared.plain[shared.whole].items() if unknown in depends_on(scale)
+        ]
+        # Once the last premium is paid, the reserve is the same whatever the premium was.
+        count = max((np.flatnonzero(each.any(axis=(0, 2))).max(initial=0) for each in moved), default=0)
+        if any(unknown in depends_on(each.amount.amount) for each in shared.payments):
+            count = self.count
+        count, value = min(count, self.count), np.zeros(given.size)
+        self.inputs = given.bound(unknown, value)
+        low, high = self._slopes(unknown, count)
+        gap, slope = self.settle(self.count), (low + high) / 2
+        is_open = is_monotone = np.broadcast_to(low * high > 1e-12 * slope**2, value.shape)
+        for _ in range(MOST_PASSES):
+            step = np.where(is_open, -gap / slope, 0.0)
+            value = value + step
+            is_open = np.abs(step) > TOLERANCE * np.abs(value)
+            if not is_open.any():
+                break
+            self.inputs = given.bound(unknown, value)
+            before, gap = gap, self.settle(count)
+            slope = np.clip((gap - before) / step, low, high)
+        return np.where(is_monotone & ~is_open, value, np.nan)
+
+
+def _each_pass(
+    valuation: Valuation,
+    found: Floats,
+    work: Callable[[Pass, MeasureReader, Whole, Whole], Sequence[Numbers]],
+) -> None:
+    """Fills `found`, by figure and policy, and leaves alone the policies that are in doubt."""
+    contract, inputs = valuation.contract, valuation.inputs
+    parts = parted(contract)
+    assert parts is not None
+
+    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> None:
+        recursion = Recursion(contract, parts, reader)
+        sound = np.flatnonzero(~recursion.in_doubt[point])
+
+        def fill(some: Whole) -> None:
+            own = sound[some] if rows is None else rows[sound[some]]
+            with among(sound[some], len(point)):
+                backward = Pass(recursion, inputs.take(own), point[sound[some]])
+                for each, figure in zip(found, work(backward, reader, own, point[sound[some]]), strict=True):
+                    each[own] = figure
+
+        if AT_ISSUE in reader.table.live:
+            # One step is too little work to share among threads.
+            for some in by_length(reader, point[sound], BUDGET // len(contract.reserve_summands)):
+                fill(some)
+
+    replace(valuation, contract=parts.without_reserve).each_batch(read)
+
+
+def settled_values(valuation: Valuation, requests: list[Request]) -> Floats:
+    """Of measures of the kind `future`."""
+    parts, found = parted(valuation.contract), np.full((len(requests), valuation.inputs.size), np.nan)
+    assert parts is not None
+
+    def values(backward: Pass, reader: MeasureReader, rows: Whole, point: Whole) -> Iterator[Numbers]:
+        backward.settle(backward.count)
+        for request in taken(requests, rows):
+            measure, table = request.measure, reader.table
+            # This one refuses a life that has ended.
+            plain = [
+                (scale, request._replace(measure=replace(measure, summand=index)))
+                for scale, index in parts.plain.get(measure.summand, [(ZERO, 0)])
+            ]
+            read = reader.read([each for _, each in plain], point, point)
+            value = sum(
+                backward.inputs.number(scale) * fetched(each)
+                for (scale, _), each in zip(plain, read, strict=True)
+            )
+            if measure.summand in backward.values and measure.state in table.live:
+                knot = table.steps.position(request.time, point)
+                value = value + backward.settled(
+                    backward.values[measure.summand], table.live.index(measure.state), knot
+                )
+            yield value
+
+    latest = reduce(np.maximum, (each.time for each in requests))
+    _each_pass(
+        replace(valuation, needs=valuation.needs._replace(latest=latest)),
+        found,
+        lambda *each: list(values(*each)),
+    )
+    return found
+
+
+def settled_solution(valuation: Valuation, unknown: str) -> Floats:
+    """Of the equivalence principle."""
+    found = np.full((1, valuation.inputs.size), np.nan)
+    _each_pass(valuation, found, lambda backward, *_: [backward.solve(unknown)])
+    return found[0]

@@ -1,0 +1,140 @@
+"""The probability that a life has not made a transition by any moment, with no timeline.
+
+A moment is a policy year from 0 and the ticks into it. The same ticks come round each year, so what depends on them
+alone is worked out once: `over` takes the ticks, and gives a function of the year. Only ratios of the results have a
+meaning, as with l(x) in a life table.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, assert_never
+
+import numpy as np
+
+from productdsl.engine.assumptions.decrements import Decrement
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Numbers,
+    Truths,
+    Whole,
+    accumulated,
+    anywhere,
+)
+from productdsl.engine.numerics.cores import cached
+from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.timeline.plan import Plan
+
+ByYear = Callable[[Whole], Floats]
+SUDDEN = 1e290
+"""The force for a rate of 1. Unlike an infinite one, it takes nobody in no time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Survival:
+    decrement: Decrement
+    rates: Floats
+    """By year of rates and column. A law that is followed exactly has no rows."""
+    column: Whole | None
+    """Each policy's, or None where it has its own."""
+    offset: Integers
+    """How far into its first year of rates each policy starts."""
+
+    @property
+    def is_shared(self) -> bool:
+        return self.rates.shape[1] == 1 and np.size(self.offset) == 1
+
+    def at_each_age(self, offsets: Whole) -> Self:
+        """For lives that start at each of `offsets` past each whole age."""
+        ages = np.arange(self.rates.shape[1])
+        return replace(self, column=ages.repeat(len(offsets)), offset=np.tile(offsets, len(ages)))
+
+    def over(self, ticks: Numbers, has_jumped: bool = True, density: bool = False) -> ByYear:
+        """`ticks` are at most a year. With `density`, it gives the rate at which the probability is falling."""
+        each = self.decrement
+        match each.method:
+            case "exact":
+                return self._by_law(ticks / YEAR, density)
+            case "jump":
+                return self._by_rates(
+                    (ticks - (not has_jumped)) // each.period * (each.period / YEAR), density
+                )
+            case "udd" | "constant_force":
+                return self._by_rates((ticks + self.offset) / YEAR, density)
+        assert_never(each.method)
+
+    @cached
+    def _lines(self) -> tuple[Floats, Floats]:
+        """The start and the fall in each year of what is a straight line: survival, or else its logarithm."""
+        if self.decrement.method == "udd":
+            starts = accumulated(np.multiply, 1.0, 1 - self.rates[:-1])
+            return starts, starts * self.rates
+        forces = np.minimum(-np.log1p(-self.rates), SUDDEN)
+        return accumulated(np.subtract, 0.0, forces[:-1]), forces
+
+    def _by_rates(self, place: Numbers, density: bool) -> ByYear:
+        """`place` is in years from the last birthday before the policy year, so the next birthday is at 1."""
+        (starts, falls), is_linear = self._lines, self.decrement.method == "udd"
+        before = np.minimum(place, 1.0)
+        after = place - before
+        has_birthday = anywhere(after)
+
+        def fall(year: Whole) -> Floats:
+            return np.where(after > 0, self._rows(falls, year + 1), self._rows(falls, year))
+
+        def survival(year: Whole) -> Floats:
+            line = self._rows(falls, year) * before
+            np.subtract(self._rows(starts, year), line, out=line)
+            if has_birthday:
+                line -= self._rows(falls, year + 1) * after
+            return line if is_linear else np.exp(line, out=line)
+
+        if not density:
+            return survival
+        return fall if is_linear else lambda year: survival(year) * fall(year)
+
+    def _by_law(self, part: Numbers, density: bool) -> ByYear:
+        law, age = self.decrement.mortality, self.decrement.age
+
+        def at(year: Whole) -> Floats:
+            survival = np.exp(-law.hazard(age, 0.0, year + part))
+            return (
+                np.where(survival == 0, 0.0, survival * law.force(age, year + part)) if density else survival
+            )
+
+        return at
+
+    def _rows(self, table: Floats, year: Whole) -> Floats:
+        if year.shape[-1] == 1:
+            rows = table[year[..., 0]]
+            return rows if self.column is None else rows.take(self.column, axis=-1, mode="clip")
+        return table.take(
+            year * table.shape[1] + (np.arange(table.shape[1]) if self.column is None else self.column)
+        )
+
+
+def survival_of(plan: Plan, index: int, years: int) -> tuple[Survival, Truths]:
+    """For so many policy years. Also marks the policies that lack a rate which the general path would need."""
+    each, rate_years = plan.lives.decrements[index], np.arange(years + 1)[:, None]
+    if each.method == "exact":
+        forces = each.mortality.force(each.age, np.clip((plan.acting[index] - 1) / YEAR, 0, rate_years))
+        return Survival(each, each.yearly_hazard(rate_years[:0]), None, 0), ~(forces >= 0).all(axis=0)
+    rates = plan.lives.yearly_rates(index, years + 1)
+    lacking: Truths = False
+    if anywhere(missing := np.isnan(rates)):
+        lacking = (each.by_policy(missing) & (rate_years * YEAR - each.offset < plan.acting[index])).any(
+            axis=0
+        )
+        rates = np.where(missing, 0.0, rates)
+    return Survival(each, rates, each.column, each.offset), lacking
+
+
+def jointly(factors: Sequence[ByYear]) -> ByYear:
+    def product(year: Whole) -> Floats:
+        total = factors[0](year) if factors else np.ones(year.shape)
+        for factor in factors[1:]:
+            more = factor(year)
+            total = np.multiply(total, more, out=more if more.shape == total.shape else None)
+        return total
+
+    return product

@@ -1,0 +1,148 @@
+"""Values books at exact ages and on any date with the shortcuts, and again on the general path alone.
+
+python -m verification.generated_shortcuts FIRST_SEED LAST_SEED, from the folder `tests`, lists the rows that differ.
+"""
+
+import random
+import sys
+from contextlib import contextmanager
+from unittest.mock import patch
+
+import numpy as np
+from verification import generated_books as books
+from verification.generated_products import RESERVES, Writer, checked
+
+from productdsl import ProductError
+from productdsl.engine import profits, solving
+from productdsl.engine.shortcuts import choice
+from productdsl.portfolio.job import Job, Order, Policies
+
+QUERIES = ["reserve(T)", "reserve(T)", "reserve(T)", "P", "epv(benefits, T)", "epv(premiums, T)", "net_reserve(T)",
+           "reserve(floor(T))", "reserve(T) + reserve(T / 2)", "margin", "npv(rate)"]  # fmt: skip
+DEFAULTS = ["input entry = 40", "input other = 40", "input term = 10", "input wait = 2", "input factor = 1",
+            "input rate = 5%"]  # fmt: skip
+TABLES = ['table("AT-49 M")', 'table("BR-EMSmt 2021 M")', 'scaled(table("AT-83 F"), factor)',
+          "makeham(0.00022, 2.7e-6, 1.124)"]  # fmt: skip
+
+
+@contextmanager
+def general_path_only():
+    with (
+        patch.object(choice, "FEWEST_POLICIES", np.inf),
+        patch.object(solving, "balanced_contract", lambda root: None),
+    ):
+        yield
+
+
+@contextmanager
+def counting(counts):
+    """The policies that each shortcut vouches for, so that a test cannot pass by never taking one."""
+
+    def counted(module, name):
+        def wrapper(*arguments):
+            found = work(*arguments)
+            vouched = [] if found is None else np.isfinite(found).reshape(-1, found.shape[-1]).all(axis=0)
+            counts[module.__name__.split(".")[-1], name] += int(sum(vouched))
+            return found
+
+        work = getattr(module, name)
+        return patch.object(module, name, wrapper)
+
+    with (
+        counted(choice, "_direct"),
+        counted(choice, "_settled"),
+        counted(choice, "_between_dates"),
+        counted(choice, "_interpolated"),
+        counted(profits, "_interpolated"),
+        counted(solving, "settled_solution"),
+    ):
+        yield
+
+
+class ExactWriter(Writer):
+    def _life(self, name):
+        self.ages[name], self.events[name], self.states[name] = 40.5, ["death"], ["alive", "alive", "dead"]
+        age = {"x": "entry", "y": "other", "z": "entry + 2.2"}[name]
+        return f"life {name} aged {age} on {self.mortality(40.5)}"
+
+    def mortality(self, age):
+        return self.pick(TABLES) if self.chance(0.6) else super().mortality(age)
+
+    def interest(self):
+        return "interest rate" if self.chance(0.4) else super().interest()
+
+    def duration(self):
+        return "term years" if self.chance(0.5) else super().duration()
+
+    def time(self, late=False):
+        if self.chance(0.3):
+            return "term + wait years" if late else "wait years"
+        return (
+            f"age {self.pick([52, 55.5] if late else [45, 46])} of x"
+            if self.chance(0.1)
+            else super().time(late)
+        )
+
+    def flow(self, kind="benefit"):
+        if self.chance(0.12):
+            amount = self.pick([*RESERVES, "by_year(0, 50%, 90%) * max(reserve, 0)", "max(premiums_paid, reserve)",
+                                "min(reserve, 5 * factor) + P", "if reserve > 1 then 1 else 0"])  # fmt: skip
+            return f"{kind} {amount} {self.claim_on_reserve()}"
+        if self.chance(0.15):
+            amount = self.pick(["factor", "(1 + rate) ^ t", "max(factor, 3 - t)"])
+            return f"{kind} {amount} {self.pick([self.series, self.single, self.claim])()}"
+        return super().flow(kind)
+
+
+def product_and_book(draws, size):
+    moves = draws.choice([(), ("lapse",), ("lapse", "accident"), ("lapse", "accident", "illness")])
+    writer = ExactWriter(
+        draws, lives=draws.choice([1, 1, 1, 2, 2, 3]), moves=moves, woolhouse=draws.random() < 0.3, quick=True
+    )
+    bases = ["basis own\n  interest 7%", "profit test on own discounted at 6% holding net_reserve(t)"]
+    unknown = writer.pick(["solve P", "input P = 0.7"])
+    text = writer.text(*DEFAULTS, writer.interest(), *writer.contract(), *bases, unknown)
+    numbers = np.random.default_rng(draws.randrange(2**32))
+    youngest = draws.choice([40, 40, 40, 95])
+
+    def ages():
+        exact = youngest + numbers.uniform(0, draws.choice([0.25, 1, 3]), size)
+        return draws.choice([exact, exact, exact, np.floor(exact), np.floor(12 * exact) / 12])
+
+    held = numbers.uniform(0, draws.choice([3, 14]), size)
+    columns = {
+        "entry": ages(),
+        "other": ages(),
+        "term": numbers.choice(draws.choice([[10.0], [3.0, 5, 12], [2.5, 7.3, 0]]), size),
+        "wait": numbers.choice(draws.choice([[2.0], [0.0, 1, 3], [0.25, 1.1]]), size),
+        "factor": numbers.choice(draws.choice([[1.0], [1.0], [0.5, 2], [1.0] * 20 + [-1]]), size),
+        "rate": numbers.choice(draws.choice([[0.05], [0.05], [0, 0.03, 0.08]]), size),
+        # Some fall on a payment date or an anniversary.
+        "T": np.where(numbers.random(size) < 0.3, np.round(held * 4) / 4, held),
+    }
+    return text, draws.choice(QUERIES), Policies(size, columns)
+
+
+def disagreements(seed, counts, quick=True, size=256):
+    text, query, policies = product_and_book(random.Random(seed), size)
+    try:
+        job = Job(checked(text), Order((query,), {}, dict.fromkeys(policies.columns, "number")))
+        with counting(counts):
+            quickly = books.answers(job, policies)
+    except ProductError:
+        counts["products refused"] += 1
+        return []
+    some = np.arange(0, size, 21)
+    with general_path_only():
+        generally = books.answers(job, policies.take(some))
+    counts["compared"] += len(some)
+    return [
+        f"seed {seed}, {query} for { {name: float(each[row]) for name, each in policies.columns.items()} }:\n"
+        f"  general: {generally[at]}\n  shortcut: {quickly[row]}\n{text}"
+        for at, row in enumerate(some.tolist())
+        if not books.same(generally[at], quickly[row], 1e-9)
+    ]
+
+
+if __name__ == "__main__":
+    books.main(*map(int, sys.argv[1:]), disagreements)
