@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 
 import baselines
@@ -13,9 +14,10 @@ from real_products import REAL
 import productdsl
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import depends_on
-from productdsl.compiler.program import Program
+from productdsl.engine.inputs import Inputs
 from productdsl.pricing.load import load_product
-from productdsl.pricing.run import Run, quote
+from productdsl.pricing.run import quote
+from productdsl.pricing.solve_unknown import default_values
 
 LIBRARY = Path(__file__).parent.parent / "products"
 AGE_SPREAD = 15
@@ -47,9 +49,10 @@ def policies_for(path: Path, count: int) -> tuple[pd.DataFrame, list[str]]:
     if "age_at_entry" in columns:
         # Its rates go by age and by policy year, which needs whole ages.
         columns["age_at_entry"] = np.floor(columns["age_at_entry"])
-    unpriced = Run(Program(default.product, None, {*columns}), default.solved | columns, count)
-    years = unpriced.values(Values(unpriced.program.contract()).measure("horizon"))
-    columns["held"] = random.uniform(0, 0.9, count) * np.minimum(years, LATEST_VALUATION)
+    inputs = Inputs(count, default.solved | columns, default_values(default.product))
+    ends = [np.inf if flow.end is None else inputs.number(flow.end) for flow in contract.flows]
+    longest = min(default.values(Values(contract).measure("horizon"))[0], LATEST_VALUATION)
+    columns["held"] = random.uniform(0, 0.9, count) * np.minimum(reduce(np.maximum, ends), longest)
     return pd.DataFrame(columns), [*filter(None, [unknown]), "reserve(held)"]
 
 
@@ -75,7 +78,7 @@ def seconds_for(path: Path, count: int) -> float:
         return seconds(lambda: product.value(policies, show=show))
 
 
-def breadth(count: int = 20_000) -> None:
+def breadth(count: int = 100_000) -> None:
     pensions = REAL["W5"].policies(count)
     baseline = seconds(lambda: baselines.in_blocks(baselines.pension, pensions))
     print(

@@ -204,6 +204,11 @@ class Contract:
         names = self.structure_names | depends_on(*(summand.profile for summand in self.summands))
         return names | self.interest_names if self.interest_affects_payments else names
 
+    @property
+    def names(self) -> frozenset[str]:
+        """All the inputs that its sums rest on."""
+        return self.model_point_names | self.interest_names
+
     @cached_property
     def reserve_summands(self) -> list[int]:
         """Those whose amounts depend on the contract's own reserve."""

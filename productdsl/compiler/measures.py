@@ -63,7 +63,7 @@ class Measure(OfContract):
 
     @property
     def contract_names(self) -> frozenset[str]:
-        return self.contract.model_point_names | self.contract.interest_names
+        return self.contract.names
 
 
 @dataclass(frozen=True)

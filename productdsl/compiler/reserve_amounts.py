@@ -13,6 +13,7 @@ from productdsl.compiler.contract import Contract, Summand, changes_with_time, f
 from productdsl.compiler.flows import Cashflow
 from productdsl.compiler.measures import Measure, Values
 from productdsl.compiler.nodes import OwnReserve, Paid, Root, depends_on
+from productdsl.compiler.states import AT_ISSUE
 from productdsl.language.expressions import (
     ONE,
     Call,
@@ -24,6 +25,7 @@ from productdsl.language.expressions import (
     walk,
 )
 from productdsl.language.laws import WOOLHOUSE_SHARES
+from productdsl.language.statements import InArrears
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def parted(contract: Contract) -> Parted | None:
     """None where the reserve that is paid needs more than a later step's values."""
     if (
         not contract.pays_own_reserve
-        or contract.model.tests
+        or AT_ISSUE not in contract.live
         or contract.clauses.fractional in WOOLHOUSE_SHARES
     ):
         return None
@@ -93,7 +95,9 @@ def parted(contract: Contract) -> Parted | None:
         states = sorted(contract.flows[index].states)
         if at not in contract.reserve_summands:
             plain[at] = [(scale, summand_for(index, each)) for scale, each in factored(profile, shaping)]
-        elif not states or (len(states) > 1 and contains(profile, Paid)):
+        elif (
+            not states or (len(states) > 1 and contains(profile, Paid)) or _is_struck_at_once(contract, index)
+        ):
             return None
         else:
             for state in states:
@@ -120,6 +124,16 @@ def balanced_contract(root: Root) -> Contract | None:
         contract
         if all(linear_in(root.name, scale) for each in parts.plain.values() for scale, _ in each)
         else None
+    )
+
+
+def _is_struck_at_once(contract: Contract, index: int) -> bool:
+    """Whether it pays the reserve of a moment inside a step, or at its start."""
+    flow = contract.flows[index]
+    if not flow.is_claim:
+        return not isinstance(flow.when, InArrears)
+    return flow.period is None and not all(
+        contract.model.transitions[each.transition].period for each in flow.moves
     )
 
 

@@ -8,10 +8,11 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from productdsl.compiler.contract import Contract
+from productdsl.compiler.contract import Contract, changes_with_time
 from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.nodes import OwnReserve
 from productdsl.compiler.states import StateModel, States
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import ONE, Call, Expression, contains
 
 Active = frozenset[int]
 """Some lives, which are active while the others are not."""
@@ -26,6 +27,57 @@ class FlowProducts(NamedTuple):
     """For a claim: the statuses in which each transition is paid for."""
     falling: Products | None
     """What falls by 1 with each continuous move that is paid for, and with no other. None if nothing does."""
+
+
+class Refund(NamedTuple):
+    """A share of the reserve, paid at once on a move after which nothing else is due.
+
+    The policies that stay then gain nothing from that share of those who leave. So with the refund, each other summand
+    is worth what it would be without it if that share of the moves never happened.
+    """
+
+    flow: int
+    share: Expression
+    transitions: frozenset[int]
+    summands: dict[int, int]
+    """Each of its summands, and the one whose value it refunds."""
+    claims: frozenset[int]
+    """Other flows on the same moves. Its window must close before theirs open, and before any status test."""
+
+
+@lru_cache(maxsize=64)
+def refund_of(contract: Contract) -> Refund | None:
+    """None unless all that the contract pays from its reserve is such a refund."""
+    model, summands = contract.model, {}
+    shares: set[tuple[int, Expression]] = set()
+    for index in contract.reserve_summands:
+        match contract.summands[index]:
+            case (paying, _, OwnReserve(((refunded, 1), (own, 1)))) if own == index:
+                shares.add((paying, ONE))
+            case (paying, _, Call("*", (share, OwnReserve(((refunded, 1), (own, 1)))))) if own == index:
+                shares.add((paying, share))
+            case _:
+                return None
+        summands[index] = refunded
+    if len(shares) != 1:
+        return None
+    [(index, share)] = shares
+    flow = contract.flows[index]
+    transitions = frozenset(move.transition for move in flow.moves)
+    is_at_once = (
+        flow.is_claim and flow.period is None and not any(model.transitions[at].period for at in transitions)
+    )
+    is_alone = not any(each.flow == index for at, each in enumerate(contract.summands) if at not in summands)
+    if not (is_at_once and is_alone) or changes_with_time(share) or contains(share, OwnReserve):
+        return None
+    if set(flow.moves) != {move for move in model.moves if move.transition in transitions}:
+        return None
+    if any(move.target in contract.live for move in flow.moves if move.source < model.life_state_count):
+        return None
+    claims = (
+        at for at, each in enumerate(contract.flows) if at != index and set(each.moves) & set(flow.moves)
+    )
+    return Refund(index, share, transitions, summands, frozenset(claims))
 
 
 class _NotProducts(Exception):

@@ -57,15 +57,14 @@ def _in_full(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
 def _interpolated(profits: Profits, evaluator: MeasureEvaluator) -> Floats | None:
     measures = [each for each in walk(profits) if isinstance(each, Measure)]
     inputs = evaluator.inputs.settled(profits.names)
-    intervals = smooth_intervals({each.contract for each in measures}, inputs)
+    intervals = smooth_intervals({each.contract for each in measures}, inputs, (), 2)
     if not intervals or intervals.name in names_in(profits):
         return None
-    keys = [inputs.column(name) for name in sorted(profits.names - {intervals.name})]
 
     def work(rows: Whole, name: str, ages: Floats) -> Floats:
         return _in_full(profits, type(evaluator)(inputs.take(rows).bound(name, ages)))
 
-    return interpolated(intervals, keys, [], work)
+    return interpolated(intervals, [], work)
 
 
 def discounted(node: Sum, evaluator: MeasureEvaluator) -> Floats:

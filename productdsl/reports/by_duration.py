@@ -199,11 +199,7 @@ class Figures:
     def net_premium(self) -> float | None:
         """The unknown's net value, where the premiums are in proportion to it."""
         name, contract = self._run.program.unknown, self._contract
-        if (
-            self.net_share is None
-            or name is None
-            or name in contract.model_point_names | contract.interest_names
-        ):
+        if self.net_share is None or name is None or name in contract.names:
             return None
         split = linear_in(name, Values(contract).named("premiums"))
         return self.net_share * self._run.solved[name] if split and split[0] == ZERO else None

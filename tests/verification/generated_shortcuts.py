@@ -83,6 +83,24 @@ class ExactWriter(Writer):
             else super().time(late)
         )
 
+    def deferred_annuity(self):
+        """With a refund of the reserve until it starts, and sometimes more that is due on the same death."""
+        start, share = self.pick(["term years", "age 55 of x"]), self.pick(["", "", "90% *", "factor *"])
+        paid = self.pick(["immediately", "immediately", "at end of year", "at end of month"])
+        tested = self.pick([start, start, start, "1 year"])
+        dates, status = self.pick(["yearly in advance", "monthly in advance", "continuously"]), self.status()
+        return [
+            f"premium P {dates} until {start} while x is active",
+            f"benefit {share} reserve on death of x {self.pick(['', 'from 1 year'])} until {start} paid {paid}",
+            f"benefit 1 quarterly in arrears from {start} for 20 years while {status} if x is active at {tested}",
+            self.pick(
+                ["", f"benefit 5 on death of x from {self.pick([start, '2 years'])} paid at end of year"]
+            ),
+        ]
+
+    def contract(self):
+        return self.deferred_annuity() if self.chance(0.1) else super().contract()
+
     def flow(self, kind="benefit"):
         if self.chance(0.12):
             amount = self.pick([*RESERVES, "by_year(0, 50%, 90%) * max(reserve, 0)", "max(premiums_paid, reserve)",

@@ -155,7 +155,7 @@ class ImprovementFormula(Formula):
 
 
 class ForceFormula(Formula):
-    has_force = True
+    has_force, has_integral = True, False
     highest, refusal = np.inf, "calculation.formulas.force"
 
     def force(self, age: Numbers, time: Numbers, switch_gaps: list[Floats] | None = None) -> Floats:

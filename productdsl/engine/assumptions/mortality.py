@@ -44,6 +44,8 @@ class Mortality:
     clock: Clock = "age"
     has_force = False
     """Whether survival is known at every moment, and not only from year to year."""
+    has_integral = True
+    """Whether `hazard` is a formula, and not itself worked out from the force."""
 
     def rate(self, age: Numbers, rate_year: Integers) -> Floats:
         raise NotImplementedError
@@ -249,7 +251,7 @@ class Adjusted(Derived):
 
     def __init__(self, inner: Mortality, factor: Numbers = 1.0, shift: Numbers = 0.0) -> None:
         super().__init__(inner)
-        self.has_force = inner.has_force
+        self.has_force, self.has_integral = inner.has_force, inner.has_integral
         self._inner, self._factor, self._shift = inner, factor, shift
 
     def rate(self, age: Numbers, rate_year: Integers) -> Floats:

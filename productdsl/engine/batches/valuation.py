@@ -120,11 +120,7 @@ class Valuation:
 
     def _whole(self, own_interest: bool = False, by_time: bool = False) -> Part:
         contract, inputs, latest = self.contract, self.inputs, self.needs.latest
-        names = (
-            contract.model_point_names
-            if own_interest
-            else contract.model_point_names | contract.interest_names
-        )
+        names = contract.model_point_names if own_interest else contract.names
         keys: dict[str, Any] = {name: inputs.column(name) for name in sorted(names)}
         keys[_ARGUMENT] = self.argument
         keys |= {f".offset{place}": offset for place, offset in enumerate(self.needs.offsets)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine.numerics import state_matrices
-from productdsl.engine.numerics.arrays import Floats
+from productdsl.engine.numerics.arrays import Floats, Integers, Whole
 from productdsl.engine.numerics.cores import cached
 from productdsl.engine.projection.payments import ExpectedPayment, Payment
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
@@ -65,3 +65,12 @@ class CashflowTable:
             }
             for each in self.expected_payments
         ]
+
+    def state_if_in_force(self, state: int, paid: Whole) -> Integers:
+        """Had the contract stayed in `state` from each step's start, it would have taken the tests up to `paid` so."""
+        model = self.contract.model
+        then: Integers = state
+        for index, tested in enumerate(self.plan.proviso_times):
+            if state in model.where(model.tests[index].status) and not model.has_flag(state, index):
+                then = then + model.flag(index) * ((self.steps.start < tested) & (tested <= paid))
+        return then

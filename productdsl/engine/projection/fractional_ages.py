@@ -7,6 +7,7 @@ import numpy as np
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
+from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import AtNodes, ByStep, Floats, Integers, Numbers, Whole, anywhere
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
 from productdsl.engine.numerics.ticks import YEAR
@@ -101,6 +102,8 @@ class Hazards:
             np.where(ended, 0.0, each.mortality.force(each.age, steps.node_time, switch_gaps)),
             steps.year - 1,
         )
+        if not each.mortality.has_integral:
+            return Hazard(failure, np.exp(-quadrature.partial(force) * steps.length), force)
         # In a step of one tick at the law's last age, the nodes would all count as past it.
         last_tick = np.isinf(inside := hazard(steps.node_offset))
         uniform = self._uniform(1.0, steps.ticks, nodes)
@@ -125,14 +128,18 @@ class Hazards:
         elapsed = (steps.start + each.offset) % YEAR
         if each.method != "constant_force":
             return self._uniform(rate, YEAR - elapsed * rate, nodes)
+        force = -np.log1p(-rate)
+        hazard = Hazard(-np.expm1(-force * steps.length))
+        if nodes:
+            survival = np.exp(-force * steps.node_offset)
+            hazard = Hazard(hazard.failure, survival, np.broadcast_to(force, survival.shape))
+        if not anywhere(rate == 1):
+            return hazard
         # An infinite force is the limit of deaths spread over the first tick.
         sudden = self._uniform(1.0, np.where((elapsed == 0) & (steps.ticks == 1), 1, YEAR - elapsed), nodes)
-        force = -np.log1p(-rate)
-        failure = np.where(rate == 1, sudden.failure, -np.expm1(-force * steps.length))
-        if not nodes:
-            return Hazard(failure)
-        survival = np.where(rate == 1, sudden.survival, np.exp(-force * steps.node_offset))
-        return Hazard(failure, survival, np.where(rate == 1, sudden.force, force))
+        return Hazard(
+            *(np.where(rate == 1, *each) for each in zip(sudden, hazard, strict=True) if each[0].size)
+        )
 
     def _share(self, index: int, nodes: bool) -> Hazard:
         """A dependent rate is the probability with all the others acting, so they are spread as one."""

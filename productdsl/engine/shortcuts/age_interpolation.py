@@ -52,6 +52,8 @@ class Intervals(NamedTuple):
     per_unit: Value
     ages: Whole
     width: int
+    others: list[Value]
+    """The other columns that part model points."""
 
     @property
     def nodes(self) -> Whole:
@@ -63,9 +65,12 @@ class Intervals(NamedTuple):
 
 
 def smooth_intervals(
-    contracts: Collection[Contract], inputs: Inputs, times: Sequence[Integers] = ()
+    contracts: Collection[Contract], inputs: Inputs, offsets: Sequence[Integers], gain: int
 ) -> Intervals | None:
-    """None unless the age only says where the rates start, and when dates fall that are set by age."""
+    """None unless the age only says where the rates start, and when dates fall that are set by age.
+
+    None too unless there are `gain` policies for each age that must be valued. All of `inputs` count, as do `offsets`.
+    """
     ages = {life.age for each in contracts for life in each.clauses.lives}
     varying = [each for each in ages if np.ndim(collapsed(_ticks(each, inputs) % YEAR))]
     if len(varying) != 1 or len(names := depends_on(*varying)) != 1:
@@ -74,7 +79,7 @@ def smooth_intervals(
     constant, slope = linear_in(name, age) or (age, age)
     if depends_on(constant, slope) or inputs.number(constant) != 0 or name in depends_on(*ages - {age}):
         return None
-    per_unit, times = inputs.number(slope), list(times)
+    per_unit, times = inputs.number(slope), list(offsets)
     for contract in contracts:
         rates = [each.rates for each in contract.model.transitions]
         others = [*rates, contract.clauses.interest.rate, *(each.profile for each in contract.summands)]
@@ -92,20 +97,19 @@ def smooth_intervals(
             times.append(_ticks(parts[0], inputs))
         times.append(period_spacing(contract, inputs))
     width = _common_spacing(times)
-    return None if width % MONTH else Intervals(name, per_unit, _ticks(age, inputs), width)
+    columns = [each for key, each in inputs.columns.items() if key != name]
+    intervals = Intervals(name, per_unit, _ticks(age, inputs), width, [*columns, *map(np.asarray, offsets)])
+    cells = about_how_many([intervals.ages // width, *intervals.others], inputs.size)
+    return None if width % MONTH or cells * len(intervals.nodes) * gain > inputs.size else intervals
 
 
-def interpolated(
-    intervals: Intervals, keys: Sequence[Value], times: Sequence[Value], work: Work
-) -> Floats | None:
-    """`keys` are the other inputs that part model points. None if there would be too little to gain."""
+def interpolated(intervals: Intervals, times: Sequence[Value], work: Work) -> Floats:
+    """`times` are those that `work` asks about."""
     from numpy.polynomial import chebyshev
 
     nodes, width, size = intervals.nodes, intervals.width, len(intervals.ages)
     interval, place = np.divmod(intervals.ages, width)
-    if about_how_many([interval, *keys], size) * len(nodes) > size / 2:
-        return None
-    group, count, _ = distinct([interval, *keys, *times], size)
+    group, count, _ = distinct([interval, *intervals.others, *times], size)
     rows = representatives(group, count)
     ages = (interval[rows] * width + nodes[:, None]).ravel() / YEAR
     try:

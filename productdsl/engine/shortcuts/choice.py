@@ -15,6 +15,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import (
     Floats,
     Gathered,
+    Integers,
     Value,
     Whole,
     anywhere,
@@ -25,13 +26,18 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.policy_errors import among, filled
 from productdsl.engine.numerics.ticks import MONTH, YEAR
-from productdsl.engine.shortcuts.age_interpolation import interpolated, period_spacing, smooth_intervals
+from productdsl.engine.shortcuts.age_interpolation import (
+    Intervals,
+    interpolated,
+    period_spacing,
+    smooth_intervals,
+)
 from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history
 from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size
 from productdsl.engine.shortcuts.direct_values import direct_values
 from productdsl.engine.shortcuts.policy_plans import each_plan
 from productdsl.engine.shortcuts.reserve_in_step import settled_values
-from productdsl.engine.timeline.plan import Needs, Plan
+from productdsl.engine.timeline.plan import Needs, Plan, varies_inside
 from productdsl.engine.values.measure_reader import Request, taken
 from productdsl.language.laws import WOOLHOUSE_SHARES
 
@@ -44,7 +50,7 @@ Shortcut = Callable[[Valuation, list[Request]], Floats | None]
 
 def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Gathered]:
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
-    shortcuts = [_settled, _direct, _between_dates, _interpolated] if is_plain else []
+    shortcuts = [_direct, _settled, _between_dates, _interpolated] if is_plain else []
     return _by_first(shortcuts, valuation, requests)
 
 
@@ -112,6 +118,9 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
             return None
     elif not _have_own_timelines(valuation):
         return None
+    has_integrals = any(varies_inside(contract, index) for index in range(len(contract.flows)))
+    if has_integrals and needs_no_history(contract) and _intervals(valuation, (), 8):
+        return None
     times = {id(each.time): each.time for each in requests}
     latest, found = (
         reduce(np.maximum, times.values()),
@@ -119,7 +128,7 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
     )
 
     def needs_of(rows: Whole) -> Needs:
-        return Needs(latest=pick(latest, rows), since=pick(latest, rows))
+        return Needs(latest=pick(latest, rows), since=pick(latest, rows), cuts_closed=False)
 
     def fill(plan: Plan, rows: Whole) -> None:
         values = dict(
@@ -145,30 +154,24 @@ def _between_dates(valuation: Valuation, requests: list[Request]) -> Floats | No
     return between_dates(valuation, requests, spacing, lambda *asked: _by_first([_interpolated], *asked))
 
 
+def _intervals(valuation: Valuation, offsets: Sequence[Integers], gain: int) -> Intervals | None:
+    if not _have_own_timelines(valuation):
+        return None
+    contract = valuation.contract
+    return smooth_intervals([contract], valuation.inputs.settled(contract.names), offsets, gain)
+
+
 def _interpolated(valuation: Valuation, requests: list[Request]) -> Floats | None:
-    contract, inputs = valuation.contract, valuation.inputs
-    intervals = _have_own_timelines(valuation) and smooth_intervals(
-        [contract], inputs, valuation.needs.offsets
-    )
+    intervals = _intervals(valuation, valuation.needs.offsets, 2)
     if not intervals:
         return None
 
     def work(rows: Whole, name: str, ages: Floats) -> Floats:
         nodes = valuation.take(rows)
-        values = replace(nodes, inputs=nodes.inputs.settled(names).bound(name, ages)).values(
-            taken(requests, rows)
-        )
+        values = replace(
+            nodes, inputs=nodes.inputs.settled(valuation.contract.names).bound(name, ages)
+        ).values(taken(requests, rows))
         return np.array([[spread(fetched(each), len(rows))] for each in values])
 
-    names = contract.model_point_names | contract.interest_names
-    keys = [
-        *(inputs.column(name) for name in sorted(names - {intervals.name})),
-        *map(np.asarray, valuation.needs.offsets),
-    ]
-    found = interpolated(
-        intervals,
-        keys,
-        [np.asarray(each) for each in {id(each.time): each.time for each in requests}.values()],
-        work,
-    )
-    return None if found is None else found[:, 0]
+    times = {id(each.time): np.asarray(each.time) for each in requests}
+    return interpolated(intervals, list(times.values()), work)[:, 0]

@@ -6,6 +6,7 @@ same rules as in a cashflow table.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from math import prod
 from typing import NamedTuple, assert_never
@@ -16,7 +17,7 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import Paid, depends_on
 from productdsl.compiler.states import AT_ISSUE
-from productdsl.compiler.survival_products import Active, Products, survival_products
+from productdsl.compiler.survival_products import Active, Products, Refund, refund_of, survival_products
 from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import (
     Floats,
@@ -33,7 +34,7 @@ from productdsl.engine.numerics.policy_errors import split_to_fit
 from productdsl.engine.numerics.ticks import YEAR, round_up
 from productdsl.engine.projection.payments import Payment, Schedule
 from productdsl.engine.shortcuts.policy_plans import PART, NoShortcut
-from productdsl.engine.shortcuts.survival import ByYear, Survival, jointly, survival_of
+from productdsl.engine.shortcuts.survival import ByYear, Spared, Survival, jointly, survival_of
 from productdsl.engine.shortcuts.yearly_pattern import Pattern, distinct_ticks
 from productdsl.engine.timeline import time_steps
 from productdsl.engine.timeline.payment_dates import Dates, PeriodClaimDates, SeriesDates, SingleDate, Stage
@@ -49,7 +50,8 @@ MOST_AMOUNTS = 2**20
 def has_direct_sums(contract: Contract) -> bool:
     transitions = range(len(contract.model.transitions))
     return (
-        not (contract.uses_reserve or contract.has_own_force)
+        (not contract.uses_reserve or refund_of(contract) is not None)
+        and not contract.has_own_force
         and all(len(contract.clauses.together(index)) == 1 for index in transitions)
         and survival_products(contract) is not None
     )
@@ -84,6 +86,25 @@ class Lifetimes:
         jumps = (index for index, each in enumerate(decrements) if each.method == "jump")
         self.jumps = sorted(jumps, key=lambda index: decrements[index].life)
         """In the order that they act."""
+
+    def sparing(self, refund: Refund) -> "Lifetimes":
+        """With the refunded share of some moves left out, for as long as they are refunded."""
+        plan, spared = self.plan, copy(self)
+        window, share = plan.dates[refund.flow], plan.inputs.number(refund.share)
+        for later in (*plan.proviso_times, *(plan.dates[index].start for index in refund.claims)):
+            self.in_doubt |= later < window.end
+        self.in_doubt |= (share < 0) | (share > 1)
+        spared.survivals = list(self.survivals)
+        for index in refund.transitions:
+            each = self.survivals[index]
+            ends = (
+                each.over(time % YEAR)(time // YEAR)
+                for time in np.minimum(np.broadcast_arrays(window.start, window.end), self.last)
+            )
+            spared.survivals[index] = Spared(
+                each.decrement, each.rates, each.column, each.offset, share, *ends
+            )
+        return spared
 
     def together(
         self,
@@ -192,8 +213,10 @@ class FlowSums:
         if isinstance(dates, SingleDate) and not self._premiums:
             return Pattern(ticks, dates.start // YEAR, 1)
         last = min(int(self.stop.max()), self.lifetimes.last) // YEAR
-        first = 0 if self._premiums else min(int(np.min(dates.start) // YEAR), last)
-        pattern = Pattern(ticks, np.array([max(first, 0)]), max(last - first, 0) + 1)
+        first = np.clip(dates.start // YEAR, 0, max(last, 0)) * (not self._premiums)
+        # Where the dates are each policy's own anyway, so can the years be.
+        first = first if ticks.shape[1] > 1 else first.min(keepdims=True)
+        pattern = Pattern(ticks, first, max(int(np.max(np.minimum(self.stop // YEAR, last) - first)), 0) + 1)
         if len(pattern) > limits.PAYMENT_DATES // 2:
             raise NoShortcut
         return pattern
@@ -211,6 +234,12 @@ class FlowSums:
         payments = [each for summand in self._summands for each in schedule.payments(summand, None)]
         self.doubt_switches(schedule.switch_gaps)
         return payments
+
+    def on(self, lifetimes: Lifetimes) -> "FlowSums":
+        """With the same dates and amounts."""
+        flow = copy(self)
+        flow.lifetimes = lifetimes
+        return flow
 
     def doubt_switches(self, switch_gaps: list[Floats]) -> None:
         """Only the general path cuts a step where an amount changes course."""

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from productdsl.compiler.survival_products import refund_of
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, accumulated
 from productdsl.engine.numerics.ticks import NEVER, YEAR
 from productdsl.engine.projection.payments import Payment
 from productdsl.engine.shortcuts.direct_sums import FlowSums, Lifetimes, Origin, Term, by_policy_at
-from productdsl.engine.shortcuts.survival import ByYear
+from productdsl.engine.shortcuts.survival import ByYear, Spared
 from productdsl.engine.timeline.payment_dates import Stage
 from productdsl.engine.timeline.plan import Plan
 
@@ -36,30 +37,31 @@ class Total(NamedTuple):
 
 def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
     """Each summand's value, by time, summand and policy."""
-    lifetimes = Lifetimes(plan)
-    flows = [FlowSums(lifetimes, index, times) for index in range(len(plan.dates))]
-    origins = [Origin(lifetimes, time) for time in times]
-    interest = Interest(plan.contract.clauses.interest, plan.inputs)
-    values, sizes = np.zeros((2, len(times), len(plan.contract.summands), plan.size))
+    contract, refund, lifetimes = plan.contract, refund_of(plan.contract), Lifetimes(plan)
+    kinds = [lifetimes, *([lifetimes.sparing(refund)] if refund else [])]
+    cuts = [*times, *((plan.dates[refund.flow].start, plan.dates[refund.flow].end) if refund else ())]
+    flows = [
+        FlowSums(lifetimes, index, cuts)
+        for index in range(len(plan.dates))
+        if not refund or index != refund.flow
+    ]
+    origins = [[Origin(each, time) for time in times] for each in kinds]
+    interest = Interest(contract.clauses.interest, plan.inputs)
+    # The values, and then the sizes of what they came from.
+    totals = np.zeros((len(kinds), 2, len(times), len(contract.summands), plan.size))
     for flow in flows:
         for stage in dict.fromkeys(each.stage for each in flow.payments):
-            payments = [each for each in flow.payments if each.stage == stage]
-            worths = [_worth(flow, each, interest) for each in payments]
-            windows = [flow.window(stage, time) for time in times]
-            for term in flow.terms(stage):
-                totals = _totals(flow, stage, term, worths, windows)
-                for at, origin in enumerate(origins):
-                    weight = flow.weight(term, origin)
-                    step, rest = flow.rest_of_step(term, origin) if stage == "across" else (None, 0.0)
-                    for payment, worth, (value, size) in zip(payments, worths, totals[at], strict=True):
-                        if step is not None:
-                            next_claim = by_policy_at(worth, step)
-                            value = value + next_claim * rest
-                            size = size + 1e-2 * np.abs(next_claim) * origin.survival(term.lives) * (
-                                value != 0
-                            )
-                        values[at, payment.summand] += weight * value
-                        sizes[at, payment.summand] += np.abs(weight) * size
+            worths = {
+                each.summand: _worth(flow, each, interest) for each in flow.payments if each.stage == stage
+            }
+            for kind, own, sums in zip(kinds, origins, totals, strict=True):
+                _add_stage(flow.on(kind), stage, worths, own, sums)
+    values, sizes = totals[0]
+    for summand, refunded in refund.summands.items() if refund else ():
+        is_open = [time + np.zeros(plan.size, np.int64) < cuts[-1] for time in times]
+        values[:, summand] = (totals[1, 0, :, refunded] - values[:, refunded]) * is_open
+        # Ten digits of the difference are not needed where it is a hundredth of either.
+        sizes[:, summand] = 1e-2 * totals[1, 1, :, refunded]
     lifetimes.in_doubt |= ((sizes > MOST_CANCELLING * np.abs(values)) & (values != 0)).any(axis=(0, 1))
     for own, time in zip(values, times, strict=True):
         discount = np.exp(interest.log_discount(np.atleast_2d(time / YEAR), own.any(axis=0)))
@@ -67,6 +69,25 @@ def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
         np.divide(own, discount, out=own, where=own != 0)
     values[..., lifetimes.in_doubt] = np.nan
     return values
+
+
+def _add_stage(
+    flow: FlowSums, stage: Stage, worths: dict[int, Floats], origins: list[Origin], sums: Floats
+) -> None:
+    windows = [flow.window(stage, origin.time) for origin in origins]
+    for term in flow.terms(stage):
+        totals = _totals(flow, stage, term, list(worths.values()), windows)
+        for origin, own, values, sizes in zip(origins, totals, *sums, strict=True):
+            weight = flow.weight(term, origin)
+            step, rest = flow.rest_of_step(term, origin) if stage == "across" else (None, 0.0)
+            for (summand, worth), (value, size) in zip(worths.items(), own, strict=True):
+                if step is not None:
+                    claim = by_policy_at(worth, step)
+                    value = value + claim * rest
+                    # The probability of a claim is itself a difference.
+                    size = size + 1e-2 * np.abs(claim) * origin.survival(term.lives) * (value != 0)
+                values[summand] += weight * value
+                sizes[summand] += np.abs(weight) * size
 
 
 def _worth(flow: FlowSums, payment: Payment, interest: Interest) -> Floats:
@@ -193,7 +214,7 @@ def _blend(flow: FlowSums, stage: Stage, term: Term) -> _Blend | None:
     if not own:
         return _Blend(in_every_step(flow.probability(stage, term)))
     survival = survivals[own[0]]
-    if own[1:] or survival.column is None:
+    if own[1:] or survival.column is None or isinstance(survival, Spared):
         return None
     if np.ndim(survival.offset) == 0:
         survivals[own[0]] = survival.at_each_age(np.array([survival.offset]))

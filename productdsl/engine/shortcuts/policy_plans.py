@@ -32,7 +32,7 @@ def each_plan(
     most: int = PART,
 ) -> list[Result]:
     """Both functions are given the policies of a part, of which there are at `most` so many."""
-    everyone = inputs.settled(contract.model_point_names | contract.interest_names)
+    everyone = inputs.settled(contract.names)
 
     def attempt(part: Part) -> list[Result]:
         policies, rows = part.model_points, part.point if part.rows is None else part.rows

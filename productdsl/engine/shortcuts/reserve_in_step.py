@@ -9,6 +9,7 @@ can go straight to it, with no scan for others.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import chain
@@ -30,12 +31,13 @@ from productdsl.engine.numerics.arrays import (
     Truths,
     Value,
     Whole,
-    fetched,
+    anywhere,
     gatherer,
     pick,
 )
 from productdsl.engine.numerics.policy_errors import among
 from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.shortcuts.policy_plans import NoShortcut
 from productdsl.engine.shortcuts.slopes import Slopes, slopes_of
 from productdsl.engine.values.measure_reader import MeasureReader, Request, taken
 from productdsl.language.expressions import ZERO, Expression, Variable, walk
@@ -47,6 +49,11 @@ TOLERANCE = 1e-13
 """Of the last secant step, relative to the solution."""
 
 
+Place = tuple[Integers, Integers]
+"""A live state and a knot, each for every policy or for all."""
+AT_THE_START = (AT_ISSUE, 0)
+
+
 class _Payment(NamedTuple):
     """The arrays go by step and model point."""
 
@@ -55,8 +62,9 @@ class _Payment(NamedTuple):
     may_fail: bool
     worth: Floats
     """Of a payment of 1, from each live state at the step's start."""
+    state: Whole
     knot: Whole
-    """Where the reserve is struck."""
+    """Where the reserve is struck: its place among the live states, and its time."""
     figures: dict[Expression, Floats]
 
 
@@ -66,6 +74,9 @@ class Recursion:
     def __init__(self, contract: Contract, parts: Parted, reader: MeasureReader) -> None:
         table, discounted = reader.table, reader.discounted
         self.contract, self.parts, self.reader, self.live = contract, parts, reader, table.live
+        self.place_of = np.full(contract.model.size, -1)
+        """Of each state among the live ones."""
+        self.place_of[self.live] = range(len(self.live))
         self.onward = table.moves * discounted.step_discount
         self.in_doubt = np.zeros(table.size, bool) | table.plan.is_guess
         self.payments = [
@@ -83,27 +94,26 @@ class Recursion:
 
     def _payment(self, amount: ReserveAmount, stage: str, time: Floats) -> _Payment:
         table, steps = self.reader.table, self.reader.table.steps
-        worth = self.reader.discounted.step_values(stage)[amount.unit, :, :-1]
+        worth = self.reader.discounted.step_values(stage, amount.unit)[0, :, :-1]
         figures: dict[Expression, Floats] = {
             AmountOf(each.summand): each.amount for each in table.payments if each.stage == stage
         }
         if amount.year:
             figures[Variable("year")] = figures[amount.year]
-        next_knot, is_due = np.arange(1, len(steps) + 1)[:, None], worth.any(axis=0)
+        reserve = next(node for node in walk(amount.amount) if isinstance(node, OwnReserve))
         if steps.is_at_nodes(time) or any(
             figures[node].ndim > 2 for node in walk(amount.amount) if node in figures
         ):
-            self.in_doubt[:], knot = True, next_knot
-        else:
-            knot = np.where(
-                is_due,
-                steps.position(np.rint(time * YEAR).astype(np.int64), np.arange(table.size)),
-                next_knot,
-            )
-            self.in_doubt |= (knot < next_knot).any(axis=0)
-        reserve = next(node for node in walk(amount.amount) if isinstance(node, OwnReserve))
-        knot = knot[:, :1] if (knot == knot[:, :1]).all() else knot
-        return _Payment(amount, reserve, any(doubtful_parts(amount.amount)), worth, knot, figures)
+            raise NoShortcut
+        knot = following = np.arange(1, len(steps) + 1)[:, None]
+        paid = steps.end
+        if time is not steps.end_time:
+            paid = np.rint(time * YEAR).astype(np.int64)
+            knot = np.where(worth.any(axis=0), steps.position(paid, np.arange(table.size)), following)
+        state = self.place_of[table.state_if_in_force(amount.state, paid) + 0 * following]
+        self.in_doubt |= ((knot < following) | (state < 0)).any(axis=0)
+        state, knot = (each[:, :1] if (each == each[:, :1]).all() else each for each in (state, knot))
+        return _Payment(amount, reserve, any(doubtful_parts(amount.amount)), worth, state, knot, figures)
 
     def _by_scale(self, reserve: OwnReserve) -> dict[Expression, Floats]:
         """Its part that is free of the reserve, by live state, knot and model point."""
@@ -115,15 +125,15 @@ class Recursion:
 
 
 class Pass:
-    """The backward pass for some policies. `values` are those of the summands that depend on the reserve."""
+    """The backward pass for some policies. It keeps the values of the summands that depend on the reserve."""
 
     def __init__(self, recursion: Recursion, inputs: Inputs, point: Whole) -> None:
         self._shared, self.inputs, self._point = recursion, inputs, point
         table = recursion.reader.table
-        self.count = min(
+        self._count = min(
             len(table.steps), int(np.max(table.steps.position(pick(table.plan.horizon, point), point))) + 1
         )
-        self.values = self._zeros(self.count)
+        self._values = self._zeros(self._count)
         self._policies, self._own = np.arange(inputs.size), gatherer(point)
 
     def _zeros(self, count: int) -> dict[int, Floats]:
@@ -136,42 +146,39 @@ class Pass:
         scales = {scale: of(scale) for each in self._shared.plain.values() for scale in each}
         return {scale: self.inputs.number(each) for scale, each in scales.items() if each != ZERO}
 
-    def _plain(
-        self, reserve: OwnReserve, state: int, knot: Integers, scales: dict[Expression, Value]
-    ) -> Floats:
+    def _plain(self, reserve: OwnReserve, place: Place, scales: dict[Expression, Value]) -> Floats:
         tables = [
-            (scales[scale], each[state])
-            for scale, each in self._shared.plain[reserve].items()
-            if scale in scales
+            (scales[scale], each) for scale, each in self._shared.plain[reserve].items() if scale in scales
         ]
-        if np.ndim(knot):
+        if any(map(np.ndim, place)):
             return sum(
-                (scale * values[knot, self._point] for scale, values in tables), np.zeros(self.inputs.size)
+                (scale * values[*place, self._point] for scale, values in tables), np.zeros(self.inputs.size)
             )
         shared = sum(
-            (scale * values[knot] for scale, values in tables if not scale.ndim),
+            (scale * values[place] for scale, values in tables if not scale.ndim),
             np.zeros(len(self._shared.in_doubt)),
         )
         total = self._own(shared) if len(shared) > 1 else np.full(self.inputs.size, shared[0])
         for scale, values in tables:
-            if scale.ndim and values[knot].any():
-                total += scale * self._own(values[knot])
+            if scale.ndim and values[place].any():
+                total += scale * self._own(values[place])
         return total
 
-    def settled(self, values: Floats, state: int, knot: Integers) -> Floats:
-        knot = np.minimum(knot, values.shape[1] - 1)
-        return values[state, knot, self._policies] if np.ndim(knot) else values[state, knot]
+    def _at(self, values: Floats, place: Place) -> Floats:
+        state, knot = place[0], np.minimum(place[1], values.shape[1] - 1)
+        return values[state, knot, self._policies] if any(map(np.ndim, place)) else values[state, knot]
 
-    def _reserve(
-        self, reserve: OwnReserve, state: int, knot: Integers, scales: dict[Expression, Value]
-    ) -> Numbers:
-        total = self._plain(reserve, state, knot, scales)
+    def _reserve(self, reserve: OwnReserve, place: Place, scales: dict[Expression, Value]) -> Floats:
+        total = self._plain(reserve, place, scales)
         for summand, sign in reserve.summands:
-            if summand in self.values:
+            if summand in self._values:
                 (np.add if sign > 0 else np.subtract)(
-                    total, self.settled(self.values[summand], state, knot), out=total
+                    total, self._at(self._values[summand], place), out=total
                 )
         return total
+
+    def _struck(self, payment: _Payment, step: int) -> Place:
+        return self._own(payment.state[step]), self._own(payment.knot[step])
 
     def _steps(self, count: int, *tables: dict[int, Floats]) -> Iterator[tuple[int, _Payment, list[Value]]]:
         """Carries each table back a step, and gives each payment then due with its worth from each state."""
@@ -191,49 +198,61 @@ class Pass:
         def figure(node: Expression, _: Truths = True) -> Value:
             return (
                 np.asarray(reserve)
-                if node is payment.reserve or node == payment.reserve
+                if isinstance(node, OwnReserve)
                 else self._own(payment.figures[node][step])
             )
 
         year = {"year": figure(Variable("year"))} if payment.amount.year else {}
         return Attempt(self.inputs, year, figure)
 
-    def settle(self, count: int) -> Numbers:
-        """Works the first `count` steps out again, and gives the reserve at issue."""
-        scales, live = self._scales(), self._shared.live
-        for step, payment, worths in self._steps(count, self.values):
-            knot, state = self._own(payment.knot[step]), live.index(payment.amount.state)
-            amount = self._moment(payment, step, self._reserve(payment.reserve, state, knot, scales)).attempt(
-                payment.amount.amount
+    def read(self, requests: list[Request]) -> list[Numbers]:
+        shared, reader, found = self._shared, self._shared.reader, list[Numbers]()
+        self._settle(self._count)
+        for request in requests:
+            summand = request.measure.summand
+            state = shared.place_of[reader.state_of(request, self._point)]
+            place = state, reader.table.steps.position(request.time, self._point)
+            plain = shared.parts.plain.get(summand, ())
+            value = sum(
+                self.inputs.number(scale) * reader.future[index, *place, self._point]
+                for scale, index in plain
             )
-            for values, worth in zip(self.values[payment.amount.summand], worths, strict=True):
+            found.append((value if plain else self._at(self._values[summand], place)) * (state >= 0))
+        return found
+
+    def _settle(self, count: int) -> Floats:
+        """Works the first `count` steps out again, and gives the reserve at issue."""
+        scales = self._scales()
+        for step, payment, worths in self._steps(count, self._values):
+            reserve = self._reserve(payment.reserve, self._struck(payment, step), scales)
+            amount = self._moment(payment, step, reserve).attempt(payment.amount.amount)
+            for values, worth in zip(self._values[payment.amount.summand], worths, strict=True):
                 values[step] += (
                     np.where(worth != 0, worth * amount, 0.0) if payment.may_fail else worth * amount
                 )
-        return self._reserve(self._shared.whole, live.index(AT_ISSUE), 0, scales)
+        return self._reserve(self._shared.whole, AT_THE_START, scales)
 
     def _slopes(self, unknown: str, count: int) -> Slopes:
         """Of the reserve at issue."""
         scales = self._scales(lambda scale: (linear_in(unknown, scale) or (scale, ZERO))[1])
-        bounds, live = (self._zeros(count), self._zeros(count)), self._shared.live
+        bounds = self._zeros(count), self._zeros(count)
 
-        def of_reserve(reserve: OwnReserve, state: int, knot: Integers) -> Slopes:
-            total = Slopes.exactly(self._plain(reserve, state, knot, scales))
+        def of_reserve(reserve: OwnReserve, place: Place) -> Slopes:
+            total = Slopes.exactly(self._plain(reserve, place, scales))
             for summand, sign in reserve.summands:
-                if summand in self.values:
-                    own = Slopes(*(self.settled(each[summand], state, knot) for each in bounds))
-                    total = total.plus(own.times(sign))
+                if summand in self._values:
+                    total = total.plus(
+                        Slopes(*(self._at(each[summand], place) for each in bounds)).times(sign)
+                    )
             return total
 
         for step, payment, worths in self._steps(count, *bounds):
-            reserve = of_reserve(
-                payment.reserve, live.index(payment.amount.state), self._own(payment.knot[step])
-            )
+            reserve = of_reserve(payment.reserve, self._struck(payment, step))
             slopes = slopes_of(payment.amount.amount, unknown, reserve, self._moment(payment, step, 0.0))
             for each, slope in zip(bounds, slopes, strict=True):
                 for values, worth in zip(each[payment.amount.summand], worths, strict=True):
                     values[step] += np.where(worth != 0, worth * slope, 0.0)
-        return of_reserve(self._shared.whole, live.index(AT_ISSUE), 0)
+        return of_reserve(self._shared.whole, AT_THE_START)
 
     def solve(self, unknown: str) -> Floats:
         """Where the reserve at issue is 0. NaN unless that is shown to be so at one value only."""
@@ -244,11 +263,11 @@ class Pass:
         # Once the last premium is paid, the reserve is the same whatever the premium was.
         count = max((np.flatnonzero(each.any(axis=(0, 2))).max(initial=0) for each in moved), default=0)
         if any(unknown in depends_on(each.amount.amount) for each in shared.payments):
-            count = self.count
-        count, value = min(count, self.count), np.zeros(given.size)
+            count = self._count
+        count, value = min(count, self._count), np.zeros(given.size)
         self.inputs = given.bound(unknown, value)
         low, high = self._slopes(unknown, count)
-        gap, slope = self.settle(self.count), (low + high) / 2
+        gap, slope = self._settle(self._count), (low + high) / 2
         is_open = is_monotone = np.broadcast_to(low * high > 1e-12 * slope**2, value.shape)
         for _ in range(MOST_PASSES):
             step = np.where(is_open, -gap / slope, 0.0)
@@ -257,77 +276,46 @@ class Pass:
             if not is_open.any():
                 break
             self.inputs = given.bound(unknown, value)
-            before, gap = gap, self.settle(count)
+            before, gap = gap, self._settle(count)
             slope = np.clip((gap - before) / step, low, high)
         return np.where(is_monotone & ~is_open, value, np.nan)
 
 
-def _each_pass(
-    valuation: Valuation,
-    found: Floats,
-    work: Callable[[Pass, MeasureReader, Whole, Whole], Sequence[Numbers]],
-) -> None:
-    """Fills `found`, by figure and policy, and leaves alone the policies that are in doubt."""
+def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], Sequence[Numbers]]) -> Floats:
+    """`work` gives `count` figures for some policies."""
     contract, inputs = valuation.contract, valuation.inputs
-    parts = parted(contract)
+    parts, found = parted(contract), np.full((count, inputs.size), np.nan)
     assert parts is not None
 
     def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> None:
         recursion = Recursion(contract, parts, reader)
         sound = np.flatnonzero(~recursion.in_doubt[point])
+        # One step is too little work to share among threads.
+        for group in by_length(reader, point[sound], BUDGET // len(contract.reserve_summands)):
+            some = sound[group]
+            own = some if rows is None else rows[some]
+            with among(some, len(point)):
+                figures = work(Pass(recursion, inputs.take(own), point[some]), own)
+            for each, figure in zip(found, figures, strict=True):
+                each[own] = figure
 
-        def fill(some: Whole) -> None:
-            own = sound[some] if rows is None else rows[sound[some]]
-            with among(sound[some], len(point)):
-                backward = Pass(recursion, inputs.take(own), point[sound[some]])
-                for each, figure in zip(found, work(backward, reader, own, point[sound[some]]), strict=True):
-                    each[own] = figure
-
-        if AT_ISSUE in reader.table.live:
-            # One step is too little work to share among threads.
-            for some in by_length(reader, point[sound], BUDGET // len(contract.reserve_summands)):
-                fill(some)
-
-    replace(valuation, contract=parts.without_reserve).each_batch(read)
+    needs = valuation.needs._replace(every_life=True, cuts_closed=False)
+    with suppress(NoShortcut):
+        replace(valuation, contract=parts.without_reserve, needs=needs).each_batch(read)
+    return found
 
 
 def settled_values(valuation: Valuation, requests: list[Request]) -> Floats:
     """Of measures of the kind `future`."""
-    parts, found = parted(valuation.contract), np.full((len(requests), valuation.inputs.size), np.nan)
-    assert parts is not None
-
-    def values(backward: Pass, reader: MeasureReader, rows: Whole, point: Whole) -> Iterator[Numbers]:
-        backward.settle(backward.count)
-        for request in taken(requests, rows):
-            measure, table = request.measure, reader.table
-            # This one refuses a life that has ended.
-            plain = [
-                (scale, request._replace(measure=replace(measure, summand=index)))
-                for scale, index in parts.plain.get(measure.summand, [(ZERO, 0)])
-            ]
-            read = reader.read([each for _, each in plain], point, point)
-            value = sum(
-                backward.inputs.number(scale) * fetched(each)
-                for (scale, _), each in zip(plain, read, strict=True)
-            )
-            if measure.summand in backward.values and measure.state in table.live:
-                knot = table.steps.position(request.time, point)
-                value = value + backward.settled(
-                    backward.values[measure.summand], table.live.index(measure.state), knot
-                )
-            yield value
-
-    latest = reduce(np.maximum, (each.time for each in requests))
-    _each_pass(
-        replace(valuation, needs=valuation.needs._replace(latest=latest)),
-        found,
-        lambda *each: list(values(*each)),
+    needs = valuation.needs._replace(latest=reduce(np.maximum, (each.time for each in requests)))
+    if any(map(np.ndim, needs.offsets)):
+        times = {id(each.time): each.time for each in requests if anywhere(each.time % YEAR)}
+        needs = needs._replace(offsets=tuple(times.values()), recurring=False)
+    return _each_pass(
+        replace(valuation, needs=needs), len(requests), lambda each, rows: each.read(taken(requests, rows))
     )
-    return found
 
 
 def settled_solution(valuation: Valuation, unknown: str) -> Floats:
     """Of the equivalence principle."""
-    found = np.full((1, valuation.inputs.size), np.nan)
-    _each_pass(valuation, found, lambda backward, *_: [backward.solve(unknown)])
-    return found[0]
+    return _each_pass(valuation, 1, lambda each, _: [each.solve(unknown)])[0]

@@ -109,8 +109,32 @@ class Survival:
             rows = table[year[..., 0]]
             return rows if self.column is None else rows.take(self.column, axis=-1, mode="clip")
         return table.take(
-            year * table.shape[1] + (np.arange(table.shape[1]) if self.column is None else self.column)
+            np.minimum(year, len(table) - 1) * table.shape[1]
+            + (np.arange(table.shape[1]) if self.column is None else self.column)
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Spared(Survival):
+    """With a `share` of the force left out between two times, at which the survival is `opening` and `closing`."""
+
+    share: Numbers
+    opening: Floats
+    closing: Floats
+
+    @property
+    def is_shared(self) -> bool:
+        return False
+
+    def over(self, ticks: Numbers, has_jumped: bool = True, density: bool = False) -> ByYear:
+        survival, falling = super().over(ticks), super().over(ticks, density=True)
+
+        def spared(year: Whole) -> Floats:
+            plain = survival(year)
+            gain = self.opening / np.clip(plain, self.closing, self.opening)
+            return (falling(year) if density else plain) * gain**self.share
+
+        return spared
 
 
 def survival_of(plan: Plan, index: int, years: int) -> tuple[Survival, Truths]:

@@ -14,7 +14,7 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.flows import Cashflow
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import ByPolicy, ByStep, Floats, Integers, Mask, Numbers, Whole, item
+from productdsl.engine.numerics.arrays import ByPolicy, ByStep, Floats, Integers, Numbers, Whole, item
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
@@ -92,8 +92,12 @@ class SeriesDates(Dates):
         dates: Whole = self.start + np.rint(count * self.period).astype(np.int64)
         return dates
 
-    def _falls_on(self, time: Integers) -> Mask:
-        return self.date(np.rint((time - self.start) / self.period)) == time
+    def _nearest(self, time: Whole, earlier: int = 0) -> Whole:
+        """Of its dates, or the one so many before that."""
+        if len(self.period) == 1 and self.period[0] % 1 == 0:
+            period = int(self.period[0])
+            return (time - (self.start - period // 2)) // period * period + (self.start - earlier * period)
+        return self.date(np.rint((time - self.start) / self.period) - earlier)
 
     @property
     def first(self) -> Whole:
@@ -117,15 +121,15 @@ class AdvanceDates(SeriesDates):
 
     def due(self, steps: Steps, stop: Integers) -> Due:
         within = steps.opens & (steps.start >= self.start) & (steps.start <= stop)
-        return Due(within & self._falls_on(steps.start), steps.start_time, steps.year)
+        return Due(within & (self._nearest(steps.start) == steps.start), steps.start_time, steps.year)
 
 
 class ArrearsDates(SeriesDates):
     stage = "end"
 
     def due(self, steps: Steps, stop: Integers) -> Due:
-        began = self.date(np.rint((steps.end - self.start) / self.period) - 1)
-        holds = super().due(steps, stop).holds & self._falls_on(steps.end)
+        began = self._nearest(steps.end, earlier=1)
+        holds = super().due(steps, stop).holds & (self._nearest(steps.end) == steps.end)
         return Due(holds, steps.end_time, np.maximum(began, 0) // YEAR + 1)
 
 

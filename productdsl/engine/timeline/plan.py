@@ -60,6 +60,12 @@ class Needs(NamedTuple):
     risk: bool = False
     """Whether the loss is wanted, and not only its mean."""
     most_work: int = limits.WORK
+    recurring: bool = True
+    """False where `offsets` are whole times since issue, each wanted in its own year alone."""
+    every_life: bool = False
+    """Whether each flow needs the rates of all lives, as it does where the reserve is paid."""
+    cuts_closed: bool = True
+    """Whether to look for a cut in a flow that the lives' tables end anyway."""
     between: tuple[Whole, Whole] | None = None
     """The first and last knots, where only a short stretch of the contract is wanted."""
 
@@ -131,7 +137,9 @@ class Plan:
         self.followed: list[Whole] = [self.horizon] * len(contract.model.lives)
         """How long each life's rates are needed."""
         self.is_cut: Mask = np.zeros(1, bool)
-        bounds = SurvivalBounds(contract, self.lives, self.dates, is_wanted=not needs.between)
+        bounds = SurvivalBounds(
+            contract, self.lives, self.dates, 0 if needs.between else np.maximum(self.reach, latest)
+        )
         horizon = Horizon(contract, inputs, self.lives, self.dates, bounds, latest, 1 + needs.risk)
         self._extend(horizon, latest)
         if needs.between:
@@ -162,6 +170,10 @@ class Plan:
         dates = self.dates[index]
         if self.needs.between or not (dates.flow.states and anywhere(horizon.is_endless(index, end))):
             return end
+        if not self.needs.cuts_closed and all(
+            np.max(each) <= limits.TABLE_AGE * YEAR for each in (end, *self.lives.closing)
+        ):
+            return end
         if not self.needs.may_cut:
             raise MustCut
         cut = horizon.cut(index, end)
@@ -187,7 +199,11 @@ class Plan:
             extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
             self.horizon = np.maximum(self.horizon, extent)
             until = extent if flow.test is None or flow.when.status else self.proviso_times[flow.test]
-            for life in range(len(self.followed)) if self.contract.pays_own_reserve else flow.lives:
+            for life in (
+                range(len(self.followed))
+                if self.contract.pays_own_reserve or self.needs.every_life
+                else flow.lives
+            ):
                 self.followed[life] = np.maximum(self.followed[life], until)
         self.followed = [np.minimum(*pair) for pair in zip(self.followed, horizon.life_ends, strict=True)]
 
@@ -207,8 +223,9 @@ class Plan:
 
     def calendar(self) -> tuple[list[Progression], list[Value]]:
         """The dates that must be knots: those that recur, and single ones."""
-        progressions = [Progression(first, YEAR, NEVER) for first in (0, *self.needs.offsets)]
-        points = [*self.proviso_times]
+        yearly, once = (self.needs.offsets, ()) if self.needs.recurring else ((), self.needs.offsets)
+        progressions = [Progression(first, YEAR, NEVER) for first in (0, *yearly)]
+        points = [*self.proviso_times, *map(np.atleast_1d, once)]
         for dates, stop in zip(self.dates, self.stops, strict=True):
             points += [dates.start, stop]
             progressions += dates.recurring(stop)

@@ -23,9 +23,9 @@ EXTINCT_LIFE, EMPTY_STATE = 200.0, 750.0
 
 
 class SurvivalBounds:
-    def __init__(self, contract: Contract, lives: Lives, dates: list[Dates], is_wanted: bool) -> None:
-        """For a few steps, finding when lives are gone would cost more than following them."""
-        self._model, self._decrements, self._is_wanted = contract.model, lives.decrements, is_wanted
+    def __init__(self, contract: Contract, lives: Lives, dates: list[Dates], reach: Integers) -> None:
+        """It does not matter whether a life is gone after `reach`."""
+        self._model, self._decrements, self._reach = contract.model, lives.decrements, int(np.max(reach))
         self._refunded: dict[Decrement, Integers] = {}
         """Until when each move pays the reserve, and so does not make the years after it matter less."""
         for each in (each for each in dates if uses_reserve(each.flow.statement.amount)):
@@ -69,13 +69,15 @@ class SurvivalBounds:
         return frozenset(each.source[1] for each in self._decrements if each.life == life)
 
     def _has_law(self, life: int) -> bool:
-        return self._is_wanted and any(
+        return self._reach > 0 and any(
             each.method == "exact" and each.life == life for each in self._decrements
         )
 
     def _gone(self, life: int, states: frozenset[str], since: Integers, hazard: float) -> Whole:
         first = round_up(since) // YEAR
-        staying = self.log_staying(life, states, first + np.arange(YEARS_SEEN)[:, None], net=True)
+        staying = self.log_staying(
+            life, states, first + np.arange(min(YEARS_SEEN, self._reach // YEAR + 2))[:, None], net=True
+        )
         year = first_true((staying[1:] < -hazard) & ~(staying[:-1] - staying[1:] < LARGE_FORCE), -1)
         return collapsed(np.where((year < 0) | (since >= NEVER), NEVER, (first + year + 2) * YEAR))
 

@@ -14,7 +14,7 @@ from productdsl import limits
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Truths, anywhere
+from productdsl.engine.numerics.arrays import Floats, Mask, Numbers, Truths, anywhere
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.ticks import YEAR
@@ -75,11 +75,7 @@ class _Reserves:
                 sign * self._inside[summand, table.live.index(state)] for summand, sign in node.summands
             )
         ticks = np.rint(time * YEAR).astype(np.int64)
-        # Had the contract stayed in force, it would have passed or failed the tests up to the payment as it was.
-        then: Integers = state
-        for index, tested in enumerate(table.plan.proviso_times):
-            if state in model.where(model.tests[index].status) and not model.has_flag(state, index):
-                then = then + model.flag(index) * ((steps.start < tested) & (tested <= ticks))
+        then = table.state_if_in_force(state, ticks)
         total = np.zeros((model.size, *self._values.shape[2:]))
         total[table.live] = sum(sign * self._values[summand] for summand, sign in node.summands)
         return total[then, steps.position(ticks, columns), columns]

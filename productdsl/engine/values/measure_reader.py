@@ -122,21 +122,24 @@ class MeasureReader:
         except Fault as fault:
             raise fault.through(point) from None
 
-    def _place(
-        self, request: Request, point: Integers, column: Whole, places: Places
-    ) -> tuple[Integers, Whole]:
+    def _place(self, request: Request, point: Whole, column: Whole, places: Places) -> tuple[Integers, Whole]:
         """Each policy's state, and its place in a flattened array of knots and columns."""
-        measure, time, lenient = request
-        key = id(time), measure.state, measure.knows_flags, measure.supposed
+        measure, time, _ = request
+        key = id(time), measure.state, measure.knows_flags, measure.supposed, measure.kind == "past"
         if key not in places:
-            table, size = self.table, len(column)
-            state: Integers = measure.state
-            if not (measure.supposed or (lenient and measure.kind != "past")):
-                table.plan.check_possible(measure.state, time, point, size, measure.span)
-            if not measure.knows_flags:
-                state = table.plan.state_at(measure.state, time, point, size, measure.span)
-            places[key] = state
+            places[key] = self.state_of(request, point)
         return places[key], self._flat(time, point, column, places)
+
+    def state_of(self, request: Request, point: Whole) -> Integers:
+        """With the outcomes of the status tests so far. It refuses a state that nobody can be in."""
+        (measure, time, lenient), plan = request, self.table.plan
+        if not (measure.supposed or (lenient and measure.kind != "past")):
+            plan.check_possible(measure.state, time, point, len(point), measure.span)
+        return (
+            measure.state
+            if measure.knows_flags
+            else plan.state_at(measure.state, time, point, len(point), measure.span)
+        )
 
     def _flat(self, time: Integers, point: Integers, column: Whole, places: Places) -> Whole:
         if id(time) not in places:

@@ -69,17 +69,19 @@ class Discounted:
             return 1.0 if time is steps.start_time else self.step_discount
         return self.interest.factor(self._own(steps.start_time), self._own(time), self._own(amount != 0))
 
-    def step_values(self, stage: str | None = None) -> Floats:
-        """The value of each step's own payments at its start."""
+    def step_values(self, stage: str | None = None, only: int | None = None) -> Floats:
+        """The value of each step's own payments at its start: of all summands, or of `only` one."""
         table = self.table
         place = {state: index for index, state in enumerate(table.live)}
-        values = np.zeros((len(table.contract.summands), len(place), self.count + 1, self.size))
+        values = np.zeros(
+            (len(table.contract.summands) if only is None else 1, len(place), self.count + 1, self.size)
+        )
         for payment, expected in zip(table.expected_payments, table.expected, strict=True):
-            if stage in (None, payment.stage):
+            if stage in (None, payment.stage) and only in (None, payment.summand):
                 factor = self.factor(payment.amount, payment.time)
                 for state, amount in expected.items():
                     value = state_matrices.times(self._own(amount), factor)
-                    values[payment.summand, place[state], :-1] += (
+                    values[payment.summand - (only or 0), place[state], :-1] += (
                         value.sum(axis=0) if payment.stage == "inside" else value
                     )
         return values
