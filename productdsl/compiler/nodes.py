@@ -52,6 +52,13 @@ class GuaranteedReserve(Expression):
 
 
 @dataclass(frozen=True)
+class FromState(Expression):
+    """As a whole profile: 1, paid from only one of its flow's states."""
+
+    state: int
+
+
+@dataclass(frozen=True)
 class Root(Expression):
     """The value of `name` at which `left` meets `right`."""
 
@@ -66,6 +73,9 @@ class Root(Expression):
     """The numerator and denominator of the solution, when the equation is linear."""
     must_differ: tuple[Expression, Expression] | None = None
     """Two amounts that must differ at the solution, as the target was multiplied by their difference."""
+
+    rises_with: tuple[Expression, ...] | None = None
+    """Where none of these is negative, `left` less `right` never falls across `between`."""
 
     @property
     def parts(self) -> tuple[Expression, ...]:

@@ -5,18 +5,17 @@ of a contract with no reserve in it. What is left, figure × max(reserve, 0), is
 """
 
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
+from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import linear_in
-from productdsl.compiler.contract import Contract, Summand, changes_with_time, factored
-from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.contract import Contract, Summand, factored
 from productdsl.compiler.measures import Measure, Values
-from productdsl.compiler.nodes import OwnReserve, Paid, Root, depends_on
+from productdsl.compiler.nodes import FromState, OwnReserve, Paid, Root, depends_on
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.language.expressions import (
     ONE,
-    Call,
     Expression,
     Variable,
     calls_any,
@@ -63,29 +62,17 @@ def parted(contract: Contract) -> Parted | None:
         or contract.clauses.fractional in WOOLHOUSE_SHARES
     ):
         return None
-    flows, shaping = list(contract.flows), contract.structure_names
+    shaping = contract.structure_names
     summands: dict[Summand, int] = {}
 
     def summand_for(flow: int, profile: Expression) -> int:
         return summands.setdefault(Summand(flow, ONE, profile), len(summands))
 
-    @cache
-    def flow_from(index: int, state: int) -> int:
-        """Each state has its own reserve, so it gets a flow of its own."""
-        # The horizon of a flow is found from its summands, so each must keep one.
-        summand_for(index, ONE)
-        if len(flows[index].states) == 1:
-            return index
-        flows.append(_from_state(flows[index], state))
-        return len(flows) - 1
-
     def in_step(node: Expression, flow: int) -> Expression:
         def change(part: Expression) -> Expression | None:
-            is_shared = (
-                changes_with_time(part) and depends_on(part) <= shaping and not contains(part, OwnReserve)
+            is_figure = isinstance(part, Paid) or (
+                built_in(part) and depends_on(part) <= shaping and not contains(part, OwnReserve)
             )
-            is_number = not isinstance(part, Call) or part.function in ("by_year", "+", "-", "*", "/", "^")
-            is_figure = isinstance(part, Paid) or (is_shared and is_number)
             return AmountOf(summand_for(flow, part)) if is_figure else None
 
         return rewrite(node, change)
@@ -95,17 +82,16 @@ def parted(contract: Contract) -> Parted | None:
         states = sorted(contract.flows[index].states)
         if at not in contract.reserve_summands:
             plain[at] = [(scale, summand_for(index, each)) for scale, each in factored(profile, shaping)]
-        elif (
-            not states or (len(states) > 1 and contains(profile, Paid)) or _is_struck_at_once(contract, index)
-        ):
+        elif not states or _is_struck_at_once(contract, index):
             return None
         else:
-            for state in states:
-                flow = flow_from(index, state)
-                amount = in_step(profile, flow)
-                year = AmountOf(summand_for(flow, Variable("year"))) if calls_any(amount, "by_year") else None
-                amounts.append(ReserveAmount(at, state, summand_for(flow, ONE), amount, year))
-    return Parted(replace(contract, flows=tuple(flows), summands=tuple(summands)), plain, amounts)
+            amount = in_step(profile, index)
+            year = AmountOf(summand_for(index, Variable("year"))) if calls_any(amount, "by_year") else None
+            amounts += [
+                ReserveAmount(at, state, summand_for(index, FromState(state)), amount, year)
+                for state in states
+            ]
+    return Parted(replace(contract, summands=tuple(summands)), plain, amounts)
 
 
 def balanced_contract(root: Root) -> Contract | None:
@@ -134,10 +120,4 @@ def _is_struck_at_once(contract: Contract, index: int) -> bool:
         return not isinstance(flow.when, InArrears)
     return flow.period is None and not all(
         contract.model.transitions[each.transition].period for each in flow.moves
-    )
-
-
-def _from_state(flow: Cashflow, state: int) -> Cashflow:
-    return replace(
-        flow, states=frozenset([state]), moves=tuple(each for each in flow.moves if each.source == state)
     )

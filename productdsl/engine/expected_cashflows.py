@@ -1,5 +1,6 @@
 """The cashflow table read forwards: the rows behind each sum, and a portfolio's expected cashflows."""
 
+from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -8,10 +9,11 @@ import numpy as np
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Value, Whole, pick, spread
+from productdsl.engine.numerics.arrays import Floats, Numbers, Value, Whole, pick, spread
+from productdsl.engine.numerics.policy_errors import among
 from productdsl.engine.numerics.ticks import YEAR
-from productdsl.engine.projection.cashflow_table import CashflowTable
-from productdsl.engine.projection.payments import ExpectedPayment, expected_payment
+from productdsl.engine.projection.payments import ExpectedPayment, expected_payment, period_of
+from productdsl.engine.shortcuts import choice
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader
 from productdsl.engine.values.thiele_reserves import forward
@@ -73,39 +75,39 @@ def expected_cashflows(
     Periods run from the time `start`, when each policy is taken to be in force with its lives as at issue.
     Woolhouse's formula gives only values, so here its payments keep their own dates, under uniform deaths.
     """
-    period = YEAR // per_year
+    period, size = YEAR // per_year, evaluator.size
     origin, _ = evaluator.ticks(start, start)
     offsets = tuple((origin + index * period) % YEAR for index in range(per_year))
-    scales = [spread(evaluator.evaluate(summand.scale), evaluator.size) for summand in contract.summands]
+    scales = [spread(evaluator.evaluate(summand.scale), size) for summand in contract.summands]
+    valuation = evaluator.valuation(
+        contract, Needs(offsets, origin, at_birthdays=size < choice.FEWEST_POLICIES)
+    )
+    parts, rest = choice.cashflows(valuation, period, scales)
 
-    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> list[tuple[int, Value]]:
-        table, begins, parts = reader.table, reader.argument, []
+    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> Iterator[tuple[int, Value]]:
+        table, begins = reader.table, reader.argument
         table.plan.check_possible(AT_ISSUE, pick(begins, point), point, len(point), start.span)
         columns = np.arange(table.size)
         state = table.plan.state_at(AT_ISSUE, begins, columns, table.size, start.span)
         probabilities = forward(table, state, table.steps.position(begins, columns))
         for due in table.payments:
-            payment, scale = expected_payment(due, contract, table.transitions), scales[due.summand]
-            weights = np.bincount(point, scale if rows is None else scale[rows], table.size)
+            payment, flow = (
+                expected_payment(due, contract, table.transitions),
+                contract.summands[due.summand].flow,
+            )
+            weights = np.bincount(
+                point, scales[due.summand][rest if rows is None else rest[rows]], table.size
+            )
             expected = payment.amount * _probability(payment, probabilities) * weights
-            index, expected = np.broadcast_arrays(_period_of(payment, table, begins, period), expected)
+            index = period_of(payment.time, table.plan.dates[flow], table.steps, begins, period)
+            index, expected = np.broadcast_arrays(index, expected)
             paid = expected != 0
-            parts.append((contract.summands[payment.summand].flow, np.bincount(index[paid], expected[paid])))
-        return parts
+            yield flow, np.bincount(index[paid], expected[paid])
 
-    parts = list(chain(*evaluator.valuation(contract, Needs(offsets, origin)).each_batch(read)))
+    if len(rest):
+        with among(rest, size):
+            parts += chain(*valuation.take(rest).each_batch(lambda *batch: list(read(*batch))))
     totals = np.zeros((len(contract.flows), max((len(part) for _, part in parts), default=0)))
     for flow, part in parts:
         totals[flow, : len(part)] += part
     return totals
-
-
-def _period_of(payment: ExpectedPayment, table: CashflowTable, origin: Integers, period: int) -> Whole:
-    """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
-    dates = table.plan.dates[table.contract.summands[payment.summand].flow]
-    paid = (
-        table.steps.end
-        if table.steps.is_at_nodes(payment.time)
-        else np.rint(payment.time * YEAR).astype(np.int64)
-    )
-    return np.maximum((paid - origin - (not dates.opens_period)) // period, 0)

@@ -6,6 +6,7 @@ exactly one solution. For an inequality, that is the boundary of the values that
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -199,6 +200,22 @@ class Search:
             raise Fault(bad, causes.__getitem__)
         return solutions
 
+    def within_range(self) -> Floats:
+        """Where the equation is known to rise, the ends of its range bracket its one solution. NaN elsewhere."""
+        size, solutions = self._size, np.full(self._size, np.nan)
+        signs = (self._evaluator.value(each, False) >= 0 for each in self._root.rises_with or ())
+        rows = np.flatnonzero(reduce(np.logical_and, signs, np.ones(size, bool)))
+        low, high = (spread(end, size)[rows] for end in self._ends)
+
+        def gap(points: Numbers, own: Numbers) -> Floats:
+            return self._gap(np.asarray(points, np.float64), np.asarray(own, np.int64))
+
+        found = _between(
+            gap, rows, low, high, np.abs(spread(self._evaluator.evaluate(self._root.right), size)[rows])
+        )
+        solutions[rows[found.is_solution]] = found.value[found.is_solution]
+        return solutions
+
     def _trials(self, usual: Floats, rows: Whole) -> Floats:
         """By policy and trial, rising."""
         if not self._ends:
@@ -311,7 +328,7 @@ def _solution(root: Root, evaluator: MeasureEvaluator) -> Numbers:
 
 def _searched(root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers]) -> Floats:
     """The scan is kept for the policies whose equation is not known to be monotone."""
-    solutions = _if_monotone(root, evaluator)
+    solutions = _if_monotone(root, evaluator, ends)
     is_found = np.isfinite(solutions) & ((solutions >= ends[0]) & (solutions <= ends[1]) if ends else True)
     if len(rest := np.flatnonzero(~is_found)):
         with among(rest, evaluator.size):
@@ -321,7 +338,9 @@ def _searched(root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers]) 
     return solutions
 
 
-def _if_monotone(root: Root, evaluator: MeasureEvaluator) -> Floats:
+def _if_monotone(root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers]) -> Floats:
+    if root.rises_with is not None:
+        return Search(root, evaluator, ends).within_range()
     if contract := balanced_contract(root):
 
         def attempt(rows: Whole) -> Floats:

@@ -15,7 +15,8 @@ from verification.generated_products import RESERVES, Writer, checked
 from productdsl import ProductError
 from productdsl.engine import profits, solving
 from productdsl.engine.shortcuts import choice
-from productdsl.portfolio.job import Job, Order, Policies
+from productdsl.engine.shortcuts.direct_sums import has_direct_sums
+from productdsl.portfolio.job import Job, Order, Policies, ValidPolicies
 
 QUERIES = ["reserve(T)", "reserve(T)", "reserve(T)", "P", "epv(benefits, T)", "epv(premiums, T)", "net_reserve(T)",
            "reserve(floor(T))", "reserve(T) + reserve(T / 2)", "margin", "npv(rate)"]  # fmt: skip
@@ -154,11 +155,35 @@ def disagreements(seed, counts, quick=True, size=256):
     with general_path_only():
         generally = books.answers(job, policies.take(some))
     counts["compared"] += len(some)
-    return [
+    found = [
         f"seed {seed}, {query} for { {name: float(each[row]) for name, each in policies.columns.items()} }:\n"
         f"  general: {generally[at]}\n  shortcut: {quickly[row]}\n{text}"
         for at, row in enumerate(some.tolist())
         if not books.same(generally[at], quickly[row], 1e-9)
+    ]
+    return found or cashflow_disagreements(seed, text, policies.part(0, 64), counts)
+
+
+def cashflow_disagreements(seed, text, policies, counts):
+    period, start = ["year", "month"][seed % 2], [None, "T", "T"][seed % 3]
+    job = Job(
+        checked(text),
+        Order(("0",), {"P": 0.7}, dict.fromkeys(policies.columns, "number"), period=period, start=start),
+    )
+    if not has_direct_sums(job.contract) or job.contract.uses_reserve:
+        return []
+    quickly = job.value(ValidPolicies(policies), 0).cashflows
+    with general_path_only():
+        generally = job.value(ValidPolicies(policies), 0).cashflows
+    if generally is None or quickly is None:
+        return [] if generally is quickly else [f"seed {seed}: only one way has cashflows\n{text}"]
+    counts["cashflows compared"] += 1
+    if quickly.shape == generally.shape and np.allclose(
+        quickly, generally, 1e-9, 1e-12 * np.abs(generally).max(initial=0)
+    ):
+        return []
+    return [
+        f"seed {seed}: cashflows {generally.shape} and {quickly.shape} by {period} from {start} differ\n{text}"
     ]
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from productdsl.checker.checked_product import Clauses
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, require, subtract
-from productdsl.compiler.contract import compile_contract, uses_reserve
+from productdsl.compiler.contract import changes_with_time, compile_contract, uses_reserve
 from productdsl.compiler.flows import window
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME, YEARS, Binding, Root
 from productdsl.diagnostics import error
 from productdsl.language import rates as r
 from productdsl.language import statements as s
-from productdsl.language.expressions import ZERO, Expression, call, rewrite
+from productdsl.language.expressions import ZERO, Call, Expression, Variable, call, rewrite
 from productdsl.messages import Message
 
 
@@ -107,10 +107,34 @@ def extended_term(values: Values, cash: Expression) -> Expression:
         cut.outgo(),
         cash,
         between=(ZERO, left),
+        rises_with=_signs(*(flow.amount for flow in covers)),
         span=values.span,
     )
     bought = choose(call(">=", cash, whole.outgo()), left, Binding(TIME.name, values.time, years))
     return choose(call(">", cash, ZERO), bought, ZERO)
+
+
+def _signs(*amounts: Expression) -> tuple[Expression, ...] | None:
+    """Figures fixed at issue, such that no amount is ever negative if none of them is. None if there are none such."""
+    signs: list[Expression] = []
+    for amount in amounts:
+        match amount:
+            case _ if not changes_with_time(amount):
+                own: tuple[Expression, ...] | None = (amount,)
+            case Variable("t" | "year"):
+                own = ()
+            case Call("+" | "*" | "/" | "by_year" | "min", parts) | Call("if", (_, *parts)):
+                own = _signs(*parts)
+            case Call("^", (base, _)):
+                own = _signs(base)
+            case Call("max", parts):
+                own = next((each for each in map(_signs, parts) if each is not None), None)
+            case _:
+                own = None
+        if own is None:
+            return None
+        signs += own
+    return tuple(signs)
 
 
 def _cut_short(flow: s.Flow, clauses: Clauses) -> s.Flow:

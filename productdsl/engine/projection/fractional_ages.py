@@ -8,9 +8,18 @@ from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import AtNodes, ByStep, Floats, Integers, Numbers, Whole, anywhere
+from productdsl.engine.numerics.arrays import (
+    AtNodes,
+    ByStep,
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Whole,
+    anywhere,
+)
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
-from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.numerics.ticks import YEAR, round_up
 from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language.laws import RATE_IN_PART_OF_YEAR
 from productdsl.messages import Message
@@ -34,15 +43,19 @@ class Hazards:
     def __init__(self, lives: Lives, steps: Steps, needed: list[Whole], size: int) -> None:
         """Each transition is followed until its `needed` time, and moves nobody from then on."""
         self._lives, self._steps, self._size = lives, steps, size
-        self._active = [steps.has_length & (steps.start < until) for until in needed]
-        self._yearly = {
-            index: self._by_year(index)
-            for index, each in enumerate(lives.decrements)
-            if each.method != "exact"
-        }
+        self._needed = needed
+        self._by_year: dict[int, tuple[Floats, Whole]] = {}
+
+    def _is_active(self, index: int) -> Mask:
+        return self._steps.has_length & (self._steps.start < self._needed[index])
+
+    def _yearly(self, index: int) -> tuple[Floats, Whole]:
+        if index not in self._by_year:
+            self._by_year[index] = self._rates_and_rows(index)
+        return self._by_year[index]
 
     def _known(self, index: int, values: Numbers, rate_year: Integers) -> Floats:
-        each, active = self._lives.decrements[index], self._active[index]
+        each, active = self._lives.decrements[index], self._is_active(index)
         missing = np.logical_not(values >= 0)
         if np.any(missing):
             needed = missing & active & (self._steps.start < self._lives.state_closing[each.source])
@@ -50,7 +63,7 @@ class Hazards:
             active = active & ~missing
         return np.where(active, values, 0.0)
 
-    def _by_year(self, index: int) -> tuple[Floats, Whole]:
+    def _rates_and_rows(self, index: int) -> tuple[Floats, Whole]:
         """The rates of each year after a first row of 0, and the row that each step uses."""
         each = self._lives.decrements[index]
         rate_year = (self._steps.start + each.offset) // YEAR
@@ -60,11 +73,20 @@ class Hazards:
             rates = np.concatenate([rates, each.until_anniversary.rate(each.age, np.arange(years)[:, None])])
             row = row + years * (self._steps.year <= rate_year)
         rates = np.concatenate([np.zeros_like(rates[:1]), rates])
-        row = np.where(self._active[index], row, 0)
+        row = np.where(self._is_active(index), row, 0)
         if anywhere(missing := np.isnan(rates)):
             self._known(index, _by_step(rates, row), rate_year)
             rates[missing] = 0.0
         return rates, row
+
+    def across_birthdays(self, index: int) -> Hazard:
+        """For steps that a birthday may fall within, and with no nodes."""
+        offset = self._lives.decrements[index].offset
+        if not anywhere(offset):
+            return self.of(index, False, [])
+        halves = self._steps.cut_at(round_up(self._steps.start + offset + 1) - offset)
+        failure = Hazards(self._lives, halves, self._needed, self._size).of(index, False, []).failure
+        return Hazard(failure[::2] + (1 - failure[::2]) * failure[1::2])
 
     def of(self, index: int, nodes: bool, switch_gaps: list[Floats]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
@@ -72,7 +94,7 @@ class Hazards:
             return self._exact(index, nodes, switch_gaps)
         if len(each.together) > 1:
             return self._share(index, nodes)
-        rates, row = self._yearly[index]
+        rates, row = self._yearly(index)
         match each.method:
             case "jump":
                 return Hazard(
@@ -136,7 +158,7 @@ class Hazards:
         if not anywhere(rate == 1):
             return hazard
         # An infinite force is the limit of deaths spread over the first tick.
-        sudden = self._uniform(1.0, np.where((elapsed == 0) & (steps.ticks == 1), 1, YEAR - elapsed), nodes)
+        sudden = self._uniform(1.0, np.where(elapsed == 0, steps.ticks, YEAR - elapsed), nodes)
         return Hazard(
             *(np.where(rate == 1, *each) for each in zip(sudden, hazard, strict=True) if each[0].size)
         )
@@ -147,7 +169,7 @@ class Hazards:
         each = decrements[index]
         rivals = each.together
         # Where a table ends with a rate of 1, nobody is left for the other causes.
-        given = {other: _by_step(*self._yearly[other]) for other in rivals}
+        given = {other: _by_step(*self._yearly(other)) for other in rivals}
         ending = np.add.reduce(np.broadcast_arrays(*(rate == 1 for rate in given.values())))
         rates = {other: np.where(ending, (rate == 1) / ending, rate) for other, rate in given.items()}
         total = sum(rates.values())

@@ -7,18 +7,19 @@ from typing import assert_never
 import numpy as np
 
 from productdsl.compiler.contract import Contract
-from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
 from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, Whole
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Whole
 from productdsl.engine.numerics.state_matrices import Vector, add_to
+from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.timeline.payment_dates import Dates, Stage
 from productdsl.engine.timeline.plan import varies_inside
 from productdsl.engine.timeline.time_steps import Steps
-from productdsl.language.expressions import Expression, contains
+from productdsl.language.expressions import ONE, Expression, contains
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,8 @@ class Schedule:
         flow = self._contract.flows[index]
         by_state = contains(profile, OwnReserve, GuaranteedReserve)
         groups = [frozenset([state]) for state in sorted(flow.states)] if by_state else [flow.states]
+        if isinstance(profile, FromState):
+            groups, profile = [frozenset([profile.state])], ONE
         payments = []
         for stage, moves in self._stages(index):
             for states in groups:
@@ -144,6 +147,12 @@ class Schedule:
         else:
             paid = through
         return paid * np.exp(force * time)
+
+
+def period_of(time: Floats, dates: Dates, steps: Steps, origin: Integers, period: int) -> Whole:
+    """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
+    paid = steps.end if steps.is_at_nodes(time) else np.rint(time * YEAR).astype(np.int64)
+    return np.maximum((paid - origin - (not dates.opens_period)) // period, 0)
 
 
 def expected_payment(

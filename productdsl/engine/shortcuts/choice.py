@@ -1,17 +1,17 @@
 """Chooses how a batch's present values are found, from its contract and from how many of its policies are alike."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
+from itertools import chain
 
 import numpy as np
 
-from productdsl.compiler.contract import Contract
 from productdsl.compiler.reserve_amounts import parted
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.batches.model_points import about_how_many
 from productdsl.engine.batches.valuation import Valuation
-from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import (
     Floats,
     Gathered,
@@ -24,7 +24,7 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
-from productdsl.engine.numerics.policy_errors import among, filled
+from productdsl.engine.numerics.policy_errors import Fault, among, filled
 from productdsl.engine.numerics.ticks import MONTH, YEAR
 from productdsl.engine.shortcuts.age_interpolation import (
     Intervals,
@@ -33,6 +33,7 @@ from productdsl.engine.shortcuts.age_interpolation import (
     smooth_intervals,
 )
 from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history
+from productdsl.engine.shortcuts.direct_cashflows import ByPeriod, direct_cashflows
 from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size
 from productdsl.engine.shortcuts.direct_values import direct_values
 from productdsl.engine.shortcuts.policy_plans import each_plan
@@ -49,9 +50,35 @@ Shortcut = Callable[[Valuation, list[Request]], Floats | None]
 
 
 def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Gathered]:
+    if valuation.inputs.size >= FEWEST_POLICIES:
+        valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = [_direct, _settled, _between_dates, _interpolated] if is_plain else []
     return _by_first(shortcuts, valuation, requests)
+
+
+def cashflows(valuation: Valuation, period: int, scales: Sequence[Floats]) -> tuple[list[ByPeriod], Whole]:
+    """From the valuation's latest time: what the direct sums give, and the policies that they leave out."""
+    contract, size = valuation.contract, valuation.inputs.size
+    offsets, start = valuation.needs.offsets, valuation.needs.latest
+    is_left = np.ones(size, bool)
+
+    def add_up(plan: Plan, rows: Whole) -> list[ByPeriod]:
+        cuts, own = [pick(each, rows) for each in offsets], [each[rows] for each in scales]
+        parts, is_counted = direct_cashflows(plan, pick(start, rows), period, cuts, own)
+        is_left[rows] = ~is_counted
+        return parts
+
+    def needs_of(rows: Whole) -> Needs:
+        return Needs(latest=pick(start, rows), since=pick(start, rows))
+
+    if size >= FEWEST_POLICIES and has_direct_sums(contract) and not contract.uses_reserve:
+        with suppress(Fault):
+            if _have_own_dates(valuation) or _have_own_timelines(valuation):
+                return list(chain(*each_plan(contract, valuation.inputs, needs_of, add_up))), np.flatnonzero(
+                    is_left
+                )
+    return [], np.arange(size)
 
 
 def _by_first(
@@ -79,12 +106,6 @@ def _by_first(
     return list(found)
 
 
-def have_own_birthdays(contract: Contract, inputs: Inputs) -> bool:
-    """A guess from a sample. It decides only how the work is arranged."""
-    sample = inputs.take(slice(None, None, max(1, inputs.size // SAMPLE)))
-    return any(np.ndim(collapsed(sample.value(life.age, False) % 1)) for life in contract.clauses.lives)
-
-
 def _have_own_dates(valuation: Valuation) -> bool:
     return any(np.ndim(collapsed(each)) for each in valuation.needs.offsets)
 
@@ -95,7 +116,17 @@ def _policies_to_a_point(valuation: Valuation) -> float:
 
 
 def _have_own_timelines(valuation: Valuation) -> bool:
-    return have_own_birthdays(valuation.contract, valuation.inputs) and _policies_to_a_point(valuation) < 8
+    """By their birthdays or their windows. It is a guess from a sample, and decides only how the work is arranged."""
+    contract, inputs = valuation.contract, valuation.inputs
+    sample = inputs.take(slice(None, None, max(1, inputs.size // SAMPLE)))
+    times = [
+        *(life.age for life in contract.clauses.lives),
+        *(each for flow in contract.flows for each in (flow.start, flow.end) if each),
+    ]
+    return (
+        any(np.ndim(collapsed(sample.value(each, False) % 1)) for each in times)
+        and _policies_to_a_point(valuation) < 8
+    )
 
 
 def _settled(valuation: Valuation, requests: list[Request]) -> Floats | None:

@@ -39,7 +39,7 @@ from productdsl.engine.shortcuts.yearly_pattern import Pattern, distinct_ticks
 from productdsl.engine.timeline import time_steps
 from productdsl.engine.timeline.payment_dates import Dates, PeriodClaimDates, SeriesDates, SingleDate, Stage
 from productdsl.engine.timeline.plan import Plan, varies_inside
-from productdsl.language.expressions import walk
+from productdsl.language.expressions import ONE, walk
 
 MOST_DATES = 53
 """In a year."""
@@ -221,6 +221,17 @@ class FlowSums:
             raise NoShortcut
         return pattern
 
+    @property
+    def level_summands(self) -> list[int] | None:
+        """Its summands, if each pays 1 on every date of the pattern, so that no amount need be written out."""
+        contract, dates = self._plan.contract, self.dates
+        is_level = isinstance(dates, SeriesDates) and dates.period[0] * len(self.pattern.ticks) == YEAR
+        return (
+            self._summands
+            if is_level and all(contract.summands[at].profile == ONE for at in self._summands)
+            else None
+        )
+
     @cached
     def payments(self) -> list[Payment]:
         """Where policies differ only in their windows, the amounts are those of a window that takes in them all."""
@@ -317,6 +328,11 @@ class FlowSums:
         if test is None:
             return weight
         return weight * origin.passing(self._products.proviso, self._plan.proviso_times[test], term.lives)
+
+
+def a_step_later(values: Value) -> Value:
+    """For payments in arrears, as `window` counts them."""
+    return np.concatenate([np.zeros_like(values[:1]), values[:-1]])
 
 
 def by_policy_at(values: Value, step: Whole) -> Value:

@@ -17,7 +17,14 @@ from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, accumulated
 from productdsl.engine.numerics.ticks import NEVER, YEAR
 from productdsl.engine.projection.payments import Payment
-from productdsl.engine.shortcuts.direct_sums import FlowSums, Lifetimes, Origin, Term, by_policy_at
+from productdsl.engine.shortcuts.direct_sums import (
+    FlowSums,
+    Lifetimes,
+    Origin,
+    Term,
+    a_step_later,
+    by_policy_at,
+)
 from productdsl.engine.shortcuts.survival import ByYear, Spared
 from productdsl.engine.timeline.payment_dates import Stage
 from productdsl.engine.timeline.plan import Plan
@@ -50,10 +57,7 @@ def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
     # The values, and then the sizes of what they came from.
     totals = np.zeros((len(kinds), 2, len(times), len(contract.summands), plan.size))
     for flow in flows:
-        for stage in dict.fromkeys(each.stage for each in flow.payments):
-            worths = {
-                each.summand: _worth(flow, each, interest) for each in flow.payments if each.stage == stage
-            }
+        for stage, worths in _worths(flow, interest).items():
             for kind, own, sums in zip(kinds, origins, totals, strict=True):
                 _add_stage(flow.on(kind), stage, worths, own, sums)
     values, sizes = totals[0]
@@ -90,14 +94,27 @@ def _add_stage(
                 sizes[summand] += np.abs(weight) * size
 
 
+def _worths(flow: FlowSums, interest: Interest) -> dict[Stage, dict[int, Floats]]:
+    """The amounts discounted to issue, by stage and summand."""
+    if interest.is_flat and (summands := flow.level_summands):
+        pattern = flow.pattern
+        discount = np.exp(interest.log_discount(pattern.year())) * np.exp(
+            interest.log_discount(pattern.ticks / YEAR)
+        )
+        return {flow.dates.stage: dict.fromkeys(summands, discount.reshape(len(pattern), -1))}
+    worths: dict[Stage, dict[int, Floats]] = {}
+    for each in flow.payments:
+        worths.setdefault(each.stage, {})[each.summand] = _worth(flow, each, interest)
+    return worths
+
+
 def _worth(flow: FlowSums, payment: Payment, interest: Interest) -> Floats:
-    """The amounts, discounted to issue."""
     due, switch_gaps = payment.amount != 0, list[Floats]()
     is_integral = flow.pattern.steps.is_at_nodes(payment.time)
     discount = np.exp(interest.log_discount(payment.time, due, switch_gaps if is_integral else None))
     flow.doubt_switches(switch_gaps)
     worth = payment.amount * (discount if interest.is_flat else np.where(due, discount, 0.0))
-    return np.concatenate([np.zeros_like(worth[:1]), worth[:-1]]) if payment.stage == "end" else worth
+    return a_step_later(worth) if payment.stage == "end" else worth
 
 
 def _totals(
@@ -146,15 +163,16 @@ def probabilities(
     by_year, dates = flow.probability(stage, term), len(pattern.ticks)
     gone = reduce(np.minimum, [NEVER, *(plan.lives.closing[life] for life in term.lives)])
     end = min(end, int(np.max(pattern.position(gone + 1))))
-    stride = max(1, BLOCK // (dates * plan.size * (quadrature.NODES if stage == "inside" else 1)))
+    nodes = (quadrature.NODES,) if stage == "inside" else ()
+    stride = max(1, BLOCK // (dates * plan.size * max(nodes, default=1)))
     last = -(-end // dates)
     for start in range(first // dates, last, stride):
         year = pattern.year(start, min(start + stride, last))
         block = by_year(year)
-        block = np.broadcast_to(block, (*block.shape[:-3], len(year), dates, block.shape[-1]))
+        block = np.broadcast_to(block, (*nodes, len(year), dates, block.shape[-1]))
         yield (
             slice(start * dates, (start + len(year)) * dates),
-            block.reshape(*block.shape[:-3], -1, block.shape[-1]),
+            block.reshape(*nodes, -1, block.shape[-1]),
         )
 
 

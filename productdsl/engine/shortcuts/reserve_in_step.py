@@ -299,7 +299,7 @@ def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], S
             for each, figure in zip(found, figures, strict=True):
                 each[own] = figure
 
-    needs = valuation.needs._replace(every_life=True, cuts_closed=False)
+    needs = valuation.needs._replace(at_birthdays=False, every_life=True, cuts_closed=False)
     with suppress(NoShortcut):
         replace(valuation, contract=parts.without_reserve, needs=needs).each_batch(read)
     return found

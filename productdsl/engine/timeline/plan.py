@@ -8,7 +8,7 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract, uses_reserve
-from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
 from productdsl.compiler.states import StateModel, States
 from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
@@ -60,6 +60,8 @@ class Needs(NamedTuple):
     risk: bool = False
     """Whether the loss is wanted, and not only its mean."""
     most_work: int = limits.WORK
+    at_birthdays: bool = True
+    """False where no step will be shown, so that policies of any age can have the same steps."""
     recurring: bool = True
     """False where `offsets` are whole times since issue, each wanted in its own year alone."""
     every_life: bool = False
@@ -94,7 +96,8 @@ def varies_inside(contract: Contract, index: int) -> bool:
     ):
         return True
     by_state = (
-        any(isinstance(node, OwnReserve | GuaranteedReserve) for node in nodes) and len(flow.states) > 1
+        any(isinstance(node, OwnReserve | GuaranteedReserve | FromState) for node in nodes)
+        and len(flow.states) > 1
     )
     return flow.period is None or by_state or model.entered_by(flow.moves) is None
 
@@ -123,6 +126,18 @@ class Plan:
         latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
         self.lives = Lives(contract, inputs, np.maximum(self.reach, latest))
         self.approximated = [by_woolhouse(contract, each) for each in self.dates]
+
+        integrals = [flow for index, flow in enumerate(contract.flows) if varies_inside(contract, index)]
+        self.values_at_nodes = needs.risk or any(
+            flow.period is None and uses_reserve(flow.statement.amount) for flow in integrals
+        )
+        self.nodes = (
+            self.values_at_nodes or bool(integrals) or needs_nodes(contract.model) or contract.has_own_force
+        )
+        self.at_birthdays = (
+            needs.at_birthdays or self.nodes or contract.clauses.fractional in WOOLHOUSE_SHARES
+        )
+        """Whether birthdays are knots. An integral needs them, but a step's probability can be found across one."""
 
         self.stops: list[Whole] = []
         """The last time at which each flow counts."""
@@ -154,13 +169,6 @@ class Plan:
         ]
         """How long each transition has anyone to move."""
 
-        integrals = [flow for index, flow in enumerate(contract.flows) if varies_inside(contract, index)]
-        self.values_at_nodes = needs.risk or any(
-            flow.period is None and uses_reserve(flow.statement.amount) for flow in integrals
-        )
-        self.nodes = (
-            self.values_at_nodes or bool(integrals) or needs_nodes(contract.model) or contract.has_own_force
-        )
         self.lives.check_sudden_exits(self.followed)
         for dates, approximated in zip(self.dates, self.approximated, strict=True):
             if approximated:
@@ -194,6 +202,8 @@ class Plan:
             if not isinstance(dates, SingleDate):
                 end = self._cut(horizon, index, end, latest)
                 stop = dates.last_by(round_up(end) if approximated else end - isinstance(dates, SeriesDates))
+                if not (self.at_birthdays or isinstance(dates, SeriesDates)):
+                    stop = dates.last_by(round_up(end))
             self.stops.append(stop)
             self.duration = np.maximum(self.duration, np.minimum(end, dates.end))
             extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
@@ -231,10 +241,10 @@ class Plan:
             progressions += dates.recurring(stop)
         for each, closing in zip(self.lives.decrements, self.lives.own_closing, strict=True):
             last = self.followed[each.life]
-            points.append(np.where(closing <= last, closing, 0))
+            points += [np.where(closing <= last, closing, 0)] * self.at_birthdays
             if each.method == "jump":
                 progressions.append(Progression(0, each.period, round_up(last)))
-            elif anywhere(each.offset):
+            elif self.at_birthdays and anywhere(each.offset):
                 progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
         if self.needs.between:
             first = self.needs.between[0]

@@ -109,6 +109,12 @@ class Steps:
     def node_weight(self) -> AtNodes:
         return quadrature.rule().weights[:, None, None] * self.length
 
+    def cut_at(self, dates: Whole) -> "Steps":
+        """Twice as many steps: each is cut at a date of its own, or else at its end."""
+        halves = np.stack(np.broadcast_arrays(self.start, np.minimum(dates, self.end)), axis=1)
+        knots = halves.reshape(2 * len(self), -1)
+        return Steps(np.concatenate([knots, np.broadcast_to(self.knots[-1:], (1, knots.shape[1]))]))
+
     def is_at_nodes(self, time: Numbers) -> bool:
         """Whether a payment's time is `node_time` itself, which is not worked out just to tell."""
         return time is vars(self).get("node_time")

@@ -118,7 +118,10 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
 
 def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Floats]) -> TransitionProbabilities:
     hazards = Hazards(plan.lives, steps, plan.acting, plan.size)
-    each = [hazards.of(index, plan.nodes, switch_gaps) for index in range(len(plan.lives.decrements))]
+    each = [
+        hazards.of(index, plan.nodes, switch_gaps) if plan.at_birthdays else hazards.across_birthdays(index)
+        for index in range(len(plan.lives.decrements))
+    ]
     for hazard, decrement in zip(each, plan.lives.decrements, strict=True):
         if hazard.force.size:
             # A step cannot hold much more than one expected move, so this many will be needed.

@@ -1,0 +1,200 @@
+"""Each shortcut gives what the general path gives, and what the textbook does."""
+
+from collections import Counter
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import birthdays, close, density, integral, price, rates, refusal, survival
+from verification.generated_shortcuts import counting, disagreements, general_path_only
+
+import productdsl
+from productdsl.engine import solving
+from productdsl.engine.numerics import cores
+from productdsl.pricing.run import compile_for
+
+LIFE = 'input age = 40\ninput term = 10\ninput b = 1\nlife x aged age on table("AT-49 M")\ninterest 4%\n'
+LAPSES = (
+    "transition lapse of x from active to lapsed on by_year(10%, 5%) at end of year\ndecrements independent\n"
+)
+PREMIUM = "premium P monthly in advance for term years while x is active\nsolve P\n"
+YEARLY = PREMIUM.replace("monthly", "yearly")
+COVER = "benefit b on death of x within term years paid at end of month\n"
+YEARLY_COVER = COVER.replace("month", "year")
+SURRENDER = (
+    LIFE + LAPSES + YEARLY + YEARLY_COVER + "benefit b at term years if x is active\nexpense 0.1 at issue\n"
+)
+SURRENDER += "benefit 90% * max(reserve, 0) on lapse of x within term years paid immediately\n"
+SICKNESS = """
+transition sickness of x from active to sick on 0.02 continuously
+transition recovery of x from sick to active on force(0.5 * 0.98 ^ attained_age) continuously
+transition death of x from sick to dead on scaled(table("AT-49 M"), 3) continuously
+decrements independent
+benefit b yearly in arrears until age 50 while x is sick
+"""
+MARGIN = LIFE + LAPSES + YEARLY.replace("solve P", "solve P so that margin = 10%") + YEARLY_COVER
+MARGIN += "basis real\n  interest 6%\nprofit test on real discounted at 9% holding net_reserve(t)\n"
+SPOUSE = 'input other = 40\nlife y aged other on table("AT-49 F")\n'
+DEFERRED = """
+premium P monthly in advance until age 60 of x while x is alive
+benefit 80% * reserve on death of x until age 60 of x paid immediately
+benefit b monthly in arrears from age 60 of x while x is alive or y is alive if x is alive at age 60 of x
+solve P
+"""
+
+
+def book(size=400, terms=(5, 10), ages=2):
+    random = np.random.default_rng(5)
+    term = random.choice(terms, size)
+    ages = {name: 40 + random.uniform(0, ages, size) for name in ("age", "other")}
+    return pd.DataFrame(
+        {**ages, "term": term, "b": random.uniform(1, 9, size), "T": term * random.random(size)}
+    )
+
+
+def valued(text, policies, show=("P", "reserve(T)")):
+    unused = ["other"] * ("other" not in text)
+    return productdsl.loads(text).value(policies.drop(columns=unused), list(show))[list(show)].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("shortcut", "text"),
+    [
+        ("_direct", LIFE + PREMIUM + COVER),
+        ("_direct", LIFE + PREMIUM + COVER + "fractional constant_force"),
+        (
+            "_direct",
+            LIFE
+            + LAPSES
+            + PREMIUM
+            + "benefit premiums_paid(2%) on death of x within term years paid immediately",
+        ),
+        ("_direct", LIFE + SPOUSE + PREMIUM + "benefit b on last death paid at end of quarter"),
+        ("_direct", LIFE + SPOUSE + DEFERRED),
+        ("_settled", SURRENDER),
+        ("settled_solution", SURRENDER),
+        ("_between_dates", LIFE + SICKNESS + YEARLY),
+        ("_between_dates", LIFE + PREMIUM + COVER + "fractional woolhouse3"),
+        ("_interpolated", LIFE + SICKNESS + YEARLY),
+        ("_interpolated", MARGIN),
+    ],
+    ids=lambda each: each if len(each) < 20 else "",
+)
+def test_a_shortcut_is_taken_and_agrees_with_the_general_path(shortcut, text):
+    policies, counts = book(), Counter()
+    with counting(counts):
+        quickly = valued(text, policies)
+    with general_path_only():
+        generally = valued(text, policies[:4])
+    assert sum(count for (_, name), count in counts.items() if name == shortcut) >= 0.98 * len(policies)
+    np.testing.assert_allclose(quickly[:4], generally, rtol=1e-10, atol=1e-12)
+
+
+def test_monthly_cover_at_exact_ages_on_any_day():
+    policies, q = book(), rates()
+    for (age, _, term, b, time), (premium, reserve) in zip(
+        policies.to_numpy()[:5], valued(LIFE + PREMIUM + COVER, policies), strict=False
+    ):
+
+        def values(now, age=age, term=term):
+            months = range(int(12 * term))
+            alive = [survival(q, age + now, max(month / 12 - now, 0)) for month in range(len(months) + 1)]
+            annuity = sum(alive[k] * 1.04 ** (now - k / 12) for k in months if k / 12 >= now)
+            return annuity, sum((alive[k] - alive[k + 1]) * 1.04 ** (now - (k + 1) / 12) for k in months)
+
+        (annuity, cover), (annuity_then, cover_then) = values(0), values(time)
+        assert premium == close(b * cover / annuity, 1e-10)
+        assert reserve == close(b * cover_then - premium * annuity_then, 1e-9)
+
+
+def test_immediate_claims_at_exact_ages():
+    policies, q = book(100, ages=30), rates()
+    found = valued(
+        LIFE + "benefit 1 on death of x within term years paid immediately", policies, ["reserve(0)"]
+    )
+    for age, term, [value] in zip(policies.age[:3], policies.term, found, strict=False):
+        assert value == close(
+            integral(lambda t, age=age: 1.04**-t * density(q, age, t), 0, term, birthdays(age)), 1e-10
+        )
+
+
+def test_a_surrender_value_is_solved_with_no_scan():
+    q = rates()
+    with patch.object(solving.Search, "solutions", side_effect=AssertionError):
+        premium = price(SURRENDER).solved["P"]
+    reserve = 1.0
+    for year in reversed(range(10)):
+        lapse = 0.05 if year else 0.1
+        later = (1 - lapse) * reserve + lapse * 0.9 * max(reserve, 0)
+        reserve = (q[40 + year] + (1 - q[40 + year]) * later) / 1.04 - premium
+    assert reserve + 0.1 == pytest.approx(0, abs=1e-13)
+
+
+def test_an_equation_that_may_turn_back_is_still_scanned():
+    """Past the premium at which the reserve is 0, each further 1 costs 3 in the benefit."""
+    text = """
+        life x aged 40 on rates(50%, 50%)
+        interest 0
+        premium P yearly in advance for 2 years while x is alive
+        benefit 1 at 2 years if x is alive
+        benefit 6 * max(-reserve, 0) on death of x within 1 year paid at end of year
+        solve P
+    """
+    assert "several solutions for `P`: 0.16666667, 0.83333333" in refusal(text.replace("        ", ""))
+
+
+def test_a_margin_on_net_reserves_is_linear():
+    assert compile_for(productdsl.loads(MARGIN)._checked, []).equation.isolated
+    assert price(MARGIN).eval("margin") == close(0.1)
+
+
+def test_extended_term_is_found_with_no_scan():
+    quote, q = price(LIFE + "benefit 1 on death of x paid at end of year"), rates()
+    with patch.object(solving.Search, "solutions", side_effect=AssertionError):
+        years = quote.eval("extended_term(0, 0.005)")
+    two_years = q[40] / 1.04 + (1 - q[40]) * q[41] / 1.04**2
+    assert years == close(2 + (0.005 - two_years) / (survival(q, 40, 2) * q[42] / 1.04**3), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "text", [LIFE + PREMIUM + COVER, SURRENDER, MARGIN], ids=["direct", "settled", "interpolated"]
+)
+def test_bad_rows_are_named_and_the_rest_keep_their_shortcut(text):
+    policies, counts = book().drop(columns="other"), Counter()
+    policies.loc[[3, 200], "age"] = 130.5, -0.5
+    with counting(counts):
+        result = productdsl.loads(text).value(policies, ["P", "reserve(T)"], skip_bad_rows=True)
+    assert list(result.attrs["rejected"]) == [3, 200]
+    assert max(counts.values()) >= len(policies) - 2
+
+
+@pytest.mark.parametrize(
+    "text", [LIFE + SPOUSE + DEFERRED, LIFE + SICKNESS + YEARLY], ids=["direct", "tables"]
+)
+def test_the_digits_are_the_same_on_any_number_of_cores(text):
+    policies, results = book(3000, ages=9), []
+    for count in (1, 3):
+        with patch.object(cores, "cores", return_value=count):
+            results.append(valued(text, policies).tobytes())
+    assert results[0] == results[1]
+
+
+def test_cashflows_from_each_policys_own_date():
+    policies, q = book(100).drop(columns="other"), rates()
+    found = productdsl.loads(LIFE + COVER).cashflows(policies, start="T")["benefit"]
+    expected = np.zeros(10)
+    for age, term, b, now in policies.to_numpy():
+        for month in range(int(12 * now), int(12 * term)):
+            paid, began = (month + 1) / 12 - now, max(month / 12 - now, 0)
+            expected[int(paid)] += b * (survival(q, age + now, began) - survival(q, age + now, paid))
+    assert found.tolist() == close(expected.tolist(), 1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [range(1, 21), range(22, 50)], ids=str)
+def test_generated_books_agree_with_the_general_path(seeds):
+    counts = Counter()
+    assert [each for seed in seeds for each in disagreements(seed, counts)] == []
+    assert counts["compared"] > 100 and counts["choice", "_direct"] and counts["choice", "_settled"]
