@@ -6,6 +6,8 @@
     projection    each step's probabilities and payments: the cashflow table
     values        present values and reserves by Thiele's recursion, and the loss
     batches       the same once for each model point
+    shortcuts     quicker ways to the same values, for policies that would each need their own timeline
 
-`arithmetic` and `inputs` evaluate a product's own expressions. `evaluator` is the way in, and `solving` finds unknowns.
+`arithmetic` and `inputs` evaluate a product's own expressions. `evaluator` is the way in, `solving` finds unknowns,
+and `profits` sums a profit test's years.
 """
