@@ -26,10 +26,15 @@ benefit sum_assured at term years if insured is alive
 benefit sum_assured on death of insured within term years paid at end of year
 solve P
 """
+PRODUCTS = Path(__file__).resolve().parent / "products"
+CASHFLOWS = ["--cashflows", "flows.csv", "--start", "duration"]
 JOBS = {
-    "CSV": (".csv", []),
-    "Parquet": (".parquet", []),
-    "CSV, pooled, with cashflows": (".csv", ["--pooled", "--cashflows", "flows.csv", "--start", "duration"]),
+    "CSV": ("endowment.product", "policies.csv", []),
+    "Parquet": ("endowment.product", "policies.parquet", []),
+    "CSV, pooled, with cashflows": ("endowment.product", "policies.csv", ["--pooled", *CASHFLOWS]),
+    "CSV, monthly at exact ages": (str(PRODUCTS / "in_force.product"), "exact.csv", []),
+    "The same, with cashflows": (str(PRODUCTS / "in_force.product"), "exact.csv", CASHFLOWS),
+    "CSV, profit margin": (str(PRODUCTS / "margin.product"), "policies.csv", []),
 }
 
 
@@ -57,20 +62,26 @@ def write_policies(folder: Path, rows: int) -> None:
     table = pa.concat_tables(map(block, range(0, rows, BLOCK)))
     pyarrow.csv.write_csv(table, folder / "policies.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
     pyarrow.parquet.write_table(table, folder / "policies.parquet")
+    for name in ("age", "duration"):
+        exact = table[name].to_numpy() + random.integers(0, 365, rows) / 365.25
+        table = table.set_column(table.column_names.index(name), name, pa.array(exact.round(8)))
+    pyarrow.csv.write_csv(table, folder / "exact.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
 
 
-def measure(folder: Path, rows: int, suffix: str, options: list[str]) -> tuple[float, float, float]:
+def measure(
+    folder: Path, rows: int, product: str, policies: str, options: list[str]
+) -> tuple[float, float, float]:
     """Seconds, cores kept busy, and peak megabytes."""
     command = [
         sys.executable,
         "-m",
         "productdsl",
         "value",
-        "endowment.product",
-        f"policies{suffix}",
+        product,
+        policies,
         *options,
     ]
-    command += ["--show", "P", "--show", "reserve(duration)", "-o", f"values{suffix}"]
+    command += ["--show", "P", "--show", "reserve(duration)", "-o", f"values{Path(policies).suffix}"]
     start = time.perf_counter()
     with subprocess.Popen(
         command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8"
@@ -95,8 +106,8 @@ def main() -> None:
             writer = multiprocessing.Process(target=write_policies, args=(folder, rows))
             writer.start()
             writer.join()
-            for job, (suffix, options) in JOBS.items():
-                seconds, cores, peak = measure(folder, rows, suffix, options)
+            for job, arguments in JOBS.items():
+                seconds, cores, peak = measure(folder, rows, *arguments)
                 highest = max(highest, peak)
                 print(
                     f"{job:28} {rows:11,} {seconds:8.1f} {seconds / rows * 1e6:12.2f} {cores:6.1f} {peak:8.0f}"

@@ -1,4 +1,4 @@
-"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W8 breadth growth]`."""
+"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W8 breadth growth peers]`."""
 
 import sys
 from functools import partial
@@ -6,6 +6,7 @@ from functools import partial
 from basic_term import basic_term
 from breadth import breadth
 from endowments import own_interest, shared_interest
+from peers import peers
 from real_products import REAL, against_numpy, growth
 from startup import startup
 
@@ -17,6 +18,7 @@ WORKLOADS = {
     **{name: partial(against_numpy, name) for name in REAL},
     "breadth": breadth,
     "growth": growth,
+    "peers": peers,
 }
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.numerics.arrays import Floats, Numbers, Value, Whole, pick, spread
 from productdsl.engine.numerics.policy_errors import among
 from productdsl.engine.numerics.ticks import YEAR
-from productdsl.engine.projection.payments import ExpectedPayment, expected_payment, period_of
+from productdsl.engine.projection.payments import ExpectedPayment, date_paid, expected_payment, period_of
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader
@@ -99,7 +99,7 @@ def expected_cashflows(
                 point, scales[due.summand][rest if rows is None else rest[rows]], table.size
             )
             expected = payment.amount * _probability(payment, probabilities) * weights
-            index = period_of(payment.time, table.plan.dates[flow], table.steps, begins, period)
+            index = period_of(date_paid(payment.time, table.steps), table.plan.dates[flow], begins, period)
             index, expected = np.broadcast_arrays(index, expected)
             paid = expected != 0
             yield flow, np.bincount(index[paid], expected[paid])

@@ -149,10 +149,14 @@ class Schedule:
         return paid * np.exp(force * time)
 
 
-def period_of(time: Floats, dates: Dates, steps: Steps, origin: Integers, period: int) -> Whole:
+def date_paid(time: Floats, steps: Steps) -> Whole:
+    """In ticks. What is spread over a step counts as paid at its end."""
+    return steps.end if steps.is_at_nodes(time) else np.rint(time * YEAR).astype(np.int64)
+
+
+def period_of(paid: Whole, dates: Dates, origin: Integers, period: int) -> Whole:
     """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
-    paid = steps.end if steps.is_at_nodes(time) else np.rint(time * YEAR).astype(np.int64)
-    return np.maximum((paid - origin - (not dates.opens_period)) // period, 0)
+    return np.maximum((paid - (origin + (not dates.opens_period))) // period, 0)
 
 
 def expected_payment(

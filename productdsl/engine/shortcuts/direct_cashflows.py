@@ -6,7 +6,7 @@ import numpy as np
 
 from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Value, Whole
-from productdsl.engine.projection.payments import Payment, period_of
+from productdsl.engine.projection.payments import Payment, date_paid, period_of
 from productdsl.engine.shortcuts.direct_sums import FlowSums, Lifetimes, Origin, a_step_later, by_policy_at
 from productdsl.engine.shortcuts.direct_values import direct_values, probabilities, within
 from productdsl.engine.timeline.plan import Plan
@@ -26,19 +26,19 @@ def direct_cashflows(
     for index in range(len(plan.dates)):
         flow = FlowSums(lifetimes, index, cuts)
         for payment in flow.payments:
-            periods = period_of(payment.time, flow.dates, flow.pattern.steps, start, period)
-            for own, expected in _expected(flow, payment, origin, periods, scales[payment.summand]):
-                own, expected = np.broadcast_arrays(own, np.where(is_sound, expected, 0.0))
+            for paid, expected in _expected(flow, payment, origin, scales[payment.summand]):
+                expected = expected if is_sound.all() else np.where(is_sound, expected, 0.0)
+                own, expected = np.broadcast_arrays(period_of(paid, flow.dates, start, period), expected)
                 parts.append((index, np.trim_zeros(np.bincount(own.ravel(), expected.ravel()), "b")))
     return parts, is_sound
 
 
 def _expected(
-    flow: FlowSums, payment: Payment, origin: Origin, periods: Whole, scale: Numbers
+    flow: FlowSums, payment: Payment, origin: Origin, scale: Numbers
 ) -> Iterator[tuple[Whole, Floats]]:
-    stage, amount = payment.stage, payment.amount
+    stage, amount, paid = payment.stage, payment.amount, date_paid(payment.time, flow.pattern.steps)
     if stage == "end":
-        amount, periods = a_step_later(amount), a_step_later(periods)
+        amount, paid = a_step_later(amount), a_step_later(paid)
     first, end = flow.window(stage, origin.time)
     for term in flow.terms(stage):
         weight = scale * flow.weight(term, origin)
@@ -46,7 +46,7 @@ def _expected(
             expected, mask = probability * amount[..., steps, :], within(steps, first, end)
             if stage == "inside":
                 expected = quadrature.total(expected) * flow.pattern.steps.length[steps]
-            yield periods[steps], (expected if mask is None else expected * mask) * weight
+            yield paid[steps], (expected if mask is None else expected * mask) * weight
         if stage == "across":
             step, rest = flow.rest_of_step(term, origin)
-            yield by_policy_at(periods, step), by_policy_at(amount, step) * rest * weight
+            yield by_policy_at(paid, step), by_policy_at(amount, step) * rest * weight
