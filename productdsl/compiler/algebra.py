@@ -149,24 +149,30 @@ def _cancelled(name: str, share: Expression, multiple: Expression) -> Expression
             return None
 
 
-def by_scale(expression: Expression, variable: str, shaping: frozenset[str]) -> dict[Expression, Expression]:
-    """Writes it as Σ scale × part, with `variable` in no scale, and as far as may be only `shaping` in the parts."""
+def by_scale(
+    expression: Expression, variable: str, shaping: frozenset[str], uses: bool = False
+) -> dict[Expression, Expression]:
+    """Writes it as Σ scale × part, with `variable` in no scale, and as far as may be only `shaping` in the parts.
+
+    With `uses`, each part only counts the times that its scale is needed, in the branches that are taken.
+    """
 
     def combined(build: Callable[..., Expression], *operands: Expression) -> dict[Expression, Expression]:
-        split = [by_scale(operand, variable, shaping) for operand in operands]
+        split = [by_scale(operand, variable, shaping, uses) for operand in operands]
         scales = dict.fromkeys(scale for each in split for scale in each)
         return {scale: build(*(each.get(scale, ZERO) for each in split)) for scale in scales}
 
     def is_part(node: Expression) -> bool:
         return depends_on(node) <= shaping | {variable}
 
+    whole: dict[Expression, Expression] = {ONE: ONE if uses else expression}
     if is_part(expression):
-        return {} if expression == ZERO else {ONE: expression}
+        return {} if expression == ZERO else whole
     if variable not in depends_on(expression):
         return {expression: ONE}
     match expression:
         case Call("+" | "-" | "balance" | "negative" as function, operands):
-            return combined(_ADDITIVE[function], *operands)
+            return combined(add if uses else _ADDITIVE[function], *operands)
         case Call("if", (condition, *branches)) if is_part(condition):
             return combined(partial(choose, condition), *branches)
         case Call("require", (condition, message, value)) if is_part(condition):
@@ -174,13 +180,13 @@ def by_scale(expression: Expression, variable: str, shaping: frozenset[str]) -> 
                 lambda part: call("require", condition, message, part, span=expression.span), value
             )
         case Call("*", operands):
-            left, right = (by_scale(each, variable, shaping).items() for each in operands)
+            left, right = (by_scale(each, variable, shaping, uses).items() for each in operands)
             parts: dict[Expression, Expression] = {}
             for (a, first), (b, second) in product(left, right):
                 parts[multiply(a, b)] = add(parts.get(multiply(a, b), ZERO), multiply(first, second))
             return parts
         case _:
-            return {ONE: expression}
+            return whole
 
 
 def with_isolated_unknown(root: Root) -> Root:

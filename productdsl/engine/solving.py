@@ -120,6 +120,7 @@ AGES = np.union1d(FINE, np.arange(1, 126))
 TRIAL_WORK = limits.WORK // 200
 """A wild trial value can ask for a huge force or horizon. It is skipped, unless the author gave the range."""
 MOST_TRIALS = 2**18
+NEARBY = 1e-6
 Gap = Callable[[Floats, Whole], Floats]
 """Left less right at trial values, each for a policy. NaN where the contract has no value."""
 
@@ -201,7 +202,7 @@ class Search:
         return solutions
 
     def within_range(self) -> Floats:
-        """Where the equation is known to rise, the ends of its range bracket its one solution. NaN elsewhere."""
+        """Where the equation is known to rise, the ends of its range bracket the solution. NaN elsewhere."""
         size, solutions = self._size, np.full(self._size, np.nan)
         signs = (self._evaluator.value(each, False) >= 0 for each in self._root.rises_with or ())
         rows = np.flatnonzero(reduce(np.logical_and, signs, np.ones(size, bool)))
@@ -213,7 +214,10 @@ class Search:
         found = _between(
             gap, rows, low, high, np.abs(spread(self._evaluator.evaluate(self._root.right), size)[rows])
         )
-        solutions[rows[found.is_solution]] = found.value[found.is_solution]
+        rows, value, low = rows[found.is_solution], found.value[found.is_solution], low[found.is_solution]
+        # It may stand still for a while, as where a cover is 0, and so have many solutions.
+        below, above = (gap(each, rows) for each in (np.maximum(value - NEARBY, low), value + NEARBY))
+        solutions[rows] = np.where((below < 0) & (above > 0), value, np.nan)
         return solutions
 
     def _trials(self, usual: Floats, rows: Whole) -> Floats:

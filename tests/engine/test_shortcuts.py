@@ -15,6 +15,7 @@ from productdsl.engine.numerics import cores
 from productdsl.pricing.run import compile_for
 
 LIFE = 'input age = 40\ninput term = 10\ninput b = 1\nlife x aged age on table("AT-49 M")\ninterest 4%\n'
+IMPROVED = LIFE.replace('table("AT-49 M")', 'improved(table("AT-49 M"), 2%, 2000, 2026)')
 LAPSES = (
     "transition lapse of x from active to lapsed on by_year(10%, 5%) at end of year\ndecrements independent\n"
 )
@@ -72,6 +73,8 @@ def valued(text, policies, show=("P", "reserve(T)")):
         ),
         ("_direct", LIFE + SPOUSE + PREMIUM + "benefit b on last death paid at end of quarter"),
         ("_direct", LIFE + SPOUSE + DEFERRED),
+        ("_direct", IMPROVED + SPOUSE + DEFERRED),
+        ("_direct", IMPROVED + PREMIUM + COVER + "fractional constant_force"),
         ("_settled", SURRENDER),
         ("settled_solution", SURRENDER),
         ("_between_dates", LIFE + SICKNESS + YEARLY),
@@ -129,6 +132,50 @@ def test_a_surrender_value_is_solved_with_no_scan():
         later = (1 - lapse) * reserve + lapse * 0.9 * max(reserve, 0)
         reserve = (q[40 + year] + (1 - q[40 + year]) * later) / 1.04 - premium
     assert reserve + 0.1 == pytest.approx(0, abs=1e-13)
+
+
+def test_a_test_at_issue_counts_when_the_reserve_is_settled_in_the_step():
+    text = SURRENDER + "input wait = 0\nbenefit 100 at wait years if x is active\n"
+    annuity = text.replace(
+        "100 at wait years if x is active",
+        "100 yearly in advance from wait years for 1 year if x is active at wait years",
+    )
+    for wait in (0, 1):
+        with general_path_only():
+            expected = price(text, wait=wait).solved["P"]
+        assert price(annuity, wait=wait).solved["P"] == close(expected)
+
+
+@pytest.mark.parametrize(
+    ("holding", "cause"),
+    [
+        ("preliminary_term_reserve(t)", "no premiums"),
+        ("if t >= 1 then b / (b - 1) * (t - t) else 0", "divides by zero"),
+    ],
+)
+def test_a_reserve_held_is_refused_even_where_it_would_add_nothing(holding, cause):
+    text = (
+        LIFE
+        + YEARLY_COVER
+        + "premium b at issue\nbasis real\n  interest 6%\nprofit test on real discounted at 9% holding "
+    )
+    assert cause in refusal(text + holding, "npv")
+
+
+def test_a_reserve_held_needs_no_value_in_a_branch_that_no_year_takes():
+    text = (
+        LIFE
+        + YEARLY_COVER
+        + "premium b at issue\nbasis real\n  interest 6%\nprofit test on real discounted at 9% holding "
+    )
+    assert price(text + "if t > 50 then b / (b - 1) else 0").eval("npv") == close(
+        price(text + "0").eval("npv")
+    )
+
+
+def test_extended_term_that_could_end_anywhere_in_a_pause_is_refused():
+    text = LIFE + "benefit by_year(100, 0, 0, 100) on death of x paid at end of year"
+    assert "several solutions" in refusal(text, f"extended_term(0, {100 * rates()[40] / 1.04!r})")
 
 
 def test_an_equation_that_may_turn_back_is_still_scanned():

@@ -23,7 +23,7 @@ QUERIES = ["reserve(T)", "reserve(T)", "reserve(T)", "P", "epv(benefits, T)", "e
 DEFAULTS = ["input entry = 40", "input other = 40", "input term = 10", "input wait = 2", "input factor = 1",
             "input rate = 5%"]  # fmt: skip
 TABLES = ['table("AT-49 M")', 'table("BR-EMSmt 2021 M")', 'scaled(table("AT-83 F"), factor)',
-          "makeham(0.00022, 2.7e-6, 1.124)"]  # fmt: skip
+          "makeham(0.00022, 2.7e-6, 1.124)", 'improved(table("AT-49 M"), 1.5%, 2000, 2026)']  # fmt: skip
 
 
 @contextmanager
@@ -86,13 +86,14 @@ class ExactWriter(Writer):
 
     def deferred_annuity(self):
         """With a refund of the reserve until it starts, and sometimes more that is due on the same death."""
-        start, share = self.pick(["term years", "age 55 of x"]), self.pick(["", "", "90% *", "factor *"])
+        start = self.pick(["term years", "wait years", "age 55 of x"])
+        refund = self.pick(["reserve", "reserve", "90% * reserve", "factor * reserve", "max(reserve, 1)"])
         paid = self.pick(["immediately", "immediately", "at end of year", "at end of month"])
         tested = self.pick([start, start, start, "1 year"])
         dates, status = self.pick(["yearly in advance", "monthly in advance", "continuously"]), self.status()
         return [
             f"premium P {dates} until {start} while x is active",
-            f"benefit {share} reserve on death of x {self.pick(['', 'from 1 year'])} until {start} paid {paid}",
+            f"benefit {refund} on death of x {self.pick(['', 'from 1 year'])} until {start} paid {paid}",
             f"benefit 1 quarterly in arrears from {start} for 20 years while {status} if x is active at {tested}",
             self.pick(
                 ["", f"benefit 5 on death of x from {self.pick([start, '2 years'])} paid at end of year"]

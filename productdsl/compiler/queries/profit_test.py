@@ -86,8 +86,12 @@ class ProfitTest:
         growth = issue.at(start).measure("discount", argument=year)
         opening = multiply(self._expected(self._surplus, start, origin), growth)
         later = balance(opening, self._expected(self._held, year, origin))
-        at_issue = negative(add(issue.of(_is_before_issue), self._held(issue)))
-        return choose(call("==", year, ZERO), at_issue, later)
+        return choose(call("==", year, ZERO), self._at_issue, later)
+
+    @cached_property
+    def _at_issue(self) -> Expression:
+        issue = self.realistic.at_issue
+        return negative(add(issue.of(_is_before_issue), self._held(issue)))
 
     def profit(self, year: Expression, status: Expression | None) -> Expression:
         origin = self.realistic.at(subtract(year, ONE), status)
@@ -101,28 +105,47 @@ class ProfitTest:
         rate = require(
             call(">", rate, Number(-1.0)), Message("product.discount_rate"), rate, rate.span or span
         )
-        parts = self._by_scale
-        profits = Profits(tuple(parts.values()), self._horizon, end or self.last_year, span=span)
+        parts, uses = self._by_scale
+        profits = Profits((*parts.values(), *uses.values()), self._horizon, end or self.last_year, span=span)
         total: Expression = ZERO
         years = end or self._years_that_count()
         for part, scale in enumerate(parts):
-            worth = Sum(profits, part, rate, years, span=span)
-            # A scale from a branch that no year takes need have no value.
-            scaled = worth if scale == ONE else choose(call("!=", worth, ZERO), multiply(scale, worth), ZERO)
+            scaled = multiply(scale, Sum(profits, part, rate, years, span=span))
+            if scale in uses:
+                # It need have no value if no year takes its branch. At 100%, even endless uses have a total.
+                is_used = call(
+                    "!=", Sum(profits, len(parts) + list(uses).index(scale), ONE, years, span=span), ZERO
+                )
+                scaled = choose(is_used, scaled, ZERO)
             total = balance(total, negative(scaled))
         return total
 
     @cached_property
-    def _by_scale(self) -> dict[Expression, Expression]:
-        """The signature with the sum assured and the like taken out, so that policies can share the rest."""
+    def _by_scale(self) -> tuple[dict[Expression, Expression], dict[Expression, Expression]]:
+        """The signature with the sum assured and the like taken out, so that policies can share the rest.
+
+        Also gives the uses of each scale that may have no value.
+        """
         yearly, contract = self._of_year(YEARS, self.realistic.at_issue), self.realistic.contract
         if contract.has_tail and any(flow.end is None for flow in contract.flows):
             # Its parts might not converge where their total does.
-            return {ONE: yearly}
+            return {ONE: yearly}, {}
         shaping = frozenset().union(
             *(each.contract_names for each in walk(yearly) if isinstance(each, Measure))
         )
-        return by_scale(yearly, YEARS.name, shaping)
+        uses = by_scale(yearly, YEARS.name, shaping, uses=True)
+        doubtful = {
+            scale: each
+            for scale, each in uses.items()
+            if not isinstance(scale, Number) and not self._is_sure(scale)
+        }
+        return by_scale(yearly, YEARS.name, shaping), doubtful
+
+    def _is_sure(self, scale: Expression) -> bool:
+        """Whether it is needed anyway, in year 0 or for a flow."""
+        return scale == self._at_issue or any(
+            scale == each.scale for each in self.realistic.contract.summands
+        )
 
     def irr(self) -> Expression:
         """Sought above 0 when the profits add up to a gain, since late losses can add a root near -100%."""

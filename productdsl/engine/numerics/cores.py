@@ -4,6 +4,7 @@ How a batch is cut up never depends on the number of cores, so its digits do not
 """
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -60,5 +61,9 @@ def in_parallel(work: Callable[[Part], Result], parts: Iterable[Part]) -> list[R
     # It carries NumPy's setting for warnings too.
     context = copy_context()
     context.run(_threads.set, 1)
-    with ThreadPoolExecutor(_threads.get()) as pool:
+    pool = ThreadPoolExecutor(_threads.get())
+    try:
         return list(pool.map(lambda part: context.copy().run(work, part), parts))
+    finally:
+        # Ctrl-C must not wait for a long part.
+        pool.shutdown(wait=sys.exc_info()[0] is not KeyboardInterrupt, cancel_futures=True)

@@ -24,7 +24,7 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
-from productdsl.engine.numerics.policy_errors import Fault, among, filled
+from productdsl.engine.numerics.policy_errors import Fault, filled, joined
 from productdsl.engine.numerics.ticks import MONTH, YEAR
 from productdsl.engine.shortcuts.age_interpolation import (
     Intervals,
@@ -98,12 +98,26 @@ def _by_first(
     if found is None:
         return _by_first(others, valuation, requests)
     if len(rest := np.flatnonzero(~np.isfinite(found).all(axis=0))):
-        with among(rest, size):
-            for own, value in zip(
-                found, _by_first(others, valuation.take(rest), taken(requests, rest)), strict=True
-            ):
-                own[rest] = fetched(value)
+        found[:, rest] = _with_every_fault(others, valuation, requests, rest)
     return list(found)
+
+
+def _with_every_fault(
+    shortcuts: Sequence[Shortcut], valuation: Valuation, requests: list[Request], rows: Whole
+) -> list[Value]:
+    """The values of some policies. Their faults are raised together, since each has the batch valued again."""
+    faults = []
+    while len(rows):
+        try:
+            values = _by_first(shortcuts, valuation.take(rows), taken(requests, rows))
+        except Fault as fault:
+            faults.append(fault.within(rows, valuation.inputs.size))
+            rows = rows[~fault.bad]
+        else:
+            break
+    if faults:
+        raise joined(faults)
+    return [spread(fetched(each), len(rows)) for each in values]
 
 
 def _have_own_dates(valuation: Valuation) -> bool:

@@ -39,7 +39,8 @@ from productdsl.engine.shortcuts.yearly_pattern import Pattern, distinct_ticks
 from productdsl.engine.timeline import time_steps
 from productdsl.engine.timeline.payment_dates import Dates, PeriodClaimDates, SeriesDates, SingleDate, Stage
 from productdsl.engine.timeline.plan import Plan, varies_inside
-from productdsl.language.expressions import ONE, walk
+from productdsl.language.expressions import ONE, contains, walk
+from productdsl.language.rates import Improved
 
 MOST_DATES = 53
 """In a year."""
@@ -60,6 +61,7 @@ def has_direct_sums(contract: Contract) -> bool:
 def part_size(contract: Contract) -> int:
     """Commutation columns need no array by date and policy, so where they will serve the parts can be larger."""
     is_plain = len(contract.model.transitions) == 1 and not contract.has_tail
+    is_plain = is_plain and not contains(contract.model.transitions[0].rates, Improved)
     return PART * (8 if is_plain and contract.clauses.fractional != "constant_force" else 1)
 
 
@@ -68,11 +70,7 @@ class Lifetimes:
 
     def __init__(self, plan: Plan) -> None:
         decrements = plan.lives.decrements
-        if (
-            any(plan.approximated)
-            or anywhere(plan.is_guess)
-            or any(each.until_anniversary for each in decrements)
-        ):
+        if any(plan.approximated) or anywhere(plan.is_guess):
             raise NoShortcut
         self.plan = plan
         self.last = int(round_up(plan.horizon).max()) + 1
@@ -102,7 +100,13 @@ class Lifetimes:
                 for time in np.minimum(np.broadcast_arrays(window.start, window.end), self.last)
             )
             spared.survivals[index] = Spared(
-                each.decrement, each.rates, each.column, each.offset, share, *ends
+                each.decrement,
+                each.rates,
+                each.column,
+                each.offset,
+                share,
+                *ends,
+                until_anniversary=each.until_anniversary,
             )
         return spared
 

@@ -1,19 +1,19 @@
 """Plans a batch policy by policy, in parts, for the shortcuts that share no cashflow table."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import reduce
 from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 
+from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.engine.batches.model_points import in_order
 from productdsl.engine.batches.parts import Part, in_parts
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Whole
-from productdsl.engine.numerics.policy_errors import Split
+from productdsl.engine.numerics.policy_errors import Fault, Split
 from productdsl.engine.timeline.plan import Needs, Plan
 
 Result = TypeVar("Result")
@@ -31,24 +31,35 @@ def each_plan(
     work: Callable[[Plan, Whole], Result],
     most: int = PART,
 ) -> list[Result]:
-    """Both functions are given the policies of a part, of which there are at `most` so many."""
+    """Both functions are given the policies of a part, of which there are at `most` so many.
+
+    Policies with a fault are left out.
+    """
     everyone = inputs.settled(contract.names)
+    order = _by_length(contract, everyone)
 
     def attempt(part: Part) -> list[Result]:
-        policies, rows = part.model_points, part.point if part.rows is None else part.rows
+        policies, rows = part.model_points, order if part.rows is None else order[part.rows]
         if policies.size > most:
-            raise Split(_by_age(contract, policies, most))
-        with suppress(NoShortcut):
+            raise Split(np.arange(policies.size) * -(-policies.size // most) // policies.size)
+        try:
             return [work(Plan(contract, policies, needs_of(rows)), rows)]
-        return []
+        except Fault as fault:
+            if not fault.bad.all():
+                raise Split(fault.bad.astype(np.int64)) from None
+            return []
+        except NoShortcut:
+            return []
 
-    return list(chain(*in_parts(attempt, Part(everyone, None, np.arange(inputs.size)))))
+    return list(chain(*in_parts(attempt, Part(everyone.take(order), None, np.arange(inputs.size)))))
 
 
-def _by_age(contract: Contract, policies: Inputs, most: int) -> Whole:
-    """Parts of even size, in each of which the oldest lives are of like age, so that its sums can stop together."""
-    ages = (policies.number(life.age) for life in contract.clauses.lives)
-    oldest = np.clip(reduce(np.maximum, ages, np.zeros(policies.size)), 0, 1000).astype(np.int64)
-    labels, parts = np.empty(policies.size, np.int64), -(-policies.size // most)
-    labels[in_order(oldest)] = np.arange(policies.size) * parts // policies.size
-    return labels
+def _by_length(contract: Contract, policies: Inputs) -> Whole:
+    """An order in which neighbours last about as long, so that their sums can stop together."""
+    size = policies.size
+    oldest = reduce(
+        np.maximum, (policies.value(life.age, False) for life in contract.clauses.lives), np.zeros(size)
+    )
+    ends = (np.inf if flow.end is None else policies.value(flow.end, False) for flow in contract.flows)
+    years = np.fmin(reduce(np.maximum, ends, np.zeros(size)), limits.TABLE_AGE - oldest)
+    return in_order(np.nan_to_num(years).clip(0, limits.TABLE_AGE).astype(np.int64))

@@ -21,7 +21,6 @@ from productdsl.compiler.algebra import linear_in
 from productdsl.compiler.contract import Contract, doubtful_parts
 from productdsl.compiler.nodes import OwnReserve, depends_on
 from productdsl.compiler.reserve_amounts import AmountOf, Parted, ReserveAmount, parted
-from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.batches.valuation import Valuation, by_length
 from productdsl.engine.inputs import Attempt, Inputs
 from productdsl.engine.numerics.arrays import (
@@ -32,6 +31,7 @@ from productdsl.engine.numerics.arrays import (
     Value,
     Whole,
     anywhere,
+    collapsed,
     gatherer,
     pick,
 )
@@ -51,7 +51,6 @@ TOLERANCE = 1e-13
 
 Place = tuple[Integers, Integers]
 """A live state and a knot, each for every policy or for all."""
-AT_THE_START = (AT_ISSUE, 0)
 
 
 class _Payment(NamedTuple):
@@ -79,6 +78,9 @@ class Recursion:
         self.place_of[self.live] = range(len(self.live))
         self.onward = table.moves * discounted.step_discount
         self.in_doubt = np.zeros(table.size, bool) | table.plan.is_guess
+        self.start = self.place_of[reader.start]
+        """The state at issue, with the outcomes of any tests made then."""
+        self.in_doubt |= self.start < 0
         self.payments = [
             self._payment(amount, each.stage, each.time)
             for amount in parts.amounts
@@ -135,6 +137,7 @@ class Pass:
         )
         self._values = self._zeros(self._count)
         self._policies, self._own = np.arange(inputs.size), gatherer(point)
+        self._at_issue: Place = collapsed(pick(recursion.start, point)), 0
 
     def _zeros(self, count: int) -> dict[int, Floats]:
         shape = (len(self._shared.live), count + 1, self.inputs.size)
@@ -230,7 +233,7 @@ class Pass:
                 values[step] += (
                     np.where(worth != 0, worth * amount, 0.0) if payment.may_fail else worth * amount
                 )
-        return self._reserve(self._shared.whole, AT_THE_START, scales)
+        return self._reserve(self._shared.whole, self._at_issue, scales)
 
     def _slopes(self, unknown: str, count: int) -> Slopes:
         """Of the reserve at issue."""
@@ -252,7 +255,7 @@ class Pass:
             for each, slope in zip(bounds, slopes, strict=True):
                 for values, worth in zip(each[payment.amount.summand], worths, strict=True):
                     values[step] += np.where(worth != 0, worth * slope, 0.0)
-        return of_reserve(self._shared.whole, AT_THE_START)
+        return of_reserve(self._shared.whole, self._at_issue)
 
     def solve(self, unknown: str) -> Floats:
         """Where the reserve at issue is 0. NaN unless that is shown to be so at one value only."""

@@ -6,7 +6,7 @@ meaning, as with l(x) in a life table.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, assert_never
 
 import numpy as np
@@ -39,6 +39,8 @@ class Survival:
     """Each policy's, or None where it has its own."""
     offset: Integers
     """How far into its first year of rates each policy starts."""
+    until_anniversary: Floats | None = field(default=None, kw_only=True)
+    """The rates from each birthday to the next anniversary, where they differ."""
 
     @property
     def is_shared(self) -> bool:
@@ -64,29 +66,37 @@ class Survival:
         assert_never(each.method)
 
     @cached
-    def _lines(self) -> tuple[Floats, Floats]:
-        """The start and the fall in each year of what is a straight line: survival, or else its logarithm."""
-        if self.decrement.method == "udd":
-            starts = accumulated(np.multiply, 1.0, 1 - self.rates[:-1])
-            return starts, starts * self.rates
-        forces = np.minimum(-np.log1p(-self.rates), SUDDEN)
-        return accumulated(np.subtract, 0.0, forces[:-1]), forces
+    def _lines(self) -> tuple[Floats, Floats, Floats]:
+        """Survival, or else its logarithm, is a straight line on each side of a birthday.
+
+        By policy year: where the first line starts, and the yearly fall of each.
+        """
+        each, rates = self.decrement, self.rates
+        early = rates if self.until_anniversary is None else self.until_anniversary
+        # Where the rate changes on an anniversary, the next line starts from where the last one had come to.
+        part = 0.0 if self.until_anniversary is None else self.offset / YEAR
+        if each.method == "udd":
+            joined = (1 - rates[:-1]) * ((1 - part * early[1:]) / (1 - part * rates[1:]))
+            starts = accumulated(np.multiply, 1.0, joined)
+            return starts, starts * rates, (starts * (1 - rates))[:-1] * early[1:]
+        forces, early = (np.minimum(-np.log1p(-values), SUDDEN) for values in (rates, early))
+        return accumulated(np.subtract, 0.0, forces[:-1] + part * (early[1:] - forces[1:])), forces, early[1:]
 
     def _by_rates(self, place: Numbers, density: bool) -> ByYear:
         """`place` is in years from the last birthday before the policy year, so the next birthday is at 1."""
-        (starts, falls), is_linear = self._lines, self.decrement.method == "udd"
+        (starts, falls, later), is_linear = self._lines, self.decrement.method == "udd"
         before = np.minimum(place, 1.0)
         after = place - before
         has_birthday = anywhere(after)
 
         def fall(year: Whole) -> Floats:
-            return np.where(after > 0, self._rows(falls, year + 1), self._rows(falls, year))
+            return np.where(after > 0, self._rows(later, year), self._rows(falls, year))
 
         def survival(year: Whole) -> Floats:
             line = self._rows(falls, year) * before
             np.subtract(self._rows(starts, year), line, out=line)
             if has_birthday:
-                line -= self._rows(falls, year + 1) * after
+                line -= self._rows(later, year) * after
             return line if is_linear else np.exp(line, out=line)
 
         if not density:
@@ -143,14 +153,17 @@ def survival_of(plan: Plan, index: int, years: int) -> tuple[Survival, Truths]:
     if each.method == "exact":
         forces = each.mortality.force(each.age, np.clip((plan.acting[index] - 1) / YEAR, 0, rate_years))
         return Survival(each, each.yearly_hazard(rate_years[:0]), None, 0), ~(forces >= 0).all(axis=0)
-    rates = plan.lives.yearly_rates(index, years + 1)
+    tables = [plan.lives.yearly_rates(index, years + 1)]
+    tables += [each.until_anniversary.rate(each.age, rate_years)] if each.until_anniversary else []
     lacking: Truths = False
-    if anywhere(missing := np.isnan(rates)):
-        lacking = (each.by_policy(missing) & (rate_years * YEAR - each.offset < plan.acting[index])).any(
-            axis=0
-        )
-        rates = np.where(missing, 0.0, rates)
-    return Survival(each, rates, each.column, each.offset), lacking
+    for place, rates in enumerate(tables):
+        if anywhere(missing := np.isnan(rates)):
+            # The first year of age has no part before an anniversary.
+            is_needed = (rate_years >= place) & (rate_years * YEAR - each.offset < plan.acting[index])
+            lacking = lacking | (each.by_policy(missing) & is_needed).any(axis=0)
+            tables[place] = np.where(missing, 0.0, rates)
+    early = tables[1] if each.until_anniversary else None
+    return Survival(each, tables[0], each.column, each.offset, until_anniversary=early), lacking
 
 
 def jointly(factors: Sequence[ByYear]) -> ByYear:
