@@ -78,12 +78,17 @@ def seconds_for(path: Path, count: int) -> float:
         return seconds(lambda: product.value(policies, show=show))
 
 
-def breadth(count: int = 100_000) -> None:
-    pensions = REAL["W5"].policies(count)
-    baseline = seconds(lambda: baselines.in_blocks(baselines.pension, pensions))
+def harder() -> None:
+    """Products from outside the library, each with an integral in every month."""
+    breadth(5_000, Path(__file__).parent / "products" / "harder")
+
+
+def breadth(count: int = 100_000, folder: Path = LIBRARY) -> None:
+    pensions = REAL["W5"].policies(100_000)
+    baseline = seconds(lambda: baselines.in_blocks(baselines.pension, pensions)) * count / len(pensions)
     print(
         f"\nBreadth: {count:,} policies of each product, against W5's baseline of {1e6 * baseline / count:.1f} µs"
     )
-    times = {path.stem: seconds_for(path, count) for path in sorted(LIBRARY.rglob("*.product"))}
+    times = {path.stem: seconds_for(path, count) for path in sorted(folder.rglob("*.product"))}
     for name, each in sorted(times.items(), key=lambda pair: -pair[1]):
         print(f"  {name:34}{1e6 * each / count:9.1f} µs a policy{each / baseline:8.2f} x baseline")

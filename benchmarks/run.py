@@ -1,10 +1,10 @@
-"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W8 breadth growth peers]`."""
+"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W8 breadth harder growth peers]`."""
 
 import sys
 from functools import partial
 
 from basic_term import basic_term
-from breadth import breadth
+from breadth import breadth, harder
 from endowments import own_interest, shared_interest
 from peers import peers
 from real_products import REAL, against_numpy, growth
@@ -17,6 +17,7 @@ WORKLOADS = {
     "W4": basic_term,
     **{name: partial(against_numpy, name) for name in REAL},
     "breadth": breadth,
+    "harder": harder,
     "growth": growth,
     "peers": peers,
 }

@@ -101,12 +101,13 @@ def anywhere(mask: Value | Truths | int) -> bool:
 def accumulated(operation: np.ufunc, first: float, rows: Floats) -> Floats:
     """`first`, and then each result of applying the next row."""
     results = np.empty((len(rows) + 1, *rows.shape[1:]))
-    results[0], results[1:] = first, rows
+    results[0] = first
     if results[0].size < 256:
+        results[1:] = rows
         return operation.accumulate(results, out=results)
     # NumPy accumulates one column at a time, which is slow across wide rows.
-    for before, row in pairwise(results):
-        operation(before, row, out=row)
+    for row, (before, after) in zip(rows, pairwise(results), strict=True):
+        operation(before, row, out=after)
     return results
 
 
