@@ -157,7 +157,7 @@ def repeated(statements: Sequence[s.Statement]) -> Iterator[Diagnostic]:
             yield Diagnostic(cause, statement.span, message)
         if isinstance(statement, s.Flow) and statement.name and statement.name.name in FLOW_GROUPS:
             message = Message("product.flow_named_as_group", name=statement.name.name)
-            yield Diagnostic((message), statement.name.span)
+            yield Diagnostic(message, statement.name.span)
 
 
 def absent(statements: Sequence[s.Statement], span: Span) -> Iterator[Diagnostic]:

@@ -14,7 +14,7 @@ from productdsl.checker.checked_product import Clauses
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, multiply, negative
 from productdsl.compiler.flows import Cashflow, cashflows, state_model, tests_settling
-from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve, Paid, depends_on
+from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid, depends_on
 from productdsl.compiler.states import StateModel, States
 from productdsl.language import rates as r
 from productdsl.language import statements as s
@@ -217,6 +217,11 @@ class Contract:
     @property
     def pays_own_reserve(self) -> bool:
         return bool(self.reserve_summands)
+
+    @cached_property
+    def needs_every_life(self) -> bool:
+        """Whether each flow needs the rates of all lives, as where the reserve is paid or a unit stands in for it."""
+        return self.pays_own_reserve or any(isinstance(each.profile, FromState) for each in self.summands)
 
     @cached_property
     def uses_reserve(self) -> bool:

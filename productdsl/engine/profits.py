@@ -13,6 +13,7 @@ from productdsl import limits
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import RATE, YEARS, Profits, Sum
 from productdsl.engine.batches.endless import SETTLES_BY, TOLERANCE
+from productdsl.engine.batches.model_points import in_order
 from productdsl.engine.measure_evaluator import MeasureEvaluator
 from productdsl.engine.numerics.arrays import Floats, Gathered, Whole, fetched, spread
 from productdsl.engine.numerics.cores import in_parallel
@@ -127,7 +128,7 @@ def _between(yearly: Sequence[Expression], evaluator: MeasureEvaluator, first: W
     counts = last - first + 1
     amounts = np.zeros((len(yearly), counts.max(), evaluator.size))
     # Policies of like length go together, so that a short one does not pay for the longest.
-    order = np.argsort(counts, kind="stable")
+    order = in_order(counts)
 
     def fill(policies: Whole) -> None:
         own = counts[policies]

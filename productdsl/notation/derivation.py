@@ -159,7 +159,7 @@ def equation_of(derivation: Derivation) -> Equation | None:
     if root is None or solve is None:
         return None
     values = Values(quote.contract)
-    sides = (root.left, root.right) if solve.target else (values.named("premiums"), values.outgo())
+    sides = (root.left, root.right) if solve.target else values.equivalence()
 
     def written(expressions: tuple[Expression, ...], form: Callable[[Part], Formula]) -> list[Formula] | None:
         """None if they need more than the flows' values at issue."""

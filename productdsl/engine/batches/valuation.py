@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -19,7 +18,7 @@ from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, f
 from productdsl.engine.numerics.policy_errors import Fault, among, joined
 from productdsl.engine.timeline.plan import MustCut, Needs, Plan
 from productdsl.engine.values.build_table import PricingReserve, build_table
-from productdsl.engine.values.measure_reader import MeasureReader, Request, taken, years_of
+from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken, years_of
 from productdsl.engine.values.thiele_reserves import Discounted
 from productdsl.language.expressions import ZERO
 
@@ -60,7 +59,7 @@ class Valuation:
             )
             with suppress(MustCut):
                 return replace(self, needs=needs._replace(may_cut=False))._values(requests, own_interest)
-        latest = reduce(np.maximum, {id(each.time): each.time for each in requests}.values())
+        latest = latest_of(requests)
         together = replace(self, needs=needs._replace(latest=latest))
         try:
             return together._values(requests)
@@ -96,23 +95,22 @@ class Valuation:
         return put_together(list(chain(*answers)), self.inputs.size)
 
     def _at_own_interest(self, reader: MeasureReader, part: Part, requests: list[Request]) -> list[Answers]:
-        def read(some: Whole) -> Answers | Fault:
+        rates = self.inputs.settled(self.contract.interest_names)
+        answers: list[Answers] = []
+        faults = []
+        for some in by_length(reader, part.point, DISCOUNT_BUDGET):
             own, point = some if part.rows is None else part.rows[some], part.point[some]
-            columns = {name: pick(self.inputs.column(name), own) for name in self.contract.interest_names}
             try:
-                interest = Interest(self.contract.clauses.interest, Inputs(len(own), columns, {}))
-                discounted = MeasureReader(Discounted(reader.table, interest, point))
-                return own, [
-                    fetched(each)
-                    for each in discounted.read(taken(requests, own), point, np.arange(len(own)))
-                ]
+                discounted = Discounted(
+                    reader.table, Interest(self.contract.clauses.interest, rates.take(own)), point
+                )
+                values = MeasureReader(discounted).read(taken(requests, own), point, np.arange(len(own)))
+                answers.append((own, [fetched(each) for each in values]))
             except Fault as fault:
-                return fault.within(some, len(part.point))
-
-        outcomes = [read(some) for some in by_length(reader, part.point, DISCOUNT_BUDGET)]
-        if faults := [each for each in outcomes if isinstance(each, Fault)]:
+                faults.append(fault.within(some, len(part.point)))
+        if faults:
             raise joined(faults)
-        return [each for each in outcomes if not isinstance(each, Fault)]
+        return answers
 
     def each_batch(self, read: Callable[[MeasureReader, Whole | None, Whole], Result]) -> list[Result]:
         """Calls `read` for each batch of model points, with its policies (None for all) and the model point of each."""

@@ -98,6 +98,11 @@ def anywhere(mask: Value | Truths | int) -> bool:
     return bool(mask.any() if isinstance(mask, np.ndarray) else mask)
 
 
+def a_step_later(values: Value) -> Value:
+    """Each row moved down one, after a first row of 0."""
+    return np.concatenate([np.zeros_like(values[:1]), values[:-1]])
+
+
 def accumulated(operation: np.ufunc, first: float, rows: Floats) -> Floats:
     """`first`, and then each result of applying the next row."""
     results = np.empty((len(rows) + 1, *rows.shape[1:]))

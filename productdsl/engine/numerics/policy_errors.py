@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -81,34 +81,44 @@ def by_policy(mask: Truths, size: int) -> Mask:
     return np.broadcast_to(np.any(mask, axis=tuple(range(np.ndim(mask) - 1))), (size,))
 
 
-def where_valid(attempt: Callable[[Whole], Value], size: int) -> tuple[Floats, list[tuple[Whole, Fault]]]:
-    """Tries the rows again without those at fault, which get NaN. Each fault comes with the rows then tried."""
-    values, rows, faults = np.full(size, np.nan), np.arange(size), []
+Result = TypeVar("Result")
+Faults = list[tuple[Whole, Fault]]
+"""Each with the rows that were being tried."""
+
+
+def without_faults(attempt: Callable[[Whole], Result], rows: Whole) -> tuple[Result | None, Whole, Faults]:
+    """Tries the rows again without those at fault. Gives the result, if any row is left, and those rows."""
+    faults: Faults = []
     while len(rows):
         try:
-            values[rows] = attempt(rows)
-            break
+            return attempt(rows), rows, faults
         except Fault as fault:
             faults.append((rows, fault.with_traceback(None)))
             rows = rows[~fault.bad]
+    return None, rows, faults
+
+
+def where_valid(attempt: Callable[[Whole], Value], size: int) -> tuple[Floats, Faults]:
+    """One value for each row, which is NaN for those at fault."""
+    values = np.full(size, np.nan)
+    found, rows, faults = without_faults(attempt, np.arange(size))
+    if found is not None:
+        values[rows] = found
     return values, faults
 
 
 def filled(attempt: Callable[[Whole | None], Floats | None], size: int) -> Floats | None:
     """Figures for all rows (None), or else for those not at fault, with NaN for the others. None if there are none."""
-    rows = None
-    while rows is None or len(rows):
-        try:
-            figures = attempt(rows)
-        except Fault as fault:
-            rows = np.flatnonzero(~fault.bad) if rows is None else rows[~fault.bad]
-            continue
-        if rows is None or figures is None:
-            return figures
-        whole = np.full((*figures.shape[:-1], size), np.nan)
-        whole[..., rows] = figures
-        return whole
-    return None
+    try:
+        return attempt(None)
+    except Fault as fault:
+        rows = np.flatnonzero(~fault.bad)
+    figures, rows, _ = without_faults(attempt, rows)
+    if figures is None:
+        return None
+    whole = np.full((*figures.shape[:-1], size), np.nan)
+    whole[..., rows] = figures
+    return whole
 
 
 def offending(value: Numbers, bad: Truths, row: int) -> Any:

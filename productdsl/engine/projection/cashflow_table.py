@@ -7,7 +7,7 @@ import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine.numerics import state_matrices
-from productdsl.engine.numerics.arrays import Floats, Integers, Whole
+from productdsl.engine.numerics.arrays import Floats, Integers, Whole, pick
 from productdsl.engine.numerics.cores import cached
 from productdsl.engine.projection.payments import ExpectedPayment, Payment
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
@@ -65,6 +65,11 @@ class CashflowTable:
             }
             for each in self.expected_payments
         ]
+
+    def steps_needed(self, columns: Whole) -> int:
+        """By the longest of some model points."""
+        last = self.steps.position(pick(self.plan.horizon, columns), columns)
+        return min(len(self.steps), int(np.max(last)) + 1)
 
     def state_if_in_force(self, state: int, paid: Whole) -> Integers:
         """Had the contract stayed in `state` from each step's start, it would have taken the tests up to `paid` so."""

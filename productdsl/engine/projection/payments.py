@@ -12,7 +12,7 @@ from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Whole
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Whole, a_step_later
 from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
@@ -139,7 +139,7 @@ class Schedule:
         at_issue = amount * np.exp(-force * date)
         in_step = quadrature.total(at_issue) * self._steps.length if own_stage == "inside" else at_issue
         through = np.cumsum(in_step, axis=0)
-        before = np.concatenate([np.zeros_like(through[:1]), through[:-1]])
+        before = a_step_later(through)
         if stage == "start" or (own_stage == "end" and stage != "end"):
             paid = before
         elif own_stage == stage == "inside":

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -24,7 +23,7 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
-from productdsl.engine.numerics.policy_errors import Fault, filled, joined
+from productdsl.engine.numerics.policy_errors import Fault, filled, joined, without_faults
 from productdsl.engine.numerics.ticks import MONTH, YEAR
 from productdsl.engine.shortcuts.age_interpolation import (
     Intervals,
@@ -39,7 +38,7 @@ from productdsl.engine.shortcuts.direct_values import direct_values
 from productdsl.engine.shortcuts.policy_plans import each_plan
 from productdsl.engine.shortcuts.reserve_in_step import settled_values
 from productdsl.engine.timeline.plan import Needs, Plan, varies_inside
-from productdsl.engine.values.measure_reader import Request, taken
+from productdsl.engine.values.measure_reader import Request, latest_of, taken, times_of
 from productdsl.language.laws import WOOLHOUSE_SHARES
 
 FEWEST_POLICIES = 64
@@ -106,17 +105,11 @@ def _with_every_fault(
     shortcuts: Sequence[Shortcut], valuation: Valuation, requests: list[Request], rows: Whole
 ) -> list[Value]:
     """The values of some policies. Their faults are raised together, since each has the batch valued again."""
-    faults = []
-    while len(rows):
-        try:
-            values = _by_first(shortcuts, valuation.take(rows), taken(requests, rows))
-        except Fault as fault:
-            faults.append(fault.within(rows, valuation.inputs.size))
-            rows = rows[~fault.bad]
-        else:
-            break
-    if faults:
-        raise joined(faults)
+    values, _, faults = without_faults(
+        lambda some: _by_first(shortcuts, valuation.take(some), taken(requests, some)), rows
+    )
+    if faults or values is None:
+        raise joined([fault.within(tried, valuation.inputs.size) for tried, fault in faults])
     return [spread(fetched(each), len(rows)) for each in values]
 
 
@@ -166,11 +159,8 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
     has_integrals = any(varies_inside(contract, index) for index in range(len(contract.flows)))
     if has_integrals and needs_no_history(contract) and _intervals(valuation, (), 8):
         return None
-    times = {id(each.time): each.time for each in requests}
-    latest, found = (
-        reduce(np.maximum, times.values()),
-        np.full((len(requests), valuation.inputs.size), np.nan),
-    )
+    times, latest = times_of(requests), latest_of(requests)
+    found = np.full((len(requests), valuation.inputs.size), np.nan)
 
     def needs_of(rows: Whole) -> Needs:
         return Needs(latest=pick(latest, rows), since=pick(latest, rows), cuts_closed=False)
@@ -218,5 +208,4 @@ def _interpolated(valuation: Valuation, requests: list[Request]) -> Floats | Non
         ).values(taken(requests, rows))
         return np.array([[spread(fetched(each), len(rows))] for each in values])
 
-    times = {id(each.time): np.asarray(each.time) for each in requests}
-    return interpolated(intervals, list(times.values()), work)[:, 0]
+    return interpolated(intervals, [np.asarray(each) for each in times_of(requests).values()], work)[:, 0]

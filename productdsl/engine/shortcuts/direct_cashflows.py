@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Value, Whole
+from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Value, Whole, a_step_later
 from productdsl.engine.projection.payments import Payment, date_paid, period_of
-from productdsl.engine.shortcuts.direct_sums import FlowSums, Lifetimes, Origin, a_step_later, by_policy_at
+from productdsl.engine.shortcuts.direct_sums import FlowSums, Lifetimes, Origin, by_policy_at
 from productdsl.engine.shortcuts.direct_values import direct_values, probabilities, within
 from productdsl.engine.timeline.plan import Plan
 

@@ -334,11 +334,6 @@ class FlowSums:
         return weight * origin.passing(self._products.proviso, self._plan.proviso_times[test], term.lives)
 
 
-def a_step_later(values: Value) -> Value:
-    """For payments in arrears, as `window` counts them."""
-    return np.concatenate([np.zeros_like(values[:1]), values[:-1]])
-
-
 def by_policy_at(values: Value, step: Whole) -> Value:
     """Each policy's own step of an array by step and policy."""
     return values.take(step * values.shape[1] + np.arange(values.shape[1]))

@@ -14,7 +14,15 @@ import numpy as np
 from productdsl.compiler.survival_products import refund_of
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.numerics import quadrature
-from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, accumulated
+from productdsl.engine.numerics.arrays import (
+    Floats,
+    Integers,
+    Mask,
+    Numbers,
+    Whole,
+    a_step_later,
+    accumulated,
+)
 from productdsl.engine.numerics.ticks import NEVER, YEAR
 from productdsl.engine.projection.payments import Payment
 from productdsl.engine.shortcuts.direct_sums import (
@@ -22,7 +30,6 @@ from productdsl.engine.shortcuts.direct_sums import (
     Lifetimes,
     Origin,
     Term,
-    a_step_later,
     by_policy_at,
 )
 from productdsl.engine.shortcuts.survival import ByYear, Spared
@@ -127,9 +134,8 @@ def _totals(
         return [[blend.between(each, *window) for each in columns] for window in windows]
     size = flow.lifetimes.plan.size
     values, errors = np.zeros((2, len(windows), len(worths), size))
-    earliest, latest = (
-        extreme([each[side] for each in windows]) for side, extreme in enumerate([_least, _most])
-    )
+    earliest = min(int(first.min()) for first, _ in windows)
+    latest = max(int(end.max()) for _, end in windows)
     for steps, probability in probabilities(flow, stage, term, earliest, latest):
         masks = [within(steps, *window) for window in windows]
         for place, worth in enumerate(worths):
@@ -145,14 +151,6 @@ def _totals(
     # The roughness is far above an integral's true error, so it may be 1e-11 of the value.
     sizes = np.abs(values) + errors * (1e11 * MOST_CANCELLING)
     return [[*map(Total, *each)] for each in zip(values, sizes, strict=True)]
-
-
-def _least(steps: list[Whole]) -> int:
-    return min(int(each.min()) for each in steps)
-
-
-def _most(steps: list[Whole]) -> int:
-    return max(int(each.max()) for each in steps)
 
 
 def probabilities(

@@ -11,7 +11,6 @@ can go straight to it, with no scan for others.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
 from itertools import chain
 from typing import NamedTuple
 
@@ -37,9 +36,10 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.policy_errors import among
 from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.projection.payments import date_paid
 from productdsl.engine.shortcuts.policy_plans import NoShortcut
 from productdsl.engine.shortcuts.slopes import Slopes, slopes_of
-from productdsl.engine.values.measure_reader import MeasureReader, Request, taken
+from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken, times_of
 from productdsl.language.expressions import ZERO, Expression, Variable, walk
 
 BUDGET = 2**22
@@ -110,7 +110,7 @@ class Recursion:
         knot = following = np.arange(1, len(steps) + 1)[:, None]
         paid = steps.end
         if time is not steps.end_time:
-            paid = np.rint(time * YEAR).astype(np.int64)
+            paid = date_paid(time, steps)
             knot = np.where(worth.any(axis=0), steps.position(paid, np.arange(table.size)), following)
         state = self.place_of[table.state_if_in_force(amount.state, paid) + 0 * following]
         self.in_doubt |= ((knot < following) | (state < 0)).any(axis=0)
@@ -131,10 +131,7 @@ class Pass:
 
     def __init__(self, recursion: Recursion, inputs: Inputs, point: Whole) -> None:
         self._shared, self.inputs, self._point = recursion, inputs, point
-        table = recursion.reader.table
-        self._count = min(
-            len(table.steps), int(np.max(table.steps.position(pick(table.plan.horizon, point), point))) + 1
-        )
+        self._count = recursion.reader.table.steps_needed(point)
         self._values = self._zeros(self._count)
         self._policies, self._own = np.arange(inputs.size), gatherer(point)
         self._at_issue: Place = collapsed(pick(recursion.start, point)), 0
@@ -302,7 +299,7 @@ def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], S
             for each, figure in zip(found, figures, strict=True):
                 each[own] = figure
 
-    needs = valuation.needs._replace(at_birthdays=False, every_life=True, cuts_closed=False)
+    needs = valuation.needs._replace(at_birthdays=False, cuts_closed=False)
     with suppress(NoShortcut):
         replace(valuation, contract=parts.without_reserve, needs=needs).each_batch(read)
     return found
@@ -310,10 +307,10 @@ def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], S
 
 def settled_values(valuation: Valuation, requests: list[Request]) -> Floats:
     """Of measures of the kind `future`."""
-    needs = valuation.needs._replace(latest=reduce(np.maximum, (each.time for each in requests)))
+    needs = valuation.needs._replace(latest=latest_of(requests))
     if any(map(np.ndim, needs.offsets)):
-        times = {id(each.time): each.time for each in requests if anywhere(each.time % YEAR)}
-        needs = needs._replace(offsets=tuple(times.values()), recurring=False)
+        times = tuple(each for each in times_of(requests).values() if anywhere(each % YEAR))
+        needs = needs._replace(offsets=times, recurring=False)
     return _each_pass(
         replace(valuation, needs=needs), len(requests), lambda each, rows: each.read(taken(requests, rows))
     )

@@ -27,6 +27,7 @@ from productdsl.engine.numerics.arrays import (
     Truths,
     Value,
     Whole,
+    a_step_later,
     first_true,
     for_all,
 )
@@ -166,7 +167,7 @@ class Horizon:
         at_end: Floats = reduce(
             np.maximum, [sum((staying[each] for each in state), np.zeros(years.shape)) for state in names]
         )
-        return np.concatenate([np.zeros_like(at_end[:1]), at_end[:-1]])
+        return a_step_later(at_end)
 
     def _may_hide(self, index: int) -> bool:
         """Whether an amount that is 0 at one moment of a year may be anything at another."""

@@ -64,8 +64,6 @@ class Needs(NamedTuple):
     """False where no step will be shown, so that policies of any age can have the same steps."""
     recurring: bool = True
     """False where `offsets` are whole times since issue, each wanted in its own year alone."""
-    every_life: bool = False
-    """Whether each flow needs the rates of all lives, as it does where the reserve is paid."""
     cuts_closed: bool = True
     """Whether to look for a cut in a flow that the lives' tables end anyway."""
     between: tuple[Whole, Whole] | None = None
@@ -201,19 +199,15 @@ class Plan:
             self.uncut_duration = np.maximum(self.uncut_duration, np.minimum(end, dates.end))
             if not isinstance(dates, SingleDate):
                 end = self._cut(horizon, index, end, latest)
-                stop = dates.last_by(round_up(end) if approximated else end - isinstance(dates, SeriesDates))
-                if not (self.at_birthdays or isinstance(dates, SeriesDates)):
-                    stop = dates.last_by(round_up(end))
+                is_series = isinstance(dates, SeriesDates)
+                to_anniversary = approximated or not (self.at_birthdays or is_series)
+                stop = dates.last_by(round_up(end) if to_anniversary else end - is_series)
             self.stops.append(stop)
             self.duration = np.maximum(self.duration, np.minimum(end, dates.end))
             extent = np.where(stop < dates.start, 0, round_up(stop) if approximated else stop)
             self.horizon = np.maximum(self.horizon, extent)
             until = extent if flow.test is None or flow.when.status else self.proviso_times[flow.test]
-            for life in (
-                range(len(self.followed))
-                if self.contract.pays_own_reserve or self.needs.every_life
-                else flow.lives
-            ):
+            for life in range(len(self.followed)) if self.contract.needs_every_life else flow.lives:
                 self.followed[life] = np.maximum(self.followed[life], until)
         self.followed = [np.minimum(*pair) for pair in zip(self.followed, horizon.life_ends, strict=True)]
 

@@ -17,10 +17,15 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Floats, Mask, Numbers, Truths, anywhere
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.quadrature import at_nodes
-from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
 from productdsl.engine.projection.fractional_ages import Hazards
-from productdsl.engine.projection.payments import ExpectedPayment, Payment, Schedule, expected_payment
+from productdsl.engine.projection.payments import (
+    ExpectedPayment,
+    Payment,
+    Schedule,
+    date_paid,
+    expected_payment,
+)
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.projection.woolhouse import Woolhouse
 from productdsl.engine.timeline import time_steps
@@ -62,7 +67,7 @@ class _Reserves:
         self._discounted, self._values = discounted, values
         self._inside: Floats | None = None
 
-    def __call__(self, node: OwnReserve, state: int, time: Numbers) -> Numbers:
+    def __call__(self, node: OwnReserve, state: int, time: Floats) -> Numbers:
         table = self._discounted.table
         steps, model, columns = table.steps, table.contract.model, np.arange(table.size)
         if steps.is_at_nodes(time):
@@ -74,7 +79,7 @@ class _Reserves:
             return sum(
                 sign * self._inside[summand, table.live.index(state)] for summand, sign in node.summands
             )
-        ticks = np.rint(time * YEAR).astype(np.int64)
+        ticks = date_paid(time, steps)
         then = table.state_if_in_force(state, ticks)
         total = np.zeros((model.size, *self._values.shape[2:]))
         total[table.live] = sum(sign * self._values[summand] for summand, sign in node.summands)

@@ -1,5 +1,6 @@
 """Reads each kind of measure off a cashflow table."""
 
+from functools import reduce
 from typing import Any, NamedTuple, assert_never
 
 import numpy as np
@@ -32,11 +33,20 @@ class Request(NamedTuple):
     """Whether a value for a life that has ended is NaN, and no fault."""
 
 
+def times_of(requests: list[Request]) -> dict[int, Integers]:
+    """Each array of times once, by its `id`."""
+    return {id(each.time): each.time for each in requests}
+
+
+def latest_of(requests: list[Request]) -> Integers:
+    return reduce(np.maximum, times_of(requests).values())
+
+
 def taken(requests: list[Request], rows: Whole | None) -> list[Request]:
     """For some of the policies. Requests that shared their times still do."""
     if rows is None:
         return requests
-    times = {key: pick(time, rows) for key, time in {id(each.time): each.time for each in requests}.items()}
+    times = {key: pick(time, rows) for key, time in times_of(requests).items()}
     return [each._replace(time=times[id(each.time)]) for each in requests]
 
 

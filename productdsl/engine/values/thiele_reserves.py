@@ -42,9 +42,7 @@ class Discounted:
         self.count, self.size = len(steps), table.size
         if columns is not None:
             self.size, self._gathered = len(columns), gatherer(columns)
-            self.count = min(
-                len(steps), int(np.max(steps.position(pick(table.plan.horizon, columns), columns))) + 1
-            )
+            self.count = table.steps_needed(columns)
         if steps.spacing and interest.is_flat:
             self.step_discount = np.exp(-interest.flat_force * (steps.spacing / YEAR)) + np.zeros((1, 1))
         else:
