@@ -149,19 +149,19 @@ def _branches(condition: Expression, first: list[Factored], second: list[Factore
     return [guarded(piece, True) for piece in first] + [guarded(piece, False) for piece in second]
 
 
-def is_share_of_reserve(profile: Expression) -> bool:
-    """Whether the profile is the reserve times something that does not depend on the reserve."""
+def is_share_of(whole: Expression, profile: Expression) -> bool:
+    """Whether the profile is `whole` times something that does not depend on it."""
     match profile:
-        case Call("*", (left, right)) if uses_reserve(left) != uses_reserve(right):
-            return is_share_of_reserve(left if uses_reserve(left) else right)
-        case Call("/", (top, bottom)) if not uses_reserve(bottom):
-            return is_share_of_reserve(top)
-        case Call("if", (condition, *branches)) if not uses_reserve(condition):
-            return all(map(is_share_of_reserve, branches))
+        case Call("*", (left, right)) if (whole in walk(left)) != (whole in walk(right)):
+            return is_share_of(whole, left if whole in walk(left) else right)
+        case Call("/", (top, bottom)) if whole not in walk(bottom):
+            return is_share_of(whole, top)
+        case Call("if", (condition, *branches)) if whole not in walk(condition):
+            return all(is_share_of(whole, each) for each in branches)
         case Call("by_year", years):
-            return all(map(is_share_of_reserve, years))
+            return all(is_share_of(whole, each) for each in years)
         case _:
-            return profile in (RESERVE, ZERO)
+            return profile in (whole, ZERO)
 
 
 class Summand(NamedTuple):
@@ -334,7 +334,7 @@ def _split_summands(
     ]
     shares = [piece for piece in pieces if uses_reserve(piece.profile)]
     plain = [piece for piece in pieces if not uses_reserve(piece.profile)]
-    if shares and not (plain and all(is_share_of_reserve(share.profile) for share in shares)):
+    if shares and not (plain and all(is_share_of(RESERVE, share.profile) for share in shares)):
         return None
     summands = list(plain)
     for index, summand in enumerate(plain):

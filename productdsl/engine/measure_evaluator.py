@@ -12,7 +12,6 @@ from productdsl.compiler.measures import Measure, MeasureKind
 from productdsl.compiler.nodes import TIME, Binding, Root, Sum, depends_on
 from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.assumptions.interest import Interest
-from productdsl.engine.batches.model_points import about_how_many, distinct, representatives
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import (
@@ -28,6 +27,7 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
+from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
 from productdsl.engine.numerics.policy_errors import Fault, among
 from productdsl.engine.numerics.ticks import YEAR, to_ticks
 from productdsl.engine.shortcuts import choice

@@ -13,10 +13,10 @@ from productdsl import limits
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import RATE, YEARS, Profits, Sum
 from productdsl.engine.batches.endless import SETTLES_BY, TOLERANCE
-from productdsl.engine.batches.model_points import in_order
 from productdsl.engine.measure_evaluator import MeasureEvaluator
 from productdsl.engine.numerics.arrays import Floats, Gathered, Whole, fetched, spread
 from productdsl.engine.numerics.cores import in_parallel
+from productdsl.engine.numerics.groups import in_order
 from productdsl.engine.numerics.policy_errors import Fault, among, filled, refuse
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.shortcuts.age_interpolation import interpolated, smooth_intervals

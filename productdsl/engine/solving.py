@@ -19,6 +19,7 @@ from productdsl.diagnostics import Diagnostic
 from productdsl.engine.measure_evaluator import MeasureEvaluator
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Whole, item, pick, spread
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Fault, among, refuse, where_valid
+from productdsl.engine.shortcuts import choice
 from productdsl.engine.shortcuts.reserve_in_step import settled_solution
 from productdsl.engine.timeline.plan import Needs
 from productdsl.language.expressions import call, walk
@@ -349,7 +350,8 @@ def _if_monotone(root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers
 
         def attempt(rows: Whole) -> Floats:
             some = evaluator if len(rows) == evaluator.size else evaluator.take(rows)
-            return settled_solution(some.valuation(contract, Needs()), root.name)
+            needs = Needs(sparing=evaluator.size >= choice.FEWEST_POLICIES)
+            return settled_solution(some.valuation(contract, needs), root.name)
 
         return where_valid(attempt, evaluator.size)[0]
     return np.full(evaluator.size, np.nan)

@@ -12,7 +12,7 @@ from verification.generated_products import AMOUNTS, FILES, Writer, any_product,
 
 from productdsl import ProductError
 from productdsl.diagnostics import Source
-from productdsl.engine.batches.model_points import SMALL
+from productdsl.engine.numerics.groups import SMALL
 from productdsl.pricing.run import Run, compile_for, parse_query, quote
 from productdsl.syntax.formatter import formatted
 

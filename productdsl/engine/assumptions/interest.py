@@ -9,7 +9,7 @@ from productdsl.engine.arithmetic import Calculator
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, anywhere, for_all
 from productdsl.language import statements as s
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import Expression, names_in
 from productdsl.messages import Message
 
 
@@ -57,7 +57,8 @@ class Interest:
         if self._statement.kind == "spot":
             variables = {"t": time, "year": np.maximum(np.ceil(time), 1)}
             return np.where(time > 0, -time * self._at(variables, active & (time > 0), switch_gaps), 0.0)
-        size = self._inputs.size
+        columns_read = self._inputs.given_for(names_in(self._statement.rate))
+        size = max(np.shape(np.atleast_1d(each))[-1] for each in (time, active, *columns_read))
         latest = np.where(active, time, 0.0) + np.zeros((1, size))
         years = np.arange(1, max(np.ceil(np.max(time)), 1) + 1)[:, None]
         forces = self.force_in_year(years, years < latest.reshape(-1, size).max(axis=0) + 1) + np.zeros(

@@ -1,113 +1,13 @@
-"""Finds the policies that are alike, so that their sums are worked out once, and cuts a batch to suit the cache.
-
-A million endowments with 40 ages and 20 summands are 800 model points, whatever their sums assured.
-"""
-
-from collections.abc import Iterator, Sequence
+"""Cuts a batch of model points into parts that share their dates, and that suit the cache."""
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Value, Whole, pick
+from productdsl.engine.numerics.groups import distinct
 from productdsl.engine.numerics.policy_errors import Split
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.timeline.payment_dates import SeriesDates, dates_of
-
-SMALL = 2_000
-
-
-def _coded(column: Value) -> tuple[Value, Value]:
-    """Codes from 0, and the value of each code."""
-    if column.dtype.kind == "f" and np.all(column[:64] % 1 == 0):
-        whole = column.astype(np.int64)
-        column = whole if np.array_equal(whole, column) else column
-    if column.dtype.kind in "iu":
-        low, high = int(column.min()), int(column.max())
-        if high - low <= max(len(column), 1000):
-            return np.subtract(column, low, dtype=np.int64), np.arange(low, high + 1)
-    if len(column) < SMALL:
-        values, codes = np.unique(column, return_inverse=True)
-        return codes, values
-    import pandas as pd
-
-    return pd.factorize(column, use_na_sentinel=False)
-
-
-def _compact(keys: Whole, count: int) -> tuple[Whole, Whole]:
-    """The same as `_coded`, for keys below `count`, with no code unused."""
-    if count > max(4 * len(keys), 1 << 16):
-        codes, values = _coded(keys)
-        codes, used = _compact(codes, len(values))
-        return codes, values[used]
-    present = np.zeros(count, bool)
-    present[keys] = True
-    used = np.flatnonzero(present)
-    return (keys if len(used) == count else (np.cumsum(present) - 1).take(keys)), used
-
-
-def distinct(columns: Sequence[Value], size: int) -> tuple[Whole, int, list[Value]]:
-    """Each policy's group, the number of groups, and each column's value in each group."""
-    index, count = np.zeros(size, np.int64), 1
-    varying = {id(column): column for column in columns if np.ndim(column) and len(column) > 1}
-    by_group: dict[int, Value] = {}
-    waiting: list[tuple[int, Value]] = []
-    span = 1
-    for position, (identity, column) in enumerate(varying.items()):
-        codes, values = _coded(column)
-        if position:
-            index *= len(values)
-            index += codes
-        else:
-            index = codes.astype(np.int64, copy=False)
-        waiting.append((identity, values))
-        span *= len(values)
-        if position == len(varying) - 1 or span > 1 << 16:
-            index, keys = _compact(index, span)
-            count = span = len(keys)
-            decoded = {}
-            for key, values in reversed(waiting):
-                keys, code = np.divmod(keys, len(values))
-                decoded[key] = values[code]
-            by_group = {key: values[keys] for key, values in by_group.items()} | decoded
-            waiting = []
-    return index, count, [by_group.get(id(column), column) for column in columns]
-
-
-def representatives(index: Whole, count: int) -> Whole:
-    """One policy of each group."""
-    rows = np.empty(count, np.int64)
-    rows[index] = np.arange(len(index))
-    return rows
-
-
-def in_order(labels: Whole) -> Whole:
-    """A stable sort's order. NumPy has a far quicker way for 16 bits."""
-    return np.argsort(labels.astype(np.uint16) if labels.max(initial=0) < 2**16 else labels, kind="stable")
-
-
-def partition(labels: Whole, count: int) -> Iterator[Whole]:
-    """The positions that have each label from 0 to `count`."""
-    order = in_order(labels)
-    ends = np.cumsum(np.bincount(labels, minlength=count))
-    for start, end in zip([0, *ends[:-1]], ends, strict=True):
-        yield order[start:end]
-
-
-def is_mostly_distinct(column: Value) -> bool:
-    """A guess from a sample. It decides only how the work is arranged, never a result."""
-    sample = column[:: max(1, len(column) // 512)]
-    return len(sample) > 16 and len(np.unique(sample)) > len(sample) // 4
-
-
-def about_how_many(columns: Sequence[Value], size: int) -> int:
-    """Of groups that `distinct` would find, from the repeats in a sample. It too decides only the arrangement."""
-    if size <= SMALL:
-        return distinct(columns, size)[1]
-    rows = np.random.default_rng(0).choice(size, SMALL // 2, replace=False, shuffle=False)
-    count = distinct([pick(each, rows) for each in columns], len(rows))[1]
-    return count if 2 * count < len(rows) else min(size, len(rows) ** 2 // max(2 * (len(rows) - count), 1))
-
 
 MOST_MODEL_POINTS = 8192
 FIRST_CUT = 2**19
@@ -115,7 +15,7 @@ WORTH_A_PART = 2**16
 """Steps times policies. A smaller part costs more to set up than its likeness saves."""
 
 
-def split_by_calendar(contract: Contract, model_points: Inputs) -> None:
+def split_by_calendar(contract: Contract, model_points: Inputs, room: int) -> None:
     """Policies with the same dates have the same discounts, and often the same amounts."""
     if model_points.size < 256:
         return
@@ -125,13 +25,13 @@ def split_by_calendar(contract: Contract, model_points: Inputs) -> None:
         for each in dates
     ]
     steps = max((float(each.mean()) for each in lengths), default=1.0) + 2
-    if steps * model_points.size >= 2 * WORTH_A_PART:
+    if steps * model_points.size >= 2 * room * WORTH_A_PART:
         labels, count, _ = distinct(
             [part for each in dates for part in (each.start, each.end)], model_points.size
         )
-        if 1 < count <= steps * model_points.size / WORTH_A_PART:
+        if 1 < count <= steps * model_points.size / (room * WORTH_A_PART):
             raise Split(labels)
     # The plan knows the true size, but a first cut here spares it the work on a batch that is far too big.
-    parts = int(np.ceil(model_points.size / min(MOST_MODEL_POINTS, max(256, FIRST_CUT / steps))))
+    parts = int(np.ceil(model_points.size / min(MOST_MODEL_POINTS, max(256, room * FIRST_CUT / steps))))
     if parts > 1:
         raise Split(np.arange(model_points.size) * parts // model_points.size)

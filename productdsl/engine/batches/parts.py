@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from productdsl.engine.batches.model_points import distinct, partition
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Gathered, Value, Whole, collapsed, fetched, spread
 from productdsl.engine.numerics.cores import in_parallel
+from productdsl.engine.numerics.groups import distinct, partition
 from productdsl.engine.numerics.policy_errors import Fault, Split, joined
 
 Result = TypeVar("Result")

@@ -11,10 +11,11 @@ import numpy as np
 from productdsl.compiler.contract import Contract
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.endless import extended
-from productdsl.engine.batches.model_points import distinct, in_order, is_mostly_distinct, split_by_calendar
+from productdsl.engine.batches.model_points import split_by_calendar
 from productdsl.engine.batches.parts import Answers, Part, in_parts, put_together
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, fetched, pick
+from productdsl.engine.numerics.groups import distinct, in_order, is_mostly_distinct
 from productdsl.engine.numerics.policy_errors import Fault, among, joined
 from productdsl.engine.timeline.plan import MustCut, Needs, Plan
 from productdsl.engine.values.build_table import PricingReserve, build_table
@@ -133,7 +134,7 @@ class Valuation:
     def _of_points(self, part: Part, build: Callable[[Inputs], Result]) -> Result:
         """Its faults become those of the policies."""
         try:
-            split_by_calendar(self.contract, part.model_points)
+            split_by_calendar(self.contract, part.model_points, self.needs.room)
             return build(part.model_points)
         except Fault as fault:
             places = np.flatnonzero(fault.bad[part.point])
@@ -199,5 +200,6 @@ def by_length(reader: MeasureReader, point: Whole, budget: int) -> Iterator[Whol
     end = len(order)
     while end > 0:
         start = max(0, end - max(64, budget // (int(lengths[point[order[end - 1]]]) * width)))
-        yield order[start:end]
+        some = order[start:end]
+        yield some[in_order(point[some])]
         end = start

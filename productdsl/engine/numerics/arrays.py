@@ -71,7 +71,10 @@ def pick(value: Shared, rows: Integers | slice) -> Shared:
 
 def gatherer(columns: Whole) -> Callable[[Value], Value]:
     """`pick` for many arrays. Columns that come in long runs are repeated, which is three times as quick."""
-    starts = np.flatnonzero(np.diff(columns, prepend=-1))
+    gaps = np.diff(columns, prepend=-1)
+    if (gaps[1:] == 1).all():
+        return lambda values: pick(values, slice(columns[0], columns[-1] + 1))
+    starts = np.flatnonzero(gaps)
     if 8 * len(starts) > len(columns):
         return lambda values: pick(values, columns)
     few, counts = columns[starts], np.diff(starts, append=len(columns))

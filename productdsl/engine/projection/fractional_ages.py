@@ -125,7 +125,7 @@ class Hazards:
             steps.year - 1,
         )
         if not each.mortality.has_integral:
-            return Hazard(failure, np.exp(-quadrature.partial(force) * steps.length), force)
+            return Hazard(failure, np.exp(-quadrature.partial(force, steps.nodes) * steps.length), force)
         # In a step of one tick at the law's last age, the nodes would all count as past it.
         last_tick = np.isinf(inside := hazard(steps.node_offset))
         uniform = self._uniform(1.0, steps.ticks, nodes)
@@ -168,10 +168,7 @@ class Hazards:
         decrements = self._lives.decrements
         each = decrements[index]
         rivals = each.together
-        # Where a table ends with a rate of 1, nobody is left for the other causes.
-        given = {other: _by_step(*self._yearly(other)) for other in rivals}
-        ending = np.add.reduce(np.broadcast_arrays(*(rate == 1 for rate in given.values())))
-        rates = {other: np.where(ending, (rate == 1) / ending, rate) for other, rate in given.items()}
+        rates, ending = with_tables_ended({other: _by_step(*self._yearly(other)) for other in rivals})
         total = sum(rates.values())
         refuse(
             total > 1 + 1e-12,
@@ -195,11 +192,20 @@ class Hazards:
             return Hazard(np.where(due, np.minimum(rates[index] / (1 - gone), 1.0), 0.0))
         if each.method == "constant_force":
             cause = Message("calculation.dependent_sum_is_one")
-            refuse((gone == 1) & (ending == 0), self._size, cause, each.statement.span, USE_UDD)
+            refuse((gone == 1) & ~ending, self._size, cause, each.statement.span, USE_UDD)
         together, share = self._spread(each, gone, nodes), np.where(gone > 0, rates[index] / gone, 0.0)
         if len(earlier) == 1:
             return together
         return Hazard(1 - (1 - together.failure) ** share, together.survival**share, together.force * share)
+
+
+def with_tables_ended(dependent: dict[int, Floats]) -> tuple[dict[int, Floats], Mask]:
+    """Where one of them is 1, nobody is left for the other causes. Also marks where that is."""
+    ones = sum(rate == 1 for rate in dependent.values())
+    is_end = np.asarray(ones > 0)
+    if not is_end.any():
+        return dependent, is_end
+    return {index: np.where(is_end, (rate == 1) / ones, rate) for index, rate in dependent.items()}, is_end
 
 
 def _by_step(by_year: Floats, row: Whole) -> Floats:

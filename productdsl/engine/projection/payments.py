@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
 from typing import assert_never
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.integrals import premiums_in, varies_inside
 from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
 from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.numerics import quadrature, state_matrices
-from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Whole, a_step_later
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Whole, a_step_later, anywhere
+from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.state_matrices import Vector, add_to
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
-from productdsl.engine.timeline.payment_dates import Dates, Stage
-from productdsl.engine.timeline.plan import varies_inside
+from productdsl.engine.timeline.payment_dates import Dates, Due, SeriesDates, Stage
 from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language.expressions import ONE, Expression, contains
 
@@ -32,6 +35,8 @@ class Payment:
     """Of the payment, in years since issue."""
     states: States = frozenset()
     moves: tuple[Move, ...] = ()
+    weight: Numbers = 1.0
+    """A further factor at the nodes, which stands for the dates inside a step and so is not smooth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,7 @@ class Schedule:
         self._contract, self._inputs, self._steps = contract, inputs, steps
         self._dates, self._stops, self._nodes = dates, stops, nodes
         self.switch_gaps: list[Floats] = []
+        self._frequencies: dict[tuple[bytes, ...], Floats] = {}
 
     def payments(self, summand: int, reserve_at: ReserveAt | None) -> list[Payment]:
         index, _, profile = self._contract.summands[summand]
@@ -77,22 +83,34 @@ class Schedule:
             for states in groups:
                 own = tuple(move for move in moves if move.source in states)
                 if own or not flow.is_claim:
-                    amount, time = self._amount(index, profile, stage, min(states, default=0), reserve_at)
+                    amount, time, weight = self._amount(
+                        index, profile, stage, min(states, default=0), reserve_at
+                    )
                     payments.append(
-                        Payment(summand, stage, amount, time, frozenset() if own else states, own)
+                        Payment(summand, stage, amount, time, frozenset() if own else states, own, weight)
                     )
         return payments
 
     def _stages(self, index: int) -> list[tuple[Stage, tuple[Move, ...]]]:
         flow, transitions = self._contract.flows[index], self._contract.model.transitions
         if not flow.is_claim:
-            return [(self._dates[index].stage, ())]
+            dates = self._dates[index]
+            return [(dates.stage, ()), ("inside", ())] if dates.is_at_nodes else [(dates.stage, ())]
         jumps = tuple(move for move in flow.moves if transitions[move.transition].period)
         others = tuple(move for move in flow.moves if move not in jumps)
-        return [
-            ("inside" if self._nodes or varies_inside(self._contract, index) else "across", others),
-            ("jump", jumps),
-        ]
+        premiums = (premiums_in(each.profile) for each in self._contract.summands if each.flow == index)
+        is_integral = self._nodes or varies_inside(self._contract, index)
+        is_integral |= any(self._dates[each.flow].is_at_nodes for each in chain(*premiums))
+        return [("inside" if is_integral else "across", others), ("jump", jumps)]
+
+    def _frequency(self, index: int) -> Floats:
+        """Commission and expenses often have the premium's dates."""
+        dates, stop = self._dates[index], self._stops[index]
+        assert isinstance(dates, SeriesDates)
+        key = dates.first.tobytes(), dates.period.tobytes(), stop.tobytes()
+        if key not in self._frequencies:
+            self._frequencies[key] = dates.frequency(self._steps, stop)
+        return self._frequencies[key]
 
     def _amount(
         self,
@@ -101,8 +119,15 @@ class Schedule:
         stage: Stage,
         state: int = 0,
         reserve_at: ReserveAt | None = None,
-    ) -> tuple[Floats, Floats]:
-        due, fixed, year = self._dates[index].due(self._steps, self._stops[index])
+    ) -> tuple[Floats, Floats, Numbers]:
+        """With its time and its weight."""
+        dates, steps = self._dates[index], self._steps
+        weight: Numbers = 1.0
+        if stage == "inside" and dates.is_at_nodes:
+            weight = self._frequency(index)
+            due, fixed, year = Due(np.asarray(weight.any(axis=0)), None, steps.year)
+        else:
+            due, fixed, year = dates.due(steps, self._stops[index])
         time: Floats = (
             fixed
             if fixed is not None
@@ -112,8 +137,13 @@ class Schedule:
         )
 
         def accumulated(node: Expression, active: Truths) -> Floats:
+            nonlocal weight
             if isinstance(node, Paid):
-                return self._paid(node, self._seen_from(index, stage, node), time, active)
+                force = force_of(self._inputs.number(node.rate, active), self._inputs, node, active)
+                paid = self._paid(node, self._seen_from(index, stage, node), force)
+                if stage == "inside" and self._dates[node.flow].is_at_nodes:
+                    paid, weight = np.ones((1, 1)), paid
+                return paid * np.exp(force * time) if anywhere(force) else paid
             assert reserve_at is not None
             return np.asarray(reserve_at(node, state, time, active))
 
@@ -123,7 +153,8 @@ class Schedule:
             accumulated,
             self.switch_gaps if stage == "inside" else None,
         )
-        return np.where(due, moment.number(profile, due), 0.0), time
+        amount = np.where(due, moment.number(profile, due), 0.0)
+        return amount, time, weight
 
     def _seen_from(self, index: int, stage: Stage, node: Paid) -> Stage:
         """A jump sees the premium in arrears that is due with it, unless it forestalls that premium."""
@@ -132,21 +163,23 @@ class Schedule:
             return "end"
         return stage
 
-    def _paid(self, node: Paid, stage: Stage, time: Numbers, active: Truths) -> Floats:
-        force = force_of(self._inputs.number(node.rate, active), self._inputs, node, active)
-        own_stage = self._stages(node.flow)[0][0]
-        amount, date = self._amount(node.flow, node.profile, own_stage)
-        at_issue = amount * np.exp(-force * date)
-        in_step = quadrature.total(at_issue) * self._steps.length if own_stage == "inside" else at_issue
+    def _paid(self, node: Paid, stage: Stage, force: Floats) -> Floats:
+        """Discounted to issue."""
+        return reduce(np.add, (self._paid_in(node, own, stage, force) for own, _ in self._stages(node.flow)))
+
+    def _paid_in(self, node: Paid, own_stage: Stage, stage: Stage, force: Floats) -> Floats:
+        amount, date, weight = self._amount(node.flow, node.profile, own_stage)
+        at_issue = state_matrices.times(amount * np.exp(-force * date) if anywhere(force) else amount, weight)
+        in_step = (
+            quadrature.total(at_nodes(at_issue)) * self._steps.length if own_stage == "inside" else at_issue
+        )
         through = np.cumsum(in_step, axis=0)
         before = a_step_later(through)
         if stage == "start" or (own_stage == "end" and stage != "end"):
-            paid = before
-        elif own_stage == stage == "inside":
-            paid = before + quadrature.partial(at_issue) * self._steps.length
-        else:
-            paid = through
-        return paid * np.exp(force * time)
+            return before
+        if own_stage == stage == "inside":
+            return before + quadrature.partial(at_nodes(at_issue), self._steps.nodes) * self._steps.length
+        return through
 
 
 def date_paid(time: Floats, steps: Steps) -> Whole:
@@ -167,7 +200,10 @@ def expected_payment(
         payment.stage,
         payment.amount,
         payment.time,
-        _probability(payment, contract, transitions),
+        {
+            state: state_matrices.times(each, payment.weight)
+            for state, each in _probability(payment, contract, transitions).items()
+        },
     )
 
 

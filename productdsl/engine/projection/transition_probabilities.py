@@ -122,7 +122,7 @@ class TransitionProbabilities:
             paths = {}
             for (origin, state), density in entering.items():
                 weighted = density * self.steps.length / stays[state]
-                paths[origin, state] = stays[state] * quadrature.partial(weighted)
+                paths[origin, state] = stays[state] * quadrature.partial(weighted, self.steps.nodes)
                 add_to(inside, (origin, state), paths[origin, state])
                 add_to(across, (origin, state), stays_across[state] * quadrature.total(weighted))
             rest = reduce(

@@ -15,12 +15,13 @@ from productdsl.compiler.algebra import linear_in
 from productdsl.compiler.contract import Contract, switches
 from productdsl.compiler.flows import in_years
 from productdsl.compiler.nodes import depends_on
-from productdsl.engine.batches.model_points import about_how_many, distinct, representatives
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Floats, Integers, Value, Whole, anywhere, collapsed
+from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.numerics.ticks import MONTH, YEAR, to_ticks
 from productdsl.language.expressions import Expression, Variable, walk
+from productdsl.language.rates import YearlyRate, is_force
 
 EDGE = YEAR // 10**8
 """The outer ages keep this far within their interval, since a figure may jump where two dates meet."""
@@ -38,11 +39,23 @@ def _common_spacing(times: Sequence[Integers]) -> int:
     return int(reduce(np.gcd, (np.gcd.reduce(np.ravel(each % YEAR)) for each in times), YEAR))
 
 
-def period_spacing(contract: Contract, inputs: Inputs) -> int:
+def period_spacing(contract: Contract, inputs: Inputs, without: Collection[int] = ()) -> int:
     """The longest part of a year of which every period of payment or of transition is a multiple."""
     jumps = [in_years(each.period, contract.clauses) for each in contract.model.transitions if each.period]
-    periods = [flow.period for flow in contract.flows if flow.period]
+    periods = [
+        flow.period for index, flow in enumerate(contract.flows) if flow.period and index not in without
+    ]
     return _common_spacing([_ticks(each, inputs) for each in (*periods, *jumps)])
+
+
+def _has_rates_by_age(contract: Contract) -> bool:
+    """Whether some may step on a birthday, as a law that is followed exactly does not."""
+    clauses = contract.clauses
+    return not all(
+        (is_force(each.rates) and clauses.fractional is None and len(clauses.together(index)) == 1)
+        or (isinstance(each.rates, YearlyRate) and Variable("attained_age") not in walk(each.rates))
+        for index, each in enumerate(contract.model.transitions)
+    )
 
 
 class Intervals(NamedTuple):
@@ -79,7 +92,7 @@ def smooth_intervals(
     constant, slope = linear_in(name, age) or (age, age)
     if depends_on(constant, slope) or inputs.number(constant) != 0 or name in depends_on(*ages - {age}):
         return None
-    per_unit, times = inputs.number(slope), list(offsets)
+    per_unit, times, birthdays_count = inputs.number(slope), list(offsets), False
     for contract in contracts:
         rates = [each.rates for each in contract.model.transitions]
         others = [*rates, contract.clauses.interest.rate, *(each.profile for each in contract.summands)]
@@ -95,8 +108,10 @@ def smooth_intervals(
             if anywhere((by_age != 0) & (by_age != -per_unit)):
                 return None
             times.append(_ticks(parts[0], inputs))
+            birthdays_count |= anywhere(by_age != 0)
         times.append(period_spacing(contract, inputs))
-    width = _common_spacing(times)
+        birthdays_count |= _has_rates_by_age(contract)
+    width = _common_spacing(times) if birthdays_count else YEAR
     columns = [each for key, each in inputs.columns.items() if key != name]
     intervals = Intervals(name, per_unit, _ticks(age, inputs), width, [*columns, *map(np.asarray, offsets)])
     cells = about_how_many([intervals.ages // width, *intervals.others], inputs.size)

@@ -70,7 +70,13 @@ def between_dates(valuation: Valuation, requests: list[Request], spacing: int, o
 
     def needs_of(rows: Whole) -> Needs:
         own: Integers = pick(time, rows)
-        return Needs((own % YEAR,), own, at_birthdays=False, between=(first[rows], last[rows]))
+        return Needs(
+            (own % YEAR,),
+            own,
+            at_birthdays=False,
+            sparing=needs.sparing,
+            between=(first[rows], last[rows]),
+        )
 
     def fill(plan: Plan, rows: Whole) -> None:
         table, columns = build_table(plan, valuation.pricing_reserve), np.arange(plan.size)

@@ -7,9 +7,9 @@ from itertools import chain
 
 import numpy as np
 
+from productdsl.compiler.integrals import has_integrals, series_at_nodes, varies_inside
 from productdsl.compiler.reserve_amounts import parted
 from productdsl.compiler.states import AT_ISSUE
-from productdsl.engine.batches.model_points import about_how_many
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.numerics.arrays import (
     Floats,
@@ -23,7 +23,8 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
-from productdsl.engine.numerics.policy_errors import Fault, filled, joined, without_faults
+from productdsl.engine.numerics.groups import about_how_many
+from productdsl.engine.numerics.policy_errors import Fault, among, filled, joined, without_faults
 from productdsl.engine.numerics.ticks import MONTH, YEAR
 from productdsl.engine.shortcuts.age_interpolation import (
     Intervals,
@@ -33,11 +34,11 @@ from productdsl.engine.shortcuts.age_interpolation import (
 )
 from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history
 from productdsl.engine.shortcuts.direct_cashflows import ByPeriod, direct_cashflows
-from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size
+from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size, sharing_names
 from productdsl.engine.shortcuts.direct_values import direct_values
 from productdsl.engine.shortcuts.policy_plans import each_plan
 from productdsl.engine.shortcuts.reserve_in_step import settled_values
-from productdsl.engine.timeline.plan import Needs, Plan, varies_inside
+from productdsl.engine.timeline.plan import Needs, Plan
 from productdsl.engine.values.measure_reader import Request, latest_of, taken, times_of
 from productdsl.language.laws import WOOLHOUSE_SHARES
 
@@ -53,6 +54,20 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = [_direct, _settled, _between_dates, _interpolated] if is_plain else []
+    if (
+        valuation.inputs.size >= FEWEST_POLICIES
+        and not valuation.needs.risk
+        and has_integrals(valuation.contract)
+    ):
+        try:
+            return _by_first(
+                shortcuts, replace(valuation, needs=valuation.needs._replace(sparing=True)), requests
+            )
+        except Fault as fault:
+            rows = np.flatnonzero(fault.bad)
+        # An amount may have no value at some node, and yet have one on each of its dates.
+        with among(rows, valuation.inputs.size):
+            valuation.take(rows).values(taken(requests, rows))
     return _by_first(shortcuts, valuation, requests)
 
 
@@ -156,14 +171,19 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
             return None
     elif not _have_own_timelines(valuation):
         return None
-    has_integrals = any(varies_inside(contract, index) for index in range(len(contract.flows)))
-    if has_integrals and needs_no_history(contract) and _intervals(valuation, (), 8):
+    pays_integrals = any(varies_inside(contract, index) for index in range(len(contract.flows)))
+    if pays_integrals and needs_no_history(contract) and _intervals(valuation, (), 8):
         return None
     times, latest = times_of(requests), latest_of(requests)
     found = np.full((len(requests), valuation.inputs.size), np.nan)
 
     def needs_of(rows: Whole) -> Needs:
-        return Needs(latest=pick(latest, rows), since=pick(latest, rows), cuts_closed=False)
+        return Needs(
+            latest=pick(latest, rows),
+            since=pick(latest, rows),
+            cuts_closed=False,
+            sparing=valuation.needs.sparing,
+        )
 
     def fill(plan: Plan, rows: Whole) -> None:
         values = dict(
@@ -172,7 +192,7 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
         for own, each in zip(found, requests, strict=True):
             own[rows] = values[id(each.time)][each.measure.summand]
 
-    each_plan(contract, valuation.inputs, needs_of, fill, part_size(contract))
+    each_plan(contract, valuation.inputs, needs_of, fill, part_size(contract), sharing_names(contract))
     return found
 
 
@@ -182,7 +202,7 @@ def _between_dates(valuation: Valuation, requests: list[Request]) -> Floats | No
         _have_own_dates(valuation) or _have_own_timelines(valuation)
     ):
         return None
-    spacing = period_spacing(contract, valuation.inputs)
+    spacing = period_spacing(contract, valuation.inputs, series_at_nodes(contract))
     spacing = YEAR if spacing % MONTH or contract.clauses.fractional in WOOLHOUSE_SHARES else spacing
     if not anywhere(offsets[0] % spacing):
         return None

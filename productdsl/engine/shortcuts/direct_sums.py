@@ -15,7 +15,8 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract
-from productdsl.compiler.nodes import Paid, depends_on
+from productdsl.compiler.integrals import premiums_in, varies_inside
+from productdsl.compiler.nodes import depends_on
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.compiler.survival_products import Active, Products, Refund, refund_of, survival_products
 from productdsl.engine.numerics import quadrature
@@ -31,15 +32,21 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.policy_errors import split_to_fit
-from productdsl.engine.numerics.ticks import YEAR, round_up
+from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up
 from productdsl.engine.projection.payments import Payment, Schedule
 from productdsl.engine.shortcuts.policy_plans import PART, NoShortcut
-from productdsl.engine.shortcuts.survival import ByYear, Spared, Survival, jointly, survival_of
+from productdsl.engine.shortcuts.survival import ByYear, Spared, Survival, as_dependent, jointly, survival_of
 from productdsl.engine.shortcuts.yearly_pattern import Pattern, distinct_ticks
 from productdsl.engine.timeline import time_steps
-from productdsl.engine.timeline.payment_dates import Dates, PeriodClaimDates, SeriesDates, SingleDate, Stage
-from productdsl.engine.timeline.plan import Plan, varies_inside
-from productdsl.language.expressions import ONE, contains, walk
+from productdsl.engine.timeline.payment_dates import (
+    Dates,
+    PeriodClaimDates,
+    SeriesDates,
+    SingleDate,
+    Stage,
+)
+from productdsl.engine.timeline.plan import Plan
+from productdsl.language.expressions import ONE, contains
 from productdsl.language.rates import Improved
 
 MOST_DATES = 53
@@ -49,13 +56,21 @@ MOST_AMOUNTS = 2**20
 
 
 def has_direct_sums(contract: Contract) -> bool:
-    transitions = range(len(contract.model.transitions))
+    transitions = contract.model.transitions
+    dependent = [each for index, each in enumerate(transitions) if len(contract.clauses.together(index)) > 1]
     return (
-        (not contract.uses_reserve or refund_of(contract) is not None)
+        (not contract.uses_reserve or (refund_of(contract) is not None and not dependent))
         and not contract.has_own_force
-        and all(len(contract.clauses.together(index)) == 1 for index in transitions)
+        and not any(each.period or contains(each.rates, Improved) for each in dependent)
         and survival_products(contract) is not None
     )
+
+
+def sharing_names(contract: Contract) -> frozenset[str]:
+    """Policies that agree in these share all but their ages and their windows."""
+    amounts = (amount_names(contract, index) for index in range(len(contract.flows)))
+    rates = depends_on(*(each.rates for each in contract.model.transitions))
+    return contract.interest_names.union(rates, *amounts)
 
 
 def part_size(contract: Contract) -> int:
@@ -81,6 +96,12 @@ class Lifetimes:
             survival, lacking = survival_of(plan, index, self.last // YEAR + 2)
             self.survivals.append(survival)
             self.in_doubt |= lacking
+        for rivals in {each.together for each in decrements if len(each.together) > 1}:
+            shared, too_high = as_dependent({index: self.survivals[index] for index in rivals})
+            self.survivals = [shared.get(index, each) for index, each in enumerate(self.survivals)]
+            first = decrements[rivals[0]]
+            is_needed = np.arange(len(too_high))[:, None] * YEAR - first.offset < plan.acting[rivals[0]]
+            self.in_doubt |= (too_high & is_needed).any(axis=0)
         jumps = (index for index, each in enumerate(decrements) if each.method == "jump")
         self.jumps = sorted(jumps, key=lambda index: decrements[index].life)
         """In the order that they act."""
@@ -126,10 +147,20 @@ class Lifetimes:
         return jointly(
             [
                 each.over(ticks, index not in to_come, index == density)
-                for index, each in enumerate(survivals or self.survivals)
-                if each.decrement.life in lives
+                for index, each in self.factors(lives, density, survivals).items()
             ]
         )
+
+    def factors(
+        self, lives: Active, density: int | None, survivals: Sequence[Survival] | None = None
+    ) -> dict[int, Survival]:
+        """Of the probability that `lives` are active. Dependent rates make one factor."""
+        return {
+            index: each
+            for index, each in enumerate(survivals or self.survivals)
+            if each.decrement.life in lives
+            and index == (density if density in each.decrement.together else each.decrement.together[0])
+        }
 
     def at(self, lives: Active, time: Integers, before_jumps: bool = False) -> Floats:
         time = np.minimum(np.atleast_1d(time), self.last)
@@ -170,39 +201,67 @@ class Term(NamedTuple):
     transition: int | None = None
 
 
+class Total(NamedTuple):
+    value: Numbers
+    size: Numbers
+    """Of the figures that it came from. Its error is some 1e-16 of this."""
+
+
+def amount_names(contract: Contract, index: int) -> frozenset[str]:
+    """The inputs on which policies must agree to share a flow's amounts."""
+    profiles = [each.profile for each in contract.summands if each.flow == index]
+    premiums = (contract.flows[each.flow] for profile in profiles for each in premiums_in(profile))
+    return depends_on(*profiles, *(time for each in premiums for time in (each.start, each.end, each.period)))
+
+
 class FlowSums:
     """One flow's dates, amounts and probabilities. `cuts` are further times at which an integral must be divided."""
 
-    def __init__(self, lifetimes: Lifetimes, index: int, cuts: Sequence[Integers]) -> None:
+    def __init__(
+        self, lifetimes: Lifetimes, index: int, cuts: Sequence[Integers], may_share: bool = False
+    ) -> None:
+        """With `may_share`, an integral whose amounts are the same for all is left to `direct_integrals`."""
         plan = lifetimes.plan
         contract, products = plan.contract, survival_products(plan.contract)
         assert products is not None
-        self.lifetimes, self._plan, self._index = lifetimes, plan, index
-        self.dates, self._products = plan.dates[index], products[index]
+        self.lifetimes, self._plan, self._index, self._products = lifetimes, plan, index, products[index]
         self._summands = [at for at, each in enumerate(contract.summands) if each.flow == index]
-        profiles = [contract.summands[at].profile for at in self._summands]
         self._premiums = sorted(
-            {node.flow for each in profiles for node in walk(each) if isinstance(node, Paid)}
+            {each.flow for at in self._summands for each in premiums_in(contract.summands[at].profile)}
         )
         self._is_integral = varies_inside(contract, index) or self._products.falling is None
-        self.stop = plan.stops[index]
+        same_amounts, same_interest = (
+            not any(np.ndim(plan.inputs.column(name)) for name in names)
+            for names in (amount_names(contract, index), contract.interest_names)
+        )
+        lives = (each for each in lifetimes.survivals if each.decrement.life in contract.flows[index].lives)
+        is_polynomial = all(each.is_shared or each.decrement.method == "udd" for each in lives)
+        self.by_moments = may_share and self._is_integral and same_amounts and same_interest and is_polynomial
+        # Premiums can be counted at the nodes only of a step that is integrated whole.
+        at_nodes = [at for at in self._premiums if self._is_integral and not self.by_moments]
+        self._dates = [
+            replace(each, is_at_nodes=each.is_at_nodes and at in at_nodes)
+            for at, each in enumerate(plan.dates)
+        ]
+        self.dates, self.stop = self._dates[index], plan.stops[index]
         if not isinstance(self.dates, SeriesDates | SingleDate):
             # Nothing is paid once the lives have gone, so their birthdays need not be dates.
             self.stop = np.minimum(round_up(self.stop), self.dates.end)
         self.pattern = self._pattern(cuts)
-        self._is_alike = not (self._premiums or isinstance(self.dates, SingleDate)) and self.pattern.is_shared
-        self._is_alike &= not any(np.ndim(plan.inputs.column(name)) for name in depends_on(*profiles))
+        self._is_alike = same_amounts and self.pattern.is_shared and not isinstance(self.dates, SingleDate)
         if isinstance(self.dates, SeriesDates):
             self._is_alike &= np.ndim(collapsed(self.dates.start % int(self.dates.period[0]))) == 0
-        if not self._is_alike or any(np.ndim(plan.inputs.column(name)) for name in contract.interest_names):
+        if self.by_moments:
+            split_to_fit(4 * self.pattern.years, plan.size, MOST_AMOUNTS)
+        elif not (self._is_alike and same_interest):
             split_to_fit(
-                len(self.pattern) * (quadrature.NODES if self._is_integral else 1), plan.size, MOST_AMOUNTS
+                len(self.pattern) * (self.pattern.nodes if self._is_integral else 1), plan.size, MOST_AMOUNTS
             )
 
     def _pattern(self, cuts: Sequence[Integers]) -> Pattern:
         plan, dates = self._plan, self.dates
         knots = _dates_in_a_year(dates) + [
-            each for at in self._premiums for each in _dates_in_a_year(plan.dates[at])
+            each for at in self._premiums for each in _dates_in_a_year(self._dates[at])
         ]
         if self._is_integral or dates.flow.is_claim:
             for each, closing in zip(plan.lives.decrements, plan.lives.own_closing, strict=True):
@@ -213,14 +272,24 @@ class FlowSums:
                     # A constant force takes everyone at once in its last year, which no node would see.
                     self.lifetimes.in_doubt |= (each.method == "constant_force") & (closing <= self.stop)
             knots += cuts if self._is_integral else []
+        if self.by_moments:
+            knots = [each for each in knots if np.ndim(collapsed(each % YEAR)) == 0]
         ticks = distinct_ticks(knots)
+        longest = np.diff(ticks, axis=0, append=ticks[:1] + YEAR).max() if self._is_integral else YEAR
+        is_monthly = plan.needs.sparing and not self.by_moments and longest <= MONTH
+        nodes = quadrature.FEW_NODES if is_monthly else quadrature.NODES
         if isinstance(dates, SingleDate) and not self._premiums:
-            return Pattern(ticks, dates.start // YEAR, 1)
+            return Pattern(ticks, dates.start // YEAR, 1, nodes)
         last = min(int(self.stop.max()), self.lifetimes.last) // YEAR
         first = np.clip(dates.start // YEAR, 0, max(last, 0)) * (not self._premiums)
         # Where the dates are each policy's own anyway, so can the years be.
         first = first if ticks.shape[1] > 1 else first.min(keepdims=True)
-        pattern = Pattern(ticks, first, max(int(np.max(np.minimum(self.stop // YEAR, last) - first)), 0) + 1)
+        pattern = Pattern(
+            ticks,
+            first,
+            max(int(np.max(np.minimum(self.stop // YEAR, last) - first)), 0) + 1 + self.by_moments,
+            nodes,
+        )
         if len(pattern) > limits.PAYMENT_DATES // 2:
             raise NoShortcut
         return pattern
@@ -240,11 +309,17 @@ class FlowSums:
     def payments(self) -> list[Payment]:
         """Where policies differ only in their windows, the amounts are those of a window that takes in them all."""
         plan, steps = self._plan, self.pattern.steps
-        dates, stops = list(plan.dates), list(plan.stops)
+        dates, stops = list(self._dates), list(plan.stops)
         stops[self._index] = self.stop
         if self._is_alike:
-            stops[self._index] = self.stop.max(keepdims=True)
+            stops = [each.max(keepdims=True) for each in stops]
             dates[self._index] = replace(self.dates, start=self.dates.start.min(keepdims=True))
+        if self.by_moments:
+            # A window may open or close inside a step.
+            knots = steps.knots[:, 0]
+            first = knots[np.searchsorted(knots, [self.dates.start.min()], "right") - 1]
+            dates[self._index] = replace(self.dates, start=first)
+            stops[self._index] = knots[np.minimum(np.searchsorted(knots, stops[self._index]), len(steps))]
         schedule = Schedule(plan.contract, plan.inputs, steps, dates, stops, self._is_integral)
         payments = [each for summand in self._summands for each in schedule.payments(summand, None)]
         self.doubt_switches(schedule.switch_gaps)
@@ -286,7 +361,9 @@ class FlowSums:
             case "start" | "end":
                 return active(ticks)
             case "inside":
-                nodes = ticks + quadrature.rule().nodes[:, None, None, None] * (ends - ticks)
+                nodes = ticks + quadrature.rule(self.pattern.nodes).nodes[:, None, None, None] * (
+                    ends - ticks
+                )
                 return active(nodes, density=term.transition)
             case "across":
                 earlier, later = active(ticks), active(ends, 0)
@@ -345,6 +422,8 @@ def _dates_in_a_year(dates: Dates) -> list[Integers]:
     if not isinstance(dates, SeriesDates):
         period = dates.period if isinstance(dates, PeriodClaimDates) else YEAR
         return [*range(0, YEAR, period), dates.start, dates.end]
+    if dates.is_at_nodes:
+        return [dates.start, *(each.first for each in dates.recurring(NEVER))]
     period = int(dates.period[0])
     if anywhere(dates.period != period) or (YEAR % period and period % YEAR) or YEAR // period > MOST_DATES:
         raise NoShortcut

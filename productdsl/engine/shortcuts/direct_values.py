@@ -5,7 +5,7 @@ of lives aged 40 years and 3 months and 40 years and 4 months. Where that holds,
 columns at those ages, at the same cost for any term. Otherwise each policy's dates are added up, a few years at a time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -25,11 +25,13 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.ticks import NEVER, YEAR
 from productdsl.engine.projection.payments import Payment
+from productdsl.engine.shortcuts.direct_integrals import Integrals
 from productdsl.engine.shortcuts.direct_sums import (
     FlowSums,
     Lifetimes,
     Origin,
     Term,
+    Total,
     by_policy_at,
 )
 from productdsl.engine.shortcuts.survival import ByYear, Spared
@@ -43,19 +45,13 @@ MOST_CANCELLING = 1e6
 Window = tuple[Whole, Whole]
 
 
-class Total(NamedTuple):
-    value: Numbers
-    size: Numbers
-    """Of the figures that it came from. Its error is some 1e-16 of this."""
-
-
 def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
     """Each summand's value, by time, summand and policy."""
     contract, refund, lifetimes = plan.contract, refund_of(plan.contract), Lifetimes(plan)
     kinds = [lifetimes, *([lifetimes.sparing(refund)] if refund else [])]
     cuts = [*times, *((plan.dates[refund.flow].start, plan.dates[refund.flow].end) if refund else ())]
     flows = [
-        FlowSums(lifetimes, index, cuts)
+        FlowSums(lifetimes, index, cuts, may_share=not refund)
         for index in range(len(plan.dates))
         if not refund or index != refund.flow
     ]
@@ -85,9 +81,15 @@ def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
 def _add_stage(
     flow: FlowSums, stage: Stage, worths: dict[int, Floats], origins: list[Origin], sums: Floats
 ) -> None:
-    windows = [flow.window(stage, origin.time) for origin in origins]
     for term in flow.terms(stage):
-        totals = _totals(flow, stage, term, list(worths.values()), windows)
+        totals: Iterable[Sequence[Total]]
+        if stage == "inside" and flow.by_moments:
+            integrals, times = Integrals(flow, term), [each.time for each in origins]
+            totals = zip(*(integrals.from_each(each, times) for each in worths.values()), strict=True)
+        else:
+            totals = _totals(
+                flow, stage, term, worths, [flow.window(stage, origin.time) for origin in origins]
+            )
         for origin, own, values, sizes in zip(origins, totals, *sums, strict=True):
             weight = flow.weight(term, origin)
             step, rest = flow.rest_of_step(term, origin) if stage == "across" else (None, 0.0)
@@ -125,23 +127,33 @@ def _worth(flow: FlowSums, payment: Payment, interest: Interest) -> Floats:
 
 
 def _totals(
-    flow: FlowSums, stage: Stage, term: Term, worths: list[Floats], windows: list[Window]
+    flow: FlowSums, stage: Stage, term: Term, worths: dict[int, Floats], windows: list[Window]
 ) -> list[list[Total]]:
     """Σ worth × probability, by window and worth."""
-    is_shared = stage != "inside" and flow.pattern.is_shared and all(each.shape[1] == 1 for each in worths)
+    is_shared = (
+        stage != "inside" and flow.pattern.is_shared and all(each.shape[1] == 1 for each in worths.values())
+    )
     if is_shared and (blend := _blend(flow, stage, term)):
-        columns = [_commutation_column(each * blend.probabilities) for each in worths]
+        columns = [_commutation_column(each * blend.probabilities) for each in worths.values()]
         return [[blend.between(each, *window) for each in columns] for window in windows]
     size = flow.lifetimes.plan.size
     values, errors = np.zeros((2, len(windows), len(worths), size))
+    weights = (
+        {each.summand: each.weight for each in flow.payments if each.stage == stage}
+        if stage == "inside"
+        else {}
+    )
     earliest = min(int(first.min()) for first, _ in windows)
     latest = max(int(end.max()) for _, end in windows)
     for steps, probability in probabilities(flow, stage, term, earliest, latest):
         masks = [within(steps, *window) for window in windows]
-        for place, worth in enumerate(worths):
+        for place, (summand, worth) in enumerate(worths.items()):
             if stage == "inside":
                 integrand, length = probability * worth[..., steps, :], flow.pattern.steps.length[steps]
-                integrals, roughness = quadrature.total(integrand), quadrature.roughness(integrand)
+                roughness = quadrature.roughness(integrand)
+                if isinstance(weight := weights[summand], np.ndarray):
+                    integrand = integrand * weight[..., steps, :]
+                integrals = quadrature.total(integrand)
             for at, mask in enumerate(masks):
                 if stage == "inside":
                     values[at, place] += _added(length, integrals, mask)
@@ -161,7 +173,7 @@ def probabilities(
     by_year, dates = flow.probability(stage, term), len(pattern.ticks)
     gone = reduce(np.minimum, [NEVER, *(plan.lives.closing[life] for life in term.lives)])
     end = min(end, int(np.max(pattern.position(gone + 1))))
-    nodes = (quadrature.NODES,) if stage == "inside" else ()
+    nodes = (pattern.nodes,) if stage == "inside" else ()
     stride = max(1, BLOCK // (dates * plan.size * max(nodes, default=1)))
     last = -(-end // dates)
     for start in range(first // dates, last, stride):
@@ -225,7 +237,7 @@ def _blend(flow: FlowSums, stage: Stage, term: Term) -> _Blend | None:
         )
 
     own = [
-        at for at, each in enumerate(survivals) if each.decrement.life in term.lives and not each.is_shared
+        at for at, each in flow.lifetimes.factors(term.lives, term.transition).items() if not each.is_shared
     ]
     if not own:
         return _Blend(in_every_step(flow.probability(stage, term)))

@@ -1,6 +1,6 @@
 """Plans a batch policy by policy, in parts, for the shortcuts that share no cashflow table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import reduce
 from itertools import chain
 from typing import TypeVar
@@ -9,15 +9,16 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract
-from productdsl.engine.batches.model_points import in_order
 from productdsl.engine.batches.parts import Part, in_parts
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Whole
+from productdsl.engine.numerics.groups import distinct, in_order
 from productdsl.engine.numerics.policy_errors import Fault, Split
 from productdsl.engine.timeline.plan import Needs, Plan
 
 Result = TypeVar("Result")
 PART = 2**13
+WORTH_A_KIND = 128
 
 
 class NoShortcut(Exception):
@@ -30,16 +31,21 @@ def each_plan(
     needs_of: Callable[[Whole], Needs],
     work: Callable[[Plan, Whole], Result],
     most: int = PART,
+    alike: Collection[str] = (),
 ) -> list[Result]:
     """Both functions are given the policies of a part, of which there are at `most` so many.
 
-    Policies with a fault are left out.
+    Where the inputs `alike` have few values, a part has one. Policies with a fault are left out.
     """
     everyone = inputs.settled(contract.names)
     order = _by_length(contract, everyone)
 
     def attempt(part: Part) -> list[Result]:
         policies, rows = part.model_points, order if part.rows is None else order[part.rows]
+        if part.rows is None:
+            kinds, count, _ = distinct([policies.column(name) for name in sorted(alike)], policies.size)
+            if 1 < count <= policies.size // WORTH_A_KIND:
+                raise Split(kinds)
         if policies.size > most:
             raise Split(np.arange(policies.size) * -(-policies.size // most) // policies.size)
         try:

@@ -11,6 +11,7 @@ can go straight to it, with no scan for others.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -30,7 +31,6 @@ from productdsl.engine.numerics.arrays import (
     Value,
     Whole,
     anywhere,
-    collapsed,
     gatherer,
     pick,
 )
@@ -44,13 +44,19 @@ from productdsl.language.expressions import ZERO, Expression, Variable, walk
 
 BUDGET = 2**22
 """Steps times policies in one pass."""
+ROOM = 6
+"""The passes loop over single steps, so their tables must be wider than suits the cache."""
 MOST_PASSES = 30
 TOLERANCE = 1e-13
 """Of the last secant step, relative to the solution."""
 
 
-Place = tuple[Integers, Integers]
-"""A live state and a knot, each for every policy or for all."""
+def _at(values: Floats, state: Integers, knot: Integers) -> Floats:
+    """Of an array by live state, knot and column. Each column may have its own state and knot."""
+    knot = np.minimum(knot, values.shape[1] - 1)
+    if np.shape(state)[-1:] in ((), (1,)) and np.shape(knot)[-1:] in ((), (1,)):
+        return values[state, knot].reshape(*np.shape(knot)[:-1], -1)
+    return values[state, knot, np.arange(values.shape[2])]
 
 
 class _Payment(NamedTuple):
@@ -65,6 +71,8 @@ class _Payment(NamedTuple):
     knot: Whole
     """Where the reserve is struck: its place among the live states, and its time."""
     figures: dict[Expression, Floats]
+    plain: dict[Expression, Floats]
+    """The part of that reserve which is free of the reserve, by scale."""
 
 
 class Recursion:
@@ -90,9 +98,12 @@ class Recursion:
         self.whole = OwnReserve(
             tuple((at, contract.flows[each.flow].sign) for at, each in enumerate(contract.summands))
         )
-        self.plain = {
-            each: self._by_scale(each) for each in {self.whole, *(each.reserve for each in self.payments)}
+        self.plain = self._by_scale(self.whole)
+        self.at_issue = {
+            scale: each[self.start, :1, np.arange(table.size)].T for scale, each in self.plain.items()
         }
+        self.due = np.transpose([each.worth.any(axis=(0, 2)) for each in self.payments]).tolist()
+        """By step and payment."""
 
     def _payment(self, amount: ReserveAmount, stage: str, time: Floats) -> _Payment:
         table, steps = self.reader.table, self.reader.table.steps
@@ -111,11 +122,16 @@ class Recursion:
         paid = steps.end
         if time is not steps.end_time:
             paid = date_paid(time, steps)
-            knot = np.where(worth.any(axis=0), steps.position(paid, np.arange(table.size)), following)
+            knot = following + np.zeros(table.size, np.int64)
+            step, point = np.nonzero(worth.any(axis=0) & (paid != steps.end))
+            knot[step, point] = steps.position(np.broadcast_to(paid, knot.shape)[step, point], point)
         state = self.place_of[table.state_if_in_force(amount.state, paid) + 0 * following]
         self.in_doubt |= ((knot < following) | (state < 0)).any(axis=0)
         state, knot = (each[:, :1] if (each == each[:, :1]).all() else each for each in (state, knot))
-        return _Payment(amount, reserve, any(doubtful_parts(amount.amount)), worth, state, knot, figures)
+        plain = {scale: _at(each, state, knot) for scale, each in self._by_scale(reserve).items()}
+        return _Payment(
+            amount, reserve, any(doubtful_parts(amount.amount)), worth, state, knot, figures, plain
+        )
 
     def _by_scale(self, reserve: OwnReserve) -> dict[Expression, Floats]:
         """Its part that is free of the reserve, by live state, knot and model point."""
@@ -133,66 +149,57 @@ class Pass:
         self._shared, self.inputs, self._point = recursion, inputs, point
         self._count = recursion.reader.table.steps_needed(point)
         self._values = self._zeros(self._count)
-        self._policies, self._own = np.arange(inputs.size), gatherer(point)
-        self._at_issue: Place = collapsed(pick(recursion.start, point)), 0
+        self._own = gatherer(point)
+        self._start = pick(recursion.start, point)
 
     def _zeros(self, count: int) -> dict[int, Floats]:
         shape = (len(self._shared.live), count + 1, self.inputs.size)
         return {each: np.zeros(shape) for each in self._shared.contract.reserve_summands}
 
-    def _scales(
-        self, of: Callable[[Expression], Expression] = lambda scale: scale
-    ) -> dict[Expression, Value]:
-        scales = {scale: of(scale) for each in self._shared.plain.values() for scale in each}
-        return {scale: self.inputs.number(each) for scale, each in scales.items() if each != ZERO}
+    def _plain(
+        self, by_scale: dict[Expression, Floats], unknown: str | None = None
+    ) -> Callable[[int], Floats]:
+        """Its total in each step, or else the slope of that in `unknown`."""
+        for_all, own = np.zeros((len(self._shared.due), 1)), []
+        for scale, values in by_scale.items():
+            factor = self.inputs.number((linear_in(unknown, scale) or (scale, ZERO))[1] if unknown else scale)
+            if factor.ndim:
+                own.append((factor, values, np.count_nonzero(values, axis=1)))
+            elif factor:
+                for_all = for_all + factor * values
 
-    def _plain(self, reserve: OwnReserve, place: Place, scales: dict[Expression, Value]) -> Floats:
-        tables = [
-            (scales[scale], each) for scale, each in self._shared.plain[reserve].items() if scale in scales
-        ]
-        if any(map(np.ndim, place)):
-            return sum(
-                (scale * values[*place, self._point] for scale, values in tables), np.zeros(self.inputs.size)
-            )
-        shared = sum(
-            (scale * values[place] for scale, values in tables if not scale.ndim),
-            np.zeros(len(self._shared.in_doubt)),
-        )
-        total = self._own(shared) if len(shared) > 1 else np.full(self.inputs.size, shared[0])
-        for scale, values in tables:
-            if scale.ndim and values[place].any():
-                total += scale * self._own(values[place])
+        def total(step: int) -> Floats:
+            value = self._own(for_all[step])
+            for factor, values, counts in own:
+                if counts[step]:
+                    value = value + factor * self._own(values[step])
+            return value
+
         return total
 
-    def _at(self, values: Floats, place: Place) -> Floats:
-        state, knot = place[0], np.minimum(place[1], values.shape[1] - 1)
-        return values[state, knot, self._policies] if any(map(np.ndim, place)) else values[state, knot]
+    def _struck(self, payment: _Payment, step: int, values: Floats) -> Floats:
+        if payment.state.shape[1] == payment.knot.shape[1] == 1:
+            return values[payment.state[step, 0], min(payment.knot[step, 0], values.shape[1] - 1)]
+        return _at(values, self._own(payment.state[step]), self._own(payment.knot[step]))
 
-    def _reserve(self, reserve: OwnReserve, place: Place, scales: dict[Expression, Value]) -> Floats:
-        total = self._plain(reserve, place, scales)
-        for summand, sign in reserve.summands:
-            if summand in self._values:
-                (np.add if sign > 0 else np.subtract)(
-                    total, self._at(self._values[summand], place), out=total
-                )
-        return total
-
-    def _struck(self, payment: _Payment, step: int) -> Place:
-        return self._own(payment.state[step]), self._own(payment.knot[step])
-
-    def _steps(self, count: int, *tables: dict[int, Floats]) -> Iterator[tuple[int, _Payment, list[Value]]]:
+    def _steps(self, count: int, *tables: dict[int, Floats]) -> Iterator[tuple[int, int, list[Value]]]:
         """Carries each table back a step, and gives each payment then due with its worth from each state."""
         shared, states = self._shared, range(len(self._shared.live))
+        carried = [*chain(*(each.values() for each in tables))]
         for step in reversed(range(count)):
             for source in states:
                 onward = [self._own(shared.onward[source, target, step]) for target in states]
-                for values in chain(*(each.values() for each in tables)):
+                for values in carried:
                     np.multiply(onward[0], values[0, step + 1], out=values[source, step])
                     for target in states[1:]:
                         values[source, step] += onward[target] * values[target, step + 1]
-            for payment in shared.payments:
-                if payment.worth[:, step].any():
-                    yield step, payment, [self._own(each) for each in payment.worth[:, step]]
+            for index, is_due in enumerate(shared.due[step]):
+                if is_due:
+                    yield (
+                        step,
+                        index,
+                        [self._own(shared.payments[index].worth[state, step]) for state in states],
+                    )
 
     def _moment(self, payment: _Payment, step: int, reserve: Numbers) -> Attempt:
         def figure(node: Expression, _: Truths = True) -> Value:
@@ -208,58 +215,70 @@ class Pass:
     def read(self, requests: list[Request]) -> list[Numbers]:
         shared, reader, found = self._shared, self._shared.reader, list[Numbers]()
         self._settle(self._count)
+        knots = {
+            key: reader.table.steps.position(time, self._point) for key, time in times_of(requests).items()
+        }
         for request in requests:
             summand = request.measure.summand
             state = shared.place_of[reader.state_of(request, self._point)]
-            place = state, reader.table.steps.position(request.time, self._point)
+            place = state, knots[id(request.time)]
             plain = shared.parts.plain.get(summand, ())
             value = sum(
                 self.inputs.number(scale) * reader.future[index, *place, self._point]
                 for scale, index in plain
             )
-            found.append((value if plain else self._at(self._values[summand], place)) * (state >= 0))
+            found.append((value if plain else _at(self._values[summand], *place)) * (state >= 0))
         return found
+
+    def _signs(self, reserve: OwnReserve) -> list[tuple[int, int]]:
+        return [(summand, sign) for summand, sign in reserve.summands if summand in self._values]
 
     def _settle(self, count: int) -> Floats:
         """Works the first `count` steps out again, and gives the reserve at issue."""
-        scales = self._scales()
-        for step, payment, worths in self._steps(count, self._values):
-            reserve = self._reserve(payment.reserve, self._struck(payment, step), scales)
+        shared = self._shared
+        parts = [(each, self._plain(each.plain), self._signs(each.reserve)) for each in shared.payments]
+        for step, index, worths in self._steps(count, self._values):
+            payment, plain, signs = parts[index]
+            reserve = plain(step)
+            for summand, sign in signs:
+                reserve = (np.add if sign > 0 else np.subtract)(
+                    reserve, self._struck(payment, step, self._values[summand])
+                )
             amount = self._moment(payment, step, reserve).attempt(payment.amount.amount)
             for values, worth in zip(self._values[payment.amount.summand], worths, strict=True):
                 values[step] += (
                     np.where(worth != 0, worth * amount, 0.0) if payment.may_fail else worth * amount
                 )
-        return self._reserve(self._shared.whole, self._at_issue, scales)
+        own = (
+            sign * _at(self._values[summand], self._start, 0) for summand, sign in self._signs(shared.whole)
+        )
+        return sum(own, self._plain(shared.at_issue)(0))
 
     def _slopes(self, unknown: str, count: int) -> Slopes:
         """Of the reserve at issue."""
-        scales = self._scales(lambda scale: (linear_in(unknown, scale) or (scale, ZERO))[1])
-        bounds = self._zeros(count), self._zeros(count)
+        shared, bounds = self._shared, (self._zeros(count), self._zeros(count))
 
-        def of_reserve(reserve: OwnReserve, place: Place) -> Slopes:
-            total = Slopes.exactly(self._plain(reserve, place, scales))
-            for summand, sign in reserve.summands:
-                if summand in self._values:
-                    total = total.plus(
-                        Slopes(*(self._at(each[summand], place) for each in bounds)).times(sign)
-                    )
+        def of_reserve(reserve: OwnReserve, plain: Floats, struck: Callable[[Floats], Floats]) -> Slopes:
+            total = Slopes.exactly(plain)
+            for summand, sign in self._signs(reserve):
+                total = total.plus(Slopes(*(struck(each[summand]) for each in bounds)).times(sign))
             return total
 
-        for step, payment, worths in self._steps(count, *bounds):
-            reserve = of_reserve(payment.reserve, self._struck(payment, step))
+        plains = [self._plain(each.plain, unknown) for each in shared.payments]
+        for step, index, worths in self._steps(count, *bounds):
+            payment = shared.payments[index]
+            reserve = of_reserve(payment.reserve, plains[index](step), partial(self._struck, payment, step))
             slopes = slopes_of(payment.amount.amount, unknown, reserve, self._moment(payment, step, 0.0))
             for each, slope in zip(bounds, slopes, strict=True):
                 for values, worth in zip(each[payment.amount.summand], worths, strict=True):
                     values[step] += np.where(worth != 0, worth * slope, 0.0)
-        return of_reserve(self._shared.whole, self._at_issue)
+        plain = self._plain(shared.at_issue, unknown)(0)
+        return of_reserve(shared.whole, plain, lambda values: _at(values, self._start, 0))
 
     def solve(self, unknown: str) -> Floats:
         """Where the reserve at issue is 0. NaN unless that is shown to be so at one value only."""
         shared, given = self._shared, self.inputs
-        moved = [
-            values for scale, values in shared.plain[shared.whole].items() if unknown in depends_on(scale)
-        ]
+        moved = [values for scale, values in shared.plain.items() if unknown in depends_on(scale)]
         # Once the last premium is paid, the reserve is the same whatever the premium was.
         count = max((np.flatnonzero(each.any(axis=(0, 2))).max(initial=0) for each in moved), default=0)
         if any(unknown in depends_on(each.amount.amount) for each in shared.payments):
@@ -299,7 +318,7 @@ def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], S
             for each, figure in zip(found, figures, strict=True):
                 each[own] = figure
 
-    needs = valuation.needs._replace(at_birthdays=False, cuts_closed=False)
+    needs = valuation.needs._replace(at_birthdays=False, cuts_closed=False, room=ROOM)
     with suppress(NoShortcut):
         replace(valuation, contract=parts.without_reserve, needs=needs).each_batch(read)
     return found

@@ -15,6 +15,7 @@ from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.numerics.arrays import (
     Floats,
     Integers,
+    Mask,
     Numbers,
     Truths,
     Whole,
@@ -22,7 +23,9 @@ from productdsl.engine.numerics.arrays import (
     anywhere,
 )
 from productdsl.engine.numerics.cores import cached
+from productdsl.engine.numerics.state_matrices import times
 from productdsl.engine.numerics.ticks import YEAR
+from productdsl.engine.projection.fractional_ages import with_tables_ended
 from productdsl.engine.timeline.plan import Plan
 
 ByYear = Callable[[Whole], Floats]
@@ -41,6 +44,8 @@ class Survival:
     """How far into its first year of rates each policy starts."""
     until_anniversary: Floats | None = field(default=None, kw_only=True)
     """The rates from each birthday to the next anniversary, where they differ."""
+    shares: Floats | None = field(default=None, kw_only=True)
+    """Where `rates` are the total of some dependent ones: this transition's part of each."""
 
     @property
     def is_shared(self) -> bool:
@@ -82,6 +87,11 @@ class Survival:
         forces, early = (np.minimum(-np.log1p(-values), SUDDEN) for values in (rates, early))
         return accumulated(np.subtract, 0.0, forces[:-1] + part * (early[1:] - forces[1:])), forces, early[1:]
 
+    def _share(self, year: Whole, is_later: Truths) -> Numbers:
+        if self.shares is None:
+            return 1.0
+        return np.where(is_later, self._rows(self.shares[1:], year), self._rows(self.shares, year))
+
     def _by_rates(self, place: Numbers, density: bool) -> ByYear:
         """`place` is in years from the last birthday before the policy year, so the next birthday is at 1."""
         (starts, falls, later), is_linear = self._lines, self.decrement.method == "udd"
@@ -90,7 +100,10 @@ class Survival:
         has_birthday = anywhere(after)
 
         def fall(year: Whole) -> Floats:
-            return np.where(after > 0, self._rows(later, year), self._rows(falls, year))
+            return times(
+                np.where(after > 0, self._rows(later, year), self._rows(falls, year)),
+                self._share(year, after > 0),
+            )
 
         def survival(year: Whole) -> Floats:
             line = self._rows(falls, year) * before
@@ -102,6 +115,19 @@ class Survival:
         if not density:
             return survival
         return fall if is_linear else lambda year: survival(year) * fall(year)
+
+    def line(self, year: Whole, since: Integers, density: bool) -> list[Floats]:
+        """Under uniform deaths, from some ticks into each year until the next birthday: a + b × the time into it."""
+        start, fall, later = (self._rows(each, year) for each in self._lines)
+        is_later = since + self.offset >= YEAR
+        if anywhere(is_later):
+            start, fall = start + is_later * (later - fall), np.where(is_later, later, fall)
+        line = (
+            [times(fall, self._share(year, is_later))]
+            if density
+            else [start - fall * (self.offset / YEAR), -fall]
+        )
+        return [each[:, 0] for each in line]
 
     def _by_law(self, part: Numbers, density: bool) -> ByYear:
         law, age = self.decrement.mortality, self.decrement.age
@@ -164,6 +190,24 @@ def survival_of(plan: Plan, index: int, years: int) -> tuple[Survival, Truths]:
             tables[place] = np.where(missing, 0.0, rates)
     early = tables[1] if each.until_anniversary else None
     return Survival(each, tables[0], each.column, each.offset, until_anniversary=early), lacking
+
+
+def as_dependent(rivals: dict[int, Survival]) -> tuple[dict[int, Survival], Mask]:
+    """Each stands for them all. Also marks the rates that the general path may refuse."""
+    rates, is_end = with_tables_ended(
+        {index: each.decrement.by_policy(each.rates) for index, each in rivals.items()}
+    )
+    total = np.asarray(sum(rates.values()))
+    shared = {
+        index: replace(
+            each,
+            rates=np.minimum(total, 1.0),
+            column=None,
+            shares=np.where(total > 0, rates[index] / total, 0.0),
+        )
+        for index, each in rivals.items()
+    }
+    return shared, (total >= 1) & ~is_end
 
 
 def jointly(factors: Sequence[ByYear]) -> ByYear:

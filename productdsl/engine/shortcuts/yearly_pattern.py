@@ -17,6 +17,7 @@ class Pattern:
     """Rising, by date and policy."""
     first_year: Whole
     years: int
+    nodes: int
 
     def __len__(self) -> int:
         return self.years * len(self.ticks)
@@ -37,7 +38,7 @@ class Pattern:
     @cached
     def steps(self) -> Steps:
         knots = (self.year() * YEAR + self.ticks).reshape(len(self), -1)
-        return Steps(np.concatenate([knots, knots[-1:]]))
+        return Steps(np.concatenate([knots, knots[-1:]]), nodes=self.nodes)
 
     @cached
     def _spacing(self) -> int:

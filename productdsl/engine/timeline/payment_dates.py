@@ -5,16 +5,29 @@ payment in the policy year in which its month began. The engine and the workbook
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple, assert_never
 
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.contract import Contract
+from productdsl.compiler.contract import Contract, changes_with_time
 from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.integrals import series_at_nodes
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import ByPolicy, ByStep, Floats, Integers, Numbers, Whole, item
+from productdsl.engine.numerics import quadrature
+from productdsl.engine.numerics.arrays import (
+    AtNodes,
+    ByPolicy,
+    ByStep,
+    Floats,
+    Integers,
+    Numbers,
+    Whole,
+    anywhere,
+    item,
+)
+from productdsl.engine.numerics.groups import distinct
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
@@ -42,6 +55,8 @@ class Dates:
     flow: Cashflow
     start: ByPolicy[np.int64]
     end: ByPolicy[np.int64]
+    is_at_nodes: bool = field(default=False, kw_only=True)
+    """Whether it is a series whose dates may fall inside steps, where its `frequency` counts them."""
     stage: ClassVar[Stage] = "inside"
 
     @property
@@ -108,7 +123,25 @@ class SeriesDates(Dates):
         return np.where(end >= NEVER - 1, NEVER, self.date(np.floor((end - self.start + 0.5) / self.period)))
 
     def recurring(self, stop: Integers) -> list[Progression]:
-        return [Progression(self.start, self.period, stop)]
+        if not self.is_at_nodes:
+            return [Progression(self.start, self.period, stop)]
+        period = int(self.period[0])
+        if self.lag and anywhere(self.start % period) and changes_with_time(self.flow.statement.amount):
+            # The first payment after an anniversary still belongs to the year before.
+            return [Progression(round_up(self.start) + self.start % period, YEAR, stop)]
+        return []
+
+    def frequency(self, steps: Steps, stop: Integers) -> AtNodes:
+        """Payments a year, such that an integral over each step is the sum over the dates inside it."""
+        period = int(self.period[0])
+        first = np.maximum(round_up(steps.start + (1 - self.start), period) + self.start, self.first)
+        count = np.maximum((np.minimum(steps.end - 1, stop) - first) // period + 1, 0)
+        # A policy has the same two or three steps every year.
+        keys = ((first - steps.start) * 16 + count) * (count > 0), np.where(count, steps.ticks, YEAR)
+        kind, _, (dates, ticks) = distinct([each.ravel() for each in keys], count.size)
+        places = (dates // 16 + np.arange(count.max())[:, None] * period) / ticks
+        by_kind = quadrature.of_points(places, dates % 16) * (YEAR / ticks)
+        return by_kind.take(kind, axis=1).reshape(-1, *count.shape)
 
     def samples(self, years: Integers, count: int) -> Iterator[tuple[Integers, Integers]]:
         for place in range(count):
@@ -204,6 +237,10 @@ def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
                     return PeriodClaimDates(flow, start, end, period, at_start=when.paid == "start")
             assert_never(when.paid)
     assert_never(when)
+
+
+def with_series_at_nodes(contract: Contract, dates: list[Dates]) -> list[Dates]:
+    return [replace(each, is_at_nodes=index in series_at_nodes(contract)) for index, each in enumerate(dates)]
 
 
 def _period_of(flow: Cashflow, inputs: Inputs) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract, uses_reserve
-from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
-from productdsl.compiler.states import StateModel, States
+from productdsl.compiler.integrals import has_integrals, is_cut_monthly, pays_reserve_inside
+from productdsl.compiler.states import States
 from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
 from productdsl.engine.assumptions.lives import Lives
@@ -29,17 +29,26 @@ from productdsl.engine.numerics.arrays import (
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Split, refuse, shared, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
 from productdsl.engine.timeline.horizon import Horizon
-from productdsl.engine.timeline.payment_dates import Dates, SeriesDates, SingleDate, dates_of, proviso_times
+from productdsl.engine.timeline.payment_dates import (
+    Dates,
+    SeriesDates,
+    SingleDate,
+    dates_of,
+    proviso_times,
+    with_series_at_nodes,
+)
 from productdsl.engine.timeline.survival_bounds import SurvivalBounds
 from productdsl.engine.timeline.time_steps import Progression
 from productdsl.language import statements as s
-from productdsl.language.expressions import walk
 from productdsl.language.laws import WOOLHOUSE_SHARES
 from productdsl.messages import Message
 from productdsl.syntax.printer import expression_text
 
 BATCH_BUDGET = 2**20
 """Numbers in a batch's arrays. More would leave the processor's cache, and fewer would not repay their setting up."""
+
+LONGEST_AT_NODES = 2000 * YEAR
+"""A longer contract keeps every date, so that it meets the same limits in a batch as alone."""
 
 
 class Needs(NamedTuple):
@@ -66,38 +75,16 @@ class Needs(NamedTuple):
     """False where `offsets` are whole times since issue, each wanted in its own year alone."""
     cuts_closed: bool = True
     """Whether to look for a cut in a flow that the lives' tables end anyway."""
+    sparing: bool = False
+    """Whether to spare nodes: with no knots for the series that need none, or with few nodes in steps of a month."""
+    room: int = 1
+    """How many times the usual size a batch may be."""
     between: tuple[Whole, Whole] | None = None
     """The first and last knots, where only a short stretch of the contract is wanted."""
 
 
 class MustCut(Exception):
     """A flow has no end after all, so the batch must be planned again with all that a cut depends on."""
-
-
-def needs_nodes(model: StateModel) -> bool:
-    """Whether transitions compete or follow each other within a step, so that their probabilities are integrals."""
-    sources = [(each.life, each.source) for each in model.transitions if each.period is None]
-    targets = {(each.life, each.target) for each in model.transitions if each.period is None}
-    return len(set(sources)) < len(sources) or bool(targets & set(sources)) or model.linked
-
-
-def varies_inside(contract: Contract, index: int) -> bool:
-    """Whether a flow's value in a step is an integral."""
-    flow, model = contract.flows[index], contract.model
-    if not flow.is_claim:
-        return isinstance(flow.when, s.Continuous)
-    if all(model.transitions[move.transition].period for move in flow.moves):
-        return False
-    nodes = [node for summand in contract.summands if summand.flow == index for node in walk(summand.profile)]
-    if any(
-        isinstance(node, Paid) and isinstance(contract.flows[node.flow].when, s.Continuous) for node in nodes
-    ):
-        return True
-    by_state = (
-        any(isinstance(node, OwnReserve | GuaranteedReserve | FromState) for node in nodes)
-        and len(flow.states) > 1
-    )
-    return flow.period is None or by_state or model.entered_by(flow.moves) is None
 
 
 def by_woolhouse(contract: Contract, dates: Dates) -> bool:
@@ -125,13 +112,8 @@ class Plan:
         self.lives = Lives(contract, inputs, np.maximum(self.reach, latest))
         self.approximated = [by_woolhouse(contract, each) for each in self.dates]
 
-        integrals = [flow for index, flow in enumerate(contract.flows) if varies_inside(contract, index)]
-        self.values_at_nodes = needs.risk or any(
-            flow.period is None and uses_reserve(flow.statement.amount) for flow in integrals
-        )
-        self.nodes = (
-            self.values_at_nodes or bool(integrals) or needs_nodes(contract.model) or contract.has_own_force
-        )
+        self.values_at_nodes = needs.risk or pays_reserve_inside(contract)
+        self.nodes = self.values_at_nodes or has_integrals(contract)
         self.at_birthdays = (
             needs.at_birthdays or self.nodes or contract.clauses.fractional in WOOLHOUSE_SHARES
         )
@@ -158,6 +140,15 @@ class Plan:
         if needs.between:
             self.horizon = needs.between[1]
             self.followed = [np.minimum(each, self.horizon) for each in self.followed]
+        if needs.sparing and self.horizon.max() < LONGEST_AT_NODES:
+            self.dates = with_series_at_nodes(contract, self.dates)
+        is_monthly = (
+            needs.sparing
+            and not (self.values_at_nodes or contract.has_own_force)
+            and is_cut_monthly(contract)
+        )
+        self.first_nodes = quadrature.FEW_NODES if is_monthly else quadrature.NODES
+        """How many each step has, unless they turn out to be too few."""
         self.is_guess = horizon.guessed & self.is_cut
         """Whether a flow was cut short with no bound on what is left out."""
         emptied = [bounds.emptied(life, needs.supposed, needs.since) for life in range(len(self.followed))]
@@ -240,12 +231,6 @@ class Plan:
                 progressions.append(Progression(0, each.period, round_up(last)))
             elif self.at_birthdays and anywhere(each.offset):
                 progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
-        if self.needs.between:
-            first = self.needs.between[0]
-            return [each.since(first) for each in progressions], [
-                first,
-                *(np.maximum(each, first) for each in points),
-            ]
         return progressions, points
 
     def fit(self, steps: Numbers, slack: int = 1) -> None:
@@ -254,7 +239,7 @@ class Plan:
         states = len(contract.live) ** 2 if not (self.needs.forward or self.needs.risk) else model.size**2
         width = states + len(model.moves) + len(contract.summands) * max(len(contract.live), 1)
         if self.nodes:
-            width += quadrature.NODES * (
+            width += self.first_nodes * (
                 width if self.values_at_nodes else (len(model.moves) + len(contract.summands)) // 2
             )
         if (
@@ -274,7 +259,11 @@ class Plan:
             and not self.nodes
             and not any(np.size(each.offset) > 1 for each in self.lives.decrements)
         )
-        split_to_fit(steps * max(width, 8) / (4 if one_calendar else 1), self.size, slack * BATCH_BUDGET)
+        split_to_fit(
+            steps * max(width, 8) / (4 if one_calendar else 1),
+            self.size,
+            slack * self.needs.room * BATCH_BUDGET,
+        )
 
     def refuse(self, bad: Truths, message: Message) -> None:
         """For being too large, which is blamed on the flow with the most dates."""

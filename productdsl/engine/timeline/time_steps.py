@@ -21,6 +21,7 @@ from productdsl.engine.numerics.arrays import (
     Numbers,
     Truths,
     Whole,
+    pick,
 )
 from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.ticks import YEAR
@@ -56,6 +57,7 @@ class Steps:
     knots: ByStep[np.int64]
     spacing: int = 0
     """Of the even grid, if it is one."""
+    nodes: int = quadrature.NODES
 
     def __len__(self) -> int:
         return len(self.knots) - 1
@@ -99,7 +101,7 @@ class Steps:
 
     @cached
     def node_offset(self) -> AtNodes:
-        return quadrature.rule().nodes[:, None, None] * self.length
+        return quadrature.rule(self.nodes).nodes[:, None, None] * self.length
 
     @cached
     def node_time(self) -> AtNodes:
@@ -107,7 +109,7 @@ class Steps:
 
     @cached
     def node_weight(self) -> AtNodes:
-        return quadrature.rule().weights[:, None, None] * self.length
+        return quadrature.rule(self.nodes).weights[:, None, None] * self.length
 
     def cut_at(self, dates: Whole) -> "Steps":
         """Twice as many steps: each is cut at a date of its own, or else at its end."""
@@ -136,13 +138,16 @@ class Steps:
         return high
 
 
-def timeline(progressions: list[Progression], points: list[Whole], horizon: Whole) -> Steps:
-    """`points` are single dates for each policy, or rows of them."""
+def timeline(
+    progressions: list[Progression], points: list[Whole], horizon: Whole, first: Whole | None = None
+) -> Steps:
+    """`points` are single dates for each policy, or rows of them. It starts at issue, or else at `first`."""
+    if first is not None:
+        progressions = [each.since(first) for each in progressions]
+        points = [first, *(np.maximum(each, first) for each in points)]
     points = [horizon, *(np.clip(point, 0, horizon) for point in points)]
     counts = [int(np.max(each.count_to(horizon))) for each in progressions]
-    spacing = (
-        0 if any(np.any(each.skipped) for each in progressions) else _common_spacing(progressions, points)
-    )
+    spacing = _common_spacing(progressions, points) if first is None else 0
     if spacing and np.max(horizon) // spacing <= sum(counts):
         knots = np.arange(0, np.max(horizon) + 1, spacing)
         return Steps(np.append(knots, knots[-1])[:, None], spacing)
@@ -203,18 +208,21 @@ def switches(
 ) -> tuple[Whole, Whole, Whole]:
     """The steps, policies and dates at which a comparison, `min`, `floor` or the like changes course."""
     found = [(np.zeros(0, np.int64),) * 3]
-    start, ticks = (np.broadcast_to(each, shape).ravel() for each in (steps.start, steps.ticks))
+    start, ticks = (np.broadcast_to(each, shape) for each in (steps.start, steps.ticks))
     for gap in switch_gaps:
-        values = np.broadcast_to(gap, (quadrature.NODES, *shape))
-        noise = np.broadcast_to(1e-13 * np.abs(values).max(axis=(0, 1)), shape).ravel()
-        values = values.reshape(quadrature.NODES, -1)
+        values = quadrature.at_nodes(gap)
+        low, high = values.min(axis=0), values.max(axis=0)
+        noise = 1e-13 * np.maximum(high, -low).max(axis=0)
+        # Between the nodes, a polynomial strays from their range by a few times that range at most.
+        step, column = np.nonzero(np.broadcast_to(np.abs(low + high) < 8 * (high - low), shape))
+        values, noise = np.broadcast_to(values, (steps.nodes, *shape))[:, step, column], pick(noise, column)
         samples = quadrature.samples(values)
-        cells = np.flatnonzero((samples.max(axis=0) > noise) & (samples.min(axis=0) < -noise))
-        index, place, _ = quadrature.crossings(values[:, cells])
-        cells = cells[index]
+        crosses = (samples.max(axis=0) > noise) & (samples.min(axis=0) < -noise)
+        index, place, _ = quadrature.crossings(values[:, crosses])
+        cells = step[crosses][index], column[crosses][index]
         offset = np.rint(place * ticks[cells]).astype(np.int64)
         inner = (offset > EDGE_TICKS) & (offset < ticks[cells] - EDGE_TICKS)
-        found.append((cells[inner] // shape[1], cells[inner] % shape[1], (start[cells] + offset)[inner]))
+        found.append((cells[0][inner], cells[1][inner], (start[cells] + offset)[inner]))
     step, column, date = (np.concatenate(parts) for parts in zip(*found, strict=True))
     return step, column, date
 

@@ -5,6 +5,7 @@ until they agree with the reserve that they give: its fixed point.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from itertools import count
 
@@ -14,9 +15,11 @@ from productdsl import limits
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.inputs import Inputs
+from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import Floats, Mask, Numbers, Truths, anywhere
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.quadrature import at_nodes
+from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
 from productdsl.engine.projection.fractional_ages import Hazards
 from productdsl.engine.projection.payments import (
@@ -97,9 +100,12 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
         Interest(contract.clauses.interest, plan.inputs) if contract.interest_affects_payments else None
     )
     progressions, points = plan.calendar()
-    plan.fit(reduce(np.maximum, (each.count_to(plan.horizon) for each in progressions)))
+    whole = plan.needs.between[0] if plan.needs.between else None
+    lengths = ((each if whole is None else each.since(whole)).count_to(plan.horizon) for each in progressions)
+    plan.fit(reduce(np.maximum, lengths))
+    first, nodes = whole, plan.first_nodes
     for rounds in count():
-        steps = timeline(progressions, points, plan.horizon)
+        steps = replace(timeline(progressions, points, plan.horizon, first), nodes=nodes)
         plan.fit(len(steps), slack=3)
         switch_gaps: list[Floats] = []
         transitions = _transitions(plan, steps, switch_gaps)
@@ -110,14 +116,25 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
             time_steps.rough_probabilities(transitions.smooth, steps, plan.size, transitions.too_long)
             & within
         )
-        if not rough.any():
+        is_smooth = not rough.any()
+        if is_smooth and first is not whole:
+            first = whole
+            continue
+        if is_smooth:
             table = _table(plan, transitions, interest, pricing_reserve, switch_gaps)
             rough = _rough_amounts(table, interest, switch_gaps) & within
         knots = time_steps.new_knots(rough, [gap * within for gap in switch_gaps], steps)
         if knots is None:
             break
-        plan.refuse(knots.any(axis=0) & (rounds == MOST_REFINEMENTS), Message("calculation.jumps_too_often"))
+        if nodes != quadrature.NODES:
+            nodes = quadrature.NODES
+            continue
+        plan.refuse(knots.any(axis=0) & (rounds >= MOST_REFINEMENTS), Message("calculation.jumps_too_often"))
         points.append(knots)
+        if not is_smooth:
+            # It is often a table's last years that need cutting again and again. The earlier ones can wait.
+            first = np.where(knots > 0, knots // YEAR * YEAR, plan.horizon).min(axis=0)
+            first = first if whole is None else np.maximum(first, whole)
     return table
 
 

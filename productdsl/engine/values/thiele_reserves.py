@@ -18,6 +18,7 @@ from productdsl.engine.numerics.arrays import (
     gatherer,
     pick,
 )
+from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
@@ -25,6 +26,8 @@ from productdsl.messages import Message
 
 STEEPEST = 5.0
 """The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
+STEEPEST_SPARING = 0.004
+"""The same where nodes are spared, for each node squared."""
 WIDE = 2048
 """With fewer policies, whole arrays are quicker than a loop over the steps."""
 LONG, NARROW = 512, 32
@@ -51,7 +54,8 @@ class Discounted:
                 self._own(steps.start_time), self._own(steps.end_time), within
             )
         if table.plan.nodes:
-            steep = (np.abs(np.log(self.step_discount)) > STEEPEST) & self._own(
+            steepest = STEEPEST_SPARING * steps.nodes**2 if table.plan.needs.sparing else STEEPEST
+            steep = (np.abs(np.log(self.step_discount)) > steepest) & self._own(
                 steps.end <= table.plan.horizon
             )
             cause = Message("calculation.interest_too_steep")
@@ -65,7 +69,13 @@ class Discounted:
         steps = self.table.steps
         if time is steps.start_time or time is steps.end_time:
             return 1.0 if time is steps.start_time else self.step_discount
+        if self.interest.is_flat and steps.is_at_nodes(time):
+            return self._to_nodes
         return self.interest.factor(self._own(steps.start_time), self._own(time), self._own(amount != 0))
+
+    @cached
+    def _to_nodes(self) -> Floats:
+        return np.exp(-self.interest.flat_force * self._own(self.table.steps.node_offset))
 
     def step_values(self, stage: str | None = None, only: int | None = None) -> Floats:
         """The value of each step's own payments at its start: of all summands, or of `only` one."""

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from productdsl.compiler.contract import changes_with_time
+from productdsl.compiler.integrals import needs_nodes, varies_inside
 from productdsl.compiler.measures import Measure
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.numerics.ticks import YEAR, round_up, to_ticks
 from productdsl.engine.timeline.payment_dates import dates_of, proviso_times
-from productdsl.engine.timeline.plan import by_woolhouse, needs_nodes, varies_inside
+from productdsl.engine.timeline.plan import by_woolhouse
 from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language import rates as r
 from productdsl.language import statements as s
