@@ -8,12 +8,15 @@ import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.states import AT_ISSUE
+from productdsl.diagnostics import Span
+from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.numerics.arrays import Floats, Numbers, Value, Whole, pick, spread
+from productdsl.engine.numerics.arrays import Floats, Numbers, Whole, pick, spread
 from productdsl.engine.numerics.policy_errors import among
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.payments import ExpectedPayment, date_paid, expected_payment, period_of
 from productdsl.engine.shortcuts import choice
+from productdsl.engine.shortcuts.direct_cashflows import ByPeriod
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader
 from productdsl.engine.values.thiele_reserves import forward
@@ -82,13 +85,27 @@ def expected_cashflows(
     valuation = evaluator.valuation(
         contract, Needs(offsets, origin, at_birthdays=size < choice.FEWEST_POLICIES)
     )
+    parts = choice.sparingly(
+        valuation,
+        lambda some, rows: _parts(
+            some, period, scales if rows is None else [each[rows] for each in scales], start.span
+        ),
+    )
+    totals = np.zeros((len(contract.flows), max((len(part) for _, part in parts), default=0)))
+    for flow, part in parts:
+        totals[flow, : len(part)] += part
+    return totals
+
+
+def _parts(valuation: Valuation, period: int, scales: list[Floats], span: Span | None) -> list[ByPeriod]:
+    contract = valuation.contract
     parts, rest = choice.cashflows(valuation, period, scales)
 
-    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> Iterator[tuple[int, Value]]:
+    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> Iterator[ByPeriod]:
         table, begins = reader.table, reader.argument
-        table.plan.check_possible(AT_ISSUE, pick(begins, point), point, len(point), start.span)
+        table.plan.check_possible(AT_ISSUE, pick(begins, point), point, len(point), span)
         columns = np.arange(table.size)
-        state = table.plan.state_at(AT_ISSUE, begins, columns, table.size, start.span)
+        state = table.plan.state_at(AT_ISSUE, begins, columns, table.size, span)
         probabilities = forward(table, state, table.steps.position(begins, columns))
         for due in table.payments:
             payment, flow = (
@@ -99,15 +116,14 @@ def expected_cashflows(
                 point, scales[due.summand][rest if rows is None else rest[rows]], table.size
             )
             expected = payment.amount * _probability(payment, probabilities) * weights
-            index = period_of(date_paid(payment.time, table.steps), table.plan.dates[flow], begins, period)
+            index = period_of(
+                date_paid(payment.time, table.steps), due, table.plan.dates[flow], begins, period
+            )
             index, expected = np.broadcast_arrays(index, expected)
             paid = expected != 0
             yield flow, np.bincount(index[paid], expected[paid])
 
     if len(rest):
-        with among(rest, size):
+        with among(rest, valuation.inputs.size):
             parts += chain(*valuation.take(rest).each_batch(lambda *batch: list(read(*batch))))
-    totals = np.zeros((len(contract.flows), max((len(part) for _, part in parts), default=0)))
-    for flow, part in parts:
-        totals[flow, : len(part)] += part
-    return totals
+    return parts

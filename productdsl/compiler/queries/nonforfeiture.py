@@ -33,7 +33,7 @@ def _without_lapses(clauses: Clauses) -> Clauses:
         and each.name.name not in insured
     }
     kept = [flow for flow in benefits if _event_name(flow) not in lapses]
-    no_rate = r.OnLaw("exponential", (ZERO,))
+    no_rate = r.YearlyRate(ZERO)
     transitions = [
         replace(each, rates=no_rate) if each.name.name in lapses else each for each in clauses.transitions
     ]

@@ -187,9 +187,10 @@ def date_paid(time: Floats, steps: Steps) -> Whole:
     return steps.end if steps.is_at_nodes(time) else np.rint(time * YEAR).astype(np.int64)
 
 
-def period_of(paid: Whole, dates: Dates, origin: Integers, period: int) -> Whole:
+def period_of(paid: Whole, payment: Payment, dates: Dates, origin: Integers, period: int) -> Whole:
     """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
-    return np.maximum((paid - (origin + (not dates.opens_period))) // period, 0)
+    opens = dates.opens_period and not (dates.is_at_nodes and payment.stage == "inside")
+    return np.maximum((paid - (origin + (not opens))) // period, 0)
 
 
 def expected_payment(

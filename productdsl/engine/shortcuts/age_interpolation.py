@@ -21,7 +21,7 @@ from productdsl.engine.numerics.groups import about_how_many, distinct, represen
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.numerics.ticks import MONTH, YEAR, to_ticks
 from productdsl.language.expressions import Expression, Variable, walk
-from productdsl.language.rates import YearlyRate, is_force
+from productdsl.language.rates import Force, YearlyRate, is_force
 
 EDGE = YEAR // 10**8
 """The outer ages keep this far within their interval, since a figure may jump where two dates meet."""
@@ -98,7 +98,8 @@ def smooth_intervals(
         others = [*rates, contract.clauses.interest.rate, *(each.profile for each in contract.summands)]
         if name in depends_on(*others, *(flow.period for flow in contract.flows)):
             return None
-        if any(Variable("attained_age") in walk(each) and switches(each) for each in rates):
+        forces = (node for each in rates for node in walk(each) if isinstance(node, Force))
+        if any(Variable("attained_age") in walk(each) and switches(each) for each in forces):
             return None
         dates = [each for flow in contract.flows for each in (flow.start, flow.end) if each]
         for date in (*dates, *(test.time for test in contract.model.tests)):

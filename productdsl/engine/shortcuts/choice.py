@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -45,6 +46,7 @@ from productdsl.language.laws import WOOLHOUSE_SHARES
 FEWEST_POLICIES = 64
 """For fewer, the general path costs little more than setting a shortcut up."""
 SAMPLE = 256
+Result = TypeVar("Result")
 Shortcut = Callable[[Valuation, list[Request]], Floats | None]
 """The value of each request for each policy, or None if it does not apply."""
 
@@ -54,21 +56,24 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = [_direct, _settled, _between_dates, _interpolated] if is_plain else []
+    return sparingly(valuation, lambda some, rows: _by_first(shortcuts, some, taken(requests, rows)))
+
+
+def sparingly(valuation: Valuation, work: Callable[[Valuation, Whole | None], Result]) -> Result:
+    """Does `work` with as few nodes as will do. It is given some policies and their rows, or None for all."""
     if (
         valuation.inputs.size >= FEWEST_POLICIES
         and not valuation.needs.risk
         and has_integrals(valuation.contract)
     ):
         try:
-            return _by_first(
-                shortcuts, replace(valuation, needs=valuation.needs._replace(sparing=True)), requests
-            )
+            return work(replace(valuation, needs=valuation.needs._replace(sparing=True)), None)
         except Fault as fault:
             rows = np.flatnonzero(fault.bad)
         # An amount may have no value at some node, and yet have one on each of its dates.
         with among(rows, valuation.inputs.size):
-            valuation.take(rows).values(taken(requests, rows))
-    return _by_first(shortcuts, valuation, requests)
+            work(valuation.take(rows), rows)
+    return work(valuation, None)
 
 
 def cashflows(valuation: Valuation, period: int, scales: Sequence[Floats]) -> tuple[list[ByPeriod], Whole]:
@@ -84,14 +89,13 @@ def cashflows(valuation: Valuation, period: int, scales: Sequence[Floats]) -> tu
         return parts
 
     def needs_of(rows: Whole) -> Needs:
-        return Needs(latest=pick(start, rows), since=pick(start, rows))
+        return Needs(latest=pick(start, rows), since=pick(start, rows), sparing=valuation.needs.sparing)
 
     if size >= FEWEST_POLICIES and has_direct_sums(contract) and not contract.uses_reserve:
         with suppress(Fault):
             if _have_own_dates(valuation) or _have_own_timelines(valuation):
-                return list(chain(*each_plan(contract, valuation.inputs, needs_of, add_up))), np.flatnonzero(
-                    is_left
-                )
+                parts = each_plan(contract, valuation.inputs, needs_of, add_up, alike=sharing_names(contract))
+                return list(chain(*parts)), np.flatnonzero(is_left)
     return [], np.arange(size)
 
 

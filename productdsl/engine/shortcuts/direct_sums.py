@@ -361,10 +361,7 @@ class FlowSums:
             case "start" | "end":
                 return active(ticks)
             case "inside":
-                nodes = ticks + quadrature.rule(self.pattern.nodes).nodes[:, None, None, None] * (
-                    ends - ticks
-                )
-                return active(nodes, density=term.transition)
+                return active(self.pattern.node_ticks, density=term.transition)
             case "across":
                 earlier, later = active(ticks), active(ends, 0)
             case "jump":
@@ -374,6 +371,10 @@ class FlowSums:
             case _:
                 assert_never(stage)
         return lambda year: earlier(year) - later(year)
+
+    def start_from(self, time: Integers) -> Whole:
+        """`time`, brought within the window."""
+        return np.minimum(np.maximum(time, self.dates.start), self.stop)
 
     def window(self, stage: Stage, time: Integers) -> tuple[Whole, Whole]:
         """The first step that counts whole from `time` on, and the one after the last.

@@ -25,7 +25,7 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.ticks import NEVER, YEAR
 from productdsl.engine.projection.payments import Payment
-from productdsl.engine.shortcuts.direct_integrals import Integrals
+from productdsl.engine.shortcuts.direct_integrals import Integral
 from productdsl.engine.shortcuts.direct_sums import (
     FlowSums,
     Lifetimes,
@@ -84,8 +84,10 @@ def _add_stage(
     for term in flow.terms(stage):
         totals: Iterable[Sequence[Total]]
         if stage == "inside" and flow.by_moments:
-            integrals, times = Integrals(flow, term), [each.time for each in origins]
-            totals = zip(*(integrals.from_each(each, times) for each in worths.values()), strict=True)
+            times = [each.time for each in origins]
+            totals = zip(
+                *(Integral(flow, term, each).from_each(times) for each in worths.values()), strict=True
+            )
         else:
             totals = _totals(
                 flow, stage, term, worths, [flow.window(stage, origin.time) for origin in origins]

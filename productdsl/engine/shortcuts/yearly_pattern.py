@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from productdsl.engine.numerics.arrays import Integers, Whole, collapsed
+from productdsl.engine.numerics import quadrature
+from productdsl.engine.numerics.arrays import Floats, Integers, Whole, collapsed
 from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.timeline.time_steps import Steps
@@ -30,6 +31,12 @@ class Pattern:
     def ends(self) -> Whole:
         """Of the step that starts at each date."""
         return np.concatenate([self.ticks[1:], self.ticks[:1] + YEAR])
+
+    @cached
+    def node_ticks(self) -> Floats:
+        """By node, and then shaped as the ticks in some years."""
+        places = quadrature.rule(self.nodes).nodes[:, None, None, None]
+        return np.add(self.ticks, places * (self.ends - self.ticks))
 
     def year(self, start: int = 0, end: int | None = None) -> Whole:
         """Some of its years, shaped to go before the dates and the policies."""
