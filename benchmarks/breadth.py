@@ -79,8 +79,9 @@ def seconds_for(path: Path, count: int) -> float:
 
 
 def harder() -> None:
-    """Products from outside the library, each with an integral in every month."""
-    breadth(5_000, Path(__file__).parent / "products" / "harder")
+    """Monthly products from outside the library."""
+    for count in (100_000, 10_000):
+        breadth(count, Path(__file__).parent / "products" / "harder")
 
 
 def breadth(count: int = 100_000, folder: Path = LIBRARY) -> None:

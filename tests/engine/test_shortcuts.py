@@ -45,6 +45,18 @@ solve P
 """
 
 
+AT_ONCE = COVER.replace("at end of month", "immediately")
+MONTHLY_LAPSES = LAPSES.replace("year\n", "month\n")
+DEPENDENT = """
+transition illness of x from active to claimed on scaled(table("AT-83 M"), 50%) continuously
+transition lapse of x from active to lapsed on 5% continuously
+decrements dependent
+benefit 2 on illness of x within 30 years paid immediately
+"""
+# Its first payment after each anniversary belongs to the year before.
+OFF_THE_GRID = "benefit 1.02 ^ year monthly in arrears from age 45 for 3 years while x is sick\n"
+
+
 def book(size=400, terms=(5, 10), ages=2):
     random = np.random.default_rng(5)
     term = random.choice(terms, size)
@@ -75,7 +87,15 @@ def valued(text, policies, show=("P", "reserve(T)")):
         ("_direct", LIFE + SPOUSE + DEFERRED),
         ("_direct", IMPROVED + SPOUSE + DEFERRED),
         ("_direct", IMPROVED + PREMIUM + COVER + "fractional constant_force"),
+        ("_direct", LIFE + DEPENDENT + PREMIUM + AT_ONCE),
+        ("_direct", LIFE + DEPENDENT + PREMIUM + COVER),
+        ("_direct", LIFE + MONTHLY_LAPSES + PREMIUM + AT_ONCE.replace(" b ", " premiums_paid ")),
+        ("_direct", LIFE + PREMIUM + AT_ONCE.replace(" b ", " premiums_paid(b / 100) ")),
+        ("_direct", IMPROVED + SPOUSE + PREMIUM + "benefit 1.03 ^ t on last death paid immediately"),
         ("_settled", SURRENDER),
+        ("_settled", SURRENDER.replace(YEARLY, PREMIUM) + AT_ONCE),
+        ("_settled", SURRENDER.replace(LAPSES, MONTHLY_LAPSES) + AT_ONCE),
+        ("_between_dates", LIFE + SICKNESS + PREMIUM + OFF_THE_GRID),
         ("settled_solution", SURRENDER),
         ("_between_dates", LIFE + SICKNESS + YEARLY),
         ("_between_dates", LIFE + PREMIUM + COVER + "fractional woolhouse3"),
@@ -120,6 +140,53 @@ def test_immediate_claims_at_exact_ages():
         assert value == close(
             integral(lambda t, age=age: 1.04**-t * density(q, age, t), 0, term, birthdays(age)), 1e-10
         )
+
+
+def test_dependent_rates_at_exact_ages():
+    policies, deaths = book(100, ages=30), rates()
+    total = {age: min(1.0, deaths[age] + 0.05) for age in range(40, 100)}
+    text = LIFE + "transition lapse of x from active to lapsed on 5% continuously\ndecrements dependent\n"
+    found = valued(text + AT_ONCE.replace(" b ", " 1 "), policies, ["reserve(0)"])
+    for age, term, [value] in zip(policies.age[:3], policies.term, found, strict=False):
+
+        def dying(t, age=age):
+            return 1.04**-t * density(total, age, t) * deaths[int(age + t)] / total[int(age + t)]
+
+        assert value == close(integral(dying, 0, term, birthdays(age)), 1e-10)
+
+
+@pytest.mark.parametrize("rate", [0.04, 3.0])
+def test_monthly_payments_need_no_knots_of_their_own(rate):
+    """With constant forces, the probability of being sick has a closed form."""
+    text = f"""
+        input age = 40
+        input term = 10
+        life x aged age on exponential(0)
+        transition sickness of x from active to sick on force(0.1) continuously
+        transition recovery of x from sick to active on force(0.4) continuously
+        interest {rate}
+        benefit 1 monthly in arrears from age 42 for term years while x is sick
+    """.replace("        ", "")
+    policies = book(100)[["age", "term"]]
+    found = productdsl.loads(text).value(policies, ["reserve(0)"])["reserve(0)"]
+    for (age, term), value in zip(policies.to_numpy()[:3], found, strict=False):
+        dates = 42 - age + np.arange(1, 12 * term + 1) / 12
+        assert value == close(np.sum(0.2 * -np.expm1(-0.5 * dates) * (1 + rate) ** -dates), 1e-10)
+
+
+def test_an_amount_needs_a_value_only_on_its_dates():
+    text = LIFE + SICKNESS + "benefit sqrt(t * 12 - 0.5) monthly in arrears for 2 years while x is sick\n"
+    policies = book(100)
+    with general_path_only():
+        generally = valued(text, policies[:3], ["reserve(0)"])
+    np.testing.assert_allclose(valued(text, policies, ["reserve(0)"])[:3], generally, rtol=1e-10)
+
+
+@pytest.mark.parametrize("lapses", [LAPSES, MONTHLY_LAPSES])
+def test_a_paid_up_value_at_an_exact_age(lapses):
+    q = rates()
+    cover = sum(1.04 ** -(k + 1) * (survival(q, 43.3, k) - survival(q, 43.3, k + 1)) for k in range(7))
+    assert price(LIFE + lapses + YEARLY_COVER, age=40.3).eval("paid_up(3, 0.01)") == close(0.01 / cover)
 
 
 def test_a_surrender_value_is_solved_with_no_scan():
@@ -236,6 +303,17 @@ def test_cashflows_from_each_policys_own_date():
         for month in range(int(12 * now), int(12 * term)):
             paid, began = (month + 1) / 12 - now, max(month / 12 - now, 0)
             expected[int(paid)] += b * (survival(q, age + now, began) - survival(q, age + now, paid))
+    assert found.tolist() == close(expected.tolist(), 1e-10)
+
+
+@pytest.mark.parametrize(("period", "per_year"), [("year", 1), ("month", 12)])
+def test_immediate_claims_by_period(period, per_year):
+    policies, q = book(100).drop(columns="other"), rates()
+    found = productdsl.loads(LIFE + AT_ONCE).cashflows(policies, start="T", period=period)["benefit"]
+    expected = np.zeros(len(found))
+    for age, term, b, now in policies.to_numpy():
+        ends = np.minimum(np.arange(len(found) + 1) / per_year, term - now)
+        expected -= b * np.diff([survival(q, age + now, each) for each in ends])
     assert found.tolist() == close(expected.tolist(), 1e-10)
 
 

@@ -30,6 +30,8 @@ def checked(text):
 
 
 class Writer:
+    dependent_at_exact_ages = 0.05
+
     def __init__(self, random, lives=None, moves=MOVES, woolhouse=False, quick=False):
         """`quick` leaves out what takes the engine longest: `SLOW`, and `reserve` in endless or immediate claims."""
         self.random, self.moves, self.quick = random, moves, quick
@@ -87,7 +89,9 @@ class Writer:
         return self.pick(made if self.chance(0.35) else plain)
 
     def _transitions(self):
-        dependent = self.chance(0.05 if any(age % 1 for age in self.ages.values()) else 0.5)
+        dependent = self.chance(
+            self.dependent_at_exact_ages if any(age % 1 for age in self.ages.values()) else 0.5
+        )
         self.lines.append(f"decrements {'dependent' if dependent else 'independent'}")
 
         def add(name, life, source, target):

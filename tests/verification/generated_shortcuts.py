@@ -13,6 +13,7 @@ from verification import generated_books as books
 from verification.generated_products import RESERVES, Writer, checked
 
 from productdsl import ProductError
+from productdsl.compiler.integrals import has_integrals
 from productdsl.engine import profits, solving
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.shortcuts.direct_sums import has_direct_sums
@@ -61,6 +62,8 @@ def counting(counts):
 
 
 class ExactWriter(Writer):
+    dependent_at_exact_ages = 0.2
+
     def _life(self, name):
         self.ages[name], self.events[name], self.states[name] = 40.5, ["death"], ["alive", "alive", "dead"]
         age = {"x": "entry", "y": "other", "z": "entry + 2.2"}[name]
@@ -108,6 +111,11 @@ class ExactWriter(Writer):
             amount = self.pick([*RESERVES, "by_year(0, 50%, 90%) * max(reserve, 0)", "max(premiums_paid, reserve)",
                                 "min(reserve, 5 * factor) + P", "if reserve > 1 then 1 else 0"])  # fmt: skip
             return f"{kind} {amount} {self.claim_on_reserve()}"
+        if self.chance(0.12):
+            amount = self.pick(
+                ["premiums_paid", "premiums_paid(3%)", "(if t < 2 then premiums_paid else 1)", "1"]
+            )
+            return f"{kind} {amount} on death of x {self.window()} paid immediately"
         if self.chance(0.15):
             amount = self.pick(["factor", "(1 + rate) ^ t", "max(factor, 3 - t)"])
             return f"{kind} {amount} {self.pick([self.series, self.single, self.claim])()}"
@@ -171,7 +179,7 @@ def cashflow_disagreements(seed, text, policies, counts):
         checked(text),
         Order(("0",), {"P": 0.7}, dict.fromkeys(policies.columns, "number"), period=period, start=start),
     )
-    if not has_direct_sums(job.contract) or job.contract.uses_reserve:
+    if not (has_integrals(job.contract) or has_direct_sums(job.contract)) or job.contract.uses_reserve:
         return []
     quickly = job.value(ValidPolicies(policies), 0).cashflows
     with general_path_only():

@@ -276,8 +276,9 @@ class FlowSums:
             knots = [each for each in knots if np.ndim(collapsed(each % YEAR)) == 0]
         ticks = distinct_ticks(knots)
         longest = np.diff(ticks, axis=0, append=ticks[:1] + YEAR).max() if self._is_integral else YEAR
-        is_monthly = plan.needs.sparing and not self.by_moments and longest <= MONTH
-        nodes = quadrature.FEW_NODES if is_monthly else quadrature.NODES
+        takes_whole_steps = not (self.by_moments or any(each.is_at_nodes for each in self._dates))
+        few_will_do = plan.needs.sparing and takes_whole_steps and longest <= MONTH
+        nodes = quadrature.FEW_NODES if few_will_do else quadrature.NODES
         if isinstance(dates, SingleDate) and not self._premiums:
             return Pattern(ticks, dates.start // YEAR, 1, nodes)
         last = min(int(self.stop.max()), self.lifetimes.last) // YEAR
