@@ -200,6 +200,5 @@ def by_length(reader: MeasureReader, point: Whole, budget: int) -> Iterator[Whol
     end = len(order)
     while end > 0:
         start = max(0, end - max(64, budget // (int(lengths[point[order[end - 1]]]) * width)))
-        group = order[start:end]
-        yield group[in_order(point[group])]
+        yield order[start:end]
         end = start

@@ -34,6 +34,7 @@ from productdsl.engine.numerics.arrays import (
     gatherer,
     pick,
 )
+from productdsl.engine.numerics.groups import in_order
 from productdsl.engine.numerics.policy_errors import among
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.payments import date_paid
@@ -311,7 +312,7 @@ def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], S
         sound = np.flatnonzero(~recursion.in_doubt[point])
         # One step is too little work to share among threads.
         for group in by_length(reader, point[sound], BUDGET // len(contract.reserve_summands)):
-            some = sound[group]
+            some = sound[group[in_order(point[sound[group]])]]
             own = some if rows is None else rows[some]
             with among(some, len(point)):
                 figures = work(Pass(recursion, inputs.take(own), point[some]), own)
