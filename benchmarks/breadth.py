@@ -14,7 +14,7 @@ from real_products import REAL
 import productdsl
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import depends_on
-from productdsl.engine.inputs import Inputs
+from productdsl.engine.figures import PolicyInputs
 from productdsl.pricing.load import load_product
 from productdsl.pricing.run import quote
 from productdsl.pricing.solve_unknown import default_values
@@ -49,7 +49,7 @@ def policies_for(path: Path, count: int) -> tuple[pd.DataFrame, list[str]]:
     if "age_at_entry" in columns:
         # Its rates go by age and by policy year, which needs whole ages.
         columns["age_at_entry"] = np.floor(columns["age_at_entry"])
-    inputs = Inputs(count, default.solved | columns, default_values(default.product))
+    inputs = PolicyInputs(count, default.solved | columns, default_values(default.product))
     ends = [np.inf if flow.end is None else inputs.number(flow.end) for flow in contract.flows]
     longest = min(default.values(Values(contract).measure("horizon"))[0], LATEST_VALUATION)
     columns["held"] = random.uniform(0, 0.9, count) * np.minimum(reduce(np.maximum, ends), longest)

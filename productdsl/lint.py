@@ -15,7 +15,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, in_fi
 from productdsl.engine.expected_cashflows import Row
 from productdsl.language import statements as s
 from productdsl.language.builtins import LABELLED, Query, query
-from productdsl.language.expressions import InState, Name, UnresolvedCall, contains, walk
+from productdsl.language.expressions import AgeOf, Balance, InState, Name, UnresolvedCall, contains, walk
 from productdsl.messages import Message
 from productdsl.pricing.run import Run, quote
 from productdsl.syntax.allow_comments import unsilenced
@@ -65,7 +65,7 @@ def _lives_in(part: object) -> Iterator[str | None]:
     match part:
         case s.Event(lives=()):
             yield None
-        case InState(life):
+        case InState(life) | AgeOf(life):
             yield life
         case s.Event(lives=lives):
             yield from (each.name for each in lives)
@@ -89,12 +89,17 @@ def _mentioned(statement: s.Node) -> set[str]:
         for node in nodes
         if isinstance(node, UnresolvedCall) and node.function in LABELLED
     }
-    return {node.name for node in nodes if isinstance(node, Name) and id(node) not in labels}
+    functions = {node.function for node in nodes if isinstance(node, UnresolvedCall)}
+    names = {node.name for node in nodes if isinstance(node, Name) and id(node) not in labels}
+    own = statement.parameters if isinstance(statement, s.Definition) else ()
+    return functions | (names - {each.name for each in own})
 
 
 def _holds_query(product: CheckedProduct, definition: s.Definition) -> bool:
-    resolved = product.resolver.fresh(product.resolver.names, []).resolve(definition.value).expression
-    return contains(resolved, Query)
+    resolved = product.resolver.fresh(product.resolver.names, []).definition(definition).expression
+    return contains(resolved, Query) or any(
+        isinstance(node, Balance) and node.time for node in walk(resolved)
+    )
 
 
 def doubtful_contract(run: Run) -> Iterator[Diagnostic]:

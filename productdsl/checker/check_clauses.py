@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from productdsl.checker import places
 from productdsl.checker.checked_product import Clauses, Life, Transition, dependent_group
@@ -11,22 +11,65 @@ from productdsl.diagnostics import Span, warning
 from productdsl.language import builtins
 from productdsl.language import rates as r
 from productdsl.language import statements as s
-from productdsl.language.expressions import ZERO, Expression, InState, Name, contains, walk
+from productdsl.language.expressions import (
+    ONE,
+    ZERO,
+    AgeOf,
+    Balance,
+    Expression,
+    InState,
+    Name,
+    Variable,
+    call,
+    contains,
+    rewrite,
+    walk,
+)
 from productdsl.messages import Message, say
 from productdsl.syntax.grammar import KEYWORDS
-from productdsl.syntax.printer import PRECEDENCE, expression_text
+
+Timing = TypeVar("Timing", bound=s.Node)
+ATTAINED_AGE = Variable("attained_age")
+YEARS_DONE = call("-", Variable("year"), ONE)
 
 
 def checked(resolver: Resolver, expression: Expression, wanted: str, place: places.Place) -> Expression:
     resolved = resolver.expect(expression, wanted).expression
-    resolver.diagnostics += places.misplaced(resolved, place)
+    resolver.diagnostics += places.misplaced(resolved, place, resolver.names.notional)
     return resolved
 
 
-def _checked_rates(resolver: Resolver, expression: Expression) -> r.Rates:
-    rates = checked(resolver, expression, "mortality", places.FIXED)
-    assert isinstance(rates, r.Rates)
-    return rates
+def _is_read_at_each_move(rates: Expression) -> bool:
+    """Whether they need more than the policy year."""
+    match rates:
+        case r.YearlyRate(formula):
+            return any(places.misplaced(formula, places.YEARLY_RATE))
+        case r.Chosen(condition, first, second):
+            return any(places.misplaced(condition, places.FIXED)) or any(
+                map(_is_read_at_each_move, (first, second))
+            )
+        case r.Scaled(inner, factor):
+            return any(places.misplaced(factor, places.FACTOR)) or _is_read_at_each_move(inner)
+        case _:
+            return False
+
+
+def _as_number(rates: Expression) -> Expression:
+    """The rate for the policy year."""
+    match rates:
+        case r.YearlyRate(formula):
+            return formula
+        case r.Chosen(condition, first, second):
+            return call("if", condition, _as_number(first), _as_number(second), span=rates.span)
+        case r.Scaled(inner, factor) if _is_read_at_each_move(rates):
+            rate = _as_number(inner)
+            if r.is_force(inner):
+                return call("-", ONE, call("^", call("-", ONE, rate), factor), span=rates.span)
+            return call(
+                "if", call("==", rate, ONE), ONE, call("min", ONE, call("*", factor, rate)), span=rates.span
+            )
+        case _:
+            return replace(builtins.BUILT_INS["rate_at"].node((rates, ATTAINED_AGE)), span=rates.span)
 
 
 class ClauseChecker:
@@ -35,8 +78,8 @@ class ClauseChecker:
         self._names = resolver.names
         self._statements = statements
         self._span = span
-        ages = (each.age for each in statements if isinstance(each, s.Life))
-        self._ages = tuple(dict.fromkeys(expression_text(age, level=PRECEDENCE["+"]) for age in ages))
+        lives = (each for each in statements if isinstance(each, s.Life))
+        self._ages = {each.name.name: checked(resolver, each.age, "number", places.FIXED) for each in lives}
 
     def clauses(self) -> Clauses:
         """Where a basis repeats an assumption of the product, the later statement holds."""
@@ -61,13 +104,72 @@ class ClauseChecker:
         self._check_decrements([*deaths, *others], methods.get("decrements"))
         for transition in (*deaths, *others):
             self._check_closed(transition)
+        flows = [self._flow(each, others) for each in statements if isinstance(each, s.Flow)]
         return Clauses(
             lives,
             (*deaths, *others),
             interests[-1] if interests else s.Interest(ZERO, "effective", span=self._span),
             methods.get("fractional"),
             methods.get("decrements") == "dependent",
-            tuple(self._flow(each, others) for each in statements if isinstance(each, s.Flow)),
+            tuple(each for each in flows if each.kind != "notional"),
+            tuple(each for each in flows if each.kind == "notional"),
+            tuple(self._account(each) for each in statements if isinstance(each, s.Account)),
+            tuple(self._movement(each) for each in statements if isinstance(each, s.Movement)),
+        )
+
+    def _amount(self, amount: Expression, place: places.Place) -> Expression:
+        return self._with_ages(checked(self._resolver, amount, "number", place))
+
+    def _with_ages(
+        self, expression: Expression, elapsed: Expression = YEARS_DONE, has_own: bool = False
+    ) -> Expression:
+        """Writes `attained_age` out, but for the life whose rates these are."""
+
+        def change(node: Expression) -> Expression | None:
+            if isinstance(node, r.Rates):
+                within = Variable("t") if isinstance(node, r.Force) else YEARS_DONE
+                return node.with_parts(
+                    tuple(self._with_ages(each, within, has_own=True) for each in node.parts)
+                )
+            if isinstance(node, AgeOf):
+                return call("+", self._ages[node.life], elapsed, span=node.span)
+            if node != ATTAINED_AGE or has_own:
+                return None
+            if len(self._ages) == 1:
+                return change(AgeOf(*self._ages, span=node.span))
+            cause = Message("product.whose_age", choices=(f"of {life}" for life in self._ages))
+            return self._resolver.fault(
+                cause if self._ages else Message("product.age_without_life"), node.span
+            ).expression
+
+        return rewrite(expression, change)
+
+    def _rates(self, written: Expression, is_jump: bool = False, is_share: bool = False) -> r.Rates:
+        rates = self._resolver.expect(written, "number" if is_share else "mortality").expression
+        if is_share or (is_jump and _is_read_at_each_move(rates)):
+            rates = r.ReadAtEachMove(rates if is_share else _as_number(rates), span=rates.span)
+        self._resolver.diagnostics += places.misplaced(rates, places.FIXED, self._names.notional)
+        rates = self._with_ages(rates)
+        assert isinstance(rates, r.Rates)
+        return rates
+
+    def _account(self, account: s.Account) -> s.Account:
+        opening = self._amount(account.opening, places.OPENING)
+        declared = [each.name for each in self._statements if isinstance(each, s.Account)]
+        earlier = {each.name for each in declared[: declared.index(account.name)]}
+        for node in walk(opening):
+            if isinstance(node, Balance) and node.account not in earlier:
+                self._resolver.fault(Message("product.account_not_open", name=node.account), node.span)
+        return replace(account, opening=opening)
+
+    def _movement(self, movement: s.Movement) -> s.Movement:
+        accounts = [each.name.name for each in self._statements if isinstance(each, s.Account)]
+        if movement.account.name not in accounts:
+            self._resolver.missing("account", movement.account.name, movement.account.span, accounts)
+        return replace(
+            movement,
+            amount=self._amount(movement.amount, places.MOVEMENT),
+            when=self._when(movement.when, []),
         )
 
     def _status(self, status: Expression | None) -> Expression | None:
@@ -79,8 +181,7 @@ class ClauseChecker:
         return life.name in self._names.life_states
 
     def _life(self, life: s.Life) -> Life:
-        age = checked(self._resolver, life.age, "number", places.FIXED)
-        return Life(life.name, age, _checked_rates(self._resolver, life.mortality), span=life.span)
+        return Life(life.name, self._ages[life.name.name], self._rates(life.mortality), span=life.span)
 
     def _method(self, method: s.Method) -> Any:
         choices, choice = builtins.METHODS[method.subject], method.choice
@@ -108,9 +209,13 @@ class ClauseChecker:
                 fault(cause, transition.span)
             elif transition.name.name == "death" and target.name != "dead":
                 fault(Message("product.death_not_to_dead"), target.span)
-        rates, status = _checked_rates(self._resolver, transition.rates), self._status(transition.status)
-        name, life, period = transition.name, transition.life, transition.period
-        return Transition(name, life, source, target, rates, period, status, span=transition.span)
+        parts: dict[str, Any] = {
+            "rates": self._rates(transition.rates, transition.is_jump, transition.date is not None),
+            "status": self._status(transition.status),
+            "date": transition.date and self._time(transition.date),
+            "window": transition.window and self._when(transition.window, []),
+        }
+        return Transition(**(vars(transition) | parts))
 
     def _check_closed(self, transition: Transition) -> None:
         """A last rate of 1 suits a death. Elsewhere `closed` is nearly always meant to stop the rates."""
@@ -138,7 +243,11 @@ class ClauseChecker:
     def _check_decrements(self, transitions: list[Transition], method: str | None) -> None:
         sources = [(each.life, each.source) for each in transitions]
         for index, transition in enumerate(transitions):
-            rivals = [each for each in transitions[: index + 1] if (each.life, each.source) == sources[index]]
+            rivals = [
+                each
+                for each in transitions[: index + 1]
+                if (each.life, each.source) == sources[index] and not each.date
+            ]
             if method is None and len(rivals) > 1 and not all(r.is_force(each.rates) for each in rivals):
                 cause = Message("product.decrements_unstated", source=transition.source.name)
                 self._resolver.fault(cause, transition.span)
@@ -149,7 +258,9 @@ class ClauseChecker:
     def _check_dependent(self, transition: s.Transition, moves_on: bool) -> None:
         if transition.status is not None:
             self._resolver.fault(Message("product.dependent_with_while"), transition.span)
-        elif transition.period is None and moves_on:
+        elif transition.window or isinstance(transition.rates, r.ReadAtEachMove):
+            self._resolver.fault(Message("product.dependent_within_year"), transition.span)
+        elif not transition.is_jump and moves_on:
             cause = Message("product.dependent_in_mid_year", target=transition.target.name)
             self._resolver.fault(cause, transition.span)
 
@@ -189,7 +300,9 @@ class ClauseChecker:
         place = places.SINGLE_AMOUNT if isinstance(when, s.Single) else places.AMOUNT
         place = places.EARLY_CLAIM if s.is_paid_at_start(when) else place
         place = places.PREMIUM if flow.kind == "premium" else place
-        amount = checked(self._resolver, flow.amount, "number", place._replace(ages=self._ages))
+        amount = self._amount(flow.amount, places.NOTIONAL if flow.kind == "notional" else place)
+        if flow.kind == "notional" and not flow.name:
+            self._resolver.fault(Message("product.notional_unnamed"), flow.span)
         when = self._when(when, transitions)
         if isinstance(when, s.Single) and when.before_issue and flow.kind != "expense":
             self._resolver.fault(Message("product.before_issue"), when.span)
@@ -197,7 +310,7 @@ class ClauseChecker:
             self._check_status(when, when.status)
         return replace(flow, amount=amount, when=when)
 
-    def _when(self, when: s.When, transitions: list[Transition]) -> s.When:
+    def _when(self, when: Timing, transitions: list[Transition]) -> Timing:
         parts: dict[str, Any] = {}
         for name, part in vars(when).items():
             match part:
@@ -229,7 +342,7 @@ class ClauseChecker:
 
 def fractional_words(clauses: Clauses) -> str:
     """The method in use for any policy, whichever mortality its inputs choose. Empty if there is no life."""
-    forces = {r.is_force(each.rates) for each in clauses.transitions if each.period is None}
+    forces = {r.is_force(each.rates) for each in clauses.transitions if not each.is_jump}
     if not forces:
         return ""
     if clauses.fractional:

@@ -112,8 +112,8 @@ class _Checker:
 
     def _clauses(self, resolver: Resolver, statements: Sequence[s.Statement]) -> Clauses:
         clauses = ClauseChecker(resolver, statements, self._span).clauses()
-        for transition in clauses.transitions:
-            for node in walk(transition.rates):
+        for expression in (each for statement in clauses.statements for each in s.expressions_in(statement)):
+            for node in walk(expression):
                 if isinstance(node, r.Table):
                     self._check_table(node)
         return clauses
@@ -149,10 +149,16 @@ class _Checker:
         for name, definition in self._resolver.lets.items():
             if name in self._names.inputs and name not in inputs:
                 self._resolver.fault(Message("product.unknown_is_let", name=name), definition.span)
+        for solve in (each for each in self._own if isinstance(each, s.Solve)):
+            if solve.name.name in self._names.accounts:
+                self._resolver.fault(Message("product.twice.name", name=solve.name.name), solve.name.span)
         for name, basis in self._bases.by_name.items():
             for unknown in _lets(basis.statements).keys() & (self._names.inputs.keys() - inputs.keys()):
                 cause = Message("product.basis_sets_unknown", name=name)
                 self._resolver.fault(cause, _lets(basis.statements)[unknown].span)
+            for account in sorted(_lets(basis.statements).keys() & self._names.accounts):
+                cause = Message("product.basis_sets_account", name=account)
+                self._resolver.fault(cause, _lets(basis.statements)[account].span)
         return inputs
 
     def _input_type(self, name: Name) -> str:
@@ -187,7 +193,7 @@ class _Checker:
 
     def _profit_test(self, test: s.ProfitTest) -> s.ProfitTest:
         resolver = self._resolver
-        if test.basis.name not in self._names.bases:
+        if test.basis and test.basis.name not in self._names.bases:
             resolver.missing("basis", test.basis.name, test.basis.span, list(self._names.bases))
         holding = test.holding and checked(resolver, test.holding, "number", places.HOLDING)
         return replace(

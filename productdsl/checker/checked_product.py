@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from productdsl.checker import places
 from productdsl.checker.resolver import Names, Resolver
@@ -34,10 +35,29 @@ class Clauses:
     fractional: Fractional | None
     dependent_rates: bool
     flows: tuple[s.Flow, ...]
+    notional: tuple[s.Flow, ...]
+    accounts: tuple[s.Account, ...]
+    movements: tuple[s.Movement, ...]
+
+    @property
+    def statements(self) -> tuple[s.Node, ...]:
+        return (
+            *self.lives,
+            *self.transitions,
+            self.interest,
+            *self.flows,
+            *self.notional,
+            *self.accounts,
+            *self.movements,
+        )
+
+    def with_statements(self, change: Callable[[Any], Any]) -> "Clauses":
+        parts = ("lives", "transitions", "flows", "notional", "accounts", "movements")
+        changed: Any = {part: tuple(map(change, getattr(self, part))) for part in parts}
+        return replace(self, interest=change(self.interest), **changed)
 
     def with_expressions(self, change: Callable[[Expression], Expression]) -> "Clauses":
-        parts = ("lives", "transitions", "interest", "flows")
-        return replace(self, **{part: s.with_expressions(getattr(self, part), change) for part in parts})
+        return self.with_statements(lambda each: s.with_expressions(each, change))
 
     def together(self, index: int) -> tuple[int, ...]:
         """The transitions whose rates are dependent with one's, itself included."""
@@ -45,7 +65,7 @@ class Clauses:
 
 
 def dependent_group(transitions: Sequence[s.Transition], index: int) -> tuple[int, ...]:
-    """A dependent rate is a chance for a whole year, so a move at the end of a shorter period is in no group."""
+    """A dependent rate is a chance for a whole year, so a move at any other moment is in no group."""
     own = transitions[index]
     rivals = (at for at, each in enumerate(transitions) if (each.life, each.source) == (own.life, own.source))
     group = tuple(at for at in rivals if not transitions[at].is_within_year)
@@ -90,10 +110,7 @@ class CheckedProduct:
         ]
         for clauses in (self.clauses, *self.bases.values()):
             statements += [
-                *clauses.lives,
-                *clauses.transitions[len(clauses.lives) :],
-                clauses.interest,
-                *clauses.flows,
+                each for each in clauses.statements if each not in clauses.transitions[: len(clauses.lives)]
             ]
         written = (each for statement in statements if statement for each in s.expressions_in(statement))
         return tuple(

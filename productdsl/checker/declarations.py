@@ -11,6 +11,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.files.text_encoding import read_text
 from productdsl.language import statements as s
 from productdsl.language.builtins import FLOW_GROUPS
+from productdsl.language.expressions import Name
 from productdsl.messages import Message
 from productdsl.syntax.grammar import KEYWORDS, spelled
 from productdsl.syntax.parser import Parsed, parse_statements
@@ -90,10 +91,14 @@ def declared_names(statements: Sequence[s.Statement], broken: Sequence[Span]) ->
             names.in_doubt.update(re.findall(spelled(r"\b<TO>\s+(\w+)"), piece.text))
     lives = [each for each in statements if isinstance(each, s.Life)]
     transitions = [each for each in statements if isinstance(each, s.Transition)]
-    if len(lives) > limits.LIVES:
-        raise error(Message("product.too_many_lives", limit=limits.LIVES), lives[limits.LIVES].span)
-    if len(transitions) > limits.TRANSITIONS:
-        raise error(Message("product.too_many_transitions", limit=limits.TRANSITIONS), transitions[-1].span)
+    for counted, limit, cause in (
+        (s.Life, limits.LIVES, "product.too_many_lives"),
+        (s.Transition, limits.TRANSITIONS, "product.too_many_transitions"),
+        (s.Account, limits.ACCOUNTS, "product.too_many_accounts"),
+        (s.Movement, limits.MOVEMENTS, "product.too_many_movements"),
+    ):
+        if extra := [each for each in statements if isinstance(each, counted)][limit:]:
+            raise error(Message(cause, limit=limit), extra[0].span)
     for life in lives:
         own = [each for each in transitions if each.life == life.name]
         states = tuple(dict.fromkeys(["active", "dead", *(each.target.name for each in own)]))
@@ -104,8 +109,12 @@ def declared_names(statements: Sequence[s.Statement], broken: Sequence[Span]) ->
         match statement:
             case s.Definition(name, is_input=True):
                 names.inputs[name.name] = "unknown"
-            case s.Flow(name=name) if name:
+            case s.Flow(kind, name) if name:
                 names.flows.add(name.name)
+                if kind == "notional":
+                    names.notional.add(name.name)
+            case s.Account(name) | s.Movement(name=name) if name:
+                names.accounts.add(name.name)
             case s.ProfitTest():
                 names.has_profit_test = True
             case _:
@@ -117,13 +126,13 @@ def declared_names(statements: Sequence[s.Statement], broken: Sequence[Span]) ->
 def if_repeated(statement: s.Statement) -> Message | None:
     """The fault of a second statement that settles what this one does. None if there may be several."""
     match statement:
-        case s.Definition(name):
+        case s.Definition(name) | s.Account(name) | s.Movement(name=Name() as name):
             return Message("product.twice.name", name=name.name)
         case s.Life(name):
             return Message("product.twice.life", name=name.name)
         case s.Flow(name=name) if name:
             return Message("product.twice.flow", name=name.name)
-        case s.Transition(name, life, source, target, status=None):
+        case s.Transition(name, life, source, target, status=None, date=None, window=None):
             return Message(
                 "product.twice.transition",
                 name=name.name,
@@ -143,7 +152,15 @@ def if_repeated(statement: s.Statement) -> Message | None:
             return Message("product.twice.unknown")
         case s.ProfitTest():
             return Message("product.twice.profit_test")
-        case s.Flow() | s.Transition() | s.Requirement() | s.Basis() | s.Test() | s.Expectation():
+        case (
+            s.Flow()
+            | s.Movement()
+            | s.Transition()
+            | s.Requirement()
+            | s.Basis()
+            | s.Test()
+            | s.Expectation()
+        ):
             return None
     assert_never(statement)
 
@@ -155,6 +172,10 @@ def repeated(statements: Sequence[s.Statement]) -> Iterator[Diagnostic]:
         if cause and first.setdefault(cause, statement) is not statement:
             message = Message("product.first_given_at", place=first[cause].span.place)
             yield Diagnostic(cause, statement.span, message)
+        if isinstance(statement, s.Definition):
+            names = [each.name for each in statement.parameters]
+            for twice in (each for at, each in enumerate(statement.parameters) if each.name in names[:at]):
+                yield Diagnostic(Message("product.twice.name", name=twice.name), twice.span)
         if isinstance(statement, s.Flow) and statement.name and statement.name.name in FLOW_GROUPS:
             message = Message("product.flow_named_as_group", name=statement.name.name)
             yield Diagnostic(message, statement.name.span)
@@ -163,7 +184,7 @@ def repeated(statements: Sequence[s.Statement]) -> Iterator[Diagnostic]:
 def absent(statements: Sequence[s.Statement], span: Span) -> Iterator[Diagnostic]:
     kinds = {type(statement) for statement in statements}
     nothing = Message("product.pays_nothing")
-    if not kinds & {s.Flow, s.Life}:
+    if not kinds & {s.Flow, s.Life, s.Account}:
         yield Diagnostic(nothing, span)
         return
     if s.Flow not in kinds:

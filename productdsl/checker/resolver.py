@@ -1,8 +1,10 @@
 """Resolves the names in an expression and works out its type. A `let` is replaced by what it stands for."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from productdsl import limits
@@ -11,6 +13,8 @@ from productdsl.language import builtins
 from productdsl.language import rates as r
 from productdsl.language.builtins import BUILT_INS, VARIABLES, Type, usage
 from productdsl.language.expressions import (
+    AgeOf,
+    Balance,
     Call,
     Compound,
     Expression,
@@ -47,6 +51,9 @@ class Names:
     exits: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """Each life's states, other than `dead`, that nobody leaves."""
     flows: set[str] = field(default_factory=set)
+    notional: set[str] = field(default_factory=set)
+    accounts: set[str] = field(default_factory=set)
+    """With the labels of their movements."""
     bases: dict[str, "Resolver"] = field(default_factory=dict)
     has_profit_test: bool = False
     in_doubt: set[str] = field(default_factory=set)
@@ -70,7 +77,9 @@ class Resolver:
         self._replaced = replaced or {}
         self._done: dict[int, Typed] = {}
         self._open: list[Definition] = []
-        self._level = 0
+        self._level = self._calls = 0
+        self._arguments: Mapping[str, Typed] = {}
+        """Of the function whose body is being resolved."""
 
     def fresh(self, names: Names, diagnostics: list[Diagnostic]) -> "Resolver":
         return Resolver(names, self.lets, diagnostics, self._replaced)
@@ -99,6 +108,10 @@ class Resolver:
                     return self._name(expression)
                 case InState():
                     return self._state(expression)
+                case AgeOf(life):
+                    if life not in self.names.life_states:
+                        return self.missing("life", life, expression.span, list(self.names.life_states))
+                    return Typed(expression, "number")
                 case Call():
                     return self._operation(expression)
                 case UnresolvedCall():
@@ -110,18 +123,36 @@ class Resolver:
         finally:
             self._level -= 1
 
-    def definition(self, definition: Definition) -> Typed:
+    def definition(self, definition: Definition, arguments: Sequence[Typed] = ()) -> Typed:
+        """With no `arguments`, a function is checked for any."""
         if any(definition is each for each in self._open):
-            chain = " → ".join(each.name.name for each in [*self._open, definition])
-            cause = Message("product.circle", name=definition.name.name, chain=chain)
+            names = " → ".join(each.name.name for each in [*self._open, definition])
+            cause = Message("product.circle", name=definition.name.name, chain=names)
             return self.fault(cause, definition.name.span)
         if len(self._open) >= limits.LET_CHAIN:
             raise error(Message("product.let_chain", limit=limits.LET_CHAIN), definition.name.span)
-        if id(definition) not in self._done:
+        if id(definition) not in self._done or definition.parameters:
+            given = chain(arguments, repeat(Typed(Number(0.0), "unknown")))
             self._open.append(definition)
-            self._done[id(definition)] = self.resolve(definition.value)
+            with self._given(dict(zip((each.name for each in definition.parameters), given, strict=False))):
+                self._done[id(definition)] = self.resolve(definition.value)
             self._open.pop()
         return self._done[id(definition)]
+
+    @contextmanager
+    def _given(self, arguments: Mapping[str, Typed]) -> Iterator[None]:
+        outer, self._arguments = self._arguments, arguments
+        try:
+            yield
+        finally:
+            self._arguments = outer
+
+    def _let(self, name: str) -> Definition | None:
+        # Inside a basis's own `let rate = rate + 1%`, the name still means the product's.
+        replacement = self._replaced.get(name)
+        if replacement and not (self._open and self._open[-1] is replacement):
+            return replacement
+        return self.lets.get(name)
 
     def _fit(self, typed: Typed, wanted: str, span: Span | None) -> Typed:
         if wanted == "mortality" and typed.type != "mortality":
@@ -145,16 +176,20 @@ class Resolver:
 
     def _name(self, node: Name) -> Typed:
         name = node.name
+        if name in self._arguments:
+            return self._arguments[name]
         self.used.add(name)
-        if name in VARIABLES and (name in self.lets or name in self.names.inputs):
+        if name in VARIABLES and (
+            name in self.lets or name in self.names.inputs or name in self.names.accounts
+        ):
             cause = Message("product.hidden_name", name=name)
             self.diagnostics.append(warning("hidden-name", cause, node.span))
-        # Inside a basis's own `let rate = rate + 1%`, the name still means the product's.
-        replacement = self._replaced.get(name)
-        if replacement and not (self._open and self._open[-1] is replacement):
-            return self.definition(replacement)
-        if name in self.lets:
-            return self.definition(self.lets[name])
+        if let := self._let(name):
+            if let.parameters:
+                return self.fault(Message("product.needs_arguments", name=name, usage=_usage(let)), node.span)
+            return self.definition(let)
+        if name in self.names.accounts:
+            return Typed(Balance(name, span=node.span), "number")
         if name in self.names.inputs:
             return Typed(node, self.names.inputs[name])
         if name in VARIABLES:
@@ -178,6 +213,7 @@ class Resolver:
             *(name for name, each in BUILT_INS.items() if each.needs_no_arguments),
             *self.lets,
             *self.names.inputs,
+            *sorted(self.names.accounts),
         ]
         declare = Message("product.declare", name=name)
         return self.fault(Message("product.undefined", name=name), span, did_you_mean(name, known) or declare)
@@ -211,10 +247,34 @@ class Resolver:
             return Message("syntax.write", text=PORTUGUESE[name.casefold()])
         if re.fullmatch(r"[DNSCMRAaäldqp]_?x", name):
             return Message("product.no_commutation")
-        return did_you_mean(name, BUILT_INS)
+        return did_you_mean(name, [*BUILT_INS, *(key for key, each in self.lets.items() if each.parameters)])
+
+    def _own_function(self, node: UnresolvedCall, function: Definition) -> Typed:
+        self.used.add(node.function)
+        self._calls += 1
+        if self._calls > limits.FUNCTION_CALLS:
+            raise error(Message("product.too_many_calls", limit=limits.FUNCTION_CALLS), node.span)
+        if extra := len(node.arguments) - len(function.parameters):
+            return self._misused(
+                node, "too_many_arguments" if extra > 0 else "too_few_arguments", _usage(function)
+            )
+        return self.definition(function, [self.resolve(each) for each in node.arguments])
 
     def _call(self, node: UnresolvedCall) -> Typed:
+        if (let := self._let(node.function)) and let.parameters:
+            return self._own_function(node, let)
+        if node.function in self.names.accounts:
+            if node.arguments[1:]:
+                return self._misused(node, "too_many_arguments", f"{node.function}(T)")
+            return _combined(
+                Balance(node.function).with_parts,
+                node.span,
+                [self.expect(node.arguments[0], "number")],
+                "number",
+            )
         entry = BUILT_INS.get(node.function)
+        if entry is None and node.function in self.names.in_doubt:
+            return Typed(Number(0.0, span=node.span), "unknown")
         if entry is None:
             cause = Message("product.no_function", function=node.function)
             return self.fault(cause, node.span, self._function_help(node.function))
@@ -238,8 +298,8 @@ class Resolver:
             return self._misused(node, "too_few_arguments")
         return _combined(entry.node, node.span, parts, entry.gives)
 
-    def _misused(self, node: UnresolvedCall, cause: str) -> Typed:
-        help = decimal_comma_help(node.span) or Message("syntax.write", text=usage(node.function))
+    def _misused(self, node: UnresolvedCall, cause: str, written: str | None = None) -> Typed:
+        help = decimal_comma_help(node.span) or Message("syntax.write", text=written or usage(node.function))
         return self.fault(Message(f"product.misused.{cause}", function=node.function), node.span, help)
 
     def _flows(self, node: Expression) -> Typed:
@@ -256,7 +316,9 @@ class Resolver:
             return self.fault(Message("product.takes_basis", function=node.function), basis.span)
         if basis.name not in self.names.bases:
             return self.missing("basis", basis.name, basis.span, list(self.names.bases))
-        inner = (self.names.bases[basis.name] if node.function == "under" else self).expect(query, "number")
+        resolver = self.names.bases[basis.name] if node.function == "under" else self
+        with resolver._given(self._arguments):
+            inner = resolver.expect(query, "number")
         tests_profit = calls_any(inner.expression, *builtins.PROFIT_QUERIES)
         if node.function == "on_experience" and inner.type != "unknown" and not tests_profit:
             return self.fault(Message("product.experience_without_profit", basis=basis.name), node.span)
@@ -266,6 +328,10 @@ class Resolver:
             [Typed(Text(basis.name, span=basis.span), "text"), inner],
             "number",
         )
+
+
+def _usage(function: Definition) -> str:
+    return f"{function.name.name}({', '.join(each.name for each in function.parameters)})"
 
 
 def _operator_types(operator: str, given: list[Type]) -> tuple[list[Type], Type]:

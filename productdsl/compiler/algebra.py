@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Literal
+from typing import Literal, cast
 
 from productdsl.compiler.nodes import Binding, Refusal, Root, Sum, depends_on
 from productdsl.diagnostics import Span
@@ -81,6 +81,11 @@ def linear_in(name: str, expression: Expression) -> Linear | None:
     def free(part: Expression) -> bool:
         return name not in depends_on(part)
 
+    def constant(part: Expression) -> Expression | None:
+        """The unknown may cancel within it, as it does in a net reserve."""
+        parts = linear_in(name, part)
+        return parts[0] if parts and parts[1] == ZERO else None
+
     def combined(build: Callable[..., Expression], *operands: Expression) -> Linear | None:
         split = [linear_in(name, operand) for operand in operands]
         parts = [each for each in split if each is not None]
@@ -95,21 +100,24 @@ def linear_in(name: str, expression: Expression) -> Linear | None:
             return ZERO, ONE
         case Call("+" | "-" | "balance" | "negative" as function, operands):
             return combined(_ADDITIVE[function], *operands)
-        case Call("*", (left, right)) if free(left):
-            return combined(lambda part: multiply(left, part), right)
-        case Call("*", (left, right)) if free(right):
-            return combined(lambda part: multiply(part, right), left)
         case Call("*", (left, right)):
+            first, second = linear_in(name, left), linear_in(name, right)
+            if first and second and ZERO in (first[1], second[1]):
+                slope = add(multiply(first[0], second[1]), multiply(first[1], second[0]))
+                return multiply(first[0], second[0]), slope
             cancelled = _cancelled(name, left, right) or _cancelled(name, right, left)
             return linear_in(name, cancelled) if cancelled else None
         case Call("/", (top, bottom)) if free(bottom):
             return combined(lambda part: ZERO if part == ZERO else divide(part, bottom, expression.span), top)
-        case Call("if", (condition, *branches)) if free(condition):
-            return combined(lambda first, second: choose(condition, first, second), *branches)
+        case Call("if", (condition, *branches)):
+            fixed = constant(condition)
+            return combined(partial(choose, fixed), *branches) if fixed else None
         case Call("require", (condition, message, value)) if free(condition):
             return combined(
                 lambda part: call("require", condition, message, part, span=expression.span), value
             )
+        case Call(_, operands) if None not in (constants := tuple(map(constant, operands))):
+            return expression.with_parts(cast("tuple[Expression, ...]", constants)), ZERO
         case Binding(_, value, body) if free(value):
             return combined(lambda part: replace(expression, body=part), body)
         case Sum(profits, part, rate, years) if free(add(rate, years, profits.end)):

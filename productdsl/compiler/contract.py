@@ -6,21 +6,31 @@ policies that differ only in their scales share their sums, and an unknown in a 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from productdsl.checker.checked_product import Clauses
 from productdsl.checker.places import built_in
-from productdsl.compiler.algebra import add, choose, divide, multiply, negative
-from productdsl.compiler.flows import Cashflow, cashflows, state_model, tests_settling
-from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid, depends_on
+from productdsl.compiler.algebra import add, by_scale, choose, divide, multiply, negative
+from productdsl.compiler.flows import Cashflow, cashflows, state_model, tests_settling, transition_window
+from productdsl.compiler.nodes import (
+    FromState,
+    GuaranteedReserve,
+    OfContract,
+    OwnReserve,
+    Paid,
+    Valued,
+    depends_on,
+)
 from productdsl.compiler.states import StateModel, States
 from productdsl.language import rates as r
 from productdsl.language import statements as s
+from productdsl.language.builtins import Query
 from productdsl.language.expressions import (
     ONE,
     ZERO,
+    Balance,
     Call,
     Expression,
     Number,
@@ -34,6 +44,8 @@ from productdsl.language.expressions import (
 from productdsl.language.laws import LAST_AGE
 
 RESERVE = Variable("reserve")
+Figure = Balance | Query | r.RateAt
+"""What an amount reads that is more than arithmetic."""
 MOST_SUMMANDS = 32
 _STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
 
@@ -44,7 +56,21 @@ class Factored(NamedTuple):
 
 
 def changes_with_time(expression: Expression) -> bool:
-    return any(built_in(node) or isinstance(node, Paid | GuaranteedReserve) for node in walk(expression))
+    return any(
+        built_in(node) not in (None, "query", "dated_balance") or isinstance(node, Paid | GuaranteedReserve)
+        for node in _outside_rates(expression)
+    )
+
+
+def _outside_rates(expression: Expression) -> Iterator[Expression]:
+    """The rates of a `rate_at` have their own `year`."""
+    return walk(expression, lambda node: node.parts[isinstance(node, r.RateAt) :])
+
+
+def changing_figures(expression: Expression) -> list[Expression]:
+    """The balances, values and rates that it reads anew at each payment."""
+    figures = (node for node in walk(expression) if isinstance(node, Figure))
+    return [node for node in figures if changes_with_time(node)]
 
 
 def uses_reserve(expression: Expression) -> bool:
@@ -54,7 +80,10 @@ def uses_reserve(expression: Expression) -> bool:
 def switches(*expressions: Expression) -> bool:
     """Whether a value may change course at any time, as against growing smoothly after its first few years."""
     nodes = (node for each in expressions for node in walk(each))
-    return any(isinstance(node, Call) and node.function not in _STEADY for node in nodes)
+    return any(
+        isinstance(node, Figure) or (isinstance(node, Call) and node.function not in _STEADY)
+        for node in nodes
+    )
 
 
 def factored(amount: Expression, shaping: frozenset[str]) -> list[Factored]:
@@ -80,6 +109,8 @@ def doubtful_parts(expression: Expression) -> Iterator[Expression]:
                 yield operand
             case Call("^" | "lookup" | "interpolate", operands):
                 yield from operands
+            case Balance() | Query() | r.RateAt():
+                yield node
             case _:
                 continue
 
@@ -229,6 +260,16 @@ class Contract:
         return any(uses_reserve(flow.statement.amount) for flow in self.flows)
 
     @cached_property
+    def has_unbounded_amounts(self) -> bool:
+        """Whether nothing short of working them out tells how large some amounts get."""
+        return self.uses_reserve or any(changing_figures(each.profile) for each in self.summands)
+
+    @cached_property
+    def has_dated_rates(self) -> bool:
+        """Whether some transition is more than a rate for each year."""
+        return any(each.window or isinstance(each.rates, r.ReadAtEachMove) for each in self.model.transitions)
+
+    @cached_property
     def has_own_force(self) -> bool:
         return any(contains(each.rates, r.Force) for each in self.clauses.transitions)
 
@@ -253,7 +294,9 @@ class Contract:
 def _is_table(rates: r.Rates) -> bool:
     """Or what ends as a table does: a law with a last age, in a mixture."""
     laws = (node.law for node in walk(rates) if isinstance(node, r.OnLaw))
-    endless = any(law.place_of(LAST_AGE) is None for law in laws) or contains(rates, r.YearlyRate, r.Force)
+    endless = any(law.place_of(LAST_AGE) is None for law in laws) or contains(
+        rates, r.YearlyRate, r.ReadAtEachMove, r.Force
+    )
     return not (endless or r.is_force(rates))
 
 
@@ -261,6 +304,7 @@ def _structure_names(clauses: Clauses, flows: tuple[Cashflow, ...], model: State
     return depends_on(
         *(life.age for life in clauses.lives),
         *(transition.rates for transition in clauses.transitions),
+        *(time for each in clauses.transitions for time in transition_window(each, clauses)),
         *(test.time for test in model.tests),
         *(time for flow in flows for time in (flow.start, flow.end, flow.period)),
     )
@@ -282,12 +326,19 @@ def compile_contract(
         def change(node: Expression) -> Expression | None:
             if node == RESERVE:
                 return guaranteed
+            if isinstance(node, Valued) and not whole:
+                return _with_scales_out(
+                    node.with_parts(tuple(rewrite(each, change) for each in node.arguments))
+                )
             if not (isinstance(node, Call) and node.function == "premiums_paid"):
                 return None
             rate = node.arguments[0] if node.arguments else ZERO
             paid = []
             for index, premium in enumerate(flows):
-                if premium.sign < 0 and (tests := tests_settling(premium, flow, model, node)) is not None:
+                if (
+                    premium.sign < 0
+                    and (tests := tests_settling(premium, flow.states, model, node)) is not None
+                ):
                     ends_by_test.extend((index, test, node) for test in tests)
                     for scale, profile in factored(_if_ever_due(premium), shaping):
                         paid.append(multiply(scale, Paid(index, profile, rate, span=node.span)))
@@ -303,6 +354,16 @@ def compile_contract(
             Summand(index, ONE, _with_reserve(amount, reserve)) for index, amount in enumerate(amounts)
         ]
     return Contract(clauses, model, flows, tuple(summands), tuple(ends_by_test))
+
+
+def _with_scales_out(node: Valued) -> Expression:
+    """So that policies share the value whatever their sums assured, and the unknown stays linear."""
+    if len(node.parameters) != 1:
+        return node if node.parameters else node.body
+    measures = (each for each in walk(node.body) if isinstance(each, OfContract))
+    shaping = frozenset().union(*(each.contract_names for each in measures))
+    parts = by_scale(node.body, next(iter(node.parameters)), shaping)
+    return add(*(multiply(scale, replace(node, body=part)) for scale, part in parts.items()))
 
 
 def _if_ever_due(flow: Cashflow) -> Expression:

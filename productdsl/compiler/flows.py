@@ -47,18 +47,25 @@ def in_years(time: s.Time, clauses: Clauses) -> Expression:
     if time.unit == "age":
         age = next(life.age for life in clauses.lives if life.name == time.life)
         return call("-", time.amount, age, span=time.span)
-    if time.unit == "months":
-        return call("/", time.amount, Number(12.0), span=time.span)
+    if time.unit != "years":
+        return call("/", time.amount, Number(s.PER_YEAR[time.unit]), span=time.span)
     return replace(time.amount, span=time.amount.span or time.span)
 
 
-def window(when: s.When, clauses: Clauses) -> tuple[Expression, Expression | None]:
+def window(when: s.Single | s.Windowed, clauses: Clauses) -> tuple[Expression, Expression | None]:
     if isinstance(when, s.Single):
         return (in_years(when.date, clauses),) * 2
     start = in_years(when.start, clauses) if when.start else ZERO
     if when.lasting:
         return start, replace(add(start, in_years(when.lasting, clauses)), span=when.lasting.span)
     return start, in_years(when.until, clauses) if when.until else None
+
+
+def transition_window(move: s.Transition, clauses: Clauses) -> tuple[Expression, Expression | None]:
+    """That of a move on one date opens and closes then."""
+    if move.date:
+        return (in_years(move.date, clauses),) * 2
+    return window(move.window, clauses) if move.window else (ZERO, None)
 
 
 def _test_of(when: s.When, clauses: Clauses) -> StatusTest | None:
@@ -113,15 +120,25 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
     return Cashflow(flow, label, start, end, period, test, states, moves, lives)
 
 
-def tests_settling(premium: Cashflow, flow: Cashflow, model: StateModel, use: Expression) -> list[int] | None:
-    """What it takes to know how much of `premium` was paid by the time that `flow` is.
+def unconditional(movement: s.Movement, clauses: Clauses) -> Cashflow:
+    """A movement falls due as a flow does, but no state pays it."""
+    when = movement.when
+    flow = s.Flow("notional", movement.name, movement.amount, when, span=movement.span)
+    period = in_years(when.period, clauses) if isinstance(when, s.Series) else None
+    return Cashflow(
+        flow, movement.account.name, *window(when, clauses), period, None, frozenset(), (), frozenset()
+    )
+
+
+def tests_settling(premium: Cashflow, states: States, model: StateModel, use: Expression) -> list[int] | None:
+    """What it takes to know how much of `premium` was paid by a policy in one of `states`.
 
     None if it can never have been paid. Otherwise it was paid on every date, provided that
     those dates end by each of the status tests listed. If it depends on the path, that is an error.
     """
     proviso = s.proviso_of(premium.when)
     paying = model.where(premium.when.status) & model.where(proviso.status if proviso else None)
-    history = model.before(flow.states) & model.after([AT_ISSUE])
+    history = model.before(states) & model.after([AT_ISSUE])
     if not history & premium.states:
         return None
     unpaid = history - paying

@@ -3,19 +3,24 @@
 from collections.abc import Collection
 from functools import lru_cache
 
-from productdsl.compiler.contract import Contract, is_share_of, switches, uses_reserve
+from productdsl.compiler.accounts import InLedger
+from productdsl.compiler.algebra import linear_in
+from productdsl.compiler.contract import Contract, changing_figures, is_share_of, uses_reserve
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.measures import Measure
+from productdsl.compiler.nodes import TIME, FromState, GuaranteedReserve, OwnReserve, Paid, Valued, depends_on
 from productdsl.compiler.states import StateModel
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, Expression, Number, Variable, contains, walk
+from productdsl.language.expressions import Call, Expression, Number, Variable, contains, rewrite, walk
 from productdsl.language.laws import WOOLHOUSE_SHARES
+
+T = Variable("t")
 
 
 def needs_nodes(model: StateModel) -> bool:
     """Whether transitions compete or follow each other within a step, so that their probabilities are integrals."""
-    sources = [(each.life, each.source) for each in model.transitions if each.period is None]
-    targets = {(each.life, each.target) for each in model.transitions if each.period is None}
+    sources = [(each.life, each.source) for each in model.transitions if not each.is_jump]
+    targets = {(each.life, each.target) for each in model.transitions if not each.is_jump}
     return len(set(sources)) < len(sources) or bool(targets & set(sources)) or model.linked
 
 
@@ -24,7 +29,7 @@ def varies_inside(contract: Contract, index: int) -> bool:
     flow, model = contract.flows[index], contract.model
     if not flow.is_claim:
         return isinstance(flow.when, s.Continuous)
-    if all(model.transitions[move.transition].period for move in flow.moves):
+    if all(model.transitions[move.transition].is_jump for move in flow.moves):
         return False
     nodes = [node for summand in contract.summands if summand.flow == index for node in walk(summand.profile)]
     if any(
@@ -38,14 +43,13 @@ def varies_inside(contract: Contract, index: int) -> bool:
     return flow.period is None or by_state or model.entered_by(flow.moves) is None
 
 
+def pays_integrals(contract: Contract) -> bool:
+    return any(varies_inside(contract, index) for index in range(len(contract.flows)))
+
+
 @lru_cache(maxsize=64)
 def has_integrals(contract: Contract) -> bool:
-    flows = range(len(contract.flows))
-    return (
-        any(varies_inside(contract, index) for index in flows)
-        or needs_nodes(contract.model)
-        or contract.has_own_force
-    )
+    return pays_integrals(contract) or needs_nodes(contract.model) or contract.has_own_force
 
 
 @lru_cache(maxsize=64)
@@ -55,6 +59,29 @@ def pays_reserve_inside(contract: Contract) -> bool:
         flow.period is None and uses_reserve(flow.statement.amount) and varies_inside(contract, index)
         for index, flow in enumerate(contract.flows)
     )
+
+
+@lru_cache(maxsize=64)
+def flows_read_inside(contract: Contract) -> list[Cashflow]:
+    """The movements and flows on whose dates a balance or a value jumps, where an integral reads it."""
+    found: list[Cashflow] = []
+    for index, _, profile in contract.summands:
+        if varies_inside(contract, index):
+            for figure in changing_figures(profile):
+                if isinstance(figure, InLedger):
+                    found += [flow for _, flow in figure.ledger.movements]
+                elif isinstance(figure, Valued):
+                    found += [
+                        flow
+                        for each in walk(figure.body)
+                        if isinstance(each, Measure)
+                        for flow in each.contract.flows
+                    ]
+    return [
+        each
+        for each in dict.fromkeys(found)
+        if depends_on(each.start, each.end, each.period) <= contract.names
+    ]
 
 
 def _months(period: s.Time | None) -> int:
@@ -72,7 +99,14 @@ def _months_of(flow: Cashflow) -> int:
 
 def _months_in_step(contract: Contract, without: Collection[int]) -> int:
     flows = (_months_of(flow) for index, flow in enumerate(contract.flows) if index not in without)
-    return min([12, *flows, *(_months(each.period) for each in contract.model.transitions)])
+    return min(
+        [
+            12,
+            *flows,
+            *(_months(each.period) for each in contract.model.transitions),
+            *map(_months_of, flows_read_inside(contract)),
+        ]
+    )
 
 
 def premiums_in(profile: Expression) -> set[Paid]:
@@ -80,11 +114,22 @@ def premiums_in(profile: Expression) -> set[Paid]:
 
 
 def _is_smooth(profile: Expression) -> bool:
-    """Within each policy year."""
-    return not contains(profile, Paid, OwnReserve, GuaranteedReserve, FromState) and not any(
-        isinstance(node, Call) and switches(Call(node.function, ())) and Variable("t") in walk(node)
-        for node in walk(profile)
-    )
+    """Whether it is made of straight lines in `t` and of growth at a steady rate, within each policy year."""
+    if contains(profile, Paid, OwnReserve, GuaranteedReserve, FromState) or changing_figures(profile):
+        return False
+    match profile:
+        case _ if T not in walk(profile):
+            return True
+        case Call("+" | "-" | "*" | "negative" | "by_year", operands):
+            return all(map(_is_smooth, operands))
+        case Call("/", (first, fixed)) if T not in walk(fixed):
+            return _is_smooth(first)
+        case Call("if", (fixed, *branches)) if T not in walk(fixed):
+            return all(map(_is_smooth, branches))
+        case Call("^" | "exp", (*base, power)) if not any(T in walk(each) for each in base):
+            return linear_in(TIME.name, rewrite(power, lambda node: TIME if node == T else None)) is not None
+        case _:
+            return profile == T
 
 
 @lru_cache(maxsize=64)
@@ -101,7 +146,8 @@ def series_at_nodes(contract: Contract) -> frozenset[int]:
         if not _is_smooth(profile):
             series.discard(index)
         premiums = premiums_in(profile)
-        if len(premiums) > 1 or not all(is_share_of(each, profile) for each in premiums):
+        is_plain = len(premiums) == 1 and not uses_reserve(contract.flows[index].statement.amount)
+        if not (is_plain and is_share_of(next(iter(premiums)), profile)):
             series -= {each.flow for each in premiums}
         series -= {each.flow for each in premiums if not _is_smooth(each.profile)}
     step = _months_in_step(contract, series)

@@ -1,8 +1,9 @@
 """The expressions that compiling adds to those of the language."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from productdsl.language.builtins import Query
 from productdsl.language.expressions import Expression, Name, operands
 from productdsl.language.statements import Relator
 from productdsl.messages import Message
@@ -145,6 +146,29 @@ class OfContract(Expression):
     @property
     def contract_names(self) -> frozenset[str]:
         raise NotImplementedError
+
+
+def parameter(place: int) -> Name:
+    return Name(f".{place}")
+
+
+@dataclass(frozen=True)
+class Valued(Query, OfContract):
+    """In an amount: a query, lowered to `body`. An argument that changes with time is a `parameter` there."""
+
+    basis: str = field(kw_only=True)
+    body: Expression = field(kw_only=True)
+
+    @cached_property
+    def parameters(self) -> dict[str, Expression]:
+        used = depends_on(self.body)
+        return {
+            name: each for place, each in enumerate(self.arguments) if (name := parameter(place).name) in used
+        }
+
+    @property
+    def contract_names(self) -> frozenset[str]:
+        return depends_on(self.body) - self.parameters.keys()
 
 
 def depends_on(*expressions: Expression | None) -> frozenset[str]:

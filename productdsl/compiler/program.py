@@ -2,14 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 from productdsl import limits
 from productdsl.checker.checked_product import CheckedProduct, Clauses
 from productdsl.compiler.algebra import add, cleared, with_divisor, with_isolated_unknown
-from productdsl.compiler.contract import Contract, compile_contract, uses_reserve
+from productdsl.compiler.bases import Bases
+from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Values
-from productdsl.compiler.nodes import TIME, GuaranteedReserve, Root, depends_on
+from productdsl.compiler.nodes import Root, depends_on
 from productdsl.compiler.queries.lowering import Lowering
 from productdsl.diagnostics import Span, error
 from productdsl.language import statements as s
@@ -23,7 +24,7 @@ class Program:
         """`given` names the inputs whose defaults the caller replaces."""
         self.product = product
         self.unknown = solve.name.name if solve else None
-        self._contracts: dict[tuple[str, bool], Contract] = {}
+        self.bases = Bases(cache(self.clauses))
         self._lowered = lru_cache(maxsize=256)(self._lower)
         # An input whose default rests on the unknown must move with it.
         self._followers: dict[str, Expression] = {}
@@ -46,29 +47,19 @@ class Program:
         _check_size(followed)
         return followed
 
-    def _clauses(self, basis: str) -> Clauses:
+    def clauses(self, basis: str = "") -> Clauses:
         clauses = self.product.bases[basis] if basis else self.product.clauses
         return clauses.with_expressions(self._following) if self._followers else clauses
 
     def contract(self, basis: str = "", whole: bool = False) -> Contract:
-        if (basis, whole) not in self._contracts:
-            clauses = self._clauses(basis)
-            guaranteed = None
-            if basis and any(uses_reserve(flow.amount) for flow in clauses.flows):
-                main = self.contract()
-                states = range(main.model.life_state_count)
-                guaranteed = GuaranteedReserve(
-                    tuple(Values(main, TIME, state, supposed=True).reserve() for state in states)
-                )
-            self._contracts[basis, whole] = compile_contract(clauses, whole, guaranteed)
-        return self._contracts[basis, whole]
+        return self.bases.contract(basis, whole)
 
     def lower(self, asked: Expression) -> Expression:
         """`asked` is a checked expression."""
         return self._lowered(asked, asked.span)
 
     def _lower(self, asked: Expression, _: Span | None) -> Expression:
-        return Lowering(self.contract, self.profit_test)(self._following(asked))
+        return Lowering(self.bases, self.profit_test)(self._following(asked))
 
     @cached_property
     def equation(self) -> Root | None:

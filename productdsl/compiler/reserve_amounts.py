@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import linear_in
-from productdsl.compiler.contract import Contract, Summand, factored
+from productdsl.compiler.contract import Contract, Figure, Summand, changes_with_time, factored
 from productdsl.compiler.measures import Measure, Values
 from productdsl.compiler.nodes import FromState, OwnReserve, Paid, Root, depends_on
 from productdsl.compiler.states import AT_ISSUE
@@ -46,7 +46,7 @@ class ReserveAmount(NamedTuple):
     """The policy year, if `amount` needs it."""
 
 
-class Parted(NamedTuple):
+class SplitAtReserve(NamedTuple):
     without_reserve: Contract
     plain: dict[int, list[tuple[Expression, int]]]
     """Each summand that is free of the reserve, as scales times summands of `without_reserve`."""
@@ -54,7 +54,7 @@ class Parted(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def parted(contract: Contract) -> Parted | None:
+def split_at_reserve(contract: Contract) -> SplitAtReserve | None:
     """None where the reserve that is paid needs more than a later step's values."""
     if (
         not contract.pays_own_reserve
@@ -70,8 +70,11 @@ def parted(contract: Contract) -> Parted | None:
 
     def in_step(node: Expression, flow: int) -> Expression:
         def change(part: Expression) -> Expression | None:
-            is_figure = isinstance(part, Paid) or (
-                built_in(part) and depends_on(part) <= shaping and not contains(part, OwnReserve)
+            is_figure = (isinstance(part, Paid | Figure) and changes_with_time(part)) or (
+                built_in(part)
+                and changes_with_time(part)
+                and depends_on(part) <= shaping
+                and not contains(part, OwnReserve)
             )
             return AmountOf(summand_for(flow, part)) if is_figure else None
 
@@ -82,7 +85,7 @@ def parted(contract: Contract) -> Parted | None:
         states = sorted(contract.flows[index].states)
         if at not in contract.reserve_summands:
             plain[at] = [(scale, summand_for(index, each)) for scale, each in factored(profile, shaping)]
-        elif not states or _is_struck_at_once(contract, index):
+        elif not states or _pays_reserve_within_step(contract, index):
             return None
         else:
             amount = in_step(profile, index)
@@ -91,13 +94,13 @@ def parted(contract: Contract) -> Parted | None:
                 ReserveAmount(at, state, summand_for(index, FromState(state)), amount, year)
                 for state in states
             ]
-    return Parted(replace(contract, summands=tuple(summands)), plain, amounts)
+    return SplitAtReserve(replace(contract, summands=tuple(summands)), plain, amounts)
 
 
 def balanced_contract(root: Root) -> Contract | None:
     """The contract whose equivalence principle this is, if the unknown stays out of all that policies would share."""
     contract = next((each.contract for each in walk(root.right) if isinstance(each, Measure)), None)
-    parts = contract and parted(contract)
+    parts = contract and split_at_reserve(contract)
     if (
         not (contract and parts)
         or root.operator != "="
@@ -113,11 +116,11 @@ def balanced_contract(root: Root) -> Contract | None:
     )
 
 
-def _is_struck_at_once(contract: Contract, index: int) -> bool:
+def _pays_reserve_within_step(contract: Contract, index: int) -> bool:
     """Whether it pays the reserve of a moment inside a step, or at its start."""
     flow = contract.flows[index]
     if not flow.is_claim:
         return not isinstance(flow.when, InArrears)
     return flow.period is None and not all(
-        contract.model.transitions[each.transition].period for each in flow.moves
+        contract.model.transitions[each.transition].is_jump for each in flow.moves
     )

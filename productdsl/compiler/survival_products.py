@@ -65,7 +65,7 @@ def refund_of(contract: Contract) -> Refund | None:
     flow = contract.flows[index]
     transitions = frozenset(move.transition for move in flow.moves)
     is_at_once = (
-        flow.is_claim and flow.period is None and not any(model.transitions[at].period for at in transitions)
+        flow.is_claim and flow.period is None and not any(model.transitions[at].is_jump for at in transitions)
     )
     is_alone = not any(each.flow == index for at, each in enumerate(contract.summands) if at not in summands)
     if not (is_at_once and is_alone) or changes_with_time(share) or contains(share, OwnReserve):
@@ -135,7 +135,7 @@ def _falling(model: StateModel, paid: dict[int, dict[Active, int]]) -> dict[Acti
 
 
 def _continuous(model: StateModel) -> Iterable[tuple[int, int]]:
-    return ((index, life) for index, life in enumerate(model.life_of) if not model.transitions[index].period)
+    return ((index, life) for index, life in enumerate(model.life_of) if not model.transitions[index].is_jump)
 
 
 def _products(values: dict[Active, int]) -> Products:

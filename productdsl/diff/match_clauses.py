@@ -10,15 +10,23 @@ from productdsl.checker.check_product import check_product
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
-from productdsl.language.builtins import LABELLED
-from productdsl.language.expressions import Expression, InState, Name, UnresolvedCall, names_in, rewrite
+from productdsl.language.builtins import BUILT_INS, LABELLED
+from productdsl.language.expressions import (
+    AgeOf,
+    Expression,
+    InState,
+    Name,
+    UnresolvedCall,
+    names_in,
+    rewrite,
+)
 from productdsl.messages import Message, say
 from productdsl.pricing.settings import Setting
 from productdsl.regression.fingerprints import Reading, full_wording, meaningful, readings_of
 from productdsl.syntax.canonical_text import timing_wording, wording
 from productdsl.syntax.parser import Parsed
 
-Named = s.Definition | s.Life | s.Solve
+Named = s.Definition | s.Life | s.Solve | s.Account
 
 
 class Renames(NamedTuple):
@@ -39,10 +47,16 @@ class Renames(NamedTuple):
             match node:
                 case Name():
                     return _renamed(node, self.values)
-                case InState(life):
+                case InState(life) | AgeOf(life):
                     return replace(node, life=self.lives.get(life, life))
                 case UnresolvedCall(function, (label, *others)) if function in LABELLED:
                     return replace(node, arguments=(label, *map(self._expression, others)))
+                case UnresolvedCall(function, arguments) if (
+                    function in self.values and function not in BUILT_INS
+                ):
+                    return UnresolvedCall(
+                        self.values[function], tuple(map(self._expression, arguments)), span=node.span
+                    )
                 case _:
                     return None
 
@@ -59,6 +73,10 @@ class Renames(NamedTuple):
             parts["life"] = _renamed(parts["life"], self.lives)
         if isinstance(node, s.Event):
             parts["lives"] = tuple(_renamed(life, self.lives) for life in node.lives)
+        if isinstance(node, s.Movement):
+            parts["account"] = _renamed(node.account, self.values)
+        if isinstance(node, s.Definition):
+            parts["parameters"] = tuple(_renamed(each, self.values) for each in node.parameters)
         if isinstance(node, Named):
             parts["name"] = _renamed(node.name, self.of(node))
         return replace(node, **parts)
@@ -153,10 +171,10 @@ def _identity(clause: Clause) -> Hashable:
     match clause.node:
         case s.Solve():
             return "solve"
-        case s.Definition(name) | s.Life(name):
+        case s.Definition(name) | s.Life(name) | s.Account(name):
             return isinstance(clause.node, s.Life), name
-        case s.Flow(name=name):
-            return name and (s.Flow, name)
+        case s.Flow(name=name) | s.Movement(name=name):
+            return name and (isinstance(clause.node, s.Flow), name.name)
         case s.Transition(name, life):
             return name, life
         case _:
@@ -165,6 +183,14 @@ def _identity(clause: Clause) -> Hashable:
 
 def _of_flows(key: Callable[[s.Flow], Hashable]) -> Callable[[Clause], Hashable]:
     return lambda clause: (clause.node.kind, key(clause.node)) if isinstance(clause.node, s.Flow) else None
+
+
+def _of_movements(key: Callable[[s.Movement], Hashable]) -> Callable[[Clause], Hashable]:
+    def likeness(clause: Clause) -> Hashable:
+        node = clause.node
+        return (node.action, node.account, key(node)) if isinstance(node, s.Movement) else None
+
+    return likeness
 
 
 def _event(flow: s.Flow) -> s.Event | None:
@@ -186,6 +212,8 @@ _LIKENESSES: tuple[Callable[[Clause], Hashable], ...] = (
     _of_flows(lambda flow: timing_wording(flow.when)),
     _of_flows(lambda flow: (flow.amount, _event(flow))),
     _of_flows(lambda flow: (flow.name, _event(flow))),
+    _of_movements(lambda movement: movement.amount),
+    _of_movements(lambda movement: timing_wording(movement.when)),
 )
 
 

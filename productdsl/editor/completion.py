@@ -69,7 +69,7 @@ def _names(document: Document, statement: str) -> Iterator[Choice]:
     wanted = kind_after(statement)
     kinds = {wanted} if wanted else {"value", "life"}
     if re.search(spelled(r"\b<ON>\s+\Z"), statement) and re.match(
-        spelled("<PREMIUM|BENEFIT|EXPENSE>"), statement
+        spelled("<PREMIUM|BENEFIT|EXPENSE|NOTIONAL>"), statement
     ):
         kinds, wanted = {"transition"}, "transition"
         yield KEYWORDS["DEATH"], Shown.Keyword, None

@@ -97,7 +97,7 @@ def defined_in(document: Document) -> Iterator[Defined]:
     """An unknown that is also an input is defined by the input."""
     for node in sorted(document.statements, key=lambda node: isinstance(node, s.Solve)):
         match node:
-            case s.Definition(name) | s.Solve(name):
+            case s.Definition(name) | s.Solve(name) | s.Account(name) | s.Movement(name=Name() as name):
                 yield Defined("value", name, node)
             case s.Life(name):
                 yield Defined("life", name, node)

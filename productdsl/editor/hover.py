@@ -20,7 +20,9 @@ def hover_text(document: Document, offset: int) -> str | None:
     """In Markdown. Values are at the default inputs."""
     word, run = document.word_at(offset), document.review.run
     is_call = word is not None and document.source.text.startswith("(", word.end)
-    meant = meaning_of(document, word) if word and not is_call else None
+    meant = meaning_of(document, word) if word else None
+    if meant and is_call and not _can_be_called(meant.statement):
+        meant = None
     parts = list(_of_name(meant, run) if meant else _of_built_in(word, is_call))
     flows = [each for each in document.statements if isinstance(each, s.Flow)]
     flow = next((each for each in flows if each.span.start <= offset <= each.span.end), None)
@@ -28,6 +30,12 @@ def hover_text(document: Document, offset: int) -> str | None:
         with suppress(ProductError):
             parts.append(_block("\n".join(_of_flow(flow, run))))
     return "\n\n".join(parts) or None
+
+
+def _can_be_called(statement: s.Node) -> bool:
+    return isinstance(statement, s.Account | s.Movement) or (
+        isinstance(statement, s.Definition) and bool(statement.parameters)
+    )
 
 
 def _block(text: str, language: str = "text") -> str:
@@ -58,6 +66,9 @@ def _of_built_in(word: Span | None, is_call: bool) -> Iterator[str]:
 
 
 def _of_flow(flow: s.Flow, run: Run) -> Iterator[str]:
+    if flow.kind == "notional" and flow.name:
+        yield f"epv({flow.name.name}) = {run.number(f'epv({flow.name.name})'):.10g}"
+        return
     value = next(each for each in Derivation(run).flows if each.flow.statement.span == flow.span)
     yield f"epv({value.flow.label}) = {plain(value.symbolic)} = {value.value:.10g}"
     for part in value.parts:

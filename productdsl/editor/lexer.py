@@ -24,7 +24,12 @@ class ProductLexer(RegexLexer):
             (r"#.*", Comment.Single),
             (r'"[^"\n]*"?', String.Double),
             (r"(\d[\d_]*(\.\d[\d_]*)?|\.\d+)([eE][+-]?\d+)?( ?%)?", Number),
-            (spelled(r"(?:(?<=^<INPUT> )|(?<=^<LET> )|(?<=^<LIFE> )|(?<=^<TRANSITION> ))\w+"), Name.Variable),
+            (
+                spelled(
+                    r"(?:(?<=^<INPUT> )|(?<=^<LET> )|(?<=^<LIFE> )|(?<=^<TRANSITION> )|(?<=^<ACCOUNT> ))\w+"
+                ),
+                Name.Variable,
+            ),
             (r"\w+(?=\s*:)", Name.Label),
             # Keywords are contextual, so `age` is a name where it is set, compared or calculated with.
             (spelled(r"(?<=<AGED> )<AGE>\b|<AGE>(?=\s*[=<>!+*/,)-])"), Name),

@@ -26,7 +26,7 @@ CANCELLATION = 1e-13
 
 Eager = Literal[
     "+", "-", "*", "/", "^", "negative", "not", "balance", "exp", "ln", "sqrt", "abs", "min", "max",
-    "normal", "normal_quantile", "lookup", "interpolate", "premiums_paid",
+    "normal_cdf", "normal_quantile", "lookup", "interpolate", "premiums_paid",
 ]  # fmt: skip
 """What needs all of its operands, and only their values."""
 _COMPARISONS = {
@@ -203,10 +203,10 @@ class Calculator:
             case "sqrt":
                 self.check(first < 0, active, node, Message("calculation.square_root"), first)
                 return np.sqrt(first)
-            case "normal" | "normal_quantile":
+            case "normal_cdf" | "normal_quantile":
                 from scipy.special import ndtr, ndtri
 
-                return (ndtr if function == "normal" else ndtri)(first)
+                return (ndtr if function == "normal_cdf" else ndtri)(first)
             case "lookup" | "interpolate":
                 return look_up(self, node, operands, active)
             case "min" | "max":

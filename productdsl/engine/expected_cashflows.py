@@ -85,7 +85,7 @@ def expected_cashflows(
     valuation = evaluator.valuation(
         contract, Needs(offsets, origin, at_birthdays=size < choice.FEWEST_POLICIES)
     )
-    parts = choice.sparingly(
+    parts = choice.with_fewer_nodes(
         valuation,
         lambda some, rows: _parts(
             some, period, scales if rows is None else [each[rows] for each in scales], start.span

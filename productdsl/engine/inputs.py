@@ -1,15 +1,17 @@
 """The inputs of a batch of policies. One quote is a batch of one."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import cast
+from typing import Any, Self, cast
 
 import numpy as np
 
+from productdsl.compiler.nodes import Binding, OfContract, Root, Sum
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.numerics.arrays import (
     Column,
     Floats,
+    Integers,
     Numbers,
     Truths,
     Value,
@@ -20,13 +22,21 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.policy_errors import Fault, among, by_policy, offending
 from productdsl.engine.numerics.quadrature import at_nodes
-from productdsl.language.expressions import Expression, Name, Variable, names_in
+from productdsl.engine.numerics.ticks import YEAR
+from productdsl.language.expressions import Expression, Name, Variable, names_in, unhandled
+from productdsl.language.rates import RateAt
 from productdsl.messages import Message
+
+_FIGURES = (OfContract, RateAt, Root, Binding, Sum)
+OPENED = ".opened"
+"""Among a moment's variables: whether the movements in advance have been made."""
 
 
 class Inputs(Calculator):
     def __init__(self, size: int, columns: Mapping[str, Column], defaults: Mapping[str, Expression]) -> None:
         self.size = size
+        self.kept: dict[Any, Any] = {}
+        """Recent tables behind the values in amounts. Batches that are made from this one share them."""
         self.columns = cast("dict[str, Value]", dict(columns))
         self.defaults = defaults
 
@@ -64,7 +74,8 @@ class Inputs(Calculator):
         return [self.columns[name] for name in sorted(read & self.columns.keys())]
 
     def leaf(self, node: Expression, active: Truths) -> Value:
-        assert isinstance(node, Name), node
+        if not isinstance(node, Name):
+            return self.figure(node, self, active)
         try:
             value = self.column(node.name, node)
         except Fault:
@@ -73,16 +84,33 @@ class Inputs(Calculator):
             return value if value.dtype == object else value.astype(np.float64, copy=False)
         return for_all(value)
 
-    def take(self, rows: Whole | slice) -> "Inputs":
+    def figure(self, node: Expression, at: "Moment | Inputs", active: Truths) -> Value:
+        """`PolicyInputs` can work out more than arithmetic."""
+        raise unhandled(node)
+
+    @property
+    def moment(self) -> tuple[Integers, bool]:
+        return 0, False
+
+    def like(
+        self, size: int, columns: Mapping[str, Column], defaults: Mapping[str, Expression] | None = None
+    ) -> Self:
+        batch = type(self)(size, columns, defaults or {})
+        batch.kept = self.kept
+        return batch
+
+    def take(self, rows: Whole | slice) -> Self:
         size = len(range(self.size)[rows] if isinstance(rows, slice) else rows)
-        return Inputs(size, {name: pick(value, rows) for name, value in self.columns.items()}, self.defaults)
+        return self.like(
+            size, {name: pick(value, rows) for name, value in self.columns.items()}, self.defaults
+        )
 
-    def settled(self, names: Iterable[str]) -> "Inputs":
+    def settled(self, names: Iterable[str]) -> Self:
         """Those inputs alone, which no longer follow any other."""
-        return Inputs(self.size, {name: self.column(name) for name in names}, {})
+        return self.like(self.size, {name: self.column(name) for name in names})
 
-    def bound(self, name: str, value: Column) -> "Inputs":
-        return Inputs(self.size, {**self.columns, name: value}, self.defaults)
+    def bound(self, name: str, value: Column) -> Self:
+        return self.like(self.size, {**self.columns, name: value}, self.defaults)
 
 
 class Moment(Calculator):
@@ -105,9 +133,18 @@ class Moment(Calculator):
     def leaf(self, node: Expression, active: Truths) -> Value:
         if isinstance(node, Variable):
             return np.asarray(self._variables[node.name], np.float64)
-        if isinstance(node, Name) or self._accumulated is None:
+        if isinstance(node, Name):
             return self._inputs.leaf(node, active)
+        if self._accumulated is None or isinstance(node, _FIGURES):
+            return self._inputs.figure(node, self, active)
         return self._accumulated(node, active)
+
+    @property
+    def moment(self) -> tuple[Integers, bool]:
+        """In ticks, and whether the movements in advance have been made."""
+        return np.rint(np.multiply(self._variables["t"], YEAR)).astype(np.int64), bool(
+            self._variables[OPENED]
+        )
 
     def note_switch(self, gap: Value) -> None:
         if self._switch_gaps is not None and len(at_nodes(gap)) > 1:
@@ -123,9 +160,9 @@ class Attempt(Moment):
 
     _invalid: Truths = False
 
-    def attempt(self, node: Expression) -> Value:
+    def attempt(self, node: Expression, active: Truths = True) -> Value:
         self._invalid = False
-        value = self.value(node)
+        value = self.value(node, active)
         # NaN alone would not do, since `if` and `min` can turn what has no value into a number.
         return np.where(self._invalid, np.nan, value) if anywhere(self._invalid) else value
 

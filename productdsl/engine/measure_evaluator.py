@@ -9,7 +9,7 @@ import numpy as np
 from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Measure, MeasureKind
-from productdsl.compiler.nodes import TIME, Binding, Root, Sum, depends_on
+from productdsl.compiler.nodes import TIME, Binding, OfContract, Root, Sum, depends_on
 from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.valuation import Valuation
@@ -103,7 +103,11 @@ class MeasureEvaluator(Calculator):
         return self.number(node)
 
     def _is_plain(self, node: Expression) -> bool:
-        return node in self.known if isinstance(node, Measure) else not isinstance(node, Root | Binding | Sum)
+        return (
+            node in self.known
+            if isinstance(node, Measure)
+            else not isinstance(node, Root | Binding | Sum | OfContract)
+        )
 
     def prepare(self, nodes: Iterable[Expression], without: str | None = None) -> None:
         """Works out together the measures that are sure to be needed, unless they depend on `without`."""

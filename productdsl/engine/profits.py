@@ -19,7 +19,7 @@ from productdsl.engine.numerics.cores import in_parallel
 from productdsl.engine.numerics.groups import in_order
 from productdsl.engine.numerics.policy_errors import Fault, among, filled, refuse
 from productdsl.engine.shortcuts import choice
-from productdsl.engine.shortcuts.age_interpolation import interpolated, smooth_intervals
+from productdsl.engine.shortcuts.age_interpolation import LEAST_GAIN, interpolated, smooth_intervals
 from productdsl.language.expressions import Expression, names_in, walk
 from productdsl.messages import Message
 
@@ -32,7 +32,7 @@ def have_an_end(profits: Profits, evaluator: MeasureEvaluator) -> bool:
     return bool(np.all(evaluator.value(profits.horizon) >= evaluator.value(profits.end)))
 
 
-def by_year(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
+def signature_by_year(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
     """By part, year and policy."""
     size, found = evaluator.size, None
     if size >= choice.FEWEST_POLICIES:
@@ -40,17 +40,17 @@ def by_year(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
             lambda rows: _interpolated(profits, evaluator if rows is None else evaluator.take(rows)), size
         )
     if found is None:
-        return _in_full(profits, evaluator)
+        return _without_interpolation(profits, evaluator)
     if len(rest := np.flatnonzero(np.isnan(found).any(axis=(0, 1)))):
         with among(rest, size):
-            others = _in_full(profits, evaluator.take(rest))
+            others = _without_interpolation(profits, evaluator.take(rest))
         found = np.pad(found, ((0, 0), (0, max(others.shape[1] - found.shape[1], 0)), (0, 0)))
         found[..., rest] = 0.0
         found[:, : others.shape[1], rest] = others
     return found
 
 
-def _in_full(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
+def _without_interpolation(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
     last = _years(profits.end, evaluator)
     return _between(profits.yearly, evaluator, np.zeros_like(last), last)
 
@@ -58,12 +58,12 @@ def _in_full(profits: Profits, evaluator: MeasureEvaluator) -> Floats:
 def _interpolated(profits: Profits, evaluator: MeasureEvaluator) -> Floats | None:
     measures = [each for each in walk(profits) if isinstance(each, Measure)]
     inputs = evaluator.inputs.settled(profits.names)
-    intervals = smooth_intervals({each.contract for each in measures}, inputs, (), 2)
+    intervals = smooth_intervals({each.contract for each in measures}, inputs, (), LEAST_GAIN)
     if not intervals or intervals.name in names_in(profits):
         return None
 
     def work(rows: Whole, name: str, ages: Floats) -> Floats:
-        return _in_full(profits, type(evaluator)(inputs.take(rows).bound(name, ages)))
+        return _without_interpolation(profits, type(evaluator)(inputs.take(rows).bound(name, ages)))
 
     return interpolated(intervals, [], work)
 

@@ -22,7 +22,7 @@ from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Fault, among,
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.shortcuts.reserve_in_step import settled_solution
 from productdsl.engine.timeline.plan import Needs
-from productdsl.language.expressions import call, walk
+from productdsl.language.expressions import Name, call, walk
 from productdsl.messages import Message
 
 Function = Callable[[Numbers, Numbers], Floats]
@@ -172,11 +172,13 @@ class Search:
             return AGES
         if self._moves_sums:
             return FINE
-        # An amount, for which each trial may need a distribution or a settled reserve.
+        # An amount, for which each trial may need a distribution, a settled reserve or sums of its own.
         costly = any(
             each.kind in ("exceeding", "quantile") or each.contract.pays_own_reserve for each in measures
         )
-        return COARSE if costly else AGES
+        premiums = (each.scale for own in contracts for each in own.summands if own.flows[each.flow].sign < 0)
+        is_premium = Name(name) in premiums and any(name in each.model_point_names for each in contracts)
+        return COARSE if costly or is_premium else AGES
 
     def _scan(self, trials: Floats, rows: Whole) -> Floats:
         # Only an unknown that shapes the sums can make one trial much more work than another.
@@ -350,7 +352,7 @@ def _if_monotone(root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers
 
         def attempt(rows: Whole) -> Floats:
             some = evaluator if len(rows) == evaluator.size else evaluator.take(rows)
-            needs = Needs(sparing=evaluator.size >= choice.FEWEST_POLICIES)
+            needs = Needs(fewer_nodes=evaluator.size >= choice.FEWEST_POLICIES)
             return settled_solution(some.valuation(contract, needs), root.name)
 
         return where_valid(attempt, evaluator.size)[0]

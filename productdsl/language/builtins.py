@@ -10,7 +10,17 @@ from typing import Literal, NamedTuple, get_args
 
 from productdsl.diagnostics import Span
 from productdsl.language import rates as r
-from productdsl.language.expressions import Applied, Call, Compound, Expression, Function, VariableName
+from productdsl.language.expressions import (
+    ONE,
+    Applied,
+    Call,
+    Compound,
+    Expression,
+    Function,
+    Variable,
+    VariableName,
+    call,
+)
 from productdsl.language.laws import LAWS
 from productdsl.messages import Message
 
@@ -18,11 +28,11 @@ Type = Literal["number", "text", "condition", "status", "mortality", "unknown"]
 
 BasisQuery = Literal["under", "on_experience"]
 ProfitQuery = Literal["profit", "signature", "npv", "irr", "margin"]
+BasisAlone = Literal["discount", "probability", "force_of_mortality", "life_expectancy", "curtate_expectancy"]
 PremiumPart = Literal["risk_premium", "savings_premium", "expense_premium"]
 QueryName = Literal[
-    BasisQuery, ProfitQuery, PremiumPart, "epv", "reserve", "retrospective", "discount",
+    BasisQuery, ProfitQuery, PremiumPart, BasisAlone, "epv", "reserve", "retrospective",
     "loss_variance", "loss_probability", "loss_quantile", "normal_loss_probability", "normal_loss_quantile",
-    "probability", "force_of_mortality", "life_expectancy", "curtate_expectancy",
     "net_premium", "net_reserve", "zillmer_premium", "zillmer_reserve", "preliminary_term_reserve",
     "paid_up", "extended_term", "extended_endowment",
 ]  # fmt: skip
@@ -43,6 +53,7 @@ FUNCTIONS: dict[Function, str] = {
     "exp": "number",
     "ln": "number",
     "sqrt": "number",
+    "normal_cdf": "number",
     "floor": "number",
     "round": "number number?",
     "by_year": "number number*",
@@ -85,7 +96,7 @@ QUERIES: dict[QueryName, str] = {
 }
 RATES: tuple[type[r.RatesNode], ...] = (
     r.Force, r.Table, r.SoaTable, r.ListByYear, r.ListByAge,
-    r.Closed, r.Scaled, r.Shifted, r.Blended, r.Select, r.Ultimate, r.Improved,
+    r.Closed, r.AsYearlyRates, r.Scaled, r.Shifted, r.Blended, r.Select, r.Ultimate, r.Improved,
 )  # fmt: skip
 
 
@@ -99,6 +110,13 @@ class BuiltIn(NamedTuple):
         return all(kind[-1] in "?*" for kind in self.takes.split())
 
 
+def _rate_at(arguments: tuple[Expression, ...]) -> r.RateAt:
+    """An age that is fixed at issue is taken as that of a new entrant."""
+    rates, age = arguments
+    year = Variable("year") if r.changes_by_year(age) else ONE
+    return r.RateAt("rate_at", (rates, call("floor", age, span=age.span), year))
+
+
 BUILT_INS: dict[str, BuiltIn] = {
     **{name: BuiltIn(takes, "number", partial(Call, name)) for name, takes in FUNCTIONS.items()},
     **{
@@ -106,6 +124,7 @@ BUILT_INS: dict[str, BuiltIn] = {
         for name, law in LAWS.items()
     },
     **{each.function: BuiltIn(each.takes, "mortality", each.of) for each in RATES},
+    "rate_at": BuiltIn("mortality number", "number", _rate_at),
     **{name: BuiltIn(takes, "number", partial(Query, name)) for name, takes in QUERIES.items()},
 }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Generic, Literal, Self, TypeVar
 
@@ -10,9 +11,10 @@ from productdsl.diagnostics import Span
 Comparison = Literal["==", "!=", "<", "<=", ">", ">="]
 Operator = Literal[Comparison, "+", "-", "*", "/", "^", "negative", "and", "or", "not", "if"]
 Function = Literal[
-    "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup", "interpolate"
+    "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup",
+    "interpolate", "normal_cdf",
 ]  # fmt: skip
-CompilerFunction = Literal["balance", "require", "normal", "normal_quantile"]
+CompilerFunction = Literal["balance", "require", "normal_quantile"]
 Calculation = Literal[Operator, Function, CompilerFunction]
 VariableName = Literal["t", "year", "reserve", "attained_age"]
 Callee = TypeVar("Callee", bound=str)
@@ -56,6 +58,13 @@ class InState(Expression):
 
 
 @dataclass(frozen=True)
+class AgeOf(Expression):
+    """`attained_age of LIFE`, which the checker writes out."""
+
+    life: str
+
+
+@dataclass(frozen=True)
 class Compound(Expression):
     """An operator or a built-in, with its parts."""
 
@@ -96,6 +105,25 @@ class Call(Applied[Calculation]):
     """Where the file of a look-up is looked for. The same name elsewhere is another file."""
 
 
+@dataclass(frozen=True)
+class Balance(Compound):
+    """Of an account, now or at a time. What a labelled movement last moved is kept as an account too."""
+
+    account: str
+    time: Expression | None = None
+
+    @property
+    def word(self) -> str:
+        return "account"
+
+    @property
+    def parts(self) -> tuple[Expression, ...]:
+        return (self.time,) if self.time else ()
+
+    def with_parts(self, parts: tuple[Expression, ...]) -> Self:
+        return replace(self, time=next(iter(parts), None))
+
+
 ZERO = Number(0.0)
 ONE = Number(1.0)
 
@@ -109,12 +137,14 @@ def unhandled(node: object) -> TypeError:
     return TypeError(f"{node!r} cannot stand here")
 
 
-def walk(expression: Expression) -> Iterator[Expression]:
+def walk(
+    expression: Expression, parts: Callable[[Expression], tuple[Expression, ...]] = attrgetter("parts")
+) -> Iterator[Expression]:
     waiting = [expression]
     while waiting:
         node = waiting.pop()
         yield node
-        waiting.extend(reversed(node.parts))
+        waiting.extend(reversed(parts(node)))
 
 
 def operands(expression: Expression) -> Iterator[Expression]:

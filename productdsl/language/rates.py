@@ -2,9 +2,18 @@
 
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, ClassVar, Self, assert_never
+from typing import Any, ClassVar, Literal, Self, assert_never
 
-from productdsl.language.expressions import Applied, Compound, Expression
+from productdsl.language.expressions import (
+    AgeOf,
+    Applied,
+    Compound,
+    Expression,
+    Variable,
+    calls_any,
+    contains,
+    walk,
+)
 from productdsl.language.laws import LAWS, Law, LawName
 
 
@@ -77,6 +86,14 @@ class YearlyRate(RatesNode):
 
 
 @dataclass(frozen=True)
+class ReadAtEachMove(RatesNode):
+    """The rate or share of a jump, where it may use what an amount may. The checker makes it."""
+
+    function, takes = "read_at_each_move", "number"
+    formula: Expression
+
+
+@dataclass(frozen=True)
 class Force(RatesNode):
     function, takes = "force", "number"
     formula: Expression
@@ -91,6 +108,12 @@ class OnLaw(Applied[LawName]):
 @dataclass(frozen=True)
 class Closed(RatesNode):
     function, takes = "closed", "mortality"
+    rates: "Rates"
+
+
+@dataclass(frozen=True)
+class AsYearlyRates(RatesNode):
+    function, takes = "yearly_rates", "mortality"
     rates: "Rates"
 
 
@@ -147,9 +170,25 @@ class Chosen(RatesNode):
 
 
 Rates = (
-    Table | SoaTable | ListByYear | ListByAge | YearlyRate | Force | OnLaw
-    | Closed | Scaled | Shifted | Blended | Select | Ultimate | Improved | Chosen
+    Table | SoaTable | ListByYear | ListByAge | YearlyRate | ReadAtEachMove | Force | OnLaw
+    | Closed | AsYearlyRates | Scaled | Shifted | Blended | Select | Ultimate | Improved | Chosen
 )  # fmt: skip
+
+
+class RateAt(Applied[Literal["rate_at"]]):
+    """Its arguments are some rates, a whole age, and the policy year in which that age is reached."""
+
+
+def changes_by_year(expression: Expression) -> bool:
+    return contains(expression, Variable, AgeOf) or calls_any(expression, "by_year")
+
+
+def steps_on_anniversaries(rates: Rates) -> bool:
+    """Whether an improvement or a factor changes them between birthdays."""
+    return any(
+        isinstance(node, Improved) or (isinstance(node, Scaled) and changes_by_year(node.factor))
+        for node in walk(rates)
+    )
 
 
 def is_force(rates: Rates) -> bool:
@@ -167,6 +206,8 @@ def is_force(rates: Rates) -> bool:
             | ListByYear()
             | ListByAge()
             | YearlyRate()
+            | ReadAtEachMove()
+            | AsYearlyRates()
             | Blended()
             | Select()
             | Improved()

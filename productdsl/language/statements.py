@@ -7,7 +7,9 @@ from typing import Any, ClassVar, Literal
 from productdsl.diagnostics import Span
 from productdsl.language.expressions import Expression, Name, Number, Text
 
-Kind = Literal["premium", "benefit", "expense"]
+Kind = Literal["premium", "benefit", "expense", "notional"]
+Unit = Literal["years", "months", "days"]
+PER_YEAR: dict[Unit, float] = {"years": 1.0, "months": 12.0, "days": 365.0}
 Relator = Literal["=", "<", "<=", ">", ">="]
 
 
@@ -18,10 +20,10 @@ class Node:
 
 @dataclass(frozen=True)
 class Time(Node):
-    """A duration in years or months, or the age of a life."""
+    """A duration, or the age of a life."""
 
     amount: Expression
-    unit: Literal["years", "months", "age"]
+    unit: Literal[Unit, "age"]
     life: Name | None = None
     is_length: bool = field(default=False, compare=False, kw_only=True)
     """Whether a date is written as a length, as after `within`, which nobody would take for an age."""
@@ -124,6 +126,8 @@ class Definition(Node):
     name: Name
     value: Expression
     is_input: bool = False
+    parameters: tuple[Name, ...] = ()
+    """Of a `let` that is a function."""
 
 
 @dataclass(frozen=True)
@@ -146,13 +150,20 @@ class Transition(Node):
     target: Name
     rates: Expression
     period: Time | None
-    """It happens at the end of each such period, or continuously when there is none."""
+    """It happens at the end of each such period, or continuously when it has neither this nor a date."""
     status: Expression | None
+    date: Time | None = None
+    """Of its one move, for which `rates` give the share that makes it."""
+    window: Windowed | None = None
+
+    @property
+    def is_jump(self) -> bool:
+        return bool(self.period or self.date)
 
     @property
     def is_within_year(self) -> bool:
-        """Whether it happens at the end of a period shorter than a year."""
-        return self.period is not None and self.period.amount != Number(12)
+        """Whether it happens on one date, or at the end of a period shorter than a year."""
+        return self.period.amount != Number(12) if self.period else self.date is not None
 
 
 @dataclass(frozen=True)
@@ -189,6 +200,21 @@ class Flow(Node):
 
 
 @dataclass(frozen=True)
+class Account(Node):
+    name: Name
+    opening: Expression
+
+
+@dataclass(frozen=True)
+class Movement(Node):
+    action: Literal["add", "take", "set"]
+    name: Name | None
+    amount: Expression
+    account: Name
+    when: Single | InAdvance | InArrears
+
+
+@dataclass(frozen=True)
 class Relation(Node):
     left: Expression
     operator: Relator
@@ -205,9 +231,14 @@ class Solve(Node):
 
 @dataclass(frozen=True)
 class ProfitTest(Node):
-    basis: Name
+    basis: Name | None
+    """None for the one that the product is priced on."""
     discount_rate: Expression
     holding: Expression | None
+
+    @property
+    def basis_name(self) -> str:
+        return self.basis.name if self.basis else ""
 
 
 @dataclass(frozen=True)
@@ -234,10 +265,10 @@ class Snapshot(Node):
 
 Statement = (
     Title | Definition | Requirement | Life | Transition | Interest | Method | Basis
-    | Flow | Solve | ProfitTest | Expectation | Test | Snapshot
+    | Flow | Account | Movement | Solve | ProfitTest | Expectation | Test | Snapshot
 )  # fmt: skip
 
-_LABELS = ("span", "name", "life", "lives", "source", "target", "basis", "choice")
+_LABELS = ("span", "name", "life", "lives", "source", "target", "basis", "choice", "account", "parameters")
 
 
 def with_expressions(node: Any, change: Callable[[Expression], Expression]) -> Any:

@@ -99,8 +99,8 @@ class Derivation:
         return Part(index, amounts(scale), factor, found.symbol, explicit, value / size, found)
 
     def _factored(self, profile: Expression) -> Factored:
-        """A contract that pays from its reserve keeps whole amounts in its sums, though most are level."""
-        if self.quote.contract.pays_own_reserve and not contains(profile, OwnReserve):
+        """A contract that is shown whole keeps whole amounts in its sums, though most are level."""
+        if self.quote.contract is not self.quote.run.program.contract() and not contains(profile, OwnReserve):
             first, *others = factored(profile, frozenset())
             with suppress(ProductError):
                 if not others and self.quote.number(first.scale):

@@ -4,13 +4,13 @@ import math
 from typing import assert_never
 
 from productdsl.compiler.contract import uses_reserve
-from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.flows import Cashflow, in_years
 from productdsl.compiler.nodes import OwnReserve, Paid
 from productdsl.compiler.states import Move, States
 from productdsl.display.numbers import is_whole
 from productdsl.language import expressions as e
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, Expression, Variable, unhandled, walk
+from productdsl.language.expressions import Balance, Call, Expression, Variable, unhandled, walk
 from productdsl.notation import formula as f
 from productdsl.notation.expression_formulas import Amounts, is_fixed, slopes
 from productdsl.notation.formula import Formula, Letter, Number, Summation, Symbol, operation
@@ -120,8 +120,12 @@ class Sums:
 
     def _jumps(self, moves: frozenset[Move]) -> set[float | None]:
         """The years between each move's dates, or None for one that is continuous."""
-        periods = (self._quote.model.transitions[move.transition].period for move in moves)
-        return {self._quote.number(period.amount) / 12 if period else None for period in periods}
+        transitions = (self._quote.model.transitions[move.transition] for move in moves)
+        periods = (each.period or each.date for each in transitions)
+        return {
+            self._quote.number(in_years(each, self._quote.contract.clauses)) if each else None
+            for each in periods
+        }
 
     def _grid(self, flow: Cashflow, profile: Expression, jumps: set[float | None]) -> int | None:
         """The fewest parts of a year within each of which every claim is worth the same."""
@@ -160,6 +164,14 @@ class Sums:
                     return written(payment.time if name == "t" else payment.year)
                 case Paid():
                     return self._premiums(node, flow, payment)
+                case Balance(_, None):
+                    is_opened = isinstance(flow.when, s.InAdvance | s.Single) or s.is_paid_at_start(flow.when)
+                    symbol = Amounts(self._quote)(node)
+                    return operation(
+                        "apply",
+                        Symbol(symbol, above=f.Sign("+")) if is_opened else symbol,
+                        written(payment.time),
+                    )
                 case OwnReserve():
                     number = None if state is None else Number(float(self._probabilities.states.index(state)))
                     above = number and operation("brackets", number)

@@ -3,12 +3,24 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.contract import changes_with_time
-from productdsl.compiler.nodes import Refusal
+from productdsl.compiler.nodes import Refusal, Valued
 from productdsl.diagnostics import ProductError
 from productdsl.language import expressions as e
 from productdsl.language.builtins import Query
-from productdsl.language.expressions import Call, Expression, InState, Name, Text, Variable, unhandled, walk
+from productdsl.language.expressions import (
+    Balance,
+    Call,
+    Expression,
+    InState,
+    Name,
+    Text,
+    Variable,
+    unhandled,
+    walk,
+)
+from productdsl.language.rates import RateAt
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Formula, Number, Words, operation
 from productdsl.notation.quote_context import QuoteContext
@@ -74,6 +86,10 @@ def _combined(operator: str, left: Slopes, right: Slopes) -> Slopes | None:
     return left[0] * factor, left[1] * factor, left[2] * factor
 
 
+def _on_basis(name: Formula, node: Expression) -> Formula:
+    return f.Symbol(name, Words(node.basis)) if isinstance(node, Valued | InLedger) and node.basis else name
+
+
 class Amounts:
     def __init__(self, quote: QuoteContext, leaf: Leaf = lambda _: None, percents: bool = False) -> None:
         """`leaf` may write any node its own way, and must write those that change with time."""
@@ -96,6 +112,13 @@ class Amounts:
                 return Words(text)
             case InState(life, state):
                 return Words(f"{life} is {state}")
+            case Balance(account, time):
+                symbol = _on_basis(Words(account), node)
+                return operation("apply", symbol, self(time)) if time else symbol
+            case RateAt(_, (_, Call("floor", (age,)), _)):
+                return f.Symbol(f.Letter("q"), self(age))
+            case Valued(function, arguments):
+                return operation("apply", _on_basis(Words(function), node), *map(self, arguments))
             case Query(function, arguments):
                 return operation(function, *map(self, arguments))
             case Call():

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from productdsl.compiler.contract import Contract, changes_with_time
 from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.nodes import Valued
 from productdsl.display.numbers import is_whole
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.timeline.payment_dates import dates_of
 from productdsl.engine.timeline.plan import by_woolhouse
 from productdsl.language import statements as s
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import Expression, contains
 from productdsl.notation.formula import (
     INFINITY,
     ONE,
@@ -66,12 +67,15 @@ class QuoteContext:
     def __init__(self, run: Run) -> None:
         self.run, self.unknown = run, run.program.unknown
         split = run.program.contract()
-        # A share of the reserve is split into summands that only the solver has a use for.
-        self.contract = run.program.contract(whole=True) if split.pays_own_reserve else split
+        # A share of the reserve, or of another value, is split into summands that only the solver has a use for.
+        is_split_further = split.pays_own_reserve or any(
+            contains(each.amount, Valued) for each in split.clauses.flows
+        )
+        self.contract = run.program.contract(whole=True) if is_split_further else split
         self.model = self.contract.model
         self.is_flat = not changes_with_time(self.contract.clauses.interest.rate)
         self.ages = [self.number(life.age) for life in self.contract.clauses.lives]
-        self.windows = {flow: self._window(flow) for flow in self.contract.flows}
+        self.windows = {flow: self.window(flow) for flow in self.contract.flows}
 
     def number(self, expression: Expression) -> float:
         return float(self.run.values(expression)[0]) + 0.0
@@ -80,7 +84,7 @@ class QuoteContext:
         with explained():
             return bool(self.run.evaluator.inputs.value(condition))
 
-    def _window(self, flow: Cashflow) -> Window:
+    def window(self, flow: Cashflow) -> Window:
         start = self.number(flow.start)
         end, period = (None if each is None else self.number(each) for each in (flow.end, flow.period))
         if end is not None and period and isinstance(flow.when, s.Series):

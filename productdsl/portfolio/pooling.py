@@ -14,7 +14,7 @@ import numpy as np
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Root
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.inputs import Inputs
+from productdsl.engine.figures import PolicyInputs
 from productdsl.engine.numerics.arrays import Floats, Numbers, Whole, spread
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.solving import Search, check_divisor, quotient
@@ -71,7 +71,7 @@ def _evaluator(job: Job, policies: Policies) -> Evaluator:
 
 def _shared(job: Job) -> Evaluator:
     """For what no column affects. The defaults are no policy, so the product's requirements do not apply."""
-    return Evaluator(Inputs(1, job.order.settings, solve_unknown.default_values(job.product)))
+    return Evaluator(PolicyInputs(1, job.order.settings, solve_unknown.default_values(job.product)))
 
 
 def _solution(job: Job, population: Population, earlier: tuple[float, ...], parts: list[float]) -> float:

@@ -18,7 +18,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.expected_cashflows import Row, rows_of_sums
-from productdsl.engine.inputs import Inputs
+from productdsl.engine.figures import PolicyInputs
 from productdsl.engine.numerics.arrays import Column, Floats, Whole, item, spread
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, where_valid
 from productdsl.language import statements as s
@@ -38,7 +38,7 @@ MOST_FLOWS = 30
 def other_faults(program: Program, settings: Mapping[str, Setting], first: Diagnostic) -> list[Diagnostic]:
     if first.code == PAST_A_LIMIT:
         return []
-    evaluator = Evaluator(Inputs(1, settings, default_values(program.product)))
+    evaluator = Evaluator(PolicyInputs(1, settings, default_values(program.product)))
     found = {first.span: first}
     for attempt in _attempts(program, evaluator):
         try:

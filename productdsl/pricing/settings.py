@@ -9,7 +9,7 @@ from typing import Any
 from productdsl.checker import places
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import Source, Span, did_you_mean, error
-from productdsl.engine.inputs import Inputs
+from productdsl.engine.figures import PolicyInputs
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression, Name, Text
 from productdsl.messages import Message
@@ -56,7 +56,7 @@ def from_expressions(product: CheckedProduct, values: Iterable[tuple[str, Expres
     """Checked expressions, each of which sees the values set before it and the defaults of the rest."""
     settings: dict[str, Setting] = {}
     for name, expression in values:
-        inputs = Inputs(1, settings, default_values(product))
+        inputs = PolicyInputs(1, settings, default_values(product))
         with explained():
             is_text = product.types[name] == "text"
             settings[name] = str(inputs.value(expression)) if is_text else float(inputs.number(expression))

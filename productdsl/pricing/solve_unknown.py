@@ -9,6 +9,7 @@ from productdsl.compiler.nodes import Root
 from productdsl.compiler.program import Program
 from productdsl.engine.arithmetic import rounded
 from productdsl.engine.evaluator import Evaluator
+from productdsl.engine.figures import PolicyInputs
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Column, Numbers, item
 from productdsl.engine.numerics.policy_errors import refuse
@@ -23,7 +24,7 @@ def default_values(product: CheckedProduct) -> dict[str, Expression]:
 
 def evaluator_for(program: Program, size: int, columns: Mapping[str, Column]) -> Evaluator:
     """The unknown is not set yet, and the requirements that do not rest on it are met."""
-    inputs = Inputs(size, columns, default_values(program.product))
+    inputs = PolicyInputs(size, columns, default_values(program.product))
     for requirement in program.requirements:
         if program.unknown not in names_in(requirement.condition):
             _require(requirement, inputs)

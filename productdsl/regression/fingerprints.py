@@ -12,7 +12,7 @@ import numpy as np
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.places import built_in
 from productdsl.diagnostics import ProductError, Span
-from productdsl.engine.inputs import Inputs
+from productdsl.engine.figures import PolicyInputs
 from productdsl.language import statements as s
 from productdsl.language.builtins import LOOK_UPS
 from productdsl.language.expressions import Call, Compound, Expression, Name, Text, walk
@@ -77,6 +77,10 @@ def _label(node: s.Statement) -> str | None:
             return f"{kind} {name.name}" if name else kind
         case s.Transition(name, life):
             return f"transition {name.name} of {life.name}"
+        case s.Account(name):
+            return f"account {name.name}"
+        case s.Movement(action, name, _, account):
+            return f"{action} {name.name}" if name else f"{action} {account.name}"
         case s.Basis(Name(name)):
             return f"basis {name}"
         case s.Method(method):
@@ -127,7 +131,7 @@ def readings_of(product: CheckedProduct, cells: Sequence[Mapping[str, Setting]])
     }
     readings: dict[Reading, None] = {}
     for cell in cells:
-        inputs = Inputs(1, cell, default_values(product))
+        inputs = PolicyInputs(1, cell, default_values(product))
         for span, node in calls:
             naming = [each for each in node.parts if node.word == "soa" or _is_text(product, each)]
             if any(built_in(part) for each in naming for part in walk(each)):

@@ -52,7 +52,7 @@ def clauses_of(product: CheckedProduct) -> list[s.Node]:
     """The checked statements that decide a value, on every basis."""
     found: list[s.Node] = []
     for clauses in (product.clauses, *product.bases.values()):
-        found += [*clauses.lives, *clauses.transitions, clauses.interest, *clauses.flows]
+        found += clauses.statements
     return found + [each for each in (product.solve, product.profit_test) if each]
 
 
@@ -74,15 +74,8 @@ def _with_clauses(product: CheckedProduct, change: Callable[[Clauses], Clauses])
 
 
 def _with_statements(product: CheckedProduct, change: Callable[[Any], Any]) -> CheckedProduct:
-    def changed(clauses: Clauses) -> Clauses:
-        parts: Any = {
-            part: tuple(map(change, getattr(clauses, part))) for part in ("lives", "transitions", "flows")
-        }
-        return replace(clauses, interest=change(clauses.interest), **parts)
-
-    return replace(
-        _with_clauses(product, changed), solve=change(product.solve), profit_test=change(product.profit_test)
-    )
+    changed = _with_clauses(product, lambda clauses: clauses.with_statements(change))
+    return replace(changed, solve=change(product.solve), profit_test=change(product.profit_test))
 
 
 def _with_expression(
@@ -103,6 +96,8 @@ def _higher(amount: Expression) -> Expression:
 
 
 def _heavier(rates: r.Rates) -> r.Rates:
+    if isinstance(rates, r.ReadAtEachMove):
+        return replace(rates, formula=call("min", ONE, _higher(rates.formula), span=rates.span))
     return r.Scaled(rates, Number(1.01), span=rates.span)
 
 
@@ -111,7 +106,7 @@ def _plus(value: Expression, step: float) -> Expression:
 
 
 def _later(time: s.Time) -> s.Time:
-    return replace(time, amount=_plus(time.amount, 12.0 if time.unit == "months" else 1.0))
+    return replace(time, amount=_plus(time.amount, 1.0 if time.unit == "age" else s.PER_YEAR[time.unit]))
 
 
 def _edits(product: CheckedProduct, node: s.Node) -> Edits:
@@ -122,13 +117,23 @@ def _edits(product: CheckedProduct, node: s.Node) -> Edits:
             yield node.span, say("testing.mutants.rates"), replace(node, rates=_heavier(node.rates))
             if node.status:
                 yield node.span, say("testing.mutants.no_while"), replace(node, status=None)
-            if node.period:
+            if node.date:
+                yield node.date.span, say("testing.mutants.later"), replace(node, date=_later(node.date))
+            for span, words, window in _window_edits(node.window) if node.window else ():
+                yield span, words, replace(node, window=window)
+            if node.period and not isinstance(node.rates, r.ReadAtEachMove):
                 dependent = any(each.dependent_rates for each in (product.clauses, *product.bases.values()))
                 if not dependent:
                     yield node.period.span, say("testing.mutants.continuously"), replace(node, period=None)
         case s.Interest():
             yield node.span, say("testing.mutants.interest"), replace(node, rate=_plus(node.rate, 0.001))
-        case s.Flow():
+        case s.Account():
+            yield (
+                node.span,
+                say("testing.mutants.opening"),
+                replace(node, opening=_plus(_higher(node.opening), 1.0)),
+            )
+        case s.Flow() | s.Movement():
             yield node.span, say("testing.mutants.amount"), replace(node, amount=_higher(node.amount))
             for span, words, when in _timing_edits(node.when):
                 yield span, words, replace(node, when=when)
@@ -162,19 +167,7 @@ def _timing_edits(when: s.When) -> Edits:
         case s.Single() | s.Continuous() | s.Claim():
             pass
     if isinstance(when, s.Windowed):
-        yield (
-            span,
-            say("testing.mutants.starts_later"),
-            replace(when, start=_later(when.start) if when.start else year),
-        )
-        if when.until:
-            yield when.until.span, say("testing.mutants.ends_later"), replace(when, until=_later(when.until))
-        if when.lasting:
-            yield (
-                when.lasting.span,
-                say("testing.mutants.longer"),
-                replace(when, lasting=_later(when.lasting)),
-            )
+        yield from _window_edits(when)
     if isinstance(when, s.Annuity) and (proviso := when.proviso):
         later = replace(proviso, time=_later(proviso.time))
         yield proviso.time.span, say("testing.mutants.tested_later"), replace(when, proviso=later)
@@ -191,6 +184,23 @@ def _timing_edits(when: s.When) -> Edits:
             yield event.span, say("testing.mutants.order", order=event.order), replace(when, event=event)
 
 
+def _window_edits(when: s.Windowed) -> Edits:
+    span, year = when.span, s.Time(ONE, "years", span=when.span)
+    yield (
+        span,
+        say("testing.mutants.starts_later"),
+        replace(when, start=_later(when.start) if when.start else year),
+    )
+    if when.until:
+        yield when.until.span, say("testing.mutants.ends_later"), replace(when, until=_later(when.until))
+    if when.lasting:
+        yield (
+            when.lasting.span,
+            say("testing.mutants.longer"),
+            replace(when, lasting=_later(when.lasting)),
+        )
+
+
 def _inner_edits(statement: s.Node) -> Edits:
     """Changes inside expressions, which reach the branches and the years that a test may never touch."""
     for expression in s.expressions_in(statement):
@@ -202,7 +212,7 @@ def _inner_edits(statement: s.Node) -> Edits:
                     say("testing.mutants.operator", other=other, function=node.function),
                     _with_operator(node.function, other),
                 )
-    if isinstance(statement, s.Flow):
+    if isinstance(statement, s.Flow | s.Movement):
         yield from _figure_edits(statement.amount)
     elif isinstance(statement, s.Transition):
         yield from _figure_edits(statement.rates)
@@ -219,7 +229,7 @@ def _figure_edits(expression: Expression) -> Edits:
     for part in _written_figures(expression):
         is_branch = isinstance(expression, Compound) and expression.word == "if"
         if isinstance(part, Number):
-            if part.value and not isinstance(expression, r.YearlyRate):
+            if part.value and not isinstance(expression, r.YearlyRate | r.ReadAtEachMove):
                 yield (
                     part.span,
                     say("testing.mutants.number"),
@@ -239,7 +249,7 @@ def _written_figures(node: Expression) -> tuple[Expression, ...]:
     match node:
         case Compound(word="if"):
             return node.parts[1:]
-        case Call("round" | "^") | r.Closed() | r.Shifted() | r.Ultimate():
+        case Call("round" | "^") | r.AsYearlyRates() | r.Closed() | r.Shifted() | r.Ultimate():
             return node.parts[:1]
         case r.Select() | r.Improved():
             return node.parts[:2]
@@ -247,7 +257,7 @@ def _written_figures(node: Expression) -> tuple[Expression, ...]:
             return node.parts
         case Call("+" | "-" | "*" | "/" | "negative" | "min" | "max" | "abs" | "by_year" | "premiums_paid"):
             return node.parts
-        case r.ListByYear() | r.YearlyRate() | r.Force() | r.Scaled() | r.Blended():
+        case r.ListByYear() | r.YearlyRate() | r.ReadAtEachMove() | r.Force() | r.Scaled() | r.Blended():
             return node.parts
         case r.Table() | r.SoaTable() | r.ListByAge():
             return ()
@@ -259,7 +269,7 @@ def _written_figures(node: Expression) -> tuple[Expression, ...]:
 
 def _higher_number(node: Expression) -> Expression | None:
     """The checker gives its own wrapper of a rate the same span as the rate."""
-    return None if isinstance(node, r.YearlyRate) else _higher(node)
+    return None if isinstance(node, r.YearlyRate | r.ReadAtEachMove) else _higher(node)
 
 
 def _method_mutants(product: CheckedProduct) -> Iterator[Mutant]:

@@ -16,6 +16,7 @@ from productdsl.reports.model import Block, Headline, Math, Report, Section, Tes
 from productdsl.reports.provenance import SHORT, fingerprint, ingredients, table_digest, tables_of
 from productdsl.reports.section_context import SectionContext
 from productdsl.reports.sections import (
+    accounts,
     appendices,
     description,
     legend,
@@ -34,6 +35,7 @@ CHAPTERS: dict[str, Writer] = {
     "purpose": description.purpose,
     "parameters": description.parameters,
     "basis": description.basis,
+    "accounts": accounts.accounts,
     "values": premium_derivation.values,
     "equation": premium_derivation.solution,
     "cashflows": reserves.cashflows,

@@ -15,7 +15,7 @@ from productdsl.compiler.nodes import TIME, Binding
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import ProductError
 from productdsl.language.builtins import QueryName, query
-from productdsl.language.expressions import ONE, ZERO, Expression, Number, Text
+from productdsl.language.expressions import ONE, ZERO, Balance, Expression, Number, Text
 from productdsl.messages import Message, say
 from productdsl.notation.quote_context import QuoteContext, decrements_of
 from productdsl.pricing.run import Run
@@ -185,6 +185,11 @@ class Figures:
         }
 
     @cached_property
+    def balances(self) -> dict[str, Column]:
+        names = (each.name.name for each in self._run.product.clauses.accounts)
+        return {name: column(self._run, Balance(name, TIME), self.in_force) for name in names}
+
+    @cached_property
     def net_share(self) -> float | None:
         """The part of the premiums that pays for the benefits, unless that is all of them."""
         if not {"premium", "benefit"} <= self.kinds:
@@ -213,7 +218,7 @@ class Figures:
     def profit_years(self) -> list[float]:
         test = self._run.program.profit_test
         assert test is not None
-        last = figure(self._run, Values(self._run.program.contract(test.basis.name)).measure("horizon"))
+        last = figure(self._run, Values(self._run.program.contract(test.basis_name)).measure("horizon"))
         return [float(year) for year in range(int(min(MOST_YEARS, 0 if last.cause else last.values[0])) + 1)]
 
     def by_profit_year(self, function: QueryName) -> Column:

@@ -83,24 +83,24 @@ class Wording:
 
     def clause(self, flow: Cashflow) -> Text:
         when, words = flow.when, self._words
-        phrases, proviso = [self._timing(flow), *self._window(when)], s.proviso_of(when)
+        phrases, proviso = [self._timing(flow), *self.window(when)], s.proviso_of(when)
         if when.status is not None:
             key = "while" if isinstance(when, s.Annuity) else "if"
             phrases.append(words(f"clause.{key}", status=self.status(when.status)))
         if proviso:
             phrases.append(
                 words(
-                    "clause.proviso", status=self.status(proviso.status), time=self._time(proviso.time, "at")
+                    "clause.proviso", status=self.status(proviso.status), time=self.time(proviso.time, "at")
                 )
             )
         if isinstance(when, s.Claim):
-            per_year = self._quote.windows[flow].per_year
+            per_year = self._quote.window(flow).per_year
             phrases.append(
                 words(f"clause.paid_{when.paid}", period=self.period(per_year))
                 if per_year
                 else words("clause.immediately")
             )
-        elif self._quote.ages and not (when.status or proviso) and self._quote.windows[flow].end != 0:
+        elif self._quote.ages and not (when.status or proviso) and self._quote.window(flow).end != 0:
             phrases.append(words("clause.certain"))
         return words.text(
             f"clause.{flow.statement.kind}",
@@ -108,14 +108,18 @@ class Wording:
             when=", ".join(phrases),
         )
 
+    def movement(self, movement: s.Movement, flow: Cashflow) -> Text:
+        when = ", ".join([self._timing(flow), *self.window(flow.when)])
+        return self._words.text(f"accounts.{movement.action}", amount=self.amount(movement.amount), when=when)
+
     def _timing(self, flow: Cashflow) -> str:
-        when, words, window = flow.when, self._words, self._quote.windows[flow]
+        when, words, window = flow.when, self._words, self._quote.window(flow)
         match when:
             case s.Claim():
                 return self._event(when.event)
             case s.Single():
                 at_issue = "clause.before_issue" if when.before_issue else "clause.at_issue"
-                return self._time(when.date, "at") if window.start else words(at_issue)
+                return self.time(when.date, "at") if window.start else words(at_issue)
             case s.Continuous():
                 return words("clause.continuous")
             case s.InAdvance() | s.InArrears():
@@ -132,16 +136,16 @@ class Wording:
         key = "other" if event.name != "death" else event.order if event.order and names[1:] else "death"
         return self._words(f"event.{key}", lives=lives, event=event.name)
 
-    def _window(self, when: s.When) -> list[str]:
+    def window(self, when: s.Single | s.Windowed) -> list[str]:
         if isinstance(when, s.Single):
             return []
-        phrases = [self._time(when.start, "from")] if when.start else []
+        phrases = [self.time(when.start, "from")] if when.start else []
         if isinstance(when, s.Claim) and when.until and when.until.unit != "age" and not when.start:
             return [self._words("clause.within", duration=self._duration(when.until))]
         if when.lasting:
             key = "within" if isinstance(when, s.Claim) else "for"
             phrases.append(self._words(f"clause.{key}", duration=self._duration(when.lasting)))
-        return phrases + ([self._time(when.until, "until")] if when.until else [])
+        return phrases + ([self.time(when.until, "until")] if when.until else [])
 
     def _duration(self, time: s.Time) -> str:
         count = self._quote.number(time.amount)
@@ -149,7 +153,7 @@ class Wording:
             f"duration.{time.unit}{'_one' * (count == 1)}", count=self._words.style.number(count)
         )
 
-    def _time(self, time: s.Time, preposition: str) -> str:
+    def time(self, time: s.Time, preposition: str) -> str:
         if time.life is None or time.unit != "age":
             return self._words(f"time.{preposition}", duration=self._duration(time))
         age = self._words.style.number(self._quote.number(time.amount))
@@ -205,16 +209,21 @@ class Wording:
                 return words(rates=self._figures(listed))
             case r.ListByAge(age, listed):
                 return words(age=self.figure(age), rates=self._figures(listed))
-            case r.YearlyRate(formula):
+            case r.YearlyRate(formula) | r.ReadAtEachMove(formula):
                 return words(rate=self.amount(formula))
             case r.Force(formula):
                 return words(force=f.equal(f.Symbol(Letter("μ")), self._amounts(formula)))
             case r.OnLaw():
                 return words(force=f.equal(f.Symbol(Letter("μ"), _AGE), self._force(node)))
-            case r.Closed(rates) | r.Ultimate(rates):
+            case r.Closed(rates) | r.Ultimate(rates) | r.AsYearlyRates(rates):
                 return words(first=self._inner(rates))
             case r.Scaled(rates, factor):
-                return words(first=self._inner(rates), second=style.percent(number(factor)))
+                return words(
+                    first=self._inner(rates),
+                    second=self.amount(factor)
+                    if r.changes_by_year(factor)
+                    else style.percent(number(factor)),
+                )
             case r.Shifted(rates, years):
                 return words(first=self._inner(rates), second=style.number(number(years)))
             case r.Blended(first, second, share):

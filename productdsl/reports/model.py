@@ -5,6 +5,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
+from productdsl.language.statements import Kind
 from productdsl.messages import Message
 
 
@@ -105,7 +106,7 @@ class Headline(Model):
 
 class Flow(Model):
     name: str
-    kind: Literal["premium", "benefit", "expense"]
+    kind: Kind
     words: Text
     """The clause in plain words."""
     formula: Math

@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from productdsl.compiler.accounts import InLedger
+from productdsl.compiler.nodes import Valued
 from productdsl.display.numbers import decimals_for
 from productdsl.display.terminal import aligned
 from productdsl.language import rates as r
+from productdsl.language import statements as s
 from productdsl.language.expressions import Compound, Expression, Name
 from productdsl.messages import say
 from productdsl.notation import formula as f
@@ -63,7 +67,13 @@ class Summary:
         if isinstance(node, Compound) and node.word == "if" and is_fixed(node.parts[0], self._quote):
             taken = node.parts[1 if self._quote.holds(node.parts[0]) else 2]
             return expression_text(taken, self._leaf, ATOM)
-        return self._written(node.formula) if isinstance(node, r.YearlyRate) else None
+        if isinstance(node, Valued | InLedger) and node.basis:
+            return f"under({node.basis}, {self._written(replace(node, basis=''))})"
+        return self._written(node.formula) if isinstance(node, r.YearlyRate | r.ReadAtEachMove) else None
+
+    def _time(self, time: s.Time) -> str:
+        amount = self._written(time.amount)
+        return f"{time.unit} {amount}" if time.unit == "age" else f"{amount} {time.unit}"
 
     def _inputs(self) -> list[str]:
         settings = [
@@ -90,6 +100,14 @@ class Summary:
                 if each.period
                 else say("summary.continuously")
             )
+            if each.date:
+                timing = say("summary.once", date=self._time(each.date))
+            for keyword, time in (
+                (("FROM", each.window.start), ("UNTIL", each.window.until), ("FOR", each.window.lasting))
+                if each.window
+                else ()
+            ):
+                timing += f" {KEYWORDS[keyword]} {self._time(time)}" if time else ""
             names = {"life": each.life.name, "source": each.source.name, "target": each.target.name}
             move = say("summary.transition", **names, rates=self._written(each.rates), timing=timing)
             yield (
@@ -102,7 +120,8 @@ class Summary:
             yield (
                 say("summary.states"),
                 "; ".join(
-                    f"{n}: {self._contract.model.words(s)}" for n, s in enumerate(probabilities.states)
+                    f"{n}: {self._contract.model.words(state)}"
+                    for n, state in enumerate(probabilities.states)
                 ),
             )
         kind = clauses.interest.kind
@@ -165,6 +184,7 @@ class Summary:
         columns = [(say("summary.reserve"), figures.prospective)]
         if figures.net_share is not None:
             columns.append((say("summary.net"), figures.by_duration("net_reserve")))
+        columns += figures.balances.items()
         columns += [(say("summary.on_basis", name=name), each) for name, each in figures.bases.items()]
         states = list(figures.other_states.items())
         notes = []
@@ -190,7 +210,7 @@ class Summary:
                 KEYWORDS["BASIS"],
                 say(
                     "summary.profit_basis",
-                    basis=test.basis.name,
+                    basis=test.basis_name or say("summary.pricing_basis"),
                     discount_rate=self._written(test.discount_rate),
                 ),
             )

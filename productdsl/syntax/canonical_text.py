@@ -14,14 +14,16 @@ from productdsl.syntax.printer import expression_text
 
 def wording(node: s.Statement) -> str:
     match node:
-        case s.Definition(name, value, is_input):
-            return _joined("input" if is_input else "let", name, "=", value)
+        case s.Definition(name, value, is_input, parameters):
+            listed = f"({', '.join(each.name for each in parameters)})" if parameters else ""
+            return _joined("input" if is_input else "let", name, listed, "=", value)
         case s.Requirement(condition):
             return _joined("require", condition)
         case s.Life(name, age, mortality):
             return _joined("life", name, "aged", age, "on", mortality)
-        case s.Transition(name, life, source, target, rates, period, status):
-            moment = _after("at end of", _period(period)) or "continuously"
+        case s.Transition(name, life, source, target, rates, period, status, date, window):
+            moment = _after("at end of", _period(period)) or _after("at", date) or "continuously"
+            moment = _joined(moment, _window(window) if window else "")
             move = _joined("transition", name, "of", life, "from", source, "to", target)
             return _joined(move, "on", rates, moment, _after("while", status))
         case s.Interest(rate, kind):
@@ -32,12 +34,23 @@ def wording(node: s.Statement) -> str:
             return _joined("basis", name, file, *sorted(map(wording, assumptions)))
         case s.Flow(kind, name, amount, when):
             return _joined(kind, name and f"{name.name}:", amount, timing_wording(when))
+        case s.Account(name, opening):
+            return _joined("account", name, "=", opening)
+        case s.Movement(action, name, amount, account, when):
+            timing = timing_wording(when).removesuffix(" certain")
+            if action == "set":
+                return _joined(action, account, "to", amount, timing)
+            return _joined(
+                action, name and f"{name.name}:", amount, "to" if action == "add" else "from", account, timing
+            )
         case s.Solve(name, between, unit, target):
             ends = between and _joined("between", between[0], "and", between[1])
             goal = _joined("so that", target.left, target.operator, target.right) if target else ""
             return _joined("solve", name, ends, _after("rounded to", unit), goal)
         case s.ProfitTest(basis, rate, holding):
-            return _joined("profit test on", basis, "discounted at", rate, _after("holding", holding))
+            return _joined(
+                "profit test", _after("on", basis), "discounted at", rate, _after("holding", holding)
+            )
         case s.Title() | s.Test() | s.Expectation() | s.Snapshot():
             raise unhandled(node)
     assert_never(node)

@@ -10,8 +10,8 @@ from productdsl.files.text_encoding import marked_encoding, unmarked_encoding
 from productdsl.language import statements as s
 from productdsl.messages import Message
 from productdsl.syntax.allow_comments import unsilenced
-from productdsl.syntax.grammar import KEYWORDS, parser, spelled
-from productdsl.syntax.parser import parse_statements
+from productdsl.syntax.grammar import KEYWORDS, spelled
+from productdsl.syntax.parser import parse_statements, tokens_of
 
 WIDTH = 88
 INDENT = "  "
@@ -133,10 +133,10 @@ def _keep_doubts(before: tuple[Diagnostic, ...], after: tuple[Diagnostic, ...]) 
 
 
 def _tokens(span: Span) -> list[Token]:
-    reading: Any = parser().parse_interactive(span.text, start="statement")
+    tokens: list[Any] = tokens_of(span)
     return [
         Token(str(token), token.type, span.start + token.start_pos, span.start + token.end_pos)
-        for token in reading.iter_parse()
+        for token in tokens
     ]
 
 
@@ -174,7 +174,9 @@ def _add_gap(lines: list[str], gap: str, inside: str, unit: _Unit | None) -> Non
 def _add_unit(lines: list[str], text: str, unit: _Unit) -> None:
     """A comment inside a statement keeps the break that follows it."""
     tokens, later = unit.tokens, unit.indent + INDENT * (1 + isinstance(unit.node, s.Test))
-    words = words_of(tokens, unit.node.when.span.start if isinstance(unit.node, s.Flow) else None)
+    words = words_of(
+        tokens, unit.node.when.span.start if isinstance(unit.node, s.Flow | s.Movement) else None
+    )
     start = 0
     for index, token in enumerate(tokens, 1):
         gap = text[token.end : tokens[index].start] if index < len(tokens) else ""

@@ -9,7 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from lark import Token, Tree, UnexpectedCharacters, UnexpectedToken
 
@@ -18,6 +18,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.language import statements as s
 from productdsl.language.expressions import (
     ZERO,
+    AgeOf,
     Expression,
     InState,
     Name,
@@ -75,12 +76,12 @@ class Builder:
     kind = interest_kind = relation = timing = order = _meaning
 
     def unit(self, span: Span, token: Token) -> str:
-        return "years" if token.type in ("YEAR", "YEARS") else "months"
+        return token.type.lower().removesuffix("s") + "s"
 
     def _all(self, span: Span, *children: Any) -> tuple[Any, ...]:
         return children
 
-    between = settings = _all
+    between = settings = parameters = _all
 
     def number(self, span: Span, token: Token) -> Number:
         digits = token.rstrip(" %").replace("_", "").lower()
@@ -116,7 +117,10 @@ class Builder:
     def state(self, span: Span, life: Name, _: Token, state: Name) -> Expression:
         return InState(life.name, state.name, span=span)
 
-    def duration(self, span: Span, amount: Expression, unit: Literal["years", "months"]) -> s.Time:
+    def age_of(self, span: Span, _: Token, life: Name) -> Expression:
+        return AgeOf(life.name, span=span)
+
+    def duration(self, span: Span, amount: Expression, unit: s.Unit) -> s.Time:
         return s.Time(amount, unit, span=span)
 
     def issue(self, span: Span) -> s.Time:
@@ -200,18 +204,51 @@ class Builder:
         return s.Definition(name, value, is_input=True, span=span)
 
     requirement, life, flow = _node(s.Requirement), _node(s.Life), _node(s.Flow)
-    let = setting = _node(s.Definition)
-    profit_test = _node(s.ProfitTest)
+    setting, account, profit_test = _node(s.Definition), _node(s.Account), _node(s.ProfitTest)
 
-    def moment(self, span: Span, period: s.Time | None = None) -> Window:
-        return {"period": period}
+    def let(
+        self, span: Span, name: Name, parameters: tuple[Name, ...] | None, value: Expression
+    ) -> s.Definition:
+        return s.Definition(name, value, parameters=parameters or (), span=span)
+
+    def add(self, span: Span, name: Name | None, amount: Expression, account: Name, when: Any) -> s.Movement:
+        return s.Movement("add", name, amount, account, when, span=span)
+
+    def take(self, span: Span, name: Name | None, amount: Expression, account: Name, when: Any) -> s.Movement:
+        return s.Movement("take", name, amount, account, when, span=span)
+
+    def set(self, span: Span, account: Name, amount: Expression, when: Any) -> s.Movement:
+        return s.Movement("set", None, amount, account, when, span=span)
+
+    def moved(
+        self, span: Span, period: s.Time, timing: str | None, window: Window, condition: Window | None
+    ) -> s.When:
+        return self.series(span, period, timing, window, self._always(span, condition))
+
+    def moved_once(self, span: Span, time: s.Time, condition: Window | None) -> s.When:
+        return self.single(span, time, self._always(span, condition))
+
+    def _always(self, span: Span, condition: Window | None) -> Window:
+        if condition is not None:
+            raise error(Message("syntax.movement_with_status"), span)
+        return {}
+
+    def moment(self, span: Span, *children: Any) -> Window:
+        *period, window = children
+        return {
+            "period": next(iter(period), None),
+            "window": s.Windowed(**window, span=span) if any(window.values()) else None,
+        }
+
+    def once(self, span: Span, date: s.Time) -> Window:
+        return {"period": None, "date": date}
 
     def transition(self, span: Span, *children: Any) -> s.Transition:
         name, life, source, target, rates, moment, condition = children
         if moment is None:
             raise error(Message("syntax.transition_untimed"), span)
         status = condition["status"] if condition else None
-        return s.Transition(name, life, source, target, rates, moment["period"], status, span=span)
+        return s.Transition(name, life, source, target, rates, status=status, **moment, span=span)
 
     def interest(self, span: Span, kind: Any, rate: Expression) -> s.Interest:
         return s.Interest(rate, kind or "effective", span=span)
@@ -258,7 +295,14 @@ _START = re.compile(spelled(r"^(?:[^\s#]|[^\S\n]+(?=<EXPECT>\b))"), re.MULTILINE
 _FIRST = re.compile(r"^[^\S\n]*[^\s#]", re.MULTILINE)
 _IN_DURATION = re.compile(spelled(r"\s*([-+*/^]|<YEARS|YEAR|MONTHS|MONTH>\b)"))
 _IN_RATE = re.compile(r"(?:\s|#[^\n]*+)*+([+*/^]|$)")
-_USED_AS_NAME = {"AGE": _IN_DURATION, "ISSUE": _IN_DURATION, "FORCE": _IN_RATE, "SPOT": _IN_RATE}
+_OF = re.compile(spelled(r"\s+<OF>\b"))
+_USED_AS_NAME = {
+    "AGE": _IN_DURATION,
+    "END": _IN_DURATION,
+    "ISSUE": _IN_DURATION,
+    "FORCE": _IN_RATE,
+    "SPOT": _IN_RATE,
+}
 """Keywords that stand where a name could, and what shows that one is a name: `until age + 5 years`."""
 
 
@@ -350,6 +394,23 @@ def _pieces(source: Source) -> list[Span]:
 
 
 def _parse(piece: Span, rule: str) -> Any:
+    return Builder(piece).build(_read(piece, rule)[0])
+
+
+def tokens_of(statement: Span) -> list[Token]:
+    return _read(statement, "statement")[1]
+
+
+def _is_age_of_a_life(token: Token, text: str, earlier: list[Token], rule: str) -> bool:
+    """In `until age attained_age of x` it is a name that the file has declared."""
+    return (
+        token == "attained_age"
+        and bool(_OF.match(text, token.end_pos or 0))
+        and "OF" not in _accepted_after([*earlier, token], rule)
+    )
+
+
+def _read(piece: Span, rule: str) -> tuple[Any, list[Token]]:
     text = piece.text
     reading: Any = parser().parse_interactive(text, start=rule)
     fed: list[Any] = []
@@ -364,6 +425,8 @@ def _parse(piece: Span, rule: str) -> Any:
                 raise UnexpectedToken(token, set())  # type: ignore[no-untyped-call]
             if (follows := _USED_AS_NAME.get(token.type)) and follows.match(text, token.end_pos):
                 token = token.update(type="NAME")
+            if _is_age_of_a_life(token, text, fed, rule):
+                token = token.update(type="ATTAINED_AGE")
             if len(fed) > limits.EXPRESSION_NODES:
                 raise error(Message("syntax.too_many_words", limit=limits.EXPRESSION_NODES), piece)
             reading.feed_token(token)
@@ -375,7 +438,7 @@ def _parse(piece: Span, rule: str) -> Any:
         end = piece.start + (fed[-1].end_pos or 0) if fed else piece.start
         read = piece._replace(end=end)
         raise ProductError(syntax_error(read, position, _accepted_after(fed, rule))) from None
-    return Builder(piece).build(tree)
+    return tree, fed
 
 
 def _accepted_after(tokens: list[Any], rule: str) -> set[str]:
@@ -383,4 +446,4 @@ def _accepted_after(tokens: list[Any], rule: str) -> set[str]:
     reading: Any = parser().parse_interactive("", start=rule)
     for token in tokens:
         reading.feed_token(token)
-    return set(reading.accepts())
+    return set(reading.accepts()) - {"ATTAINED_AGE"}

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 
+from productdsl.language.builtins import LABELLED, Query
 from productdsl.language.expressions import (
+    AgeOf,
+    Balance,
     Call,
     Compound,
     Expression,
@@ -69,6 +72,12 @@ def _unbracketed(expression: Expression, leaf: Leaf) -> str:
             return name
         case InState(life, state):
             return f"{life} is {state}"
+        case AgeOf(life):
+            return f"attained_age of {life}"
+        case Balance(account, time):
+            return f"{account}({part(time)})" if time else account
+        case Compound(word="rate_at", parts=(rates, Call("floor", (age,)), _)):
+            return f"rate_at({part(rates)}, {part(age)})"
         case Compound(word="if", parts=(condition, first, second)):
             return f"if {part(condition, 1)} then {part(first, 1)} else {part(second)}"
         case Call("not", (operand,)):
@@ -80,6 +89,8 @@ def _unbracketed(expression: Expression, leaf: Leaf) -> str:
         case Call(operator, (left, right)) if operator in PRECEDENCE:
             chains = level != PRECEDENCE["=="]
             return f"{part(left, level if chains else level + 1)} {operator} {part(right, level + 1)}"
+        case Query(function, (Text(label), *others)) if function in LABELLED:
+            return f"{function}({', '.join([label, *map(part, others)])})"
         case Compound(word=word, parts=parts):
             return f"{word}({', '.join(map(part, parts))})" if parts else word
         case _:

@@ -64,6 +64,7 @@ PORTUGUESE = {
     "tabela": "table",
     "mês": "month",
     "meses": "months",
+    "dias": "days",
     "anual": "yearly",
     "mensal": "monthly",
     "enquanto": "while",
@@ -75,7 +76,7 @@ PORTUGUESE = {
     "ou": "or",
     "não": "not",
 }
-_IN_YEARS = {"day": " / 365", "dia": " / 365", "week": " * 7 / 365", "semana": " * 7 / 365"}
+_IN_YEARS = {"week": " * 7 / 365", "semana": " * 7 / 365"}
 _TIME = re.compile(
     spelled(r".*\b(?P<keyword><FROM|UNTIL|AT|FOR|WITHIN|EVERY>)\s+(?P<amount>\S.*?)\s*$"), re.DOTALL
 )

@@ -15,13 +15,14 @@ from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
 from productdsl.diagnostics import ProductError
 from productdsl.display.terminal import aligned
-from productdsl.language.builtins import query
+from productdsl.language.builtins import Query, query
 from productdsl.language.expressions import Expression, InState, Number, Text, call
 from productdsl.messages import headings, say
 from productdsl.pricing.run import Run, quote
 from productdsl.syntax.printer import expression_text
 from productdsl.verification.simulation.experiment import Outcome, simulate
-from productdsl.verification.simulation.expressions import Floats, Formulas
+from productdsl.verification.simulation.expressions import Floats
+from productdsl.verification.simulation.figures import formulas_by_basis
 from productdsl.verification.simulation.histories import State
 from productdsl.verification.simulation.sampling import Estimate
 
@@ -72,10 +73,14 @@ def verify(run: Run, histories: int, seed: int = 0) -> dict[str, list[Check]]:
         flagged = values.state + sum(map(contract.model.flag, tests))
         return exact.over_time(replace(values, state=flagged, knows_flags=True).reserve(), times)
 
-    checks = {}
+    def value(basis: str, asked: Query, place: int, figures: Floats) -> Floats:
+        arguments = tuple(TIME if at == place else each for at, each in enumerate(asked.arguments))
+        return exact.over_time(exact.program.bases.in_amount(basis, asked.with_parts(arguments)), figures)
+
+    checks, formulas = {}, formulas_by_basis(bases, product.inputs, settings, value)
     for name, clauses in bases.items():
         with np.errstate(all="ignore"):
-            outcomes = simulate(clauses, Formulas(product.inputs, settings), reserve, histories, seed)
+            outcomes = simulate(clauses, formulas[name], reserve, histories, seed)
         checks[name] = [_check(run, exact, name, *each) for each in _compared(clauses, outcomes)]
     return checks
 

@@ -16,9 +16,12 @@ from productdsl.pricing.run import Run
 from productdsl.reports.by_duration import Figures
 from productdsl.reports.model import Report
 from productdsl.syntax.printer import expression_text
-from productdsl.workbook.model.expression_cells import Arithmetic
+from productdsl.workbook.model.account_formulas import Accounts, own_rows
+from productdsl.workbook.model.expression_cells import Arithmetic, Integrals
 from productdsl.workbook.model.input_cells import Parameters
 from productdsl.workbook.model.pasted import PastedValues
+from productdsl.workbook.model.period_rows import Periods, ticks
+from productdsl.workbook.model.rate_formulas import Mortalities
 from productdsl.workbook.model.reserve_formulas import LiveValues
 from productdsl.workbook.model.table_sheet import Tables
 from productdsl.workbook.xlsx.book import Book
@@ -34,7 +37,7 @@ def times_in(parameters: Parameters) -> dict[Measure, float]:
     """When the equation values the product's own contract. Empty if it needs more than that."""
     root = parameters.program.equation
     nodes = [node for side in (root.left, root.right) for node in walk(side)] if root else []
-    measures = [node for node in nodes if isinstance(node, Measure)]
+    measures = [node for node in nodes if isinstance(node, Measure) and node not in parameters.in_amounts]
     if any(isinstance(node, Root | Binding | Sum) for node in nodes) or any(
         each.contract is not parameters.contract or any(isinstance(node, Measure) for node in walk(each.time))
         for each in measures
@@ -153,9 +156,16 @@ class Valuation:
         self.parameters = parameters = Parameters(book, run)
         contract, tables = parameters.contract, Tables(book)
         self._arithmetic = arithmetic = Arithmetic(book, parameters, tables)
+        self._times = {} if frozen else times_in(parameters)
+        times = [*figures.times, *self._times.values()]
+        periods = None if reason else Periods(book, parameters, times)
+        mortalities = Mortalities(book, parameters, arithmetic, tables, Integrals(book))
+        arithmetic.readers.append(mortalities.rate_at)
+        accounts = Accounts(book, parameters, arithmetic)
         if frozen:
             parameters.fix_keys("pasted", parameters.cells)
         else:
+            accounts.roll(periods.knots if periods else own_rows(parameters, ticks(max(times))))
             self._follow_defaults()
 
         labels = [book.summand(contract, summand) for summand in range(len(contract.summands))]
@@ -174,12 +184,10 @@ class Valuation:
             )
             for index, summand in enumerate(contract.summands)
         )
-        self._times = {} if frozen else times_in(parameters)
-        times = [*figures.times, *self._times.values()]
         self._values = (
-            PastedValues(book, parameters, tables, weights, times)
-            if reason
-            else LiveValues(book, parameters, arithmetic, tables, weights, times)
+            LiveValues(book, parameters, arithmetic, mortalities, periods, accounts, weights, times)
+            if periods
+            else PastedValues(book, parameters, tables, weights, times)
         )
         self._sums = [
             book.cell(f"{book.say('names.sum')}_{label}", self._values.sum(summand))
@@ -206,7 +214,9 @@ class Valuation:
         self._check_inputs()
         if reason or (self.equation and self.equation.method != "linear"):
             book.reserves.note += " " + book.say(f"reserves.pasted_{'sums' if reason else 'unknown'}")
-        live = not reason and not (self.equation and self.equation.method == "pasted")
+        live = not (reason or parameters.pastes_values) and not (
+            self.equation and self.equation.method == "pasted"
+        )
         tables.finish(live, live and not parameters.fixes_files)
         book.finish_checks()
 

@@ -34,6 +34,8 @@ def summary(valuation: Valuation) -> list[Line]:
 
 def _mode(valuation: Valuation) -> str:
     method = valuation.equation.method if valuation.equation else "linear"
+    if method == "linear" and valuation.parameters.pastes_values and not valuation.reason:
+        return "values"
     return "pasted" if method == "pasted" else "amounts" if valuation.reason else method
 
 
@@ -98,6 +100,11 @@ def _flows(valuation: Valuation) -> Iterator[Line]:
         if len(summands) > 1:
             yield from (Line("row", (f"   {label}", scale, unit)) for label, scale, unit in summands)
         yield Line("note", (None, book.words.plain(flow.words)))
+    for node, cell in valuation.parameters.pasted_cells.items():
+        yield Line(
+            "row",
+            (cell.name, cell, book.say("accounts.pasted", name=node.span.text if node.span else cell.name)),
+        )
 
 
 def _equation(valuation: Valuation) -> Iterator[Line]:
@@ -111,6 +118,8 @@ def _equation(valuation: Valuation) -> Iterator[Line]:
 def _what_is_live(valuation: Valuation) -> Iterator[Line]:
     say = valuation.book.say
     yield from _section(valuation, "live")
+    if valuation.parameters.pastes_values:
+        yield Line("row", (say("live.values"),))
     if valuation.reason:
         yield Line("row", (say("live.pasted", reason=say(f"reasons.{valuation.reason}")),))
     else:

@@ -103,7 +103,15 @@ class Writer:
     def write(self, summary: list[Line]) -> bytes:
         book = self._book
         self._summary(summary)
-        for sheet in (book.reserves, book.tables, book.periods, book.sums, book.recursion, book.checks):
+        for sheet in (
+            book.reserves,
+            book.tables,
+            book.accounts,
+            book.periods,
+            book.sums,
+            book.recursion,
+            book.checks,
+        ):
             if sheet.columns:
                 self._sheet(sheet)
         for each in book.ranges:

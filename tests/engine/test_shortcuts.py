@@ -95,6 +95,7 @@ def valued(text, policies, show=("P", "reserve(T)")):
         ("_settled", SURRENDER),
         ("_settled", SURRENDER.replace(YEARLY, PREMIUM) + AT_ONCE),
         ("_settled", SURRENDER.replace(LAPSES, MONTHLY_LAPSES) + AT_ONCE),
+        ("_settled", LIFE + PREMIUM + AT_ONCE + YEARLY_COVER.replace(" b ", " max(premiums_paid, reserve) ")),
         ("_between_dates", LIFE + SICKNESS + PREMIUM + OFF_THE_GRID),
         ("settled_solution", SURRENDER),
         ("_between_dates", LIFE + SICKNESS + YEARLY),
@@ -174,8 +175,9 @@ def test_monthly_payments_need_no_knots_of_their_own(rate):
         assert value == close(np.sum(0.2 * -np.expm1(-0.5 * dates) * (1 + rate) ** -dates), 1e-10)
 
 
-def test_an_amount_needs_a_value_only_on_its_dates():
-    text = LIFE + SICKNESS + "benefit sqrt(t * 12 - 0.5) monthly in arrears for 2 years while x is sick\n"
+@pytest.mark.parametrize("amount", ["sqrt(t * 12 - 0.5)", "1 + exp(-1e4 * (t - 1.5) ^ 2)"])
+def test_an_amount_that_is_not_plain_is_read_on_its_own_dates(amount):
+    text = LIFE + SICKNESS + f"benefit {amount} monthly in arrears for 2 years while x is sick\n"
     policies = book(100)
     with general_path_only():
         generally = valued(text, policies[:3], ["reserve(0)"])
@@ -258,9 +260,25 @@ def test_an_equation_that_may_turn_back_is_still_scanned():
     assert "several solutions for `P`: 0.16666667, 0.83333333" in refusal(text.replace("        ", ""))
 
 
-def test_a_margin_on_net_reserves_is_linear():
-    assert compile_for(productdsl.loads(MARGIN)._checked, []).equation.isolated
-    assert price(MARGIN).eval("margin") == close(0.1)
+@pytest.mark.parametrize("held", ["net_reserve(t)", "max(net_reserve(t) - 0.001, 0)"])
+def test_a_margin_on_net_reserves_is_linear(held):
+    text = MARGIN.replace("net_reserve(t)", held)
+    assert compile_for(productdsl.loads(text)._checked, []).equation.isolated
+    assert price(text).eval("margin") == close(0.1)
+
+
+def test_a_window_may_open_after_the_table_has_ended():
+    text = LIFE + "benefit 1 on death of x from term years for 5 years paid immediately"
+    policies, q = pd.DataFrame({"age": 60 + np.arange(64) / 7, "term": [60] + [5] * 63}), rates()
+    found = productdsl.loads(text).value(policies, ["reserve(0)"])["reserve(0)"]
+    assert found[0] == 0
+    assert found[7] == close(integral(lambda t: 1.04**-t * density(q, 61, t), 5, 10, birthdays(61)), 1e-10)
+
+
+def test_a_surrender_value_from_the_premiums_is_no_cover_to_buy():
+    text = LIFE + YEARLY + YEARLY_COVER
+    lapsing = text + LAPSES + "benefit premiums_paid / 2 on lapse of x within term years paid immediately"
+    assert price(lapsing).eval("paid_up(3, 0.01)") == close(price(text).eval("paid_up(3, 0.01)"))
 
 
 def test_extended_term_is_found_with_no_scan():

@@ -28,7 +28,6 @@ solve P
         ("for 5 years", "for 5 anos", "write `5 years`\n"),
         ("for 5 years", "until 65 anos", "`65 years` for a time since issue, or `age 65` for an age"),
         ("for 5 years", "until 65", "or `age 65` for an age"),
-        ("within 5 years", "from 90 days", "write `90 / 365 years`"),
         ("within 5 years", "within 1 + 1 weeks", "write `(1 + 1) * 7 / 365 years`"),
         ("3%", "3% a.a.", "drop `a.a.`"),
         ("3%", "0.5% a.m.", "`(1 + 0.5%) ^ 12 - 1`"),
@@ -38,7 +37,6 @@ solve P
             "from death of s for 5 years certain",
             "cannot start or end at an event",
         ),
-        ("benefit capital", "benefit attained_age", "`idade + year - 1`"),
         ("benefit capital", "benefit by_year(0,5; 0,3)", "write a point before decimals"),
         (
             "interest 3%",

@@ -14,6 +14,7 @@ SERIES = "benefit 1 yearly in advance {} while x is alive"
 TESTED = "benefit 1 yearly in advance from 5 years if x is {} at {} years"
 CLAIM = "benefit 1 on {} paid at end of year"
 MOVE = "transition lapse of x from active to lapsed on 5% at end of year while y is alive"
+MOVEMENT = "add fee: 1 to fund yearly in advance"
 PROFIT = "profit test on real discounted at 10% holding 0"
 
 # For each field: a statement, some of its words, and others that give that field another value.
@@ -45,6 +46,15 @@ EDITS = {
     (s.Transition, "rates"): (MOVE, "5%", "6%"),
     (s.Transition, "period"): (MOVE, "year", "month"),
     (s.Transition, "status"): (MOVE, "alive", "dead"),
+    (s.Transition, "date"): (MOVE.replace("end of year", "3 years"), "3", "4"),
+    (s.Transition, "window"): (MOVE.replace("year", "year until age 60"), "60", "65"),
+    (s.Account, "name"): ("account a = 1", "a =", "b ="),
+    (s.Account, "opening"): ("account a = 1", "1", "2"),
+    (s.Movement, "action"): (MOVEMENT, "add fee: 1 to", "take fee: 1 from"),
+    (s.Movement, "name"): (MOVEMENT, "fee", "cost"),
+    (s.Movement, "amount"): (MOVEMENT, "1", "2"),
+    (s.Movement, "account"): (MOVEMENT, "fund", "peak"),
+    (s.Movement, "when"): (MOVEMENT, "advance", "arrears"),
     (s.Solve, "name"): ("solve P", "P", "G"),
     (s.Solve, "between"): ("solve P between 0 and 1", "1", "2"),
     (s.Solve, "rounded_to"): ("solve P rounded to 1", "1", "2"),

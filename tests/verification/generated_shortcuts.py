@@ -110,7 +110,8 @@ class ExactWriter(Writer):
         if self.chance(0.12):
             amount = self.pick([*RESERVES, "by_year(0, 50%, 90%) * max(reserve, 0)", "max(premiums_paid, reserve)",
                                 "min(reserve, 5 * factor) + P", "if reserve > 1 then 1 else 0"])  # fmt: skip
-            return f"{kind} {amount} {self.claim_on_reserve()}"
+            at_once = self.pick(["", "", "\nbenefit 1 on death of x within 5 years paid immediately"])
+            return f"{kind} {amount} {self.claim_on_reserve()}{at_once}"
         if self.chance(0.12):
             amount = self.pick(
                 ["premiums_paid", "premiums_paid(3%)", "(if t < 2 then premiums_paid else 1)", "1"]

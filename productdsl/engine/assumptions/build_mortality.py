@@ -12,7 +12,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Floats
 from productdsl.engine.numerics.policy_errors import Fault, shared
 from productdsl.language import rates as r
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import ZERO, Expression
 from productdsl.language.laws import ANY, Bounds
 from productdsl.messages import Message
 from productdsl.rate_tables.find import find_table, soa_table
@@ -23,7 +23,7 @@ SHIFT = Bounds("calculation.bounds.shift", -1000, 1000)
 
 
 def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
-    """With a `lag` of 1, each year of age has the improvement of the policy year in which it begins."""
+    """With a `lag` of 1, each year of age has the improvement or factor of the policy year in which it begins."""
 
     def of(part: r.Rates) -> Mortality:
         return mortality_of(part, inputs, lag)
@@ -62,6 +62,10 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
             return mortality.Blended(
                 of(first), of(second), number(share, Bounds("calculation.bounds.share", 0, 1))
             )
+        case r.AsYearlyRates(rates):
+            return mortality.Yearly(of(rates))
+        case r.Scaled(rates, factor) if r.changes_by_year(factor):
+            return mortality.ScaledByYear(of(rates), formula_rates.FactorFormula(factor, inputs), lag)
         case r.Scaled(rates, factor):
             return mortality.Adjusted(
                 of(rates), factor=number(factor, Bounds("calculation.bounds.factor", 0))
@@ -85,6 +89,9 @@ def mortality_of(node: r.Rates, inputs: Inputs, lag: int = 0) -> Mortality:
             return formula_rates.ForceFormula(formula, inputs)
         case r.YearlyRate(formula):
             return formula_rates.Formula(formula, inputs)
+        case r.ReadAtEachMove():
+            # Nothing is known of it until the steps are.
+            return formula_rates.Formula(ZERO, inputs)
     assert_never(node)
 
 

@@ -54,6 +54,14 @@ class Decrement:
     """The rates from each birthday to the next anniversary, where an improvement makes them differ from the rest."""
     by_whole_age: bool
     """Whether policies of one age last birthday have the same rates, so that each such age needs only one column."""
+    start: Integers
+    end: Integers
+    """It acts after `start`, and up to `end`."""
+
+    @property
+    def is_unconditional(self) -> bool:
+        """Whether it acts on everyone in its state, at all times."""
+        return not (self.statement.status or self.statement.window)
 
     @property
     def age(self) -> Floats:
@@ -70,14 +78,15 @@ class Decrement:
 
     @property
     def period(self) -> int:
-        """The ticks between its jumps."""
-        period = self.statement.period
-        assert period is not None and isinstance(period.amount, Number)
+        """The ticks between its jumps. A share on one date counts as a whole year's."""
+        if (period := self.statement.period) is None:
+            return YEAR
+        assert isinstance(period.amount, Number)
         return int(period.amount.value) * MONTH
 
     @property
     def is_yearly_jump(self) -> bool:
-        return self.method == "jump" and self.period == YEAR
+        return self.method == "jump" and not self.statement.is_within_year
 
     def rate(self, rate_year: Integers) -> Floats:
         return self.mortality.rate(self.age, rate_year)
@@ -143,7 +152,7 @@ def closing_of(moves: Sequence[WithRates], years: Integers) -> tuple[dict[str, I
     """From when each state keeps nobody, and when the life has left them all. NEVER if not within `years`."""
     first: dict[str, Integers] = {each.source[1]: NEVER for each, _ in moves}
     for each, rates in moves:
-        if each.is_final and each.statement.status is None:
+        if each.is_final and each.is_unconditional:
             first[each.source[1]] = np.minimum(first[each.source[1]], collapsed(each.closing(rates)))
     earliest, latest = (reduce(extreme, first.values()) for extreme in (np.minimum, np.maximum))
     if len(first) == 1 or np.min(earliest) >= NEVER:
@@ -180,7 +189,7 @@ def _is_certain(move: Decrement, rates: Floats | None, count: int) -> Mask:
         if rates is None
         else move.by_policy(rates == 1)
     )
-    return sure & (move.statement.status is None)
+    return sure & move.is_unconditional
 
 
 def _through_year(certain: dict[Decrement, Mask], occupied: ByState) -> tuple[ByState, ByState]:

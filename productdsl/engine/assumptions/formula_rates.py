@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from productdsl import limits
-from productdsl.checker.places import built_in
+from productdsl.compiler.contract import changes_with_time
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.mortality import End, Mortality
 from productdsl.engine.inputs import Attempt, Inputs, Moment
@@ -76,7 +76,7 @@ class Formula(Mortality):
 
     def __init__(self, formula: Expression, inputs: Inputs) -> None:
         self._formula, self._inputs = formula, inputs
-        self.clock = "policy" if any(map(built_in, walk(formula))) else "any"
+        self.clock = "policy" if changes_with_time(formula) else "any"
 
     def _value(self, age: Numbers, time: Numbers, switch_gaps: list[Floats] | None = None) -> Floats:
         value = Attempt(self._inputs, _variables(age, time), switch_gaps=switch_gaps).attempt(self._formula)
@@ -152,6 +152,10 @@ def _variables(age: Numbers, time: Numbers) -> dict[str, Numbers]:
 
 class ImprovementFormula(Formula):
     lowest, refusal = -1.0, "calculation.formulas.improvement"
+
+
+class FactorFormula(Formula):
+    highest, refusal = np.inf, "calculation.formulas.factor"
 
 
 class ForceFormula(Formula):

@@ -5,7 +5,9 @@ from typing import assert_never
 
 import numpy as np
 
+from productdsl.checker.checked_product import Transition
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.flows import transition_window
 from productdsl.compiler.nodes import depends_on
 from productdsl.engine.assumptions.build_mortality import mortality_of
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement, Spreading, closing_of
@@ -13,7 +15,8 @@ from productdsl.engine.assumptions.mortality import Mortality, Table
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Floats, Integers, Whole, anywhere, collapsed, item
 from productdsl.engine.numerics.policy_errors import refuse
-from productdsl.engine.numerics.ticks import YEAR, to_ticks
+from productdsl.engine.numerics.ticks import NEVER, YEAR, to_ticks
+from productdsl.engine.windows import window_of
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.builtins import Fractional
@@ -97,9 +100,9 @@ class Lives:
         # Dependent rates out of one state are spread as one, so they must all keep the same years.
         together = clauses.together(index)
         is_exact = mortality.has_force and len(together) == 1
-        method: Spreading = "jump" if statement.period else _spreading(clauses.fractional, is_exact)
+        method: Spreading = "jump" if statement.is_jump else _spreading(clauses.fractional, is_exact)
         clocks = {self._mortalities[each].clock for each in together} - {"any"}
-        clocks |= {"policy" for each in together if model.transitions[each].period}
+        clocks |= {"policy" for each in together if model.transitions[each].is_jump}
         if "both" in clocks or len(clocks) > 1:
             refuse(
                 self.ages[life] % YEAR != 0,
@@ -120,8 +123,12 @@ class Lives:
             if (each.life, each.source, each.target.name) == (statement.life, statement.source, "dead")
         ]
         is_mortality = bool(deaths) and deaths[0] is statement
-        is_improved = contains(statement.rates, r.Improved)
-        lags = is_improved and clocks == {"age"} and anywhere(self.ages[life] % YEAR != 0)
+        lags = (
+            r.steps_on_anniversaries(statement.rates)
+            and method != "exact"
+            and clocks == {"age"}
+            and anywhere(self.ages[life] % YEAR != 0)
+        )
         until_anniversary = mortality_of(statement.rates, self._inputs, lag=1) if lags else None
         by_whole_age = (
             mortality.clock == "age"
@@ -142,7 +149,17 @@ class Lives:
             is_mortality,
             until_anniversary,
             by_whole_age,
+            *self._window(statement),
         )
+
+    def _window(self, move: Transition) -> tuple[Integers, Integers]:
+        if not (move.date or move.window):
+            return 0, NEVER
+        first, last = transition_window(move, self._contract.clauses)
+        start, end = window_of(first, last, (move.date or move.window or move).span, self._inputs)
+        if move.date:
+            refuse(start == 0, self._inputs.size, Message("calculation.move_at_issue"), move.date.span)
+        return start - bool(move.date), end
 
     def _check_living(self, life: int) -> None:
         own = self.decrements[life]

@@ -277,3 +277,45 @@ class Adjusted(Derived):
 
     def explain(self, age: Numbers, rate_year: Integers, row: int) -> Message:
         return self._inner.explain(age + self._shift, rate_year, row)
+
+
+class Yearly(Derived):
+    """A law as a table."""
+
+    def rate(self, age: Numbers, rate_year: Integers) -> Floats:
+        return self.parts[0].rate(age, rate_year)
+
+    def end(self, age: Numbers) -> End:
+        return self.parts[0].end(age)
+
+
+class ScaledByYear(Derived):
+    """The factor steps on each anniversary, as an improvement does."""
+
+    def __init__(self, inner: Mortality, factor: Mortality, lag: int) -> None:
+        super().__init__(inner, factor)
+        self.has_force, self.has_integral, self._lag = inner.has_force, inner.has_integral, lag
+        self.clock = "policy" if inner.clock == "any" else inner.clock
+
+    def _factor(self, age: Numbers, time: Numbers) -> Floats:
+        return self.parts[1].rate(age, np.maximum(np.floor(time), 0).astype(np.int64))
+
+    def rate(self, age: Numbers, rate_year: Integers) -> Floats:
+        rates, factor = self.parts[0].rate(age, rate_year), self._factor(age, rate_year - self._lag)
+        if self.has_force:
+            return evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=factor) + 0 * factor
+        return evaluated(SCALED_RATE, q=rates, factor=factor) + 0 * factor
+
+    def force(self, age: Numbers, time: Numbers, switch_gaps: list[Floats] | None = None) -> Floats:
+        return self._factor(age, time) * self.parts[0].force(age, time, switch_gaps)
+
+    def hazard(self, age: Numbers, time: Numbers, length: Numbers) -> Floats:
+        """Within one policy year."""
+        hazard = self.parts[0].hazard(age, time, length)
+        return np.where(np.isinf(hazard), hazard, self._factor(age, time) * hazard)
+
+    def end(self, age: Numbers) -> End:
+        return self.parts[0].end(age)
+
+    def last_age(self) -> Numbers:
+        return self.parts[0].last_age()

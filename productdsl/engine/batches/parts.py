@@ -41,7 +41,7 @@ def in_parts(work: Callable[[Part], Result], whole: Part) -> list[Result]:
         points = part.model_points
         columns = {name: collapsed(each) for name, each in points.columns.items()}
         try:
-            return (work(part._replace(model_points=Inputs(points.size, columns, {}))),)
+            return (work(part._replace(model_points=points.like(points.size, columns))),)
         except Fault as fault:
             # Its traceback would keep the part's arrays alive while the others are valued.
             fault.__traceback__ = fault.__context__ = None

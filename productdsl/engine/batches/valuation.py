@@ -129,7 +129,7 @@ class Valuation:
         if np.ndim(latest):
             columns[_LATEST] = np.zeros(count, np.int64)
             np.maximum.at(columns[_LATEST], index, latest)
-        return Part(Inputs(count, columns, {}), None, index)
+        return Part(inputs.like(count, columns), None, index)
 
     def _of_points(self, part: Part, build: Callable[[Inputs], Result]) -> Result:
         """Its faults become those of the policies."""

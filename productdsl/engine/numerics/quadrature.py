@@ -67,7 +67,7 @@ def samples(values: Numbers) -> Floats:
     return _applied(lambda each: each.to_samples, values)
 
 
-def of_points(places: Floats, count: Whole) -> Floats:
+def weights_for_dates(places: Floats, count: Whole) -> Floats:
     """For each column, the density at the nodes whose integral adds a function up over its first `count` places."""
     from numpy.polynomial import legendre
 

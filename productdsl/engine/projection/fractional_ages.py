@@ -7,6 +7,7 @@ import numpy as np
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
+from productdsl.engine.inputs import OPENED, Inputs, Moment
 from productdsl.engine.numerics import quadrature
 from productdsl.engine.numerics.arrays import (
     AtNodes,
@@ -21,7 +22,9 @@ from productdsl.engine.numerics.arrays import (
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
 from productdsl.engine.numerics.ticks import YEAR, round_up
 from productdsl.engine.timeline.time_steps import Steps
+from productdsl.language.expressions import Expression
 from productdsl.language.laws import RATE_IN_PART_OF_YEAR
+from productdsl.language.rates import ReadAtEachMove
 from productdsl.messages import Message
 
 NO_NODES: AtNodes = np.empty((0, 0, 0))
@@ -40,14 +43,18 @@ class Hazard(NamedTuple):
 
 
 class Hazards:
-    def __init__(self, lives: Lives, steps: Steps, needed: list[Whole], size: int) -> None:
+    def __init__(self, lives: Lives, steps: Steps, needed: list[Whole], inputs: Inputs) -> None:
         """Each transition is followed until its `needed` time, and moves nobody from then on."""
-        self._lives, self._steps, self._size = lives, steps, size
+        self._lives, self._steps, self._inputs, self._size = lives, steps, inputs, inputs.size
         self._needed = needed
         self._by_year: dict[int, tuple[Floats, Whole]] = {}
 
     def _is_active(self, index: int) -> Mask:
-        return self._steps.has_length & (self._steps.start < self._needed[index])
+        each, steps = self._lives.decrements[index], self._steps
+        active = steps.has_length & (steps.start < self._needed[index])
+        if each.statement.window or each.statement.date:
+            return active & (each.start < steps.end) & (steps.end <= each.end)
+        return active
 
     def _yearly(self, index: int) -> tuple[Floats, Whole]:
         if index not in self._by_year:
@@ -85,13 +92,15 @@ class Hazards:
         if not anywhere(offset):
             return self.of(index, False, [])
         halves = self._steps.cut_at(round_up(self._steps.start + offset + 1) - offset)
-        failure = Hazards(self._lives, halves, self._needed, self._size).of(index, False, []).failure
+        failure = Hazards(self._lives, halves, self._needed, self._inputs).of(index, False, []).failure
         return Hazard(failure[::2] + (1 - failure[::2]) * failure[1::2])
 
     def of(self, index: int, nodes: bool, switch_gaps: list[Floats]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
         if each.method == "exact":
             return self._exact(index, nodes, switch_gaps)
+        if isinstance(each.statement.rates, ReadAtEachMove):
+            return self._at_each_move(index, each.statement.rates.formula)
         if len(each.together) > 1:
             return self._share(index, nodes)
         rates, row = self._yearly(index)
@@ -106,6 +115,23 @@ class Hazards:
                     return Hazard(_by_step(_in_part_of_year(rates, steps.spacing), row))
                 return self._spread(each, _by_step(rates, row), nodes)
         assert_never(each.method)
+
+    def _at_each_move(self, index: int, formula: Expression) -> Hazard:
+        each, steps = self._lives.decrements[index], self._steps
+        is_due = self._is_active(index) & (steps.start < self._lives.state_closing[each.source])
+        if each.statement.period:
+            is_due = is_due & (steps.end % each.period == 0)
+        variables: dict[str, Numbers] = {
+            "t": steps.end_time,
+            "year": steps.year,
+            "attained_age": each.age + (steps.year - 1),
+            OPENED: False,
+        }
+        moment = Moment(self._inputs, variables)
+        rate = np.where(is_due, moment.number(formula, is_due), 0.0)
+        cause = Message("calculation.share_outside" if each.statement.date else "calculation.rate_outside")
+        moment.check((rate < -1e-15) | (rate > 1 + 1e-15), is_due, formula, cause, rate)
+        return Hazard(_in_part_of_year(np.clip(rate, 0.0, 1.0), each.period))
 
     def _exact(self, index: int, nodes: bool, switch_gaps: list[Floats]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps

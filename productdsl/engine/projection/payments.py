@@ -13,7 +13,7 @@ from productdsl.compiler.integrals import premiums_in, varies_inside
 from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
 from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
-from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.inputs import OPENED, Inputs, Moment
 from productdsl.engine.numerics import quadrature, state_matrices
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Whole, a_step_later, anywhere
 from productdsl.engine.numerics.quadrature import at_nodes
@@ -30,13 +30,13 @@ class Payment:
     summand: int
     stage: Stage
     amount: Floats
-    """0 where nothing is due. A yearly rate, for a continuous flow."""
+    """Times `weight`. 0 where nothing is due. A yearly rate, for a continuous flow."""
     time: Floats
     """Of the payment, in years since issue."""
     states: States = frozenset()
     moves: tuple[Move, ...] = ()
     weight: Numbers = 1.0
-    """A further factor at the nodes, which stands for the dates inside a step and so is not smooth."""
+    """The rest of it, which is not smooth: how often a series with no knots pays, or what it has paid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +95,12 @@ class Schedule:
         flow, transitions = self._contract.flows[index], self._contract.model.transitions
         if not flow.is_claim:
             dates = self._dates[index]
-            return [(dates.stage, ()), ("inside", ())] if dates.is_at_nodes else [(dates.stage, ())]
-        jumps = tuple(move for move in flow.moves if transitions[move.transition].period)
+            return [(dates.stage, ()), ("inside", ())] if dates.has_no_knots else [(dates.stage, ())]
+        jumps = tuple(move for move in flow.moves if transitions[move.transition].is_jump)
         others = tuple(move for move in flow.moves if move not in jumps)
         premiums = (premiums_in(each.profile) for each in self._contract.summands if each.flow == index)
         is_integral = self._nodes or varies_inside(self._contract, index)
-        is_integral |= any(self._dates[each.flow].is_at_nodes for each in chain(*premiums))
+        is_integral |= any(self._dates[each.flow].has_no_knots for each in chain(*premiums))
         return [("inside" if is_integral else "across", others), ("jump", jumps)]
 
     def _frequency(self, index: int) -> Floats:
@@ -123,7 +123,7 @@ class Schedule:
         """With its time and its weight."""
         dates, steps = self._dates[index], self._steps
         weight: Numbers = 1.0
-        if stage == "inside" and dates.is_at_nodes:
+        if stage == "inside" and dates.has_no_knots:
             weight = self._frequency(index)
             due, fixed, year = Due(np.asarray(weight.any(axis=0)), None, steps.year)
         else:
@@ -141,7 +141,7 @@ class Schedule:
             if isinstance(node, Paid):
                 force = force_of(self._inputs.number(node.rate, active), self._inputs, node, active)
                 paid = self._paid(node, self._seen_from(index, stage, node), force)
-                if stage == "inside" and self._dates[node.flow].is_at_nodes:
+                if stage == "inside" and self._dates[node.flow].has_no_knots:
                     paid, weight = np.ones((1, 1)), paid
                 return paid * np.exp(force * time) if anywhere(force) else paid
             assert reserve_at is not None
@@ -149,7 +149,13 @@ class Schedule:
 
         moment = Moment(
             self._inputs,
-            {"t": time, "year": year},
+            {
+                "t": time,
+                "year": year,
+                OPENED: stage == "start"
+                or (dates.opens_period and fixed is not None)
+                or steps.is_at_nodes(time),
+            },
             accumulated,
             self.switch_gaps if stage == "inside" else None,
         )
@@ -189,7 +195,7 @@ def date_paid(time: Floats, steps: Steps) -> Whole:
 
 def period_of(paid: Whole, payment: Payment, dates: Dates, origin: Integers, period: int) -> Whole:
     """From 0. A payment on a boundary belongs to the period that it closes, unless it is made in advance."""
-    opens = dates.opens_period and not (dates.is_at_nodes and payment.stage == "inside")
+    opens = dates.opens_period and not (dates.has_no_knots and payment.stage == "inside")
     return np.maximum((paid - (origin + (not opens))) // period, 0)
 
 

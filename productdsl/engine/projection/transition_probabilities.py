@@ -36,7 +36,7 @@ class TransitionProbabilities:
         self, model: StateModel, steps: Steps, hazards: Sequence[Hazard], tests: Sequence[Whole]
     ) -> None:
         self.model, self.steps, self._hazards = model, steps, hazards
-        self.moves = [move for move in model.moves if model.transitions[move.transition].period is None]
+        self.moves = [move for move in model.moves if not model.transitions[move.transition].is_jump]
         self.forces = [hazard.force for hazard in hazards]
         self.smooth: list[AtNodes] = []
         """Probabilities at the nodes, which must be smooth for the integrals to be right."""
@@ -150,10 +150,7 @@ class TransitionProbabilities:
         probabilities: dict[Move, Numbers] = {}
         matrix = state_matrices.identity(model.all)
         for move in model.moves:
-            if (
-                model.life_of[move.transition] == life
-                and model.transitions[move.transition].period is not None
-            ):
+            if model.life_of[move.transition] == life and model.transitions[move.transition].is_jump:
                 staying, failure = matrix[move.source, move.source], self._hazards[move.transition].failure
                 probabilities[move] = state_matrices.times(staying, failure)
                 matrix[move.source, move.source] = state_matrices.times(staying, 1 - failure)

@@ -14,6 +14,7 @@ import numpy as np
 from productdsl.compiler.algebra import linear_in
 from productdsl.compiler.contract import Contract, switches
 from productdsl.compiler.flows import in_years
+from productdsl.compiler.integrals import flows_read_inside
 from productdsl.compiler.nodes import depends_on
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Floats, Integers, Value, Whole, anywhere, collapsed
@@ -21,10 +22,13 @@ from productdsl.engine.numerics.groups import about_how_many, distinct, represen
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.numerics.ticks import MONTH, YEAR, to_ticks
 from productdsl.language.expressions import Expression, Variable, walk
-from productdsl.language.rates import Force, YearlyRate, is_force
+from productdsl.language.laws import LAST_AGE
+from productdsl.language.rates import Force, OnLaw, YearlyRate, is_force
 
 EDGE = YEAR // 10**8
 """The outer ages keep this far within their interval, since a figure may jump where two dates meet."""
+LEAST_GAIN = 2
+"""The policies for each age that is valued, below which it is no quicker than the general path."""
 LAST_TERMS = (1e-7, 1e-11)
 """The most that the polynomial's last two terms may be, as a share of the figure."""
 Work = Callable[[Whole, str, Floats], Floats]
@@ -92,10 +96,17 @@ def smooth_intervals(
     constant, slope = linear_in(name, age) or (age, age)
     if depends_on(constant, slope) or inputs.number(constant) != 0 or name in depends_on(*ages - {age}):
         return None
-    per_unit, times, birthdays_count = inputs.number(slope), list(offsets), False
+    per_unit, times, birthdays_matter = inputs.number(slope), list(offsets), False
     for contract in contracts:
         rates = [each.rates for each in contract.model.transitions]
         others = [*rates, contract.clauses.interest.rate, *(each.profile for each in contract.summands)]
+        laws = (node.law for each in rates for node in walk(each) if isinstance(node, OnLaw))
+        if (
+            contract.has_dated_rates
+            or flows_read_inside(contract)
+            or any(each.place_of(LAST_AGE) is not None for each in laws)
+        ):
+            return None
         if name in depends_on(*others, *(flow.period for flow in contract.flows)):
             return None
         forces = (node for each in rates for node in walk(each) if isinstance(node, Force))
@@ -109,10 +120,10 @@ def smooth_intervals(
             if anywhere((by_age != 0) & (by_age != -per_unit)):
                 return None
             times.append(_ticks(parts[0], inputs))
-            birthdays_count |= anywhere(by_age != 0)
+            birthdays_matter |= anywhere(by_age != 0)
         times.append(period_spacing(contract, inputs))
-        birthdays_count |= _has_rates_by_age(contract)
-    width = _common_spacing(times) if birthdays_count else YEAR
+        birthdays_matter |= _has_rates_by_age(contract)
+    width = _common_spacing(times) if birthdays_matter else YEAR
     columns = [each for key, each in inputs.columns.items() if key != name]
     intervals = Intervals(name, per_unit, _ticks(age, inputs), width, [*columns, *map(np.asarray, offsets)])
     cells = about_how_many([intervals.ages // width, *intervals.others], inputs.size)

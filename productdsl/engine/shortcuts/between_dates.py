@@ -74,7 +74,7 @@ def between_dates(valuation: Valuation, requests: list[Request], spacing: int, o
             (own % YEAR,),
             own,
             at_birthdays=False,
-            sparing=needs.sparing,
+            fewer_nodes=needs.fewer_nodes,
             between=(first[rows], last[rows]),
         )
 

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from productdsl.compiler.integrals import has_integrals, series_at_nodes, varies_inside
-from productdsl.compiler.reserve_amounts import parted
+from productdsl.compiler.integrals import has_integrals, pays_integrals, series_at_nodes
+from productdsl.compiler.reserve_amounts import split_at_reserve
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.numerics.arrays import (
@@ -28,6 +28,7 @@ from productdsl.engine.numerics.groups import about_how_many
 from productdsl.engine.numerics.policy_errors import Fault, among, filled, joined, without_faults
 from productdsl.engine.numerics.ticks import MONTH, YEAR
 from productdsl.engine.shortcuts.age_interpolation import (
+    LEAST_GAIN,
     Intervals,
     interpolated,
     period_spacing,
@@ -45,6 +46,8 @@ from productdsl.language.laws import WOOLHOUSE_SHARES
 
 FEWEST_POLICIES = 64
 """For fewer, the general path costs little more than setting a shortcut up."""
+GAIN_OVER_DIRECT_SUMS = 8
+"""The policies for each age that is valued, from which interpolation is quicker than they are."""
 SAMPLE = 256
 Result = TypeVar("Result")
 Shortcut = Callable[[Valuation, list[Request]], Floats | None]
@@ -56,10 +59,10 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = [_direct, _settled, _between_dates, _interpolated] if is_plain else []
-    return sparingly(valuation, lambda some, rows: _by_first(shortcuts, some, taken(requests, rows)))
+    return with_fewer_nodes(valuation, lambda some, rows: _by_first(shortcuts, some, taken(requests, rows)))
 
 
-def sparingly(valuation: Valuation, work: Callable[[Valuation, Whole | None], Result]) -> Result:
+def with_fewer_nodes(valuation: Valuation, work: Callable[[Valuation, Whole | None], Result]) -> Result:
     """Does `work` with as few nodes as will do. It is given some policies and their rows, or None for all."""
     if (
         valuation.inputs.size >= FEWEST_POLICIES
@@ -67,10 +70,10 @@ def sparingly(valuation: Valuation, work: Callable[[Valuation, Whole | None], Re
         and has_integrals(valuation.contract)
     ):
         try:
-            return work(replace(valuation, needs=valuation.needs._replace(sparing=True)), None)
+            return work(replace(valuation, needs=valuation.needs._replace(fewer_nodes=True)), None)
         except Fault as fault:
             rows = np.flatnonzero(fault.bad)
-        # An amount may have no value at some node, and yet have one on each of its dates.
+        # Interest may be too steep for fewer nodes. Any other fault is raised again here.
         with among(rows, valuation.inputs.size):
             work(valuation.take(rows), rows)
     return work(valuation, None)
@@ -89,7 +92,9 @@ def cashflows(valuation: Valuation, period: int, scales: Sequence[Floats]) -> tu
         return parts
 
     def needs_of(rows: Whole) -> Needs:
-        return Needs(latest=pick(start, rows), since=pick(start, rows), sparing=valuation.needs.sparing)
+        return Needs(
+            latest=pick(start, rows), since=pick(start, rows), fewer_nodes=valuation.needs.fewer_nodes
+        )
 
     if size >= FEWEST_POLICIES and has_direct_sums(contract) and not contract.uses_reserve:
         with suppress(Fault):
@@ -157,7 +162,7 @@ def _have_own_timelines(valuation: Valuation) -> bool:
 
 def _settled(valuation: Valuation, requests: list[Request]) -> Floats | None:
     contract, inputs = valuation.contract, valuation.inputs
-    if not parted(contract):
+    if not split_at_reserve(contract):
         return None
     keys = [*inputs.given_for(contract.model_point_names), *map(np.asarray, valuation.needs.offsets)]
     return (
@@ -175,8 +180,11 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
             return None
     elif not _have_own_timelines(valuation):
         return None
-    pays_integrals = any(varies_inside(contract, index) for index in range(len(contract.flows)))
-    if pays_integrals and needs_no_history(contract) and _intervals(valuation, (), 8):
+    if (
+        pays_integrals(contract)
+        and needs_no_history(contract)
+        and _intervals(valuation, (), GAIN_OVER_DIRECT_SUMS)
+    ):
         return None
     times, latest = times_of(requests), latest_of(requests)
     found = np.full((len(requests), valuation.inputs.size), np.nan)
@@ -186,7 +194,7 @@ def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
             latest=pick(latest, rows),
             since=pick(latest, rows),
             cuts_closed=False,
-            sparing=valuation.needs.sparing,
+            fewer_nodes=valuation.needs.fewer_nodes,
         )
 
     def fill(plan: Plan, rows: Whole) -> None:
@@ -221,7 +229,7 @@ def _intervals(valuation: Valuation, offsets: Sequence[Integers], gain: int) -> 
 
 
 def _interpolated(valuation: Valuation, requests: list[Request]) -> Floats | None:
-    intervals = _intervals(valuation, valuation.needs.offsets, 2)
+    intervals = _intervals(valuation, valuation.needs.offsets, LEAST_GAIN)
     if not intervals:
         return None
 

@@ -22,19 +22,19 @@ def direct_cashflows(
     plan: Plan, start: Integers, period: int, cuts: Sequence[Integers], scales: Sequence[Floats]
 ) -> tuple[list[ByPeriod], Mask]:
     """From each policy's `start`, with `cuts` where its periods end. Also marks the policies that are counted."""
-    # Where the present values can be trusted, so can their terms.
+    # Where the present values can be trusted, so can their terms, whose own doubts are therefore not read.
     is_sound = np.isfinite(direct_values(plan, [start]).sum(axis=(0, 1)))
     lifetimes, parts = Lifetimes(plan), []
     origin = Origin(lifetimes, start)
     for index in range(len(plan.dates)):
         # An integral tells when the events fall, which is when they are paid unless they wait for a period's end.
-        flow = FlowSums(lifetimes, index, cuts, may_share=plan.contract.flows[index].period is None)
+        flow = FlowSums(lifetimes, index, cuts, by_polynomial=plan.contract.flows[index].period is None)
         for payment in flow.payments:
             scale = scales[payment.summand]
-            by_moments = flow.by_moments and payment.stage == "inside"
+            by_polynomial = flow.by_polynomial and payment.stage == "inside"
             for paid, expected in (
                 _integrated(flow, payment, origin, scale, period)
-                if by_moments
+                if by_polynomial
                 else _expected(flow, payment, origin, scale)
             ):
                 expected = expected if is_sound.all() else np.where(is_sound, expected, 0.0)
@@ -60,7 +60,7 @@ def _integrated(
         later = np.where(ends >= flow.stop, last, np.where(ends <= start, first, later))
         yield (
             ends,
-            -np.diff(later, axis=0, prepend=np.atleast_2d(first)) * (scale * flow.weight(term, origin)),
+            -np.diff(later, axis=0, prepend=np.atleast_2d(first)) * (scale * flow.conditioning(term, origin)),
         )
 
 
@@ -73,7 +73,7 @@ def _expected(
         amount, paid = a_step_later(amount), a_step_later(paid)
     first, end = flow.window(stage, origin.time)
     for term in flow.terms(stage):
-        weight = scale * flow.weight(term, origin)
+        weight = scale * flow.conditioning(term, origin)
         for steps, probability in probabilities(flow, stage, term, int(first.min()), int(end.max())):
             expected, mask = probability * amount[..., steps, :], within(steps, first, end)
             if stage == "inside":

@@ -85,7 +85,9 @@ class Integral:
     def after(self, time: Whole) -> Total:
         """To the pattern's end."""
         pattern = self._flow.pattern
-        year, ticks = np.divmod(np.maximum(time - pattern.first_year * YEAR, 0), YEAR)
+        year, ticks = np.divmod(
+            np.clip(time - pattern.first_year * YEAR, 0, (pattern.years - 1) * YEAR), YEAR
+        )
         value = later = by_policy_at(self._later, year)
         if anywhere(ticks):
             weights = _weights(pattern, ticks)

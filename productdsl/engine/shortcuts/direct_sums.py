@@ -15,7 +15,7 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract
-from productdsl.compiler.integrals import premiums_in, varies_inside
+from productdsl.compiler.integrals import flows_read_inside, premiums_in, varies_inside
 from productdsl.compiler.nodes import depends_on
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.compiler.survival_products import Active, Products, Refund, refund_of, survival_products
@@ -46,8 +46,8 @@ from productdsl.engine.timeline.payment_dates import (
     Stage,
 )
 from productdsl.engine.timeline.plan import Plan
-from productdsl.language.expressions import ONE, contains
-from productdsl.language.rates import Improved
+from productdsl.language.expressions import ONE
+from productdsl.language.rates import is_force, steps_on_anniversaries
 
 MOST_DATES = 53
 """In a year."""
@@ -60,8 +60,9 @@ def has_direct_sums(contract: Contract) -> bool:
     dependent = [each for index, each in enumerate(transitions) if len(contract.clauses.together(index)) > 1]
     return (
         (not contract.uses_reserve or (refund_of(contract) is not None and not dependent))
-        and not contract.has_own_force
-        and not any(each.period or contains(each.rates, Improved) for each in dependent)
+        and not (contract.has_own_force or contract.has_dated_rates or flows_read_inside(contract))
+        and not any(is_force(each.rates) and steps_on_anniversaries(each.rates) for each in transitions)
+        and not any(each.is_jump or steps_on_anniversaries(each.rates) for each in dependent)
         and survival_products(contract) is not None
     )
 
@@ -76,7 +77,7 @@ def sharing_names(contract: Contract) -> frozenset[str]:
 def part_size(contract: Contract) -> int:
     """Commutation columns need no array by date and policy, so where they will serve the parts can be larger."""
     is_plain = len(contract.model.transitions) == 1 and not contract.has_tail
-    is_plain = is_plain and not contains(contract.model.transitions[0].rates, Improved)
+    is_plain = is_plain and not steps_on_anniversaries(contract.model.transitions[0].rates)
     return PART * (8 if is_plain and contract.clauses.fractional != "constant_force" else 1)
 
 
@@ -106,7 +107,7 @@ class Lifetimes:
         self.jumps = sorted(jumps, key=lambda index: decrements[index].life)
         """In the order that they act."""
 
-    def sparing(self, refund: Refund) -> "Lifetimes":
+    def without_refunded_moves(self, refund: Refund) -> "Lifetimes":
         """With the refunded share of some moves left out, for as long as they are refunded."""
         plan, spared = self.plan, copy(self)
         window, share = plan.dates[refund.flow], plan.inputs.number(refund.share)
@@ -131,41 +132,41 @@ class Lifetimes:
             )
         return spared
 
-    def together(
+    def all_active(
         self,
         lives: Active,
         ticks: Numbers,
         jumped: int | None = None,
-        density: int | None = None,
+        leaving_by: int | None = None,
         survivals: Sequence[Survival] | None = None,
     ) -> ByYear:
         """That `lives` are all active, once so many of the moment's jumps have acted, or all of them.
 
-        With `density`, the rate at which that transition is ending this.
+        With `leaving_by`, the rate at which that transition is ending this.
         """
         to_come = self.jumps[len(self.jumps) if jumped is None else jumped :]
         return jointly(
             [
-                each.over(ticks, index not in to_come, index == density)
-                for index, each in self.factors(lives, density, survivals).items()
+                each.over(ticks, index not in to_come, index == leaving_by)
+                for index, each in self.factors(lives, leaving_by, survivals).items()
             ]
         )
 
     def factors(
-        self, lives: Active, density: int | None, survivals: Sequence[Survival] | None = None
+        self, lives: Active, leaving_by: int | None, survivals: Sequence[Survival] | None = None
     ) -> dict[int, Survival]:
         """Of the probability that `lives` are active. Dependent rates make one factor."""
         return {
             index: each
             for index, each in enumerate(survivals or self.survivals)
             if each.decrement.life in lives
-            and index == (density if density in each.decrement.together else each.decrement.together[0])
+            and index == (leaving_by if leaving_by in each.decrement.together else each.decrement.together[0])
         }
 
     def at(self, lives: Active, time: Integers, before_jumps: bool = False) -> Floats:
         time = np.minimum(np.atleast_1d(time), self.last)
         year = np.maximum(time - before_jumps, 0) // YEAR
-        return self.together(lives, time - year * YEAR, 0 if before_jumps else None)(year)
+        return self.all_active(lives, time - year * YEAR, 0 if before_jumps else None)(year)
 
 
 class Origin:
@@ -218,9 +219,9 @@ class FlowSums:
     """One flow's dates, amounts and probabilities. `cuts` are further times at which an integral must be divided."""
 
     def __init__(
-        self, lifetimes: Lifetimes, index: int, cuts: Sequence[Integers], may_share: bool = False
+        self, lifetimes: Lifetimes, index: int, cuts: Sequence[Integers], by_polynomial: bool = False
     ) -> None:
-        """With `may_share`, an integral whose amounts are the same for all is left to `direct_integrals`."""
+        """With `by_polynomial`, an integral whose amounts are the same for all is left to `direct_integrals`."""
         plan = lifetimes.plan
         contract, products = plan.contract, survival_products(plan.contract)
         assert products is not None
@@ -236,11 +237,13 @@ class FlowSums:
         )
         lives = (each for each in lifetimes.survivals if each.decrement.life in contract.flows[index].lives)
         is_polynomial = all(each.is_shared or each.decrement.method == "udd" for each in lives)
-        self.by_moments = may_share and self._is_integral and same_amounts and same_interest and is_polynomial
+        self.by_polynomial = (
+            by_polynomial and self._is_integral and same_amounts and same_interest and is_polynomial
+        )
         # Premiums can be counted at the nodes only of a step that is integrated whole.
-        at_nodes = [at for at in self._premiums if self._is_integral and not self.by_moments]
+        at_nodes = [at for at in self._premiums if self._is_integral and not self.by_polynomial]
         self._dates = [
-            replace(each, is_at_nodes=each.is_at_nodes and at in at_nodes)
+            replace(each, has_no_knots=each.has_no_knots and at in at_nodes)
             for at, each in enumerate(plan.dates)
         ]
         self.dates, self.stop = self._dates[index], plan.stops[index]
@@ -251,7 +254,7 @@ class FlowSums:
         self._is_alike = same_amounts and self.pattern.is_shared and not isinstance(self.dates, SingleDate)
         if isinstance(self.dates, SeriesDates):
             self._is_alike &= np.ndim(collapsed(self.dates.start % int(self.dates.period[0]))) == 0
-        if self.by_moments:
+        if self.by_polynomial:
             split_to_fit(4 * self.pattern.years, plan.size, MOST_AMOUNTS)
         elif not (self._is_alike and same_interest):
             split_to_fit(
@@ -272,12 +275,12 @@ class FlowSums:
                     # A constant force takes everyone at once in its last year, which no node would see.
                     self.lifetimes.in_doubt |= (each.method == "constant_force") & (closing <= self.stop)
             knots += cuts if self._is_integral else []
-        if self.by_moments:
+        if self.by_polynomial:
             knots = [each for each in knots if np.ndim(collapsed(each % YEAR)) == 0]
         ticks = distinct_ticks(knots)
         longest = np.diff(ticks, axis=0, append=ticks[:1] + YEAR).max() if self._is_integral else YEAR
-        takes_whole_steps = not (self.by_moments or any(each.is_at_nodes for each in self._dates))
-        few_will_do = plan.needs.sparing and takes_whole_steps and longest <= MONTH
+        takes_whole_steps = not (self.by_polynomial or any(each.has_no_knots for each in self._dates))
+        few_will_do = plan.needs.fewer_nodes and takes_whole_steps and longest <= MONTH
         nodes = quadrature.FEW_NODES if few_will_do else quadrature.NODES
         if isinstance(dates, SingleDate) and not self._premiums:
             return Pattern(ticks, dates.start // YEAR, 1, nodes)
@@ -285,10 +288,11 @@ class FlowSums:
         first = np.clip(dates.start // YEAR, 0, max(last, 0)) * (not self._premiums)
         # Where the dates are each policy's own anyway, so can the years be.
         first = first if ticks.shape[1] > 1 else first.min(keepdims=True)
+        # A pattern's last step has no length, so moments, which take whole years, need one more.
         pattern = Pattern(
             ticks,
             first,
-            max(int(np.max(np.minimum(self.stop // YEAR, last) - first)), 0) + 1 + self.by_moments,
+            max(int(np.max(np.minimum(self.stop // YEAR, last) - first)), 0) + 1 + self.by_polynomial,
             nodes,
         )
         if len(pattern) > limits.PAYMENT_DATES // 2:
@@ -315,7 +319,7 @@ class FlowSums:
         if self._is_alike:
             stops = [each.max(keepdims=True) for each in stops]
             dates[self._index] = replace(self.dates, start=self.dates.start.min(keepdims=True))
-        if self.by_moments:
+        if self.by_polynomial:
             # A window may open or close inside a step.
             knots = steps.knots[:, 0]
             first = knots[np.searchsorted(knots, [self.dates.start.min()], "right") - 1]
@@ -355,14 +359,14 @@ class FlowSums:
         """In each step of a year; for an integral, at each node of each step."""
         ticks, ends, lifetimes = self.pattern.ticks, self.pattern.ends, self.lifetimes
 
-        def active(ticks: Numbers, jumped: int | None = None, density: int | None = None) -> ByYear:
-            return lifetimes.together(term.lives, ticks, jumped, density, survivals)
+        def active(ticks: Numbers, jumped: int | None = None, leaving_by: int | None = None) -> ByYear:
+            return lifetimes.all_active(term.lives, ticks, jumped, leaving_by, survivals)
 
         match stage:
             case "start" | "end":
                 return active(ticks)
             case "inside":
-                return active(self.pattern.node_ticks, density=term.transition)
+                return active(self.pattern.node_ticks, leaving_by=term.transition)
             case "across":
                 earlier, later = active(ticks), active(ends, 0)
             case "jump":
@@ -405,7 +409,7 @@ class FlowSums:
         left = origin.survival(term.lives) - self.lifetimes.at(term.lives, end, before_jumps=True)
         return step, np.where(within, left, 0.0)
 
-    def weight(self, term: Term, origin: Origin) -> Numbers:
+    def conditioning(self, term: Term, origin: Origin) -> Numbers:
         """What turns a term's survival into its part of the probability, as seen from an origin."""
         weight, test = term.coefficient / origin.survival(term.lives), self.dates.flow.test
         if test is None:
@@ -424,7 +428,7 @@ def _dates_in_a_year(dates: Dates) -> list[Integers]:
     if not isinstance(dates, SeriesDates):
         period = dates.period if isinstance(dates, PeriodClaimDates) else YEAR
         return [*range(0, YEAR, period), dates.start, dates.end]
-    if dates.is_at_nodes:
+    if dates.has_no_knots:
         return [dates.start, *(each.first for each in dates.recurring(NEVER))]
     period = int(dates.period[0])
     if anywhere(dates.period != period) or (YEAR % period and period % YEAR) or YEAR // period > MOST_DATES:

@@ -48,27 +48,32 @@ Window = tuple[Whole, Whole]
 def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
     """Each summand's value, by time, summand and policy."""
     contract, refund, lifetimes = plan.contract, refund_of(plan.contract), Lifetimes(plan)
-    kinds = [lifetimes, *([lifetimes.sparing(refund)] if refund else [])]
-    cuts = [*times, *((plan.dates[refund.flow].start, plan.dates[refund.flow].end) if refund else ())]
-    flows = [
-        FlowSums(lifetimes, index, cuts, may_share=not refund)
-        for index in range(len(plan.dates))
-        if not refund or index != refund.flow
-    ]
-    origins = [[Origin(each, time) for time in times] for each in kinds]
+    window = plan.dates[refund.flow] if refund else None
+    cuts = [*times, *((window.start, window.end) if window else ())]
+    paid = (index for index in range(len(plan.dates)) if not refund or index != refund.flow)
+    flows = [FlowSums(lifetimes, index, cuts, by_polynomial=not refund) for index in paid]
     interest = Interest(contract.clauses.interest, plan.inputs)
-    # The values, and then the sizes of what they came from.
-    totals = np.zeros((len(kinds), 2, len(times), len(contract.summands), plan.size))
-    for flow in flows:
-        for stage, worths in _worths(flow, interest).items():
-            for kind, own, sums in zip(kinds, origins, totals, strict=True):
-                _add_stage(flow.on(kind), stage, worths, own, sums)
-    values, sizes = totals[0]
-    for summand, refunded in refund.summands.items() if refund else ():
-        is_open = [time + np.zeros(plan.size, np.int64) < cuts[-1] for time in times]
-        values[:, summand] = (totals[1, 0, :, refunded] - values[:, refunded]) * is_open
-        # Ten digits of the difference are not needed where it is a hundredth of either.
-        sizes[:, summand] = 1e-2 * totals[1, 1, :, refunded]
+    worths = [_worths(flow, interest) for flow in flows]
+
+    def totals(lives: Lifetimes) -> Floats:
+        """The values, and then the sizes of what they came from."""
+        sums, origins = (
+            np.zeros((2, len(times), len(contract.summands), plan.size)),
+            [Origin(lives, time) for time in times],
+        )
+        for flow, by_stage in zip(flows, worths, strict=True):
+            for stage, own in by_stage.items():
+                _add_stage(flow.on(lives), stage, own, origins, sums)
+        return sums
+
+    values, sizes = totals(lifetimes)
+    if refund and window:
+        with_refund, sizes_with_refund = totals(lifetimes.without_refunded_moves(refund))
+        is_open = [time + np.zeros(plan.size, np.int64) < window.end for time in times]
+        for summand, refunded in refund.summands.items():
+            values[:, summand] = (with_refund[:, refunded] - values[:, refunded]) * is_open
+            # Ten digits of the difference are not needed where it is a hundredth of either.
+            sizes[:, summand] = 1e-2 * sizes_with_refund[:, refunded]
     lifetimes.in_doubt |= ((sizes > MOST_CANCELLING * np.abs(values)) & (values != 0)).any(axis=(0, 1))
     for own, time in zip(values, times, strict=True):
         discount = np.exp(interest.log_discount(np.atleast_2d(time / YEAR), own.any(axis=0)))
@@ -83,7 +88,7 @@ def _add_stage(
 ) -> None:
     for term in flow.terms(stage):
         totals: Iterable[Sequence[Total]]
-        if stage == "inside" and flow.by_moments:
+        if stage == "inside" and flow.by_polynomial:
             times = [each.time for each in origins]
             totals = zip(
                 *(Integral(flow, term, each).from_each(times) for each in worths.values()), strict=True
@@ -93,7 +98,7 @@ def _add_stage(
                 flow, stage, term, worths, [flow.window(stage, origin.time) for origin in origins]
             )
         for origin, own, values, sizes in zip(origins, totals, *sums, strict=True):
-            weight = flow.weight(term, origin)
+            weight = flow.conditioning(term, origin)
             step, rest = flow.rest_of_step(term, origin) if stage == "across" else (None, 0.0)
             for (summand, worth), (value, size) in zip(worths.items(), own, strict=True):
                 if step is not None:

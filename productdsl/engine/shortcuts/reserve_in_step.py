@@ -20,7 +20,7 @@ import numpy as np
 from productdsl.compiler.algebra import linear_in
 from productdsl.compiler.contract import Contract, doubtful_parts
 from productdsl.compiler.nodes import OwnReserve, depends_on
-from productdsl.compiler.reserve_amounts import AmountOf, Parted, ReserveAmount, parted
+from productdsl.compiler.reserve_amounts import AmountOf, ReserveAmount, SplitAtReserve, split_at_reserve
 from productdsl.engine.batches.valuation import Valuation, by_length
 from productdsl.engine.inputs import Attempt, Inputs
 from productdsl.engine.numerics.arrays import (
@@ -79,7 +79,7 @@ class _Payment(NamedTuple):
 class Recursion:
     """What a batch of model points shares."""
 
-    def __init__(self, contract: Contract, parts: Parted, reader: MeasureReader) -> None:
+    def __init__(self, contract: Contract, parts: SplitAtReserve, reader: MeasureReader) -> None:
         table, discounted = reader.table, reader.discounted
         self.contract, self.parts, self.reader, self.live = contract, parts, reader, table.live
         self.place_of = np.full(contract.model.size, -1)
@@ -178,7 +178,7 @@ class Pass:
 
         return total
 
-    def _struck(self, payment: _Payment, step: int, values: Floats) -> Floats:
+    def _at_payment(self, payment: _Payment, step: int, values: Floats) -> Floats:
         if payment.state.shape[1] == payment.knot.shape[1] == 1:
             return values[payment.state[step, 0], min(payment.knot[step, 0], values.shape[1] - 1)]
         return _at(values, self._own(payment.state[step]), self._own(payment.knot[step]))
@@ -243,7 +243,7 @@ class Pass:
             reserve = plain(step)
             for summand, sign in signs:
                 reserve = (np.add if sign > 0 else np.subtract)(
-                    reserve, self._struck(payment, step, self._values[summand])
+                    reserve, self._at_payment(payment, step, self._values[summand])
                 )
             amount = self._moment(payment, step, reserve).attempt(payment.amount.amount)
             for values, worth in zip(self._values[payment.amount.summand], worths, strict=True):
@@ -268,7 +268,9 @@ class Pass:
         plains = [self._plain(each.plain, unknown) for each in shared.payments]
         for step, index, worths in self._steps(count, *bounds):
             payment = shared.payments[index]
-            reserve = of_reserve(payment.reserve, plains[index](step), partial(self._struck, payment, step))
+            reserve = of_reserve(
+                payment.reserve, plains[index](step), partial(self._at_payment, payment, step)
+            )
             slopes = slopes_of(payment.amount.amount, unknown, reserve, self._moment(payment, step, 0.0))
             for each, slope in zip(bounds, slopes, strict=True):
                 for values, worth in zip(each[payment.amount.summand], worths, strict=True):
@@ -304,7 +306,7 @@ class Pass:
 def _each_pass(valuation: Valuation, count: int, work: Callable[[Pass, Whole], Sequence[Numbers]]) -> Floats:
     """`work` gives `count` figures for some policies."""
     contract, inputs = valuation.contract, valuation.inputs
-    parts, found = parted(contract), np.full((count, inputs.size), np.nan)
+    parts, found = split_at_reserve(contract), np.full((count, inputs.size), np.nan)
     assert parts is not None
 
     def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> None:

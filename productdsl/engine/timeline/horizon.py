@@ -13,7 +13,7 @@ from functools import reduce
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.contract import Contract, changes_with_time, switches
+from productdsl.compiler.contract import Contract, changes_with_time, changing_figures, switches
 from productdsl.compiler.nodes import Paid
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.interest import Interest
@@ -35,7 +35,7 @@ from productdsl.engine.numerics.policy_errors import refuse, reject, split_to_fi
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up
 from productdsl.engine.timeline.payment_dates import Dates, SeriesDates
 from productdsl.engine.timeline.survival_bounds import SurvivalBounds
-from productdsl.language.expressions import Expression, Variable, walk
+from productdsl.language.expressions import ONE, Expression, Variable, rewrite, walk
 from productdsl.messages import Message
 
 TOLERANCE = 1e-16
@@ -112,14 +112,14 @@ class Horizon:
             unsettled = unsettled & ~settled
             if not unsettled.any():
                 break
-        self.guessed = self.guessed | (self._contract.uses_reserve & (end < uncut))
+        self.guessed = self.guessed | (self._contract.has_unbounded_amounts & (end < uncut))
         if not unsettled.any():
             return end
         for each in self._lives.decrements:
             if each.life in dates.flow.lives:
                 self._check_rates(each, count, unsettled)
         model = self._contract.model
-        bound_is_weak = len(model.transitions) > len(model.lives) or self._contract.uses_reserve
+        bound_is_weak = len(model.transitions) > len(model.lives) or self._contract.has_unbounded_amounts
         # The doubling could stop before a late change in the amounts or the interest.
         if bound_is_weak and not switches(*self._profiles(index), self._contract.clauses.interest.rate):
             self.guessed = self.guessed | unsettled
@@ -136,7 +136,9 @@ class Horizon:
         reject(unsettled & (gap >= 0), self._inputs.size, lambda row: each.missing(gap[row], row))
 
     def _profiles(self, index: int) -> list[Expression]:
-        return [summand.profile for summand in self._contract.summands if summand.flow == index]
+        return [
+            _without_figures(summand.profile) for summand in self._contract.summands if summand.flow == index
+        ]
 
     def _log_sizes(self, index: int, years: Whole, interest: Interest) -> tuple[Floats, Floats]:
         """Each year's bound: with the flow's own amounts, and with amounts of 1."""
@@ -191,7 +193,7 @@ class Horizon:
         def accumulated(node: Expression, active: Truths) -> Value:
             if not isinstance(node, Paid):
                 return for_all(1)
-            premium = np.abs(self._amount(node.profile, time, year)) * (
+            premium = np.abs(self._amount(_without_figures(node.profile), time, year)) * (
                 time * YEAR <= self._dates[node.flow].end
             )
             growth = (1 + np.maximum(moment.value(node.rate, active), 0)) ** time
@@ -199,6 +201,12 @@ class Horizon:
 
         moment = Attempt(self._inputs, {"t": time, "year": year}, accumulated)
         return moment.attempt(profile)
+
+
+def _without_figures(profile: Expression) -> Expression:
+    """A balance or a value counts as 1, as the reserve does."""
+    figures = changing_figures(profile)
+    return rewrite(profile, lambda node: ONE if node in figures else None) if figures else profile
 
 
 def refuse_endless(diverges: Truths, unsettled: Truths, size: int, dates: Dates) -> None:

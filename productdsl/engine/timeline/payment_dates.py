@@ -25,14 +25,13 @@ from productdsl.engine.numerics.arrays import (
     Numbers,
     Whole,
     anywhere,
-    item,
 )
 from productdsl.engine.numerics.groups import distinct
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import MONTH, NEVER, YEAR, round_up, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
+from productdsl.engine.windows import moment_of, window_of
 from productdsl.language import statements as s
-from productdsl.language.expressions import Expression
 from productdsl.messages import Message
 
 Stage = Literal["start", "inside", "across", "jump", "end"]
@@ -55,7 +54,7 @@ class Dates:
     flow: Cashflow
     start: ByPolicy[np.int64]
     end: ByPolicy[np.int64]
-    is_at_nodes: bool = field(default=False, kw_only=True)
+    has_no_knots: bool = field(default=False, kw_only=True)
     """Whether it is a series whose dates may fall inside steps, where its `frequency` counts them."""
     stage: ClassVar[Stage] = "inside"
 
@@ -123,7 +122,7 @@ class SeriesDates(Dates):
         return np.where(end >= NEVER - 1, NEVER, self.date(np.floor((end - self.start + 0.5) / self.period)))
 
     def recurring(self, stop: Integers) -> list[Progression]:
-        if not self.is_at_nodes:
+        if not self.has_no_knots:
             return [Progression(self.start, self.period, stop)]
         period = int(self.period[0])
         if self.lag and anywhere(self.start % period) and changes_with_time(self.flow.statement.amount):
@@ -136,11 +135,11 @@ class SeriesDates(Dates):
         period = int(self.period[0])
         first = np.maximum(round_up(steps.start + (1 - self.start), period) + self.start, self.first)
         count = np.maximum((np.minimum(steps.end - 1, stop) - first) // period + 1, 0)
-        # A policy has the same two or three steps every year.
+        # A policy has the same two or three steps every year. One key holds a first date and a count below 16.
         keys = ((first - steps.start) * 16 + count) * (count > 0), np.where(count, steps.ticks, YEAR)
         kind, _, (dates, ticks) = distinct([each.ravel() for each in keys], count.size)
         places = (dates // 16 + np.arange(count.max())[:, None] * period) / ticks
-        by_kind = quadrature.of_points(places, dates % 16) * (YEAR / ticks)
+        by_kind = quadrature.weights_for_dates(places, dates % 16) * (YEAR / ticks)
         return by_kind.take(kind, axis=1).reshape(-1, *count.shape)
 
     def samples(self, years: Integers, count: int) -> Iterator[tuple[Integers, Integers]]:
@@ -195,30 +194,8 @@ class PeriodClaimDates(Dates):
         return ((self._paid(moment), year) for moment, year in super().samples(years, count))
 
 
-def moment_of(node: Expression, inputs: Inputs) -> Whole:
-    years = inputs.number(node)
-    ticks = to_ticks(years, inputs.size, node.span)
-    refuse(
-        ticks < 0,
-        inputs.size,
-        lambda row: Message("calculation.before_issue", years=item(years, row)),
-        node.span,
-        Message("calculation.hold_at_issue"),
-    )
-    return ticks
-
-
 def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
-    start = moment_of(flow.start, inputs)
-    end = np.array([NEVER]) if flow.end is None else moment_of(flow.end, inputs)
-    refuse(
-        end < start,
-        inputs.size,
-        lambda row: Message(
-            "calculation.ends_before_start", end=item(end, row) / YEAR, start=item(start, row) / YEAR
-        ),
-        flow.when.span,
-    )
+    start, end = window_of(flow.start, flow.end, flow.when.span, inputs)
     match when := flow.when:
         case s.Single():
             return SingleDate(flow, start, end)
@@ -240,7 +217,9 @@ def dates_of(flow: Cashflow, inputs: Inputs) -> Dates:
 
 
 def with_series_at_nodes(contract: Contract, dates: list[Dates]) -> list[Dates]:
-    return [replace(each, is_at_nodes=index in series_at_nodes(contract)) for index, each in enumerate(dates)]
+    return [
+        replace(each, has_no_knots=index in series_at_nodes(contract)) for index, each in enumerate(dates)
+    ]
 
 
 def _period_of(flow: Cashflow, inputs: Inputs) -> Floats:

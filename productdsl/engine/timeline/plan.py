@@ -8,7 +8,12 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract, uses_reserve
-from productdsl.compiler.integrals import has_integrals, is_cut_monthly, pays_reserve_inside
+from productdsl.compiler.integrals import (
+    flows_read_inside,
+    has_integrals,
+    is_cut_monthly,
+    pays_reserve_inside,
+)
 from productdsl.compiler.states import States
 from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
@@ -75,7 +80,7 @@ class Needs(NamedTuple):
     """False where `offsets` are whole times since issue, each wanted in its own year alone."""
     cuts_closed: bool = True
     """Whether to look for a cut in a flow that the lives' tables end anyway."""
-    sparing: bool = False
+    fewer_nodes: bool = False
     """Whether to spare nodes: with no knots for the series that need none, or with few nodes in steps of a month."""
     room: int = 1
     """How many times the usual size a batch may be."""
@@ -140,10 +145,10 @@ class Plan:
         if needs.between:
             self.horizon = needs.between[1]
             self.followed = [np.minimum(each, self.horizon) for each in self.followed]
-        if needs.sparing and self.horizon.max() < LONGEST_AT_NODES:
+        if needs.fewer_nodes and self.horizon.max() < LONGEST_AT_NODES:
             self.dates = with_series_at_nodes(contract, self.dates)
         is_monthly = (
-            needs.sparing
+            needs.fewer_nodes
             and not (self.values_at_nodes or contract.has_own_force)
             and is_cut_monthly(contract)
         )
@@ -227,10 +232,15 @@ class Plan:
         for each, closing in zip(self.lives.decrements, self.lives.own_closing, strict=True):
             last = self.followed[each.life]
             points += [np.where(closing <= last, closing, 0)] * self.at_birthdays
+            if each.statement.window or each.statement.date:
+                points += map(np.atleast_1d, [each.end] if each.statement.date else [each.start, each.end])
             if each.method == "jump":
                 progressions.append(Progression(0, each.period, round_up(last)))
             elif self.at_birthdays and anywhere(each.offset):
                 progressions.append(Progression(-each.offset % YEAR, YEAR, last + YEAR))
+        for dates in (dates_of(flow, self.inputs) for flow in flows_read_inside(self.contract)):
+            points += [dates.start, dates.last_by(self.horizon)]
+            progressions += dates.recurring(dates.last_by(self.horizon))
         return progressions, points
 
     def fit(self, steps: Numbers, slack: int = 1) -> None:

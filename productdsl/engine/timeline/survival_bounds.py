@@ -14,6 +14,7 @@ from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.numerics.arrays import Floats, Integers, Whole, collapsed, first_true
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
 from productdsl.engine.timeline.payment_dates import Dates
+from productdsl.language.rates import ReadAtEachMove
 
 YEARS_SEEN = 256
 LARGE_FORCE = 5.0
@@ -48,10 +49,12 @@ class SurvivalBounds:
         for state in states:
             moves = [each for each in self._decrements if each.source == (life, state)]
             inner = [each for each in moves if each.statement.target.name in states]
-            exits = [each for each in moves if each not in inner and not each.statement.status]
+            exits = [each for each in moves if each not in inner and each.is_unconditional]
             continuous.append(sum((hazard(each) for each in exits if each.method != "jump"), nothing))
             leaving = sum(map(hazard, exits), nothing)
             if sooner := [each for each in inner if self._can_forestall(each, exits)]:
+                if any(isinstance(each.statement.rates, ReadAtEachMove) for each in sooner):
+                    leaving = nothing
                 leaving = -np.log1p(np.exp(-sum(map(hazard, sooner))) * np.expm1(-leaving))
             yearly.append(leaving)
         # Each is a bound: the weakest force that a life can meet, and the least probability of leaving before it moves.

@@ -100,12 +100,15 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
         Interest(contract.clauses.interest, plan.inputs) if contract.interest_affects_payments else None
     )
     progressions, points = plan.calendar()
-    whole = plan.needs.between[0] if plan.needs.between else None
-    lengths = ((each if whole is None else each.since(whole)).count_to(plan.horizon) for each in progressions)
+    table_start = plan.needs.between[0] if plan.needs.between else None
+    lengths = (
+        (each if table_start is None else each.since(table_start)).count_to(plan.horizon)
+        for each in progressions
+    )
     plan.fit(reduce(np.maximum, lengths))
-    first, nodes = whole, plan.first_nodes
+    refining_from, nodes = table_start, plan.first_nodes
     for rounds in count():
-        steps = replace(timeline(progressions, points, plan.horizon, first), nodes=nodes)
+        steps = replace(timeline(progressions, points, plan.horizon, refining_from), nodes=nodes)
         plan.fit(len(steps), slack=3)
         switch_gaps: list[Floats] = []
         transitions = _transitions(plan, steps, switch_gaps)
@@ -117,8 +120,8 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
             & within
         )
         is_smooth = not rough.any()
-        if is_smooth and first is not whole:
-            first = whole
+        if is_smooth and refining_from is not table_start:
+            refining_from = table_start
             continue
         if is_smooth:
             table = _table(plan, transitions, interest, pricing_reserve, switch_gaps)
@@ -133,13 +136,13 @@ def build_table(plan: Plan, pricing_reserve: PricingReserve) -> CashflowTable:
         points.append(knots)
         if not is_smooth:
             # It is often a table's last years that need cutting again and again. The earlier ones can wait.
-            first = np.where(knots > 0, knots // YEAR * YEAR, plan.horizon).min(axis=0)
-            first = first if whole is None else np.maximum(first, whole)
+            refining_from = np.where(knots > 0, knots // YEAR * YEAR, plan.horizon).min(axis=0)
+            refining_from = refining_from if table_start is None else np.maximum(refining_from, table_start)
     return table
 
 
 def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Floats]) -> TransitionProbabilities:
-    hazards = Hazards(plan.lives, steps, plan.acting, plan.size)
+    hazards = Hazards(plan.lives, steps, plan.acting, plan.inputs)
     each = [
         hazards.of(index, plan.nodes, switch_gaps) if plan.at_birthdays else hazards.across_birthdays(index)
         for index in range(len(plan.lives.decrements))

@@ -26,7 +26,7 @@ from productdsl.messages import Message
 
 STEEPEST = 5.0
 """The force of interest times a step's length, beyond which its nodes would miss the discount's shape."""
-STEEPEST_SPARING = 0.004
+STEEPEST_FOR_FEWER_NODES = 0.004
 """The same where nodes are spared, for each node squared."""
 WIDE = 2048
 """With fewer policies, whole arrays are quicker than a loop over the steps."""
@@ -54,7 +54,7 @@ class Discounted:
                 self._own(steps.start_time), self._own(steps.end_time), within
             )
         if table.plan.nodes:
-            steepest = STEEPEST_SPARING * steps.nodes**2 if table.plan.needs.sparing else STEEPEST
+            steepest = STEEPEST_FOR_FEWER_NODES * steps.nodes**2 if table.plan.needs.fewer_nodes else STEEPEST
             steep = (np.abs(np.log(self.step_discount)) > steepest) & self._own(
                 steps.end <= table.plan.horizon
             )

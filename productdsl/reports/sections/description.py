@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from productdsl.checker.checked_product import Clauses, Transition
+from productdsl.checker.declarations import MAIN
 from productdsl.compiler.flows import Cashflow
 from productdsl.diagnostics import ProductError
 from productdsl.language import statements as s
 from productdsl.language.expressions import Name
+from productdsl.language.expressions import Text as Label
 from productdsl.notation import formula as f
 from productdsl.rate_tables.rate_table import RateTable
 from productdsl.reports.by_duration import cause_of, fractional_methods
@@ -34,7 +36,10 @@ def purpose(context: SectionContext) -> Iterator[Block]:
     if not flows:
         yield context.say("cashflows.none")
         return
-    rows = ((context.wording.label(flow), context.wording.clause(flow)) for flow in flows)
+    program = context.run.program
+    names = (Label(each.name.name) for each in program.product.clauses.notional if each.name)
+    notional = [program.bases.of_flow(MAIN, name).flows[0] for name in names]
+    rows = ((context.wording.label(flow), context.wording.clause(flow)) for flow in (*flows, *notional))
     yield table("lw", [words("flow"), words("purpose.clause")], rows)
     series = tuple(_on_timeline(context, flow) for flow in flows)
     yield Chart(caption=words("purpose.timeline"), x_label=words("years"), series=series, layout="timeline")
@@ -140,15 +145,20 @@ def _transition(context: SectionContext, transition: Transition) -> Text:
         timing = words(
             "basis.jumping", period=wording.period(round(12 / context.quote.number(transition.period.amount)))
         )
+    if transition.date:
+        timing = wording.time(transition.date, "at")
+    timing = ", ".join([timing, *(wording.window(transition.window) if transition.window else ())])
     if transition.status:
         timing += ", " + words("clause.while", status=wording.status(transition.status))
     return words.text(
-        "basis.transition",
+        "basis.share" if transition.date else "basis.transition",
         life=transition.life.name,
         source=wording.state_name(transition.source.name),
         target=wording.state_name(transition.target.name),
         timing=timing,
-        rates=wording.mortality(transition.rates),
+        rates=wording.amount(transition.rates.parts[0])
+        if transition.date
+        else wording.mortality(transition.rates),
     )
 
 

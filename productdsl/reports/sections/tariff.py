@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import get_args
 
 from productdsl.compiler.contract import RESERVE, changes_with_time
@@ -9,7 +10,17 @@ from productdsl.compiler.flows import Cashflow
 from productdsl.compiler.nodes import TIME
 from productdsl.language import statements as s
 from productdsl.language.builtins import PremiumPart, QueryName, query
-from productdsl.language.expressions import Call, Expression, Number, Variable, call, calls_any, rewrite
+from productdsl.language.expressions import (
+    Balance,
+    Call,
+    Expression,
+    Number,
+    Variable,
+    call,
+    calls_any,
+    rewrite,
+)
+from productdsl.language.rates import RateAt
 from productdsl.notation import formula as f
 from productdsl.reports.by_duration import Column, column
 from productdsl.reports.model import Block, Chart, Code, Series
@@ -93,6 +104,10 @@ def _at_year_end(node: Expression) -> Expression | None:
     match node:
         case Variable():
             return query("reserve", TIME) if node == RESERVE else TIME
+        case Balance(_, None):
+            return replace(node, time=TIME)
+        case RateAt(_, (rates, *others)):
+            return node.with_parts((rates, *(rewrite(each, _at_year_end) for each in others)))
         case Call("by_year", (*earlier, last)):
             chosen = rewrite(last, _at_year_end)
             for year, each in reversed(list(enumerate(earlier, 1))):
@@ -199,7 +214,7 @@ def profit(context: SectionContext) -> Iterator[Block]:
     holding = Code(text=expression_text(test.holding) if test.holding else "reserve(t)")
     yield context.say(
         "profit.introduction",
-        basis=test.basis.name,
+        basis=test.basis_name or context.words("profit.pricing_basis"),
         rate=style.percent(context.quote.number(test.discount_rate)),
         holding=holding,
     )

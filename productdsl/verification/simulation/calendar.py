@@ -43,19 +43,19 @@ class Window(NamedTuple):
 
 class Calendar:
     def __init__(self, clauses: Clauses, formulas: Formulas) -> None:
-        self._formulas = formulas
+        self._clauses, self._formulas = clauses, formulas
         self.ages = {life.name.name: formulas.number(life.age) for life in clauses.lives}
 
     def years(self, time: s.Time) -> float:
         amount = self._formulas.number(time.amount)
         if time.life is not None:
             return amount - self.ages[time.life.name]
-        return amount / 12 if time.unit == "months" else amount
+        return amount / {"years": 1, "months": 12, "days": 365, "age": 1}[time.unit]
 
     def date(self, time: s.Time) -> float:
         return float(snapped(self.years(time)))
 
-    def window(self, when: s.When) -> Window:
+    def window(self, when: s.Single | s.Windowed) -> Window:
         if isinstance(when, s.Single):
             return Window(self.date(when.date), self.date(when.date))
         start, end = self.years(when.start) if when.start else 0.0, math.inf
@@ -89,6 +89,27 @@ class Calendar:
             case "start" | "end":
                 return edges[np.searchsorted(edges, events) - (when.paid == "start")]
         assert_never(when.paid)
+
+    def knots(self, end: float) -> Floats:
+        """Every date that a clause gives, and every birthday."""
+        clauses = self._clauses
+        dates = [spaced(-age % 1, 1, end) for age in (0, *self.ages.values())]
+        dates += [np.array([self.date(move.date)]) for move in clauses.transitions if move.date]
+        dates += [np.array(self.window(move.window)) for move in clauses.transitions if move.window]
+        periods = [move.period for move in clauses.transitions]
+        for when in (
+            *(each.when for each in (*clauses.flows, *clauses.notional)),
+            *(each.when for each in clauses.movements),
+        ):
+            proviso = s.proviso_of(when)
+            dates.append(np.array([*self.window(when), self.date(proviso.time) if proviso else 0]))
+            if isinstance(when, s.Claim):
+                periods.append(when.period)
+            elif not isinstance(when, s.Continuous):
+                dates.append(self.payments(when, end)[0])
+        dates += [spaced(0, self.years(period), end) for period in periods if period]
+        knots: Floats = np.unique(snapped(np.minimum(np.concatenate(dates), end)))
+        return knots
 
 
 Discount = Callable[[Floats], Floats]

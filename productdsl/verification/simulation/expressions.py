@@ -1,5 +1,6 @@
 """Evaluates checked expressions. What has no value is NaN, which is an error only if some history pays it."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
 from typing import Any
@@ -26,6 +27,8 @@ T, YEAR, RESERVE, ATTAINED_AGE = (
     Variable("reserve"),
     Variable("attained_age"),
 )
+OPENED = Name(".opened")
+"""Whether the movements in advance have been made."""
 _DIGITS = 1e-14
 
 
@@ -71,6 +74,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "ln": np.log,
     "sqrt": np.sqrt,
+    "normal_cdf": np.vectorize(lambda value: math.erfc(-value / math.sqrt(2)) / 2, otypes=[float]),
 }
 
 

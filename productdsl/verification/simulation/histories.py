@@ -69,7 +69,7 @@ class States:
     def follows_at_once(self, transition: int, moves: Integers) -> Mask:
         """Whether a transition that one of `moves` makes possible can still happen at that same moment."""
         later: Mask = (moves >= 0) & (self._owners[moves] < self._owners[transition])
-        return later & (self._moves[transition].period is not None)
+        return later & self._moves[transition].is_jump
 
     def reachable(self, state: int) -> Mask:
         reached: Mask = np.arange(len(self.all)) == state

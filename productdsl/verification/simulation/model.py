@@ -11,8 +11,8 @@ from numpy.polynomial.legendre import leggauss
 from numpy.polynomial.polynomial import polyval, polyvander
 
 from productdsl.checker.checked_product import Clauses
-from productdsl.language.statements import Claim, Continuous, Proviso, proviso_of
-from productdsl.verification.simulation.calendar import Calendar, discounting, snapped, spaced
+from productdsl.language.statements import Proviso, proviso_of
+from productdsl.verification.simulation.calendar import Calendar, discounting
 from productdsl.verification.simulation.expressions import Floats, Formulas, Integers, Mask
 from productdsl.verification.simulation.histories import Spells, State, States, draw_histories
 from productdsl.verification.simulation.rates import hazards_of
@@ -114,17 +114,4 @@ class Model:
 
     @cached_property
     def _knots(self) -> Floats:
-        """Every date that a clause gives, and every birthday."""
-        calendar, end = self.calendar, self.horizon + 2
-        dates = [spaced(-age % 1, 1, end) for age in (0, *calendar.ages.values())]
-        periods = [move.period for move in self.clauses.transitions]
-        for flow in self.clauses.flows:
-            when, proviso = flow.when, proviso_of(flow.when)
-            dates.append(np.array([*calendar.window(when), calendar.date(proviso.time) if proviso else 0]))
-            if isinstance(when, Claim):
-                periods.append(when.period)
-            elif not isinstance(when, Continuous):
-                dates.append(calendar.payments(when, end)[0])
-        dates += [spaced(0, calendar.years(period), end) for period in periods if period]
-        knots: Floats = np.unique(snapped(np.minimum(np.concatenate(dates), end)))
-        return knots
+        return self.calendar.knots(self.horizon + 2)

@@ -8,11 +8,20 @@ from numpy.typing import NDArray
 
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, walk
+from productdsl.language.builtins import Query
+from productdsl.language.expressions import Call, contains, walk
 from productdsl.messages import Message
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
 from productdsl.verification.simulation.calendar import Discount, at_rate, year_ending, year_starting
-from productdsl.verification.simulation.expressions import RESERVE, YEAR, Floats, Integers, Known, Mask
+from productdsl.verification.simulation.expressions import (
+    OPENED,
+    RESERVE,
+    YEAR,
+    Floats,
+    Integers,
+    Known,
+    Mask,
+)
 from productdsl.verification.simulation.histories import Spells
 from productdsl.verification.simulation.model import Model
 
@@ -42,10 +51,10 @@ class Payer:
         self.start, end = model.calendar.window(flow.when)
         self.end = min(end, model.horizon)
         self._uses_reserve = RESERVE in walk(flow.amount)
-        self.interpolates = self._uses_reserve and not (
+        self.interpolates = (self._uses_reserve or contains(flow.amount, Query)) and not (
             isinstance(flow.when, s.Series | s.Claim) and flow.when.period
         )
-        """Whether it needs the reserve between the dates on which that is given."""
+        """Whether it needs the reserve, or another value, between the dates on which that is given."""
         self._refunds = [
             Refund(node, model)
             for node in dict.fromkeys(walk(flow.amount))
@@ -126,7 +135,10 @@ class Payer:
     def _valued(self, dates: Floats, situations: Integers, known: Known) -> Floats:
         if self._uses_reserve:
             known = {**known, RESERVE: self._model.reserve(situations, dates)}
-        return self._model.formulas.along(self.flow.amount, dates, known) * self._discount(dates)
+        opened = isinstance(self._when, s.InAdvance | s.Single) or s.is_paid_at_start(self._when)
+        return self._model.formulas.along(
+            self.flow.amount, dates, {**known, OPENED: opened}
+        ) * self._discount(dates)
 
     def _groups(self, spells: Spells, chosen: Integers) -> list[tuple[Integers, Accrual]]:
         """Spells in the same situation and with the same premiums behind them are paid the same amounts."""

@@ -13,15 +13,22 @@ from productdsl import limits
 from productdsl.checker.checked_product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language import rates as r
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import Call, Expression, walk
 from productdsl.language.laws import LawName
-from productdsl.language.statements import Transition
+from productdsl.language.statements import InAdvance, InArrears, Single, Transition
 from productdsl.messages import Message
 from productdsl.rate_tables.find import find_table, soa_table
 from productdsl.rate_tables.rate_table import RateTable
-from productdsl.verification.simulation.accruals import Stream
-from productdsl.verification.simulation.calendar import Calendar, snapped, spaced, year_starting
-from productdsl.verification.simulation.expressions import ATTAINED_AGE, YEAR, Floats, Formulas, Known
+from productdsl.verification.simulation.accruals import Instalments, Stream
+from productdsl.verification.simulation.calendar import (
+    Calendar,
+    Window,
+    snapped,
+    spaced,
+    year_ending,
+    year_starting,
+)
+from productdsl.verification.simulation.expressions import ATTAINED_AGE, OPENED, YEAR, Floats, Formulas, Known
 
 
 class Yearly(NamedTuple):
@@ -38,6 +45,8 @@ class Law(NamedTuple):
     """An integral of the force over the time since issue."""
     elapsed: float
     """Where its years start, if it has to be read as yearly rates."""
+    yearly: Yearly | None = None
+    """Those rates, where they do not follow from `accumulated`."""
 
 
 def in_step(node: Expression, *parts: Yearly) -> float:
@@ -59,6 +68,8 @@ class Mortality:
     def yearly(self, mortality: Yearly | Law) -> Yearly:
         if isinstance(mortality, Yearly):
             return mortality
+        if mortality.yearly:
+            return mortality.yearly
         starts = self._years - mortality.elapsed
         before = mortality.accumulated(starts)
         hazards = np.where(np.isposinf(before), np.inf, mortality.accumulated(starts + 1) - before)
@@ -94,6 +105,14 @@ class Mortality:
                 if isinstance(table, Law):
                     return table
                 return Yearly(np.where(self._years >= table.lasts, 1.0, table.rates), table.elapsed)
+            case r.AsYearlyRates(inner):
+                return rates_of(inner)
+            case r.ReadAtEachMove():
+                return Yearly(0 * self._years, 0.0)
+            case r.Scaled(inner, factor) if r.changes_by_year(factor):
+                return self._scaled_by_year(
+                    self.read(inner, age, select), self._from_formula(factor, age).rates
+                )
             case r.Scaled(inner, factor):
                 return _scaled(self.read(inner, age, select), number(factor))
             case r.Blended(first, second, share):
@@ -120,6 +139,26 @@ class Mortality:
                 parameters = [number(each) for each in arguments]
                 return Law(lambda times: _integrated(name, age + times, *parameters), elapsed)
         assert_never(node)
+
+    def _scaled_by_year(self, mortality: Yearly | Law, factors: Floats) -> Yearly | Law:
+        earlier, yearly = (
+            factors[np.maximum(self._years - self._years_back, 0).astype(np.int64)],
+            self.yearly(mortality),
+        )
+        if isinstance(mortality, Yearly):
+            return yearly._replace(rates=_multiplied(yearly.rates, earlier))
+        totals = np.concatenate(
+            [[0.0], np.cumsum(factors * _between(mortality, self._years, self._years + 1))]
+        )
+
+        def accumulated(times: Floats) -> Floats:
+            year = np.clip(np.floor(times), 0, len(factors) - 1).astype(np.int64)
+            hazards: Floats = totals[year] + factors[year] * _between(
+                mortality, year.astype(np.float64), times
+            )
+            return hazards
+
+        return Law(accumulated, mortality.elapsed, yearly._replace(rates=1 - (1 - yearly.rates) ** earlier))
 
     def _table(self, node: r.Table | r.SoaTable) -> RateTable:
         name, *hints = (self._formulas.value(each, {}) for each in node.parts)
@@ -172,7 +211,8 @@ def _scaled(mortality: Yearly | Law, factor: float) -> Yearly | Law:
         unscaled = mortality.accumulated(times)
         return np.where(np.isposinf(unscaled), np.inf, factor * unscaled)
 
-    return Law(accumulated, mortality.elapsed)
+    yearly = mortality.yearly and mortality.yearly._replace(rates=1 - (1 - mortality.yearly.rates) ** factor)
+    return Law(accumulated, mortality.elapsed, yearly)
 
 
 def _gompertz(ages: Floats, level: float, growth: float) -> Floats:
@@ -220,10 +260,11 @@ class Hazard:
         self._shares = np.nan_to_num(shares) * np.ones(len(hazards))
         self._totals = np.concatenate([[0.0], np.cumsum(self._hazards * self._shares)])
         self._sudden = (self._hazards == _CERTAIN) & (spread == "constant_force")
+        self.window = Window(0.0, math.inf)
 
     def due(self, now: Floats, draws: Floats) -> Floats:
         """When it happens to those who are exposed from just after `now`. Infinite if not by the last knot."""
-        last = len(self._hazards) - 1
+        last, now = len(self._hazards) - 1, np.maximum(now, self.window.start) if self.window.start else now
         piece = np.minimum(np.searchsorted(self.knots, now, "right") - 1, last)
         part = (now - self.knots[piece]) / self._widths[piece]
         if self._spread == "udd":
@@ -241,7 +282,7 @@ class Hazard:
             # Strictly inside, so that it comes before any move that is made at the end.
             times = np.minimum(start + part * self._widths[piece], end - _INSTANT)
             times = np.where(self._sudden[piece], soonest, np.maximum(times, soonest))
-        return np.where(target <= self._totals[-1], times, np.inf)
+        return np.where((target <= self._totals[-1]) & (times <= self.window.end), times, np.inf)
 
 
 def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float) -> list[Hazard]:
@@ -257,7 +298,9 @@ def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon
     early, late = (_rates(clauses, formulas, calendar, horizon, years_back) for years_back in (1, 0))
     hazards = []
     for move, before, (rates, shares) in zip(clauses.transitions, early, late, strict=True):
-        if isinstance(rates, Law):
+        if isinstance(move.rates, r.ReadAtEachMove):
+            hazards.append(_at_each_move(move, move.rates.formula, clauses, formulas, horizon))
+        elif isinstance(rates, Law):
             hazards.append(_exact(rates, horizon))
         elif move.period:
             hazards.append(_at_ends(rates, spaced(0, calendar.years(move.period), horizon + 1)))
@@ -267,7 +310,36 @@ def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon
             )
         else:
             hazards.append(_yearly(rates, spread, shares))
+        if move.window:
+            hazards[-1].window = calendar.window(move.window)
     return hazards
+
+
+def _at_each_move(
+    move: Transition, formula: Expression, clauses: Clauses, formulas: Formulas, horizon: float
+) -> Hazard:
+    calendar = Calendar(clauses, formulas)
+    length = calendar.years(move.period) if move.period else 1.0
+    knots = np.array([0, calendar.date(move.date)]) if move.date else spaced(0, length, horizon + 1)
+    times, years = knots[1:], year_ending(knots[1:])
+    known: dict[Expression, Floats] = {YEAR: years, ATTAINED_AGE: calendar.ages[move.life.name] + years - 1}
+    for node in walk(formula):
+        if isinstance(node, Call) and node.function == "premiums_paid":
+            known[node] = _premiums_paid(node, times, clauses, formulas)
+    hazards = np.minimum(-np.log1p(-np.clip(formulas.along(formula, times, known), 0, 1)), _CERTAIN) * length
+    return Hazard(np.append(knots, knots[-1] + horizon + 1), np.append(hazards, 0), "at end")
+
+
+def _premiums_paid(node: Call, times: Floats, clauses: Clauses, formulas: Formulas) -> Floats:
+    """By a life that has paid on every date."""
+    growth, paid = 1 + (formulas.number(node.arguments[0]) if node.arguments else 0.0), np.zeros(len(times))
+    for flow in clauses.flows:
+        if flow.kind == "premium" and isinstance(flow.when, Single | InAdvance | InArrears):
+            dates, years = Calendar(clauses, formulas).payments(flow.when, float(times[-1]))
+            in_arrears = isinstance(flow.when, InArrears)
+            amounts = formulas.along(flow.amount, dates, {YEAR: years, OPENED: not in_arrears})
+            paid += Instalments(dates, amounts / growth**dates).before(times, in_arrears) * growth**times
+    return paid
 
 
 def _rates(
@@ -281,7 +353,7 @@ def _rates(
         age = calendar.ages[move.life.name]
         reader = Mortality(formulas, horizon, age, years_back)
         rates = reader.read(move.rates, age)
-        read.append(reader.yearly(rates) if clauses.fractional or shared or move.period else rates)
+        read.append(reader.yearly(rates) if clauses.fractional or shared or move.is_jump else rates)
     return [_dependent(at, moves, read) if shared else (read[at], 1.0) for at, shared in enumerate(competes)]
 
 

@@ -80,6 +80,8 @@ Leaf = Callable[[Expression], Node | None]
 class Arithmetic:
     def __init__(self, book: Book, parameters: Parameters, tables: Tables) -> None:
         self._book, self._parameters, self._tables = book, parameters, tables
+        self.readers: list[Callable[[Expression, Callable[[Expression], Node]], Node | None]] = []
+        """Those that write balances, values and rates, which are themselves written with this."""
 
     def __call__(
         self, expression: Expression, variables: Mapping[str, Node] = {}, leaf: Leaf = lambda _: None
@@ -102,6 +104,8 @@ class Arithmetic:
                     return call("CHOOSE", call("MIN", variables["year"], len(years)), *map(written, years))
                 case Call():
                     return self._call(node, written)
+                case _ if own := next(filter(None, (each(node, written) for each in self.readers)), None):
+                    return own
                 case _:
                     raise NotLive("unusual")
 
@@ -164,7 +168,9 @@ class Arithmetic:
                 return reduce(lambda a, b: (a + b + call("ABS", a - b) * sign) / 2, operands)
             case "abs" | "and" | "exp" | "ln" | "max" | "min" | "not" | "or" | "sqrt":
                 return call(function.upper(), *operands)
-            case "by_year" | "premiums_paid" | "normal" | "normal_quantile":
+            case "normal_cdf":
+                return call("NORMSDIST", first)
+            case "by_year" | "premiums_paid" | "normal_quantile":
                 raise NotLive("unusual")
         assert_never(function)
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from productdsl.checker.checked_product import Clauses
+from productdsl.compiler.measures import Measure
+from productdsl.compiler.nodes import OfContract
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Span
 from productdsl.language import rates as r
@@ -51,6 +53,7 @@ def _figures(node: Expression, alone: bool = True) -> Iterator[Number]:
         case (
             Call("by_year" | "premiums_paid")
             | r.YearlyRate()
+            | r.ReadAtEachMove()
             | r.OnLaw()
             | r.Scaled()
             | r.Blended()
@@ -72,6 +75,8 @@ def _literals(clauses: Clauses, labels: list[str], book: Book) -> dict[Span, Lit
     owners = [(book.say("names.interest"), clauses.interest.rate)]
     owners += [(label, flow.amount) for label, flow in zip(labels, clauses.flows, strict=True)]
     owners += [(f"{each.life.name} {book.state(each.name.name)}", each.rates) for each in clauses.transitions]
+    owners += [(each.name.name, each.opening) for each in clauses.accounts]
+    owners += [((each.name or each.account).name, each.amount) for each in clauses.movements]
     found: dict[Span, tuple[str, float]] = {}
     for label, expression in owners:
         for figure in _figures(expression):
@@ -121,7 +126,12 @@ class Parameters:
     def __init__(self, book: Book, run: Run) -> None:
         self.run = run
         self.program, literals = with_literals(run, book)
-        self.contract = self.program.contract()
+        self.contract, self.ledger = self.program.contract(), self.program.bases.whole_ledger()
+        self._book, self.pastes_values = book, False
+        amounts = (part for each in self.contract.summands for part in (each.scale, each.profile))
+        self.in_amounts = {node for each in amounts for node in walk(each) if isinstance(node, Measure)}
+        self.pasted_cells: dict[Expression, Cell] = {}
+        """The values in amounts that come from other flows or another basis."""
         written = {name: each.value for name, each in self.program.product.inputs.items()}
         self.cells: dict[Key, Cell] = {
             Name(name): book.cell(name, value, "input", _style(written.get(name)))
@@ -149,7 +159,27 @@ class Parameters:
 
     def keys_in(self, *expressions: Expression | None) -> list[Key]:
         nodes = (node for each in expressions if each is not None for node in walk(each))
-        return [node for node in nodes if isinstance(node, Name | Literal) and node in self.cells]
+        keys: list[Key] = []
+        for node in nodes:
+            if isinstance(node, OfContract):
+                keys += (Name(name) for name in sorted(node.contract_names) if Name(name) in self.cells)
+                # Any figure that is written in a clause may lie behind it.
+                keys += (key for key in self.cells if isinstance(key, Literal))
+            elif isinstance(node, Name | Literal) and node in self.cells:
+                keys.append(node)
+        return keys
+
+    def paste(self, node: Expression) -> None:
+        self.pastes_values = True
+        self.fix("pasted", node)
+
+    def pasted(self, node: Expression) -> Cell:
+        self.paste(node)
+        if node not in self.pasted_cells:
+            self.pasted_cells[node] = self._book.cell(
+                self._book.say("names.pasted"), self.value(node), "pasted"
+            )
+        return self.pasted_cells[node]
 
     def fix(self, reason: str, *expressions: Expression | None) -> None:
         self.fixes_files |= _reads_file(*expressions)

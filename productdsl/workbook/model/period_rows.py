@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from productdsl.compiler.contract import changes_with_time
+from productdsl.compiler.flows import transition_window
 from productdsl.compiler.integrals import needs_nodes, varies_inside
 from productdsl.compiler.measures import Measure
 from productdsl.engine.assumptions.lives import Lives
@@ -19,6 +20,7 @@ from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Number, contains
 from productdsl.notation.quote_context import decrements_of
+from productdsl.workbook.model.account_formulas import Moments, dates_of_movements
 from productdsl.workbook.model.expression_cells import Arithmetic, varies
 from productdsl.workbook.model.input_cells import Parameters
 from productdsl.workbook.xlsx.book import MOST_CELLS, Book
@@ -73,6 +75,7 @@ class Periods:
 
     def _knots(self, lives: Lives) -> Iterable[int]:
         yield from range(0, self.horizon, YEAR)
+        yield from dates_of_movements(self._parameters, self.horizon)
         for dates in self.dates:
             yield from (int(dates.start[0]), int(dates.end[0]))
             last = min(int(dates.end[0]), self.horizon)
@@ -82,6 +85,7 @@ class Periods:
                     raise NotLive("large")
                 yield from progression.dates(count).ravel().tolist()
         for each, closing in zip(self.decrements, lives.own_closing, strict=True):
+            yield from map(whole_number, (each.end,) if each.statement.date else (each.start, each.end))
             if each.method == "jump":
                 yield from range(0, self.horizon, each.period)
             else:
@@ -100,6 +104,7 @@ class Periods:
             fix("dates", flow.start, flow.end, flow.period)
         fix("dates", *(test.time for test in contract.model.tests))
         for each in self.decrements:
+            fix("dates", *transition_window(each.statement, contract.clauses))
             if self.cut or whole_number(each.age_ticks) % YEAR:
                 fix("dates", contract.clauses.lives[each.life].age)
 
@@ -207,8 +212,25 @@ class Timing:
         self._own_years = (
             np.where(holds, year, steps.year)[rows] if np.any(holds & (year != steps.year)) else None
         )
+        self._years, self._is_due, self._opens = (
+            np.broadcast_to(year, holds.shape)[rows].tolist(),
+            due,
+            dates.opens_period,
+        )
         self.last_due = max((row for row, is_due in enumerate(due) if is_due), default=0)
         self._due = periods.flags(book.sums, self.group, book.say("sums.due"), due)
+
+    def moments(self, time: Node) -> Moments:
+        variables = {"t": time, "year": self.year}
+        return Moments(
+            self._book.sums,
+            self.group,
+            self.paid,
+            self._years,
+            self._is_due,
+            self.at_start or self._opens,
+            variables,
+        )
 
     def if_due(self, amount: Node) -> Node:
         return self._due if amount == ONE else choice(self._due, amount, 0)

@@ -32,7 +32,7 @@ class Life:
             for index, each in enumerate(model.transitions)
             if model.life_of[index] == life
         }
-        self.steady = [index for index in self.moves if model.transitions[index].period is None]
+        self.steady = [index for index in self.moves if not model.transitions[index].is_jump]
         if {self.moves[index][0] for index in self.steady} & {self.moves[index][1] for index in self.steady}:
             raise NotLive("chained")
         self.inside: dict[int, Spread] = {}

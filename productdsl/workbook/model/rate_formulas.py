@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, assert_never
 
@@ -17,6 +17,7 @@ from productdsl.engine.numerics.ticks import YEAR
 from productdsl.language import rates as r
 from productdsl.language.expressions import Call, Expression, Number, contains, unhandled, walk
 from productdsl.language.laws import BLENDED_RATE, IMPROVEMENT, LAST_AGE, RATE_IN_PART_OF_YEAR, SCALED_RATE
+from productdsl.workbook.model.account_formulas import Accounts, Moments
 from productdsl.workbook.model.expression_cells import Arithmetic, Integrals, printed, varies
 from productdsl.workbook.model.input_cells import Parameters
 from productdsl.workbook.model.period_rows import Periods, whole_number
@@ -83,7 +84,7 @@ class Mortalities:
         self, book: Book, parameters: Parameters, arithmetic: Arithmetic, tables: Tables, integrals: Integrals
     ) -> None:
         self._book, self._parameters, self._arithmetic = book, parameters, arithmetic
-        self._tables, self._integrals = tables, integrals
+        self._tables, self.integrals = tables, integrals
 
     def _branch(self, node: r.Chosen) -> r.Rates:
         return node.first if self._parameters.settled("table", node.condition) else node.second
@@ -99,13 +100,28 @@ class Mortalities:
             case r.Closed(rates):
                 return self.law(rates)
             case r.Scaled(rates, factor) if inner := self.law(rates):
-                by, force, hazard = self._arithmetic(factor), inner.force, inner.hazard
-                return Law(lambda now: by * force(now), lambda *span: by * hazard(*span), inner.last_age)
+                by, force, hazard = partial(self._factor, factor), inner.force, inner.hazard
+                return Law(
+                    lambda now: by(now) * force(now),
+                    lambda now, length: by(now) * hazard(now, length),
+                    inner.last_age,
+                )
             case r.Shifted(rates, years) if inner := self.law(rates):
                 return self._shifted(inner, years)
             case _:
                 if r.is_force(node):
                     raise unhandled(node)
+                return None
+
+    def _factor(self, factor: Expression, now: Moment) -> Node:
+        return self._arithmetic(factor, {"year": now.year, "attained_age": now.at_issue + (now.year - 1)})
+
+    def rate_at(self, node: Expression, written: Callable[[Expression], Node]) -> Node | None:
+        match node:
+            case r.RateAt(_, (rates, age, year)) if isinstance(rates, r.Rates):
+                done = written(year) - 1
+                return self.rate(rates, Moment(at(written(age) - done, 0), written(age), done, written(year)))
+            case _:
                 return None
 
     def _stated(self, node: r.OnLaw) -> Law:
@@ -129,7 +145,7 @@ class Mortalities:
         def hazard(now: Moment, length: Node) -> Node:
             if varies(length) and varies(force(now.later(length))):
                 return Unwritable("nested")
-            return length * self._integrals.mean(force(now.later(self._integrals.part * length)))
+            return length * self.integrals.mean(force(now.later(self.integrals.part * length)))
 
         return Law(force, hazard)
 
@@ -172,7 +188,7 @@ class Mortalities:
                 self._book.check_within(self._book.say("checks.share"), number(share), 0, 1)
                 return printed(BLENDED_RATE, share=number(share), first=of(first), second=of(second))
             case r.Scaled(rates, factor):
-                return printed(SCALED_RATE, q=of(rates), factor=number(factor))
+                return printed(SCALED_RATE, q=of(rates), factor=self._factor(factor, start))
             case r.Shifted(rates, years):
                 return self.rate(rates, start.older(node_of(self._parameters.settled("table", years))))
             case r.Improved(rates, scale, table_year, issue_year):
@@ -182,7 +198,9 @@ class Mortalities:
                 )
             case r.YearlyRate(formula):
                 return start.since_issue(number(formula, start.variables))
-            case r.OnLaw() | r.Force():
+            case r.AsYearlyRates(rates):
+                return of(rates)
+            case r.OnLaw() | r.Force() | r.ReadAtEachMove():
                 raise unhandled(node)
         assert_never(node)
 
@@ -258,7 +276,9 @@ class Decrements:
         mortalities: Mortalities,
         integrals: Integrals,
         periods: Periods,
+        accounts: Accounts,
     ) -> None:
+        self._arithmetic, self._accounts = arithmetic, accounts
         self._book, self._parameters, self._mortalities = book, parameters, mortalities
         self._part, self._periods = integrals.part, periods
         self._lives = periods.contract.clauses.lives
@@ -323,9 +343,33 @@ class Decrements:
         return rate
 
     def _yearly(self, each: Decrement) -> Node:
-        return self._known(
-            each, "yearly", self._mortalities.rate(each.statement.rates, self._year_start(each))
+        rates, periods = each.statement.rates, self._periods
+        if not isinstance(rates, r.ReadAtEachMove):
+            return self._known(
+                each, "yearly", self._in_window(each, self._mortalities.rate(rates, self._year_start(each)))
+            )
+        variables = {
+            "t": periods.time.moved(1),
+            "year": periods.year,
+            "attained_age": self._ages[each.life] + (periods.year - 1),
+        }
+        years, is_due = [start // YEAR + 1 for start in periods.starts], self._acts(each)
+        moments = Moments(
+            self._book.periods, self.group(each.life), periods.ends, years, is_due, False, variables
         )
+        rate = self._arithmetic(rates.formula, variables, self._accounts.leaf(moments))
+        return self._known(each, "yearly", choice(self._flags(each), rate, 0))
+
+    def _acts(self, each: Decrement) -> list[bool]:
+        period = each.period if each.statement.period else 1
+        return [bool(each.start < end <= each.end and end % period == 0) for end in self._periods.ends]
+
+    def _flags(self, each: Decrement) -> Node:
+        heading = self._book.say("periods.jump_due", name=each.statement.name.name)
+        return self._periods.flags(self._book.periods, self.group(each.life), heading, self._acts(each))
+
+    def _in_window(self, each: Decrement, rate: Node) -> Node:
+        return choice(self._flags(each), rate, 0) if each.statement.window else rate
 
     def alone(self, index: int) -> Strength:
         each = self._periods.decrements[index]
@@ -341,11 +385,12 @@ class Decrements:
         assert_never(each.method)
 
     def _jump(self, each: Decrement, probability: Node) -> Strength:
-        periods = self._periods
-        due = [end % each.period == 0 for end in periods.ends]
-        if not all(due):
-            heading = self._book.say("periods.jump_due", name=each.statement.name.name)
-            probability = periods.flags(self._book.periods, self.group(each.life), heading, due) * probability
+        if not (
+            all(self._acts(each))
+            or each.statement.window
+            or isinstance(each.statement.rates, r.ReadAtEachMove)
+        ):
+            probability = self._flags(each) * probability
         return Strength(self._column(each, "at_end", probability))
 
     def _linear(self, failure: Node) -> Strength:
@@ -354,6 +399,13 @@ class Decrements:
     def _exact(self, each: Decrement) -> Strength:
         law, now, length = self._mortalities.law(each.statement.rates), self._now(each), self._periods.length
         assert law is not None
+        if each.statement.window:
+            acts, whole_law = self._flags(each), law
+            law = replace(
+                law,
+                force=lambda now: acts * whole_law.force(now),
+                hazard=lambda *span: acts * whole_law.hazard(*span),
+            )
         failure = self._known(each, "in_period", law.failure(now, length))
         if law.last_age < math.inf:
             self._parameters.fix("dates", self._lives[each.life].age)

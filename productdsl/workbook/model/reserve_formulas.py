@@ -6,13 +6,13 @@ from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import OwnReserve
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.language.expressions import Number
-from productdsl.workbook.model.expression_cells import Arithmetic, Integrals
+from productdsl.workbook.model.account_formulas import Accounts
+from productdsl.workbook.model.expression_cells import Arithmetic
 from productdsl.workbook.model.input_cells import Parameters
 from productdsl.workbook.model.period_rows import Discount, Periods, Timing, ticks
 from productdsl.workbook.model.probability_formulas import Probabilities, among
 from productdsl.workbook.model.rate_formulas import Decrements, Mortalities
 from productdsl.workbook.model.sum_formulas import Part, Sums
-from productdsl.workbook.model.table_sheet import Tables
 from productdsl.workbook.xlsx.book import Book
 from productdsl.workbook.xlsx.cells import Column, Reference, at, whole
 from productdsl.workbook.xlsx.formula_tree import (
@@ -144,17 +144,17 @@ class LiveValues:
         book: Book,
         parameters: Parameters,
         arithmetic: Arithmetic,
-        tables: Tables,
+        mortalities: Mortalities,
+        periods: Periods,
+        accounts: Accounts,
         weights: Weights,
         times: Sequence[float],
     ) -> None:
         """`weights` make the reserve of the summands. Values will be asked for at the `times`."""
         self._book, self._weights, self._latest = book, weights, max(times)
-        self._periods = periods = Periods(book, parameters, times)
-        integrals = Integrals(book)
+        self._periods, integrals = periods, mortalities.integrals
         self._discount = Discount(book, arithmetic, periods)
-        mortalities = Mortalities(book, parameters, arithmetic, tables, integrals)
-        decrements = Decrements(book, parameters, arithmetic, mortalities, integrals, periods)
+        decrements = Decrements(book, parameters, arithmetic, mortalities, integrals, periods, accounts)
         self._probabilities = Probabilities(book, decrements, integrals, periods)
         self._recursion = Recursion(book, periods, self._discount, self._probabilities)
         self._recursion.titles[weights] = book.say("recursion.reserve")
@@ -167,6 +167,7 @@ class LiveValues:
             decrements,
             self._probabilities,
             self._recursion.reserve_at,
+            accounts,
         )
         self._past: dict[tuple[Weights, int], Node] = {}
 

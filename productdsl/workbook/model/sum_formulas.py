@@ -9,6 +9,7 @@ from productdsl.compiler.nodes import OwnReserve, Paid
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression, contains
 from productdsl.language.laws import WOOLHOUSE_SHARES
+from productdsl.workbook.model.account_formulas import Accounts
 from productdsl.workbook.model.expression_cells import Arithmetic, Integrals, printed, varies
 from productdsl.workbook.model.period_rows import Discount, Periods, Timing
 from productdsl.workbook.model.probability_formulas import ByState, Probabilities, given
@@ -44,7 +45,7 @@ def shares(
         changes = {state: [-discount.force * weight] for state, weight in weights.items()}
         for source, target, index in model.moves:
             change = weights.get(target, ZERO) - weights.get(source, ZERO)
-            if change != ZERO and model.transitions[index].period is None:
+            if change != ZERO and not model.transitions[index].is_jump:
                 changes.setdefault(source, []).append(change * decrements.force(index, anniversary, key))
         return {state: total(each) for state, each in changes.items()}
 
@@ -85,7 +86,9 @@ class Sums:
         decrements: Decrements,
         probabilities: Probabilities,
         reserve_at: ReserveAt,
+        accounts: Accounts,
     ) -> None:
+        self._accounts = accounts
         self._book, self._arithmetic, self._integrals, self._periods = book, arithmetic, integrals, periods
         self._discount, self._decrements, self._probabilities = discount, decrements, probabilities
         self._contract, self._reserve_at = periods.contract, reserve_at
@@ -117,7 +120,7 @@ class Sums:
             yield self._while(summand, label, dict.fromkeys(states, ONE), state)
             return
         moves = [move for move in flow.moves if move.source in states]
-        jumps = [move for move in moves if self._contract.model.transitions[move.transition].period]
+        jumps = [move for move in moves if self._contract.model.transitions[move.transition].is_jump]
         steady = [move for move in moves if move not in jumps]
         if steady and flow.period is None:
             yield self._spread(
@@ -247,7 +250,11 @@ class Sums:
 
         def leaf(node: Expression) -> Node | None:
             if not isinstance(node, OwnReserve):
-                return self._paid(node, timing, time) if isinstance(node, Paid) else None
+                return (
+                    self._paid(node, timing, time)
+                    if isinstance(node, Paid)
+                    else self._accounts.leaf(timing.moments(time))(node)
+                )
             if varies(time) or timing.at_start or s.is_paid_at_start(timing.flow.when):
                 raise NotLive("circular")
             return self._reserve_at(node, state, timing)
@@ -262,7 +269,12 @@ class Sums:
         if stage == "inside" and (varies(time) or claim.flow.is_claim):
             raise NotLive("nested")
         date = periods.time + self._into_period if stage == "inside" else premium.time
-        amount = self._arithmetic(node.profile, {"t": date, "year": premium.year}) * growth**-date
+        amount = (
+            self._arithmetic(
+                node.profile, {"t": date, "year": premium.year}, self._accounts.leaf(premium.moments(date))
+            )
+            * growth**-date
+        )
         amount = periods.length * self._integrals.mean(amount) if stage == "inside" else amount
         own = premium.if_due(amount)
         heading = book.say(

@@ -33,9 +33,11 @@ _RESERVED = re.compile(
 class Book:
     def __init__(self, language: str) -> None:
         self.words = Catalogue(language, "workbook")
-        self.tables, self.periods, self.sums, self.recursion, self.reserves, self.checks = self.sheets = [
+        self.tables, self.accounts, self.periods, self.sums, self.recursion, self.reserves, self.checks = (
+            self.sheets
+        ) = [
             Sheet(self.say(f"{key}.name"), self.say(f"{key}.note"))
-            for key in ("tables", "periods", "sums", "recursion", "reserves", "checks")
+            for key in ("tables", "accounts", "periods", "sums", "recursion", "reserves", "checks")
         ]
         self.tables.frozen = self.checks.frozen = 0
         self.ranges: list[Range] = []

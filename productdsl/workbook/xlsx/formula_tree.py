@@ -87,6 +87,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "MAX": lambda *arguments: max(_numbers(arguments), default=0.0),
     "MIN": lambda *arguments: min(_numbers(arguments), default=0.0),
     "NA": _not_available,
+    "NORMSDIST": lambda number: math.erfc(-number / math.sqrt(2)) / 2,
     "NOT": operator.not_,
     "OR": lambda *arguments: any(_numbers(arguments)),
     "ROUND": _round,

@@ -1,0 +1,150 @@
+"""Accounts, against closed forms and plain loops."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import birthdays, close, density, integral, price, rates, refusal, survival
+
+import productdsl
+
+LIFE = 'input age = 40\nlife x aged age on table("AT-49 M")\ninterest 4%\n'
+FUND = (
+    LIFE
+    + "account fund = 100\nadd 10 to fund yearly in advance\nadd gain: 5% * fund to fund yearly in arrears\n"
+)
+
+
+def struck(year):
+    return 100 * 1.05**year + 10 * 1.05 * (1.05**year - 1) / 0.05
+
+
+def test_a_balance_is_struck_between_the_movements_in_arrears_and_in_advance():
+    quote = price(FUND)
+    assert [quote.eval(f"fund({time})") for time in (0, 0.5, 1, 7, 300)] == close(
+        [100, 110, struck(1), struck(7), struck(300)]
+    )
+    assert [quote.eval(f"gain({time})") for time in (0.9, 1, 1.5)] == close([0, 5.5, 5.5])
+
+
+@pytest.mark.parametrize(
+    ("timing", "expected"),
+    [
+        ("at 3 years certain", (struck(3) + 10) / 1.04**3),
+        ("yearly in advance from 3 years for 1 year certain", (struck(3) + 10) / 1.04**3),
+        ("yearly in arrears from 2 years for 1 year certain", struck(3) / 1.04**3),
+        ("continuously from 3 years for 1 year certain", (struck(3) + 10) * 0.04 / 1.04**4 / np.log(1.04)),
+        ("on death of x within 1 year paid at end of year", struck(1) * rates()[40] / 1.04),
+        ("on death of x within 1 year paid at start of year", 110 * rates()[40]),
+    ],
+)
+def test_each_timing_reads_the_balance_of_its_moment(timing, expected):
+    assert price(f"{FUND}benefit fund {timing}").eval("epv(benefits)") == close(expected)
+
+
+def test_an_immediate_claim_sees_every_movement():
+    text = (
+        LIFE
+        + "account a = 0\nadd 1 to a every 10 days in advance\n"
+        + "benefit a on death of x within 1 year paid immediately"
+    )
+    dates = [*np.arange(37) * 10 / 365, *birthdays(40.3)]
+    expected = integral(lambda t: (t * 36.5 // 1 + 1) * 1.04**-t * density(rates(), 40.3, t), 0, 1, dates)
+    assert price(text, age=40.3).eval("epv(benefits)") == close(expected)
+
+
+def test_movements_happen_in_the_order_written_and_may_look_back():
+    text = (
+        LIFE
+        + "account a = 1\naccount b = a + 1\nset a to a + b yearly in arrears\nset b to a(t - 1) yearly in arrears"
+    )
+    a, b = 1, 2
+    for _ in range(6):
+        a, b = a + b, a
+    quote = price(text)
+    assert (quote.eval("a(6)"), quote.eval("b(6)")) == (a, b)
+
+
+def test_a_fund_for_life_on_a_law():
+    text = "life x aged 40 on exponential(0.05)\ninterest force 0.03\n"
+    text += "account a = 1\nset a to a * exp(0.06) yearly in arrears\n"
+    assert price(text + "benefit a yearly in advance while x is alive").eval("epv(benefits)") == close(
+        1 / (1 - np.exp(-0.02)), 1e-9
+    )
+
+
+def test_the_unknown_may_be_in_an_account():
+    text = (
+        LIFE + "account fund = 0\nadd P to fund yearly in advance\nadd 5% * fund to fund yearly in arrears\n"
+    )
+    assert price(text + "solve P so that fund(10) = 1000").solved["P"] == close(
+        1000 * 0.05 / 1.05 / (1.05**10 - 1)
+    )
+
+
+def test_a_book_has_each_policys_own_dates_tables_and_balances():
+    text = """
+        input sex = "M"
+        input paid = 10
+        let mortality = if sex == "M" then table("AT-49 M") else table("AT-49 F")
+        account fund = 0
+        add paid to fund monthly in advance until age 50
+        take 1000 * rate_at(mortality, attained_age) / 12 from fund monthly in advance until age 50
+        benefit max(fund, 500) on death of x until age 50 paid immediately
+        benefit fund at age 50 if x is alive
+    """.replace("        ", "")
+    product, random = productdsl.loads(LIFE + text), np.random.default_rng(1)
+    book = pd.DataFrame({"age": random.uniform(30, 45, 100), "paid": random.uniform(5, 20, 100)})
+    book["sex"] = random.choice(["M", "F"], 100).astype(object)
+    show = ["reserve(2.3)", "fund(4)"]
+    found = product.value(book, show)[show].to_numpy()
+    for row, policy in enumerate(book[:5].to_dict("records")):
+        q = rates(f"AT-49 {policy['sex']}")
+        assert found[row, 1] == close(
+            sum(12 * policy["paid"] - 1000 * q[int(policy["age"]) + k] for k in range(4))
+        )
+        assert found[row, 0] == close(product.price(**policy).eval(show[0]), 1e-10)
+
+
+def test_a_profit_test_may_hold_the_fund_on_the_pricing_basis():
+    text = (
+        FUND
+        + "premium 10 yearly in advance for 2 years while x is alive\nbenefit fund(2) at 2 years if x is alive\n"
+    )
+    quote = price(text + "profit test discounted at 10% holding fund")
+    assert quote.eval("profit(1)") == close(110 * 1.04 - survival(rates(), 40, 1) * struck(1))
+
+
+def test_a_reserve_held_by_year_is_for_the_year_that_starts():
+    text = (
+        LIFE
+        + "premium 10 yearly in advance for 3 years while x is alive\n"
+        + "profit test discounted at 10% holding by_year(1, 7, 0)"
+    )
+    assert price(text).eval("profit(1)") == close(11 * 1.04 - survival(rates(), 40, 1) * 7)
+
+
+@pytest.mark.parametrize(
+    ("text", "query", "cause"),
+    [
+        ("add fund(t + 1) to fund at 2 years", "fund(3)", "`fund` is read at 3 years, before it is known"),
+        ("add fund(t) to fund yearly in arrears", "fund(3)", "before it is known"),
+        ("add fund(t - 3) to fund yearly in arrears", "fund(3)", "before issue"),
+        ("add 1 / (year - 2) to fund yearly in arrears", "fund(3)", "divides by zero"),
+        ("add reserve to fund at issue", None, "cannot be used in a movement"),
+        ("add 1 to found at issue", None, "did you mean `fund`"),
+        ("add 1 to gain at issue", None, "no account named `gain`"),
+        ("add 1 to fund yearly in advance while x is alive", None, "whatever the state"),
+        ("account a = b\naccount b = 1", None, "`b` is read before it has a balance"),
+        ("let fund = 1", None, "`fund` is given twice"),
+        ("basis other\n  let fund = 1", None, "a basis cannot replace"),
+        ("add 1 to fund every 0.0001 years in advance for 20 years", "fund(20)", "more than 100,000 times"),
+        ("", "fund", "give a time, as in `fund(10)`"),
+    ],
+)
+def test_what_cannot_be_rolled_forward_is_refused(text, query, cause):
+    assert cause in refusal(FUND + text, query)
+
+
+def test_a_movement_needs_a_value_only_up_to_the_time_asked_for():
+    text = LIFE + "account a = 0\nadd 1 / (5 - year) to a yearly in arrears for 10 years"
+    assert price(text).eval("a(4)") == close(1 / 4 + 1 / 3 + 1 / 2 + 1)
