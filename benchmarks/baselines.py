@@ -1,4 +1,4 @@
-"""W5 to W8: their policies, and what a careful NumPy programmer would write for each."""
+"""W5 to W9: their policies, and what a careful NumPy programmer would write for each."""
 
 from collections.abc import Callable
 from functools import cache
@@ -160,3 +160,37 @@ def in_force(age: Floats, term: Whole, sum_assured: Floats, held: Floats) -> lis
     premium, alive = sum_assured * cover / annuity, living(age + held)
     to_come = cover - cover_past + (alive - living(age + next_due / 12)) * v**next_due
     return [premium, (sum_assured * to_come - premium * (annuity - annuity_past)) / (alive * 1.04**-held)]
+
+
+def universal_life_policies(size: int, random: np.random.Generator) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "age": random.integers(20, 61, size),
+            "term": random.choice([10, 15, 20], size),
+            "monthly_premium": random.uniform(300, 2000, size),
+            "sum_assured": random.uniform(5e4, 3e5, size),
+        }
+    )
+
+
+def universal_life(age: Whole, term: Whole, monthly_premium: Floats, sum_assured: Floats) -> list[Floats]:
+    monthly, growth = 1 - (1 - rates("AT-2000 Basic M")) ** (1 / 12), np.exp(0.01955 / 12) - 1
+    weight, (fund, benefits, premiums) = np.ones(len(age)), np.zeros((3, len(age)))
+    for year in range(term.max()):
+        dies = monthly[age + year]
+        lapses = (1 - dies) * (1 - (1 - by_year(year, 0.10, 0.08, 0.06, 0.04, 0.02)) ** (1 / 12))
+        cash, onward = (
+            lapses * by_year(year, 0.95, 0.96, 0.97, 0.98, 0.99, 1),
+            (1 - dies - lapses) / 1.02 ** (1 / 12),
+        )
+        for _ in range(12):
+            fund += 0.95 * monthly_premium
+            fund -= 0.01 / 12 * fund + 1.1 * dies * np.maximum(0, sum_assured - fund)
+            middle = fund * (1 + growth / 2)
+            benefits += weight * (dies * np.maximum(sum_assured, middle) + cash * middle)
+            premiums += weight
+            fund *= 1 + growth
+            weight *= onward
+        benefits += (term == year + 1) * weight * fund
+        weight *= term > year + 1
+    return [benefits, monthly_premium * premiums]

@@ -1,4 +1,4 @@
-"""W5 to W8: products and ages as insurers hold them, each beside its baseline."""
+"""W5 to W9: products and ages as insurers hold them, each beside its baseline."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -48,6 +48,12 @@ REAL = {
         baselines.in_force,
         baselines.in_force_policies,
         ["P", "reserve(held)"],
+    ),
+    "W9": Workload(
+        "universal life policies",
+        baselines.universal_life,
+        baselines.universal_life_policies,
+        ["epv(benefits)", "epv(premiums)"],
     ),
 }
 

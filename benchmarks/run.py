@@ -1,4 +1,4 @@
-"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W8 breadth harder growth peers]`."""
+"""Runs the speed benchmarks: `python benchmarks/run.py [W1 … W9 breadth harder growth peers]`."""
 
 import sys
 from functools import partial

@@ -6,6 +6,7 @@ A balance depends on time alone, so it is rolled forward before any sum, and an 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeGuard
 
 from productdsl.checker.checked_product import Clauses
 from productdsl.compiler.flows import Cashflow, unconditional
@@ -21,6 +22,10 @@ class Ledger:
     openings: dict[str, Expression]
     movements: tuple[tuple[s.Movement, Cashflow], ...]
     """In the order written, each with its dates."""
+
+    @cached_property
+    def looks_back(self) -> bool:
+        return any(node.time for each, _ in self.movements for node in own_balances(each.amount))
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -42,8 +47,12 @@ class InLedger(Balance, OfContract):
         return self.ledger.names
 
 
+def is_own_balance(node: Expression) -> TypeGuard[Balance]:
+    return type(node) is Balance
+
+
 def own_balances(expression: Expression) -> Iterator[Balance]:
-    return (node for node in walk(expression) if type(node) is Balance)
+    return filter(is_own_balance, walk(expression))
 
 
 def behind(account: str, clauses: Clauses) -> tuple[list[s.Account], list[s.Movement]]:

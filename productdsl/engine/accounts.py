@@ -4,43 +4,39 @@ At each knot the movements in arrears come first. The balance is then struck, an
 each knot has two rows of balances, and a moment is known by its date and by whether its period has been opened.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping
 from functools import reduce
-from typing import NamedTuple, assert_never, get_args
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.accounts import Ledger, own_balances
+from productdsl.compiler.accounts import Ledger, is_own_balance
 from productdsl.diagnostics import Diagnostic
-from productdsl.engine.inputs import OPENED, Attempt, Inputs, Moment
+from productdsl.engine.inputs import OPENED, Inputs, Moment
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Truths, Value, Whole
 from productdsl.engine.numerics.policy_errors import Fault, refuse, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up, to_ticks
+from productdsl.engine.stepwise import Stepwise, in_step
 from productdsl.engine.timeline.payment_dates import Dates, dates_of
 from productdsl.engine.timeline.time_steps import Progression, timeline
 from productdsl.language import statements as s
-from productdsl.language.expressions import Balance, Call, Comparison, Expression, Number, rewrite
+from productdsl.language.expressions import Balance, Expression
 from productdsl.messages import Message
 
 BUDGET = 2**24
 """Balances kept for one batch."""
-_CONDITIONS = (*get_args(Comparison), "and", "or", "not")
-
-
-@dataclass(frozen=True)
-class _Known(Expression):
-    """A part of a movement that reads no balance, and so is worked out for all of its dates at once."""
-
-    place: int
+Amount = Callable[[int, Truths], Value]
+"""In a step, for the policies that it is due for."""
 
 
 class _Movement(NamedTuple):
     statement: s.Movement
-    amount: Expression
+    amount: Amount
     is_due: Mask
-    variables: Mapping[str, Numbers]
+    counts: list[int]
+    """Of the columns that it is due for in each step."""
 
 
 def movement_dates(
@@ -56,11 +52,14 @@ def movement_dates(
 class Balances:
     """A balance is NaN from the first movement that has no value. A `strict` one refuses that movement instead."""
 
-    def __init__(self, ledger: Ledger, inputs: Inputs, until: int, strict: bool = False) -> None:
+    def __init__(
+        self, ledger: Ledger, inputs: Inputs, until: int, strict: bool = False, in_order: bool = False
+    ) -> None:
+        """With `in_order` it is rolled only as `next` asks, and keeps no earlier row that it can do without."""
         self._ledger, self._inputs, self._strict = ledger, inputs, strict
         last = max((int(dates_of(flow, inputs).end.max()) for _, flow in ledger.movements), default=0)
         # Later times are often asked for next.
-        reach = last if last <= limits.TABLE_AGE * YEAR and not strict else min(last, until)
+        reach = last if last <= limits.TABLE_AGE * YEAR and not (strict or in_order) else min(last, until)
         self.until = NEVER if reach == last else reach
         horizon = np.array([reach])
         dates, recurring, points = movement_dates(ledger, inputs, horizon)
@@ -72,57 +71,58 @@ class Balances:
             cause,
             next((each.span for each, _ in ledger.movements), None),
         )
-        split_to_fit(count + 2 * len(ledger.openings), inputs.size, BUDGET)
+        if not in_order:
+            split_to_fit(count + 2 * len(ledger.openings), inputs.size, BUDGET)
         self._steps = timeline([Progression(0, YEAR, NEVER), *recurring], points, round_up(horizon))
-        self._known: list[Value] = []
+        self._shared_knots = self._steps.knots[:-1, 0].tolist()
+        self._now: dict[str, Value] = {}
         self._rows: list[dict[str, Value]] = []
         self._stacked: dict[str, Floats] = {}
-        self._roll(
+        self._rolling = self._roll(
             [
                 self._prepared(each, own, horizon)
                 for (each, _), own in zip(ledger.movements, dates, strict=True)
             ]
         )
+        if not in_order:
+            for row in self._rolling:
+                self._rows.append(row)
 
     def _prepared(self, movement: s.Movement, dates: Dates, horizon: Whole) -> _Movement:
         is_due, time, year = dates.due(self._steps, dates.last_by(horizon))
         assert time is not None
         variables = {"t": time, "year": year, OPENED: dates.stage == "start"}
-        at_every_date = Attempt(self._inputs, variables)
+        counts = np.count_nonzero(is_due, axis=1).tolist()
+        return _Movement(movement, self._amount(movement.amount, variables, is_due), is_due, counts)
 
-        def known(node: Expression) -> Expression | None:
-            is_condition = isinstance(node, Call) and node.function in _CONDITIONS
-            if isinstance(node, Number) or is_condition or any(own_balances(node)):
-                return None
-            self._known.append(at_every_date.attempt(node, is_due))
-            return _Known(len(self._known) - 1, span=node.span)
+    def _amount(self, amount: Expression, variables: Mapping[str, Numbers], is_due: Mask) -> Amount:
+        if not self._strict:
+            return Stepwise(amount, self._inputs, variables, is_due, is_own_balance, self._read).at
 
-        return _Movement(
-            movement, movement.amount if self._strict else rewrite(movement.amount, known), is_due, variables
-        )
+        def strictly(step: int, is_due: Truths) -> Value:
+            at: Moment = Moment(
+                self._inputs, in_step(variables, step), lambda node, active: self._read(node, at, active)
+            )
+            return at.number(amount, is_due)
 
-    def _roll(self, movements: list[_Movement]) -> None:
-        self._now: dict[str, Value] = {}
+        return strictly
+
+    def _roll(self, movements: list[_Movement]) -> Iterator[dict[str, Value]]:
         for name, opening in self._ledger.openings.items():
-            self._now[name] = self._amount(opening, {"t": 0.0, "year": 1}, 0, np.True_)
+            self._now[name] = self._amount(
+                opening, {"t": 0.0, "year": 1, OPENED: False}, np.ones((1, 1), bool)
+            )(0, True)
         in_arrears = [each for each in movements if isinstance(each.statement.when, s.InArrears)]
         in_advance = [each for each in movements if not isinstance(each.statement.when, s.InArrears)]
-        counts = {id(each): np.count_nonzero(each.is_due, axis=1).tolist() for each in movements}
         for step in range(len(self._steps)):
             for group in (in_advance, in_arrears):
-                self._rows.append(dict(self._now))
+                yield dict(self._now)
                 for each in group:
-                    if count := counts[id(each)][step]:
-                        self._move(
-                            each, step, np.True_ if count == each.is_due.shape[1] else each.is_due[step]
-                        )
+                    if count := each.counts[step]:
+                        self._move(each, step, True if count == each.is_due.shape[1] else each.is_due[step])
 
     def _move(self, movement: _Movement, step: int, is_due: Truths) -> None:
-        variables = {
-            name: each[step] if isinstance(each, np.ndarray) else each
-            for name, each in movement.variables.items()
-        }
-        amount, statement = self._amount(movement.amount, variables, step, is_due), movement.statement
+        amount, statement = movement.amount(step, is_due), movement.statement
         account = statement.account.name
         match statement.action:
             case "add":
@@ -136,31 +136,31 @@ class Balances:
         if statement.name:
             changed[statement.name.name] = amount
         for name, value in changed.items():
-            self._now[name] = value if is_due is np.True_ else np.where(is_due, value, self._now[name])
+            self._now[name] = value if is_due is True else np.where(is_due, value, self._now[name])
 
-    def _amount(
-        self, amount: Expression, variables: Mapping[str, Numbers], step: int, is_due: Truths
-    ) -> Value:
-        def read(node: Expression, active: Truths) -> Value:
-            if isinstance(node, _Known):
-                value = self._known[node.place]
-                return value[step] if np.ndim(value) == 2 else value
-            assert isinstance(node, Balance)
-            return (
-                self._earlier(node.account, node.time, at, active) if node.time else self._now[node.account]
-            )
-
-        at = (Moment if self._strict else Attempt)(self._inputs, variables, read)
-        return at.attempt(amount, is_due) if isinstance(at, Attempt) else at.number(amount, is_due)
-
-    def _earlier(self, account: str, time: Expression, at: Moment, active: Truths) -> Value:
-        row = np.broadcast_to(self._row(ticks_of(time, at, active), False), (self._inputs.size,))
-        cause = Message("calculation.account_not_known", name=account)
-        at.check(row >= max(len(self._rows), 1), active, time, cause, at.value(time, active))
+    def _read(self, node: Expression, at: Moment, active: Truths) -> Value:
+        assert isinstance(node, Balance)
+        if node.time is None:
+            return self._now[node.account]
+        row = np.broadcast_to(self._row(ticks_of(node.time, at, active), False), (self._inputs.size,))
         rows, balance = self._rows or [self._now], np.zeros(self._inputs.size)
+        cause = Message("calculation.account_not_known", name=node.account)
+        at.check(row >= len(rows), active, node.time, cause, at.value(node.time, active))
         for each in np.unique(row[row < len(rows)]):
-            balance = np.where(row == each, rows[each][account], balance)
+            balance = np.where(row == each, rows[each][node.account], balance)
         return balance
+
+    def next(self, account: str, ticks: int, is_opened: bool) -> Value:
+        """At a moment no earlier than the last. It is NaN where the policies have dates of their own."""
+        if self._steps.knots.shape[1] > 1:
+            return np.full(self._inputs.size, np.nan)
+        knot = bisect_right(self._shared_knots, ticks) - 1
+        row = 2 * knot + (is_opened or self._shared_knots[knot] < ticks)
+        while len(self._rows) <= row:
+            if self._rows and not self._ledger.looks_back:
+                self._rows[-1] = {}
+            self._rows.append(next(self._rolling))
+        return self._rows[row][account]
 
     def _row(self, ticks: Integers, is_opened: Truths) -> Whole:
         """Between knots, the balance is that of the last one once it was opened."""

@@ -17,6 +17,7 @@ from productdsl.engine.numerics.arrays import (
     Value,
     Whole,
     anywhere,
+    collapsed,
     for_all,
     pick,
 )
@@ -108,6 +109,12 @@ class Inputs(Calculator):
     def settled(self, names: Iterable[str]) -> Self:
         """Those inputs alone, which no longer follow any other."""
         return self.like(self.size, {name: self.column(name) for name in names})
+
+    def collapsed(self) -> Self:
+        """With one value for all wherever a column has only one."""
+        return self.like(
+            self.size, {name: collapsed(each) for name, each in self.columns.items()}, self.defaults
+        )
 
     def bound(self, name: str, value: Column) -> Self:
         return self.like(self.size, {**self.columns, name: value}, self.defaults)

@@ -115,6 +115,44 @@ def test_a_shortcut_is_taken_and_agrees_with_the_general_path(shortcut, text):
     np.testing.assert_allclose(quickly[:4], generally, rtol=1e-10, atol=1e-12)
 
 
+FUND = """
+account fund = b
+add 95% * b to fund monthly in advance for term years
+take charge: rate_at(table("AT-49 M"), attained_age) / 12 * max(0, 50 - fund) from fund
+  monthly in advance for term years
+add 0.3% * fund to fund monthly in arrears for term years
+take fund / 4 from fund at 2 years
+premium b monthly in advance for term years while x is active
+benefit fund at term years if x is active
+"""
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "benefit max(50, fund) on death of x within term years paid at end of month",
+        "benefit max(50, fund) on death of x within term years paid at start of month",
+        "benefit by_year(90%, 1) * fund + charge on lapse of x within term years paid at end of year",
+        "expense min(fund, fund(max(t - 1, 0))) / 100 quarterly in arrears for term years while x is active",
+        "expense (if fund > 40 then b else year) monthly in advance for 3 years while x is active",
+        "account peak = 0\nset peak to max(peak, fund(t - 1)) yearly in arrears for term years\n"
+        "benefit peak on death of x within term years paid at end of year",
+    ],
+)
+def test_funds_of_their_own_on_shared_probabilities(flows):
+    policies, counts = (
+        book(2000).assign(age=lambda book: book.age.round(), T=lambda book: book["T"] // 1),
+        Counter(),
+    )
+    text, show = LIFE + MONTHLY_LAPSES + FUND + flows, ["epv(benefits)", "reserve(T)"]
+    with counting(counts):
+        quickly = valued(text, policies, show)
+    with general_path_only():
+        generally = valued(text, policies[:20], show)
+    assert counts["choice", "_own_amounts"] == len(policies)
+    np.testing.assert_allclose(quickly[:20], generally, rtol=1e-10, atol=1e-10)
+
+
 def test_monthly_cover_at_exact_ages_on_any_day():
     policies, q = book(), rates()
     for (age, _, term, b, time), (premium, reserve) in zip(

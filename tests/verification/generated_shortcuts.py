@@ -52,6 +52,7 @@ def counting(counts):
 
     with (
         counted(choice, "_direct"),
+        counted(choice, "_own_amounts"),
         counted(choice, "_settled"),
         counted(choice, "_between_dates"),
         counted(choice, "_interpolated"),

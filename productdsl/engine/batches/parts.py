@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Gathered, Value, Whole, collapsed, fetched, spread
+from productdsl.engine.numerics.arrays import Gathered, Value, Whole, fetched, spread
 from productdsl.engine.numerics.cores import in_parallel
 from productdsl.engine.numerics.groups import distinct, partition
 from productdsl.engine.numerics.policy_errors import Fault, Split, joined
@@ -38,10 +38,8 @@ def in_parts(work: Callable[[Part], Result], whole: Part) -> list[Result]:
     faults: list[Fault] = []
 
     def attempt(part: Part) -> tuple[Result] | list[Part] | Fault:
-        points = part.model_points
-        columns = {name: collapsed(each) for name, each in points.columns.items()}
         try:
-            return (work(part._replace(model_points=points.like(points.size, columns))),)
+            return (work(part._replace(model_points=part.model_points.collapsed())),)
         except Fault as fault:
             # Its traceback would keep the part's arrays alive while the others are valued.
             fault.__traceback__ = fault.__context__ = None

@@ -38,6 +38,7 @@ from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_hi
 from productdsl.engine.shortcuts.direct_cashflows import ByPeriod, direct_cashflows
 from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size, sharing_names
 from productdsl.engine.shortcuts.direct_values import direct_values
+from productdsl.engine.shortcuts.own_amounts import own_amounts, with_unit_amounts
 from productdsl.engine.shortcuts.policy_plans import each_plan
 from productdsl.engine.shortcuts.reserve_in_step import settled_values
 from productdsl.engine.timeline.plan import Needs, Plan
@@ -58,7 +59,7 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
     if valuation.inputs.size >= FEWEST_POLICIES:
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
-    shortcuts = [_direct, _settled, _between_dates, _interpolated] if is_plain else []
+    shortcuts = [_direct, _own_amounts, _settled, _between_dates, _interpolated] if is_plain else []
     return with_fewer_nodes(valuation, lambda some, rows: _by_first(shortcuts, some, taken(requests, rows)))
 
 
@@ -157,6 +158,19 @@ def _have_own_timelines(valuation: Valuation) -> bool:
     return (
         any(np.ndim(collapsed(sample.value(each, False) % 1)) for each in times)
         and _policies_to_a_point(valuation) < 8
+    )
+
+
+def _own_amounts(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    contract, inputs = valuation.contract, valuation.inputs
+    parts = with_unit_amounts(contract)
+    if not parts or _have_own_dates(valuation) or any(each.measure.state != AT_ISSUE for each in requests):
+        return None
+    shared = about_how_many(inputs.given_for(parts[0].names), inputs.size)
+    return (
+        own_amounts(valuation, requests, *parts)
+        if 4 * shared * _policies_to_a_point(valuation) < inputs.size
+        else None
     )
 
 

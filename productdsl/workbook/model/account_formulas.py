@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from productdsl.compiler.accounts import InLedger, Ledger
+from productdsl.compiler.accounts import InLedger, Ledger, is_own_balance
 from productdsl.compiler.contract import changes_with_time
 from productdsl.compiler.nodes import OfContract, Paid, Valued
 from productdsl.engine.accounts import movement_dates
@@ -73,7 +73,7 @@ class Accounts:
         now = {name: column.here for name, column in self._struck.items()}
         for name, opening in self._ledger.openings.items():
             self._struck[name].first = self._arithmetic(
-                opening, leaf=lambda node: now[node.account] if type(node) is Balance else None
+                opening, leaf=lambda node: now[node.account] if is_own_balance(node) else None
             )
         steps, horizon = Steps(np.array([*knots, knots[-1]])[:, None]), np.array(knots[-1:])
         dates = movement_dates(self._ledger, self._parameters.run.evaluator.inputs, horizon)[0]
@@ -112,7 +112,7 @@ class Accounts:
         others = self.leaf(moments)
 
         def leaf(node: Expression) -> Node | None:
-            return now[node.account] if type(node) is Balance and not node.time else others(node)
+            return now[node.account] if is_own_balance(node) and not node.time else others(node)
 
         def column(heading: str, formula: Node) -> Node:
             return sheet.add(group, heading, len(self._knots), formula=formula).here
@@ -177,7 +177,7 @@ class Accounts:
             self._parameters.run.evaluator.inputs,
             {"t": ticks / YEAR, "year": years, OPENED: moments.is_opened},
         )
-        if any(type(each) is Balance or isinstance(each, Paid) for each in walk(node)):
+        if any(is_own_balance(each) or isinstance(each, Paid) for each in walk(node)):
             raise NotLive("unusual")
         values = np.where(is_due, then.attempt(node, is_due), np.nan).ravel().tolist()
         return [None if np.isnan(each) else each for each in values]
