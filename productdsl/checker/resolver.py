@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from productdsl.language import builtins
 from productdsl.language import rates as r
 from productdsl.language.builtins import BUILT_INS, VARIABLES, Type, usage
 from productdsl.language.expressions import (
+    ZERO,
     AgeOf,
     Balance,
     Call,
@@ -25,6 +27,8 @@ from productdsl.language.expressions import (
     UnresolvedCall,
     Variable,
     calls_any,
+    contains,
+    names_in,
     unhandled,
 )
 from productdsl.language.statements import Definition
@@ -32,6 +36,7 @@ from productdsl.messages import Message, catalogue
 from productdsl.syntax.syntax_errors import PORTUGUESE, decimal_comma_help
 
 _TOO_DEEP = Message("product.too_deep", limit=limits.NESTING)
+_READ_FILES = ("table", *builtins.LOOK_UPS)
 
 
 class Typed(NamedTuple):
@@ -39,6 +44,12 @@ class Typed(NamedTuple):
     type: Type
     size: int = 1
     depth: int = 1
+
+
+class _Key(NamedTuple):
+    column: Text
+    value: Typed
+    span: Span | None
 
 
 @dataclass
@@ -112,6 +123,8 @@ class Resolver:
                     if life not in self.names.life_states:
                         return self.missing("life", life, expression.span, list(self.names.life_states))
                     return Typed(expression, "number")
+                case Call("key"):
+                    return self.fault(Message("product.misplaced_key"), expression.span)
                 case Call():
                     return self._operation(expression)
                 case UnresolvedCall():
@@ -284,19 +297,43 @@ class Resolver:
         if node.function in builtins.ON_A_BASIS and len(node.arguments) == 2:
             return self._on_basis(node)
         parts = []
-        for position, argument in enumerate(node.arguments):
-            part = (
-                self._flows(argument) if (node.function, position) == ("epv", 0) else self.resolve(argument)
-            )
+        for part, span in self._arguments_of(node):
             while len(takes) > 1 and takes[0][-1] == "?" and part.type == takes[1].rstrip("?*") == "text":
                 takes.pop(0)
             if not takes or (takes[0] == "status?" and part.type == "number"):
                 return self._misused(node, "too_many_numbers" if takes else "too_many_arguments")
             kind = takes[0] if takes[0][-1] == "*" else takes.pop(0)
-            parts.append(self._fit(part, kind.rstrip("?*"), argument.span))
+            parts.append(self._fit(part, kind.rstrip("?*"), span))
         if takes and takes[0][-1] not in "?*":
             return self._misused(node, "too_few_arguments")
         return _combined(entry.node, node.span, parts, entry.gives)
+
+    def _arguments_of(self, node: UnresolvedCall) -> list[tuple[Typed, Span | None]]:
+        """Each with where it is written. Named keys come last."""
+        found, keys = [], []
+        for position, each in enumerate(node.arguments):
+            match each:
+                case Call("key", (Text() as column, value)) if position and node.function in _READ_FILES:
+                    keys.append(_Key(column, self._key_value(value), each.span))
+                case _:
+                    is_flow = (node.function, position) == ("epv", 0)
+                    found.append((self._flows(each) if is_flow else self.resolve(each), each.span))
+        if keys and node.function == "lookup" and all(part.type == "text" for part, _ in found[1:]):
+            number, hint = Typed(ZERO, "number"), builtins.ONE_ROW
+            if numbers := [each for each in keys if each.value.type != "text"]:
+                # The file is read once for all the values of one key: best, one that changes along the contract.
+                key = max(numbers, key=lambda each: contains(each.value.expression, Variable, AgeOf))
+                number, hint = key.value, builtins.KEYS_IN + key.column.value
+                keys.remove(key)
+            found[1:1] = [(number, node.span), (Typed(Text(hint), "text"), node.span)]
+        return found + [
+            (_combined(partial(Call, "key"), span, [Typed(column, "text"), value], "text"), span)
+            for column, value, span in keys
+        ]
+
+    def _key_value(self, node: Expression) -> Typed:
+        value = self.resolve(node)
+        return value if value.type == "text" else self._fit(value, "number", node.span)
 
     def _misused(self, node: UnresolvedCall, cause: str, written: str | None = None) -> Typed:
         help = decimal_comma_help(node.span) or Message("syntax.write", text=written or usage(node.function))
@@ -317,8 +354,13 @@ class Resolver:
         if basis.name not in self.names.bases:
             return self.missing("basis", basis.name, basis.span, list(self.names.bases))
         resolver = self.names.bases[basis.name] if node.function == "under" else self
+        given = (self._arguments[each].expression for each in names_in(query) & self._arguments.keys())
+        if node.function == "under" and any(contains(each, Balance, builtins.Query) for each in given):
+            return self.fault(Message("product.value_passed_under"), node.span)
         with resolver._given(self._arguments):
             inner = resolver.expect(query, "number")
+        if node.function == "under" and calls_any(inner.expression, "premiums_paid"):
+            return self.fault(Message("product.premiums_paid_under"), node.span)
         tests_profit = calls_any(inner.expression, *builtins.PROFIT_QUERIES)
         if node.function == "on_experience" and inner.type != "unknown" and not tests_profit:
             return self.fault(Message("product.experience_without_profit", basis=basis.name), node.span)
@@ -359,6 +401,6 @@ def _combined(
     if depth > limits.NESTING:
         raise error(_TOO_DEEP, span)
     node = replace(make(tuple(part.expression for part in parts)), span=span)
-    if span and isinstance(node, r.Table | Call) and node.word in ("table", *builtins.LOOK_UPS):
+    if span and isinstance(node, r.Table | Call) and node.word in _READ_FILES:
         node = replace(node, folder=span.source.folder)
     return Typed(node, result, size, depth)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TypeGuard
 
 from productdsl.checker.checked_product import Clauses
-from productdsl.compiler.flows import Cashflow, unconditional
+from productdsl.compiler.flows import Cashflow, movement_as_flow
 from productdsl.compiler.nodes import OfContract, depends_on
 from productdsl.language import statements as s
 from productdsl.language.expressions import ZERO, Balance, Expression, Name, walk
@@ -55,7 +55,7 @@ def own_balances(expression: Expression) -> Iterator[Balance]:
     return filter(is_own_balance, walk(expression))
 
 
-def behind(account: str, clauses: Clauses) -> tuple[list[s.Account], list[s.Movement]]:
+def statements_needed_for(account: str, clauses: Clauses) -> tuple[list[s.Account], list[s.Movement]]:
     """The statements that an account or a label rests on."""
     needed, count = {account}, 0
     while count < len(needed):
@@ -80,7 +80,7 @@ def ledger_of(
     moves = (s.with_expressions(each, lowered) for each in movements)
     return Ledger(
         {**{each.name.name: lowered(each.opening) for each in accounts}, **labels},
-        tuple((each, unconditional(each, clauses)) for each in moves),
+        tuple((each, movement_as_flow(each, clauses)) for each in moves),
     )
 
 

@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 
 from productdsl.checker.checked_product import Clauses
 from productdsl.checker.declarations import MAIN
-from productdsl.compiler.accounts import InLedger, Ledger, behind, ledger_of, own_balances
+from productdsl.compiler.accounts import InLedger, Ledger, ledger_of, own_balances, statements_needed_for
 from productdsl.compiler.algebra import add, divide, multiply
 from productdsl.compiler.contract import Contract, changes_with_time, compile_contract, uses_reserve
 from productdsl.compiler.flows import cashflows, state_model, tests_settling
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME, GuaranteedReserve, Valued, parameter
-from productdsl.compiler.queries.lowering import Lowering, Waiting
+from productdsl.compiler.queries.lowering import BeingCompiled, Lowering
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.builtins import Query
@@ -52,7 +52,7 @@ class Bases:
         result: Result = self._done[key]
         return result
 
-    def contract(self, basis: str, whole: bool = False, path: Waiting = ()) -> Contract:
+    def contract(self, basis: str, whole: bool = False, path: BeingCompiled = ()) -> Contract:
         """For a value in an amount, the flows that use this basis are left out."""
         clauses = self._clauses(basis)
         flows = [each for each in clauses.flows if not (path and _uses(basis, each.amount, clauses))]
@@ -69,7 +69,7 @@ class Bases:
 
         return self._once((basis, whole, len(flows)), build)
 
-    def of_flow(self, basis: str, name: Text, path: Waiting = ()) -> Contract:
+    def of_flow(self, basis: str, name: Text, path: BeingCompiled = ()) -> Contract:
         """The contract in which a flow, or a group of them, is valued. A notional flow has one of its own."""
         clauses = self._clauses(basis)
         for flow in clauses.notional:
@@ -80,10 +80,10 @@ class Bases:
                 raise error(Message("product.flow_left_out", name=name.value, basis=basis), name.span)
         return self.contract(basis, path=path)
 
-    def _alone(self, basis: str, flow: s.Flow, path: Waiting) -> Contract:
+    def _alone(self, basis: str, flow: s.Flow, path: BeingCompiled) -> Contract:
         return compile_contract(self.lowered(basis, [flow], path))
 
-    def lowered(self, basis: str, flows: list[s.Flow], path: Waiting = ()) -> Clauses:
+    def lowered(self, basis: str, flows: list[s.Flow], path: BeingCompiled = ()) -> Clauses:
         """With only those flows."""
         clauses = self._clauses(basis)
         moves = tuple(
@@ -95,9 +95,9 @@ class Bases:
         kept = replace(clauses, transitions=moves, flows=tuple(flows), notional=(), accounts=(), movements=())
         return kept.with_expressions(partial(self.in_amount, basis, path=path))
 
-    def balance(self, basis: str, node: Balance, path: Waiting = ()) -> InLedger:
+    def balance(self, basis: str, node: Balance, path: BeingCompiled = ()) -> InLedger:
         clauses = self._clauses(basis)
-        accounts, movements = behind(node.account, clauses)
+        accounts, movements = statements_needed_for(node.account, clauses)
 
         def build() -> Ledger:
             within = _extended(path, basis, replace(node, time=None))
@@ -117,7 +117,7 @@ class Bases:
         return ledger_of([*clauses.accounts, *more], movements or list(clauses.movements), clauses, lowered)
 
     def in_amount(
-        self, basis: str, amount: Expression, path: Waiting = (), own: str | None = None
+        self, basis: str, amount: Expression, path: BeingCompiled = (), own: str | None = None
     ) -> Expression:
         """`own` is the basis of the ledger that it is part of, if any."""
 
@@ -139,7 +139,7 @@ class Bases:
 
         return rewrite(amount, change)
 
-    def _valued(self, basis: str, query: Query, path: Waiting) -> Valued:
+    def _valued(self, basis: str, query: Query, path: BeingCompiled) -> Valued:
         arguments = tuple(
             parameter(place) if changes_with_time(each) or any(own_balances(each)) else each
             for place, each in enumerate(query.arguments)
@@ -148,7 +148,7 @@ class Bases:
         return Valued(query.function, query.arguments, basis=basis, body=body, span=query.span)
 
 
-def _extended(path: Waiting, basis: str, node: Expression) -> Waiting:
+def _extended(path: BeingCompiled, basis: str, node: Expression) -> BeingCompiled:
     text = expression_text(node)
     step = f"under({basis}, {text})" if basis else text
     if step in path:
@@ -168,7 +168,7 @@ def _uses(basis: str, amount: Expression, clauses: Clauses) -> bool:
                 case Query("epv", (Text(name), *_)):
                     further = [flow.amount for flow in clauses.notional if flow.name == Name(name)]
                 case Balance(account):
-                    accounts, movements = behind(account, clauses)
+                    accounts, movements = statements_needed_for(account, clauses)
                     further = [*(each.opening for each in accounts), *(each.amount for each in movements)]
                 case _:
                     continue
@@ -190,7 +190,7 @@ def _with_premiums(
         for flow in (each for each in cashflows(clauses, model) if each.sign < 0):
             if (tests := tests_settling(flow, sources, model, node)) is None:
                 continue
-            if tests or isinstance(flow.when, s.Continuous | s.Claim):
+            if tests or isinstance(flow.when, s.Continuous | s.Claim | s.InArrears):
                 raise error(Message("product.premiums_in_rate", premium=flow.label), node.span)
             amount = divide(flow.statement.amount, growth) if node.arguments else flow.statement.amount
             movements.append(s.Movement("add", None, amount, name, flow.when, span=flow.statement.span))

@@ -107,7 +107,7 @@ def doubtful_parts(expression: Expression) -> Iterator[Expression]:
                 continue
             case Call("/" | "ln" | "sqrt", (*_, operand)):
                 yield operand
-            case Call("^" | "lookup" | "interpolate", operands):
+            case Call("^" | "lookup" | "interpolate" | "band", operands):
                 yield from operands
             case Balance() | Query() | r.RateAt():
                 yield node

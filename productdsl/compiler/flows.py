@@ -120,7 +120,7 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
     return Cashflow(flow, label, start, end, period, test, states, moves, lives)
 
 
-def unconditional(movement: s.Movement, clauses: Clauses) -> Cashflow:
+def movement_as_flow(movement: s.Movement, clauses: Clauses) -> Cashflow:
     """A movement falls due as a flow does, but no state pays it."""
     when = movement.when
     flow = s.Flow("notional", movement.name, movement.amount, when, span=movement.span)

@@ -126,9 +126,9 @@ class Balances:
         account = statement.account.name
         match statement.action:
             case "add":
-                changed = {account: self._now[account] + amount}
+                changed = {account: _without_residue(self._now[account] + amount, amount)}
             case "take":
-                changed = {account: self._now[account] - amount}
+                changed = {account: _without_residue(self._now[account] - amount, amount)}
             case "set":
                 changed = {account: amount}
             case _:
@@ -185,6 +185,13 @@ class Balances:
         except Fault as fault:
             return fault.first
         return None
+
+
+def _without_residue(balance: Value, moved: Value) -> Value:
+    """Sixty sixtieths taken from a fund leave exactly 0."""
+    if balance.min() > 1e-3:
+        return balance
+    return np.where(np.abs(balance) < 1e-9 * np.abs(moved), 0.0, balance)[()]
 
 
 def ticks_of(time: Expression, at: Moment | Inputs, active: Truths) -> Whole:

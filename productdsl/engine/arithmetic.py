@@ -6,7 +6,7 @@ In `if n > 0 then cost / n else 0`, the division is checked only for the policie
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Literal, assert_never
+from typing import Final, Literal, assert_never
 
 import numpy as np
 
@@ -15,7 +15,18 @@ from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, anywhere, for_all
 from productdsl.engine.numerics.policy_errors import offending, reject
 from productdsl.engine.numerics.quadrature import at_nodes
-from productdsl.language.expressions import ZERO, Call, Expression, Number, Text, Variable, unhandled, walk
+from productdsl.language.builtins import key_hint
+from productdsl.language.expressions import (
+    ZERO,
+    Balance,
+    Call,
+    Expression,
+    Number,
+    Text,
+    Variable,
+    unhandled,
+    walk,
+)
 from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import Lookup
 
@@ -26,9 +37,11 @@ CANCELLATION = 1e-13
 
 Eager = Literal[
     "+", "-", "*", "/", "^", "negative", "not", "balance", "exp", "ln", "sqrt", "abs", "min", "max",
-    "normal_cdf", "normal_quantile", "lookup", "interpolate", "premiums_paid",
+    "normal_cdf", "normal_quantile", "lookup", "interpolate", "band", "key", "premiums_paid",
 ]  # fmt: skip
 """What needs all of its operands, and only their values."""
+SIZED: Final = ("+", "-", "*", "/", "negative", "abs")
+"""The operations through which a comparison, `floor` or `round` follows the rounding error."""
 _COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
@@ -149,8 +162,11 @@ class Calculator:
 
         At t = 29 + 1/12, `t - floor(t)` misses 1/12 by 1e-15: nothing beside 29, but much beside 1/12.
         """
-        if not isinstance(node, Call) or node.function not in ("+", "-", "*", "/", "negative", "abs"):
+        if not isinstance(node, Call) or node.function not in SIZED:
             value = self.value(node, active)
+            if isinstance(node, Balance):
+                # It has the rounding of all its movements.
+                return value, 1e3 * np.abs(value)
             return value, value if is_text(value) else np.abs(value)
         values, sizes = zip(*(self._sized(argument, active) for argument in node.arguments), strict=True)
         value = self._apply(node, node.function, list(values), active)
@@ -207,8 +223,10 @@ class Calculator:
                 from scipy.special import ndtr, ndtri
 
                 return (ndtr if function == "normal_cdf" else ndtri)(first)
-            case "lookup" | "interpolate":
+            case "lookup" | "interpolate" | "band":
                 return look_up(self, node, operands, active)
+            case "key":
+                return _hints(str(first), last)
             case "min" | "max":
                 return reduce(
                     partial(self._extreme, np.minimum if function == "min" else np.maximum), operands
@@ -277,8 +295,17 @@ def distinct_texts(texts: Value) -> list[str]:
 KEY_TOLERANCE = 1e-9
 
 
+def _hints(column: str, keys: Value) -> Value:
+    if np.ndim(keys) == 0:
+        return for_all(key_hint(column, np.asarray(keys).item()))
+    different, place = np.unique(keys, return_inverse=True)
+    return np.array([key_hint(column, each) for each in different.tolist()], object)[
+        place.reshape(keys.shape)
+    ]
+
+
 def look_up(calculator: Calculator, node: Call, operands: list[Value], active: Truths) -> Value:
-    """`lookup` or `interpolate`."""
+    """`lookup`, `interpolate` or `band`."""
     # Here, since most products read no file, and the readers are slow to import.
     from productdsl.rate_tables.readers.lookup_file import read_lookup
 
@@ -311,7 +338,14 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: T
     else:
         names = [f'"{name}"' for name in table.columns[:8]]
         check(len(table.columns) > 1, Message("calculation.look_up.several_columns", names=names))
-    if node.function == "interpolate":
+    if node.function == "band":
+        row = np.searchsorted(table.keys - KEY_TOLERANCE, keys[0], "right") - 1
+        check(row < 0, Message("calculation.look_up.below_bands", first=table.keys[0]), keys[0])
+        if calculator.is_at_nodes:
+            for edge in (0, 1):
+                calculator.note_switch(keys[0] - table.keys.take(at_nodes(row)[0] + edge, mode="clip"))
+        found = np.where((row < 0) | np.isnan(keys[0]), np.nan, table.values[row, 0])[()]
+    elif node.function == "interpolate":
         outside = (keys[0] < table.keys[0] - KEY_TOLERANCE) | (keys[0] > table.keys[-1] + KEY_TOLERANCE)
         check(
             outside, Message("calculation.look_up.outside", first=table.keys[0], last=table.keys[-1]), keys[0]
@@ -324,7 +358,8 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: T
         if anywhere(outside) or anywhere(absent):
             found = np.where(outside | absent, np.nan, found)[()]
     check(np.isnan(found), Message("calculation.look_up.blank"), keys[0])
-    calculator.looked_up(node, keys, partial(_past_last_figure, table, keys), active)
+    if node.function != "band":
+        calculator.looked_up(node, keys, partial(_past_last_figure, table, keys), active)
     return found
 
 

@@ -7,11 +7,12 @@ exactly one solution. For an inequality, that is the boundary of the values that
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from productdsl import limits
+from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import Root, depends_on
 from productdsl.compiler.reserve_amounts import balanced_contract
@@ -22,7 +23,18 @@ from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Fault, among,
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.shortcuts.reserve_in_step import settled_solution
 from productdsl.engine.timeline.plan import Needs
-from productdsl.language.expressions import Name, call, walk
+from productdsl.language.builtins import LOOK_UPS
+from productdsl.language.expressions import (
+    Balance,
+    Call,
+    Comparison,
+    Expression,
+    Name,
+    call,
+    calls_any,
+    contains,
+    walk,
+)
 from productdsl.messages import Message
 
 Function = Callable[[Numbers, Numbers], Floats]
@@ -126,6 +138,26 @@ Gap = Callable[[Floats, Whole], Floats]
 """Left less right at trial values, each for a policy. NaN where the contract has no value."""
 
 
+def _may_jump(amount: Expression, unknown: str) -> bool:
+    """As the unknown changes. Solutions can then lie close together with nothing to show for it."""
+    for node in walk(amount):
+        if isinstance(node, InLedger):
+            inside = (*node.ledger.openings.values(), *(each.amount for each, _ in node.ledger.movements))
+            if any(_may_jump(each, unknown) for each in inside):
+                return True
+        is_step = isinstance(node, Call) and node.function in (
+            *get_args(Comparison),
+            "floor",
+            "round",
+            *LOOK_UPS,
+        )
+        if is_step and (
+            unknown in depends_on(node) or contains(node, Balance) or calls_any(node, "premiums_paid")
+        ):
+            return True
+    return False
+
+
 class Search:
     def __init__(
         self, root: Root, evaluator: MeasureEvaluator, ends: Sequence[Numbers], gap: Gap | None = None
@@ -178,7 +210,10 @@ class Search:
         )
         premiums = (each.scale for own in contracts for each in own.summands if own.flows[each.flow].sign < 0)
         is_premium = Name(name) in premiums and any(name in each.model_point_names for each in contracts)
-        return COARSE if costly or is_premium else AGES
+        amounts = (each.statement.amount for own in contracts for each in own.flows)
+        return (
+            COARSE if costly or (is_premium and not any(_may_jump(each, name) for each in amounts)) else AGES
+        )
 
     def _scan(self, trials: Floats, rows: Whole) -> Floats:
         # Only an unknown that shapes the sums can make one trial much more work than another.

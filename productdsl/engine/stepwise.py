@@ -13,18 +13,20 @@ import numpy as np
 
 from productdsl.compiler.contract import changes_with_time
 from productdsl.compiler.nodes import depends_on
+from productdsl.engine.arithmetic import SIZED
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics.arrays import Mask, Numbers, Truths, Value, gatherer
 from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
-from productdsl.language.expressions import Balance, Call, Comparison, Expression, Number, rewrite, walk
+from productdsl.language.expressions import Balance, Call, Comparison, Expression, Number, walk
 
 _CONDITIONS = (*get_args(Comparison), "and", "or", "not")
+_TOLERANT = (*get_args(Comparison), "floor", "round")
 ByStep = Callable[[int], Value]
 Read = Callable[[Balance, Moment, Truths], Value]
 
 
 @dataclass(frozen=True, eq=False)
-class _Known(Expression):
+class _Precomputed(Expression):
     at: ByStep
 
 
@@ -44,20 +46,24 @@ class Stepwise(Attempt):
         super().__init__(inputs, variables)
         self._by_step, self._is_late, self._read = variables, is_late, read
 
-        def known(node: Expression) -> Expression | None:
-            is_condition = isinstance(node, Call) and node.function in _CONDITIONS
-            if isinstance(node, Number) or is_condition or any(map(is_late, walk(node))):
-                return None
-            return _Known(_at_every_step(node, inputs, variables, is_due), span=node.span)
+        def prepared(node: Expression, keeps_size: bool = False) -> Expression:
+            function = node.function if isinstance(node, Call) else None
+            keeps_size = function in _TOLERANT or (keeps_size and function in SIZED)
+            is_whole = not any(map(is_late, walk(node))) and function not in _CONDITIONS
+            if is_whole and not isinstance(node, Number) and not (keeps_size and function in SIZED):
+                return _Precomputed(_at_every_step(node, inputs, variables, is_due), span=node.span)
+            if isinstance(node, Call):
+                return node.with_parts(tuple(prepared(each, keeps_size) for each in node.parts))
+            return node
 
-        self._amount, self._step = rewrite(amount, known), 0
+        self._amount, self._step = prepared(amount), 0
 
     def at(self, step: int, is_due: Truths = True) -> Value:
         self._step = step
         return self.attempt(self._amount, is_due)
 
     def leaf(self, node: Expression, active: Truths) -> Value:
-        if isinstance(node, _Known):
+        if isinstance(node, _Precomputed):
             return node.at(self._step)
         if isinstance(node, Balance) and self._is_late(node):
             return self._read(node, self, active)

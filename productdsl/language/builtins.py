@@ -17,6 +17,7 @@ from productdsl.language.expressions import (
     Compound,
     Expression,
     Function,
+    Text,
     Variable,
     VariableName,
     call,
@@ -60,6 +61,7 @@ FUNCTIONS: dict[Function, str] = {
     "premiums_paid": "number?",
     "lookup": "text number number? text*",
     "interpolate": "text number text*",
+    "band": "text number text*",
 }
 QUERIES: dict[QueryName, str] = {
     "epv": "text number? status?",
@@ -139,7 +141,26 @@ PROFIT_QUERIES, ON_A_BASIS = get_args(ProfitQuery), get_args(BasisQuery)
 NEED_A_PROFIT_TEST = (*PROFIT_QUERIES, "on_experience")
 LABELLED = ("epv", *ON_A_BASIS)
 """Their first argument names a flow or a basis, whatever input shares that name."""
-LOOK_UPS = ("lookup", "interpolate")
+LOOK_UPS = ("lookup", "interpolate", "band")
+KEYS_IN, ONE_ROW = "keys in ", "one row"
+"""The hints that the checker gives a `lookup` whose keys are all named: with a number among them, and with none."""
+
+
+def as_written(node: Call) -> Call:
+    """A `lookup` without the hint that the checker gave it. It is for showing only."""
+    match node:
+        case Call("lookup", (file, number, Text(hint), *others)) if hint == ONE_ROW or hint.startswith(
+            KEYS_IN
+        ):
+            key = [] if hint == ONE_ROW else [call("key", Text(hint.removeprefix(KEYS_IN)), number)]
+            return node.with_parts((file, *others, *key))
+        case _:
+            return node
+
+
+def key_hint(column: str, value: str | float) -> str:
+    return f"{column}={value if isinstance(value, str) else format(value + 0.0, '.12g')}"
+
 
 FLOW_GROUPS = {"premiums": "premium", "benefits": "benefit", "expenses": "expense"}
 Fractional = Literal["udd", "constant_force", "woolhouse", "woolhouse3"]

@@ -9,10 +9,10 @@ from typing import Generic, Literal, Self, TypeVar
 from productdsl.diagnostics import Span
 
 Comparison = Literal["==", "!=", "<", "<=", ">", ">="]
-Operator = Literal[Comparison, "+", "-", "*", "/", "^", "negative", "and", "or", "not", "if"]
+Operator = Literal[Comparison, "+", "-", "*", "/", "^", "negative", "and", "or", "not", "if", "key"]
 Function = Literal[
     "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup",
-    "interpolate", "normal_cdf",
+    "interpolate", "band", "normal_cdf",
 ]  # fmt: skip
 CompilerFunction = Literal["balance", "require", "normal_quantile"]
 Calculation = Literal[Operator, Function, CompilerFunction]
@@ -99,7 +99,10 @@ class UnresolvedCall(Applied[str]):
 
 @dataclass(frozen=True)
 class Call(Applied[Calculation]):
-    """Arithmetic or logic. `if` has three arguments, and `negative` is the unary minus."""
+    """Arithmetic or logic. `if` has three arguments, and `negative` is the unary minus.
+
+    `key` is the argument `sex = sex` of a table or a look-up. Its value is the hint that picks those rows, `"sex=F"`.
+    """
 
     folder: Path | None = field(default=None, kw_only=True)
     """Where the file of a look-up is looked for. The same name elsewhere is another file."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Self, assert_never
 from productdsl.language.expressions import (
     AgeOf,
     Applied,
+    Balance,
     Compound,
     Expression,
     Variable,
@@ -180,7 +181,12 @@ class RateAt(Applied[Literal["rate_at"]]):
 
 
 def changes_by_year(expression: Expression) -> bool:
-    return contains(expression, Variable, AgeOf) or calls_any(expression, "by_year")
+    reads_balance = any(isinstance(node, Balance) and node.time is None for node in walk(expression))
+    return (
+        reads_balance
+        or contains(expression, Variable, AgeOf)
+        or calls_any(expression, "by_year", "premiums_paid")
+    )
 
 
 def steps_on_anniversaries(rates: Rates) -> bool:

@@ -8,7 +8,7 @@ from productdsl.compiler.contract import changes_with_time
 from productdsl.compiler.nodes import Refusal, Valued
 from productdsl.diagnostics import ProductError
 from productdsl.language import expressions as e
-from productdsl.language.builtins import Query
+from productdsl.language.builtins import Query, as_written
 from productdsl.language.expressions import (
     Balance,
     Call,
@@ -133,7 +133,7 @@ class Amounts:
         quote = self._quote
         if node.function == "if" and is_fixed(node.arguments[0], quote):
             return self(node.arguments[1 if quote.holds(node.arguments[0]) else 2])
-        if node.function in _CONDITIONS or not is_fixed(node, quote):
+        if node.function in (*_CONDITIONS, "key") or not is_fixed(node, quote):
             return None
         if node.function in ("*", "/", "negative") and sum(1 for _ in walk(node)) <= LONGEST_PRODUCT:
             return None
@@ -142,8 +142,10 @@ class Amounts:
     def _call(self, node: Call) -> Formula:
         if node.function == "require":
             return self(node.arguments[2])
-        parts = [self(argument) for argument in node.arguments]
+        parts = [self(argument) for argument in as_written(node).arguments]
         match node.function, parts:
+            case "key", _:
+                return operation("==", *parts)
             case "+", _:
                 return f.plus(*parts)
             case "-" | "balance", [left, right]:

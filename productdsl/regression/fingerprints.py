@@ -152,5 +152,7 @@ def _is_text(product: CheckedProduct, node: Expression) -> bool:
             return product.types[name] == "text"
         case Call("if", (_, branch, _)):
             return _is_text(product, branch)
+        case Call("key"):
+            return True
         case _:
             return isinstance(node, Text)

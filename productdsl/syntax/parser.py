@@ -102,6 +102,9 @@ class Builder:
     def call(self, span: Span, function: Name, *arguments: Expression) -> Expression:
         return UnresolvedCall(function.name, arguments, span=span)
 
+    def key(self, span: Span, column: Name, value: Expression) -> Expression:
+        return call("key", Text(column.name, span=column.span), value, span=span)
+
     def binary(self, span: Span, left: Expression, operator: Token, right: Expression) -> Expression:
         return call(self._meaning(span, operator), left, right, span=span)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from productdsl.language.builtins import LABELLED, Query
+from productdsl.language.builtins import LABELLED, Query, as_written
 from productdsl.language.expressions import (
     AgeOf,
     Balance,
@@ -80,6 +80,10 @@ def _unbracketed(expression: Expression, leaf: Leaf) -> str:
             return f"rate_at({part(rates)}, {part(age)})"
         case Compound(word="if", parts=(condition, first, second)):
             return f"if {part(condition, 1)} then {part(first, 1)} else {part(second)}"
+        case Call("key", (Text(column), value)):
+            return f"{column} = {part(value)}"
+        case Call("lookup"):
+            return f"lookup({', '.join(map(part, as_written(expression).parts))})"
         case Call("not", (operand,)):
             return f"not {part(operand, level)}"
         case Call("negative", (operand,)):

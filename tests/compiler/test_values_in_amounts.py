@@ -138,3 +138,13 @@ def test_every_new_word_is_still_a_name(name):
     text = f"input {name} = 45\n{LIFE}benefit {name}: {name} * {name} at age {name} of x certain\n"
     text += f"benefit {name} at {name} years certain"
     assert price(text).eval("epv(benefits)") == close(45 * 45 / 1.04**5 + 45 / 1.04**45)
+
+
+@pytest.mark.parametrize(
+    ("amount", "cause"),
+    [("twice(fund(0))", "passed to a function"), ("under(other, premiums_paid)", "another basis")],
+)
+def test_a_basis_is_never_changed_for_only_part_of_an_expression(amount, cause):
+    text = "interest 0%\nlet size = 1\nbasis other\n  let size = 2\naccount fund = size\n"
+    text += f"let twice(value) = 2 * under(other, value)\npremium size at issue\nbenefit {amount} at 1 year certain"
+    assert cause in refusal(text, "epv(benefits)")

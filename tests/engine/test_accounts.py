@@ -148,3 +148,66 @@ def test_what_cannot_be_rolled_forward_is_refused(text, query, cause):
 def test_a_movement_needs_a_value_only_up_to_the_time_asked_for():
     text = LIFE + "account a = 0\nadd 1 / (5 - year) to a yearly in arrears for 10 years"
     assert price(text).eval("a(4)") == close(1 / 4 + 1 / 3 + 1 / 2 + 1)
+
+
+NOBODY_DIES = "life x aged 40 on 0\ninterest 0%\n"
+
+
+@pytest.mark.parametrize("parts", [6, 7, 24, 60, 600])
+@pytest.mark.parametrize(
+    ("account", "ends"),
+    [
+        ("account fund = 1000\ntake 1000 / parts from fund", "fund <= 0"),
+        ("account fund = 0\nadd 1000 / parts to fund", "fund >= 1000"),
+    ],
+)
+def test_equal_parts_add_up_to_the_whole(account, ends, parts):
+    text = f"""{NOBODY_DIES}input parts = {parts}
+{account} monthly in arrears
+transition ending of x from active to ended on (if {ends} then 1 else 0) at end of month
+decrements independent
+benefit 1 monthly in advance for 60 years while x is active
+"""
+    assert price(text).eval("epv(benefits)") == close(parts)
+
+
+@pytest.mark.parametrize(
+    "count", ["if t - floor(t) == m / 12 then 1 else 0", "floor(t - floor(t) + 11 / 12 * m) / 11"]
+)
+def test_a_movement_compares_to_the_same_digits_as_an_amount(count):
+    text = f"{NOBODY_DIES}account m = 1\naccount hits = 0\nadd ({count}) to hits monthly in advance"
+    assert price(text).eval("hits(40)") == close(40)
+
+
+def test_a_rate_at_an_age_that_is_kept_in_an_account():
+    text = f"""{NOBODY_DIES}let mortality = select(rates(0.001, 0.002), table("AT-49 M"))
+account older = 40
+account costs = 0
+add 1 to older yearly in arrears
+add rate_at(mortality, older) to costs yearly in advance
+benefit rate_at(mortality, older) at 5.5 years certain
+"""
+    quote = price(text)
+    assert [quote.eval("costs(3)"), quote.eval("epv(benefits)")] == close([0.003 + rates()[42], rates()[45]])
+
+
+@pytest.mark.parametrize(
+    ("amount", "is_lapse"), [("max(5000, fund)", False), ("max(0, 90% * fund - 10)", True)]
+)
+def test_an_exit_is_a_lapse_only_if_it_pays_nothing_but_the_fund(amount, is_lapse):
+    text = f"""{NOBODY_DIES}account fund = 0
+transition exit of x from active to gone on 10% at end of year
+decrements independent
+benefit {amount} on exit of x within 1 year paid at end of year
+benefit 1000 at 1 year if x is active
+"""
+    assert price(text).eval("paid_up(0, 100)") == close(100 / (1000 if is_lapse else 500 + 900))
+
+
+def test_two_premiums_that_lie_close_together_are_both_reported():
+    text = f"""{NOBODY_DIES}premium P at issue
+benefit max(120, premiums_paid / 2) at 1 year certain
+expense (if P > 150 then 100 else 0) at issue
+solve P
+"""
+    assert "120, 220" in refusal(text)

@@ -76,7 +76,7 @@ def test_rates_are_not_needed_outside_the_window():
         (LAPSE + "reserve at end of year", "`reserve` cannot be used in the rate of a transition"),
         (
             "premium 1 continuously while x is active\n" + LAPSE + "premiums_paid / 99 at end of year",
-            "paid on dates",
+            "paid in advance or on one date",
         ),
     ],
 )
@@ -103,3 +103,48 @@ def test_a_factor_steps_on_the_anniversary_at_an_exact_age():
     first, second = ({age: factor * each for age, each in rates().items()} for factor in (0.5, 1))
     expected = survival(first, 40.3, 1) * survival(second, 41.3, 1)
     assert surviving(f"scaled({TABLE}, by_year(50%, 1))", 2, age=40.3) == close(expected)
+
+
+WINDOWED = (
+    "life x aged 40 on 0\ninterest 0%\ndecrements independent\ntransition exit of x from active to gone on "
+)
+
+
+@pytest.mark.parametrize(
+    ("move", "leaves"),
+    [
+        ("1 continuously from age 65", 25),
+        ("1 continuously from 1.25 years until 1.5 years", 1.25),
+        ("by_year(1, 0, 1) continuously from 1.5 years", 2),
+    ],
+)
+def test_an_infinite_force_acts_as_soon_as_its_window_lets_it(move, leaves):
+    text = f"{WINDOWED}{move}\nfractional constant_force\n"
+    text += "benefit time: t on exit of x within 30 years paid immediately\n"
+    text += "benefit wait: 1 continuously for 30 years while x is active"
+    assert [price(text).eval(f"epv({name})") for name in ("time", "wait")] == close([leaves] * 2, 1e-7)
+
+
+@pytest.mark.parametrize(("rate", "force"), [("10%", 0.1), ("force(0.3)", 0.3)])
+def test_there_is_no_force_outside_a_window(rate, force):
+    quote = price(f"{WINDOWED}{rate} continuously from 5 years until 10 years")
+    assert [quote.eval(f"force_of_mortality(x is active, {time})") for time in (1, 5, 10, 12)] == close(
+        [0, force, 0, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("rest", "cause"),
+    [
+        (
+            "premiums_paid / 9 at end of year\npremium 1 yearly in arrears for 5 years while x is active",
+            "in advance",
+        ),
+        (
+            "1 at 3 months\nfractional woolhouse\npremium 1 monthly in advance for 5 years while x is active",
+            "on one date",
+        ),
+    ],
+)
+def test_what_would_be_taken_at_the_wrong_moment_is_refused(rest, cause):
+    assert cause in refusal(WINDOWED + rest, "epv(premiums)")

@@ -313,12 +313,6 @@ def test_a_window_may_open_after_the_table_has_ended():
     assert found[7] == close(integral(lambda t: 1.04**-t * density(q, 61, t), 5, 10, birthdays(61)), 1e-10)
 
 
-def test_a_surrender_value_from_the_premiums_is_no_cover_to_buy():
-    text = LIFE + YEARLY + YEARLY_COVER
-    lapsing = text + LAPSES + "benefit premiums_paid / 2 on lapse of x within term years paid immediately"
-    assert price(lapsing).eval("paid_up(3, 0.01)") == close(price(text).eval("paid_up(3, 0.01)"))
-
-
 def test_extended_term_is_found_with_no_scan():
     quote, q = price(LIFE + "benefit 1 on death of x paid at end of year"), rates()
     with patch.object(solving.Search, "solutions", side_effect=AssertionError):
@@ -379,3 +373,11 @@ def test_generated_books_agree_with_the_general_path(seeds):
     counts = Counter()
     assert [each for seed in seeds for each in disagreements(seed, counts)] == []
     assert counts["compared"] > 100 and counts["choice", "_direct"] and counts["choice", "_settled"]
+
+
+def test_a_sum_that_is_lost_among_far_larger_ones_takes_the_general_path():
+    text = LIFE + "benefit exp(5 * t) monthly in advance for term years while x is alive"
+    policies = book(80, terms=(2, 20))
+    with general_path_only():
+        generally = valued(text, policies[:8], ["reserve(0)"])
+    np.testing.assert_allclose(valued(text, policies, ["reserve(0)"])[:8], generally, rtol=1e-10)

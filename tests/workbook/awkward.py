@@ -10,13 +10,37 @@ benefit 1000 on death of x within 4 years paid at end of year
 """
 ENDOWMENT = TERM + "benefit maturity: 800 at 4 years if x is active\n"
 LAPSE = "transition lapse of x from active to lapsed on by_year(10%, 5%) "
+FUND = """
+account fund = 50
+add 95% * P to fund yearly in advance for 4 years
+take cost: rate_at(table("AT-49 M"), attained_age) / 12 * max(0, 1000 - fund) from fund monthly in advance for 4 years
+add 0.3% * fund to fund monthly in arrears for 4 years
+premium P yearly in advance for 4 years while x is active
+benefit max(1000, fund) on death of x within 4 years paid at end of month
+benefit fund at 4 years if x is active
+input P = 200
+"""
 FILES = {
+    "tariff.csv": "class,term,year,rate\n"
+    + "".join(
+        f"{name},{term},{year},{term + year}\n" for name in "AB" for term in (4, 5) for year in range(1, 6)
+    ),
+    "by_sex.csv": "sex,age,qx\n"
+    + "".join(f"{sex},{age},0.0{age}\n" for sex in "FM" for age in range(55, 70)),
     "curve.csv": "t,rate\n0,0.02\n1.5,0.03\n10,0.045\n",
     "select.csv": "age,1,2,ultimate\n"
     + "".join(f"{age},0.00{age},0.01{age},0.02{age}\n" for age in range(55, 70)),
 }
 
 CASES = {
+    "a fund": ONE + FUND,
+    "a fund that lapses spike on": ONE + FUND + "decrements independent\n"
+    "transition lapse of x from active to lapsed on (if fund > 500 then 20% else 5%) at end of month\n"
+    "benefit 90% * fund on lapse of x within 4 years paid at start of month",
+    "named keys and bands": 'input sex = "F"\ninput class = "B"\ninput cover = 2\ninterest 4%\n'
+    'life x aged 60 on table("by_sex.csv", sex = sex)\n' + TERM
+    + 'expense lookup("tariff.csv", class = class, term = 4, year = year) * band("curve.csv", cover * t)\n'
+    "  yearly in advance for 4 years while x is alive\nsolve P",
     "thirteenth payment": ONE + "premium P at issue\nbenefit if t - floor(t) == 11 / 12 then 2000 else 1000\n"
     "  monthly in advance for 30 years while x is alive\nsolve P",
     "months compared": ONE + "premium P at issue\nbenefit (if 12 * (t - floor(t)) <= 1 then 5 else 1)\n"

@@ -32,17 +32,17 @@ from productdsl.language.expressions import (
 )
 from productdsl.messages import Message
 
-Waiting = tuple[str, ...]
+BeingCompiled = tuple[str, ...]
 """The values in amounts that are being compiled, each of which waits for the next."""
 
 
 class Contracts(Protocol):
     """See `Bases`."""
 
-    def contract(self, basis: str, whole: bool, path: Waiting) -> Contract: ...
-    def of_flow(self, basis: str, name: Text, path: Waiting) -> Contract: ...
-    def lowered(self, basis: str, flows: list[s.Flow], path: Waiting) -> Clauses: ...
-    def balance(self, basis: str, node: Balance, path: Waiting) -> Expression: ...
+    def contract(self, basis: str, whole: bool, path: BeingCompiled) -> Contract: ...
+    def of_flow(self, basis: str, name: Text, path: BeingCompiled) -> Contract: ...
+    def lowered(self, basis: str, flows: list[s.Flow], path: BeingCompiled) -> Clauses: ...
+    def balance(self, basis: str, node: Balance, path: BeingCompiled) -> Expression: ...
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Lowering:
     """Queries that name no status take its state, and `t` is its time."""
     experience: str | None = None
     """A basis to run the profit test on, in place of its own."""
-    path: Waiting = ()
+    path: BeingCompiled = ()
 
     def __call__(self, asked: Expression) -> Expression:
         return rewrite(asked, self._change)

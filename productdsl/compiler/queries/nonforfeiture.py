@@ -5,14 +5,14 @@ from dataclasses import replace
 from productdsl.checker.checked_product import Clauses
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, require, subtract
-from productdsl.compiler.contract import changes_with_time, compile_contract
+from productdsl.compiler.contract import changes_with_time, compile_contract, uses_reserve
 from productdsl.compiler.flows import window
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME, YEARS, Binding, Root
 from productdsl.diagnostics import error
 from productdsl.language import rates as r
 from productdsl.language import statements as s
-from productdsl.language.expressions import ZERO, Call, Expression, Variable, call, rewrite, walk
+from productdsl.language.expressions import ZERO, Call, Expression, Variable, call, rewrite
 from productdsl.messages import Message
 
 
@@ -20,15 +20,27 @@ def _event_name(flow: s.Flow) -> str | None:
     return flow.when.event.name if isinstance(flow.when, s.Claim) else None
 
 
-def _pays_back(amount: Expression) -> bool:
-    """Whether it comes from the reserve, the premiums paid or an account."""
-    return any(built_in(node) in ("reserve", "premiums_paid", "balance", "query") for node in walk(amount))
+def _is_cash_value(amount: Expression) -> bool:
+    """Whether it is 0 at most once the accounts, and the values of other flows, are 0."""
+    match amount:
+        case Call("*" | "min", operands):
+            return any(map(_is_cash_value, operands))
+        case Call("-" | "/" | "round" | "floor", (first, *_)):
+            return _is_cash_value(first)
+        case Call("+" | "max" | "by_year", operands) | Call("if", (_, *operands)):
+            return all(each == ZERO or _is_cash_value(each) for each in operands)
+        case _:
+            return built_in(amount) in ("balance", "dated_balance", "query")
 
 
 def _without_lapses(clauses: Clauses) -> Clauses:
-    """The benefits alone. As in the textbooks there are no lapses: exits that only pay back."""
+    """The benefits alone. As in the textbooks there are no lapses: exits that pay only a cash value."""
     benefits = [flow for flow in clauses.flows if flow.kind == "benefit"]
-    insured = {_event_name(flow) for flow in benefits if not _pays_back(flow.amount)}
+    insured = {
+        _event_name(flow)
+        for flow in benefits
+        if not (uses_reserve(flow.amount) or _is_cash_value(flow.amount))
+    }
     left = {(each.life, each.source) for each in clauses.transitions}
     lapses = {
         each.name.name

@@ -88,6 +88,9 @@ class Decrement:
     def is_yearly_jump(self) -> bool:
         return self.method == "jump" and not self.statement.is_within_year
 
+    def acts_after(self, time: Integers) -> Truths:
+        return (self.start <= time) & (time < self.end)
+
     def rate(self, rate_year: Integers) -> Floats:
         return self.mortality.rate(self.age, rate_year)
 
@@ -127,6 +130,14 @@ class Decrement:
             return np.rint(left).astype(np.int64)
         rate_year = self.by_policy(first_true(np.asarray(rates == 1), -1))
         return np.where(rate_year < 0, NEVER, self.emptied_at(rate_year))
+
+    def first_sudden_tick(self, horizon: Integers) -> Integers:
+        """The end of the tick in which a constant force first takes everyone within its window, or else 0."""
+        rate_year = np.arange(int(np.max(horizon + self.offset)) // YEAR + 1)[:, None]
+        opens = np.maximum(rate_year * YEAR - self.offset, self.start)
+        until = np.minimum(np.minimum((rate_year + 1) * YEAR - self.offset, self.end), horizon)
+        ticks = np.where((self.rate(rate_year) == 1) & (opens < until), opens + 1, NEVER).min(axis=0)
+        return np.where(ticks < NEVER, ticks, 0)
 
     def emptied_at(self, rate_year: Integers) -> Integers:
         """By a rate of 1 in that year. Under a constant force it takes everyone in the year's first tick."""

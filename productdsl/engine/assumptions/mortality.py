@@ -303,6 +303,7 @@ class ScaledByYear(Derived):
     def rate(self, age: Numbers, rate_year: Integers) -> Floats:
         rates, factor = self.parts[0].rate(age, rate_year), self._factor(age, rate_year - self._lag)
         if self.has_force:
+            # The last term keeps a missing factor missing.
             return evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=factor) + 0 * factor
         return evaluated(SCALED_RATE, q=rates, factor=factor) + 0 * factor
 

@@ -184,7 +184,9 @@ class Hazards:
         if not anywhere(rate == 1):
             return hazard
         # An infinite force is the limit of deaths spread over the first tick.
-        sudden = self._uniform(1.0, np.where(elapsed == 0, steps.ticks, YEAR - elapsed), nodes)
+        sudden = self._uniform(
+            1.0, np.where((elapsed == 0) | (steps.start == each.start), steps.ticks, YEAR - elapsed), nodes
+        )
         return Hazard(
             *(np.where(rate == 1, *each) for each in zip(sudden, hazard, strict=True) if each[0].size)
         )

@@ -73,8 +73,8 @@ def direct_values(plan: Plan, times: Sequence[Integers]) -> Floats:
         for summand, refunded in refund.summands.items():
             values[:, summand] = (with_refund[:, refunded] - values[:, refunded]) * is_open
             # Ten digits of the difference are not needed where it is a hundredth of either.
-            sizes[:, summand] = 1e-2 * sizes_with_refund[:, refunded]
-    lifetimes.in_doubt |= ((sizes > MOST_CANCELLING * np.abs(values)) & (values != 0)).any(axis=(0, 1))
+            sizes[:, summand] = 1e-2 * sizes_with_refund[:, refunded] * is_open
+    lifetimes.in_doubt |= (sizes > MOST_CANCELLING * np.abs(values)).any(axis=(0, 1))
     for own, time in zip(values, times, strict=True):
         discount = np.exp(interest.log_discount(np.atleast_2d(time / YEAR), own.any(axis=0)))
         lifetimes.in_doubt |= ~(discount[0] > 1e-50) & own.any(axis=0)

@@ -214,6 +214,7 @@ class Plan:
             refuse(bad, self.size, Message(f"calculation.woolhouse.{cause}"), flow.when.span, USE_UDD)
 
         cannot(self.needs.risk, "no_loss")
+        cannot(any(each.statement.date for each in self.lives.decrements), "dated_share")
         cannot(uses_reserve(flow.statement.amount), "reserve_in_amount")
         continuous = self.values_at_nodes and isinstance(flow.when, s.Continuous)
         cannot(continuous, "no_reserve_between")
@@ -234,6 +235,8 @@ class Plan:
             points += [np.where(closing <= last, closing, 0)] * self.at_birthdays
             if each.statement.window or each.statement.date:
                 points += map(np.atleast_1d, [each.end] if each.statement.date else [each.start, each.end])
+            if each.statement.window and each.method == "constant_force":
+                points.append(np.atleast_1d(each.first_sudden_tick(self.horizon)))
             if each.method == "jump":
                 progressions.append(Progression(0, each.period, round_up(last)))
             elif self.at_birthdays and anywhere(each.offset):

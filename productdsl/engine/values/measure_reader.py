@@ -228,10 +228,13 @@ class MeasureReader:
             cause = Message("calculation.jump_has_no_force", transition=each.statement.name.name)
             raise error(cause, measure.span)
         if each.method == "exact":
-            return each.mortality.force(each.age, time / YEAR) + np.zeros(table.size)
+            return np.where(
+                each.acts_after(time), each.mortality.force(each.age, time / YEAR), np.zeros(table.size)
+            )
         elapsed = (time + each.offset) % YEAR
-        rate = each.rate_at(time) + np.zeros(table.size)
-        total = sum(rivals[other].rate_at(time) for other in each.together if rivals[other].method != "jump")
+        rate = np.where(each.acts_after(time), each.rate_at(time), np.zeros(table.size))
+        together = (rivals[other] for other in each.together if rivals[other].method != "jump")
+        total = sum(np.where(other.acts_after(time), other.rate_at(time), 0.0) for other in together)
         if each.method == "constant_force":
             return np.where(rate == 0, 0.0, -np.log1p(-total) * rate / total)
         return rate / (1 - elapsed / YEAR * total)

@@ -23,7 +23,7 @@ _PHRASES = (
     "select by issue age",
     "select by attained age",
 )
-_KEYWORD = "|".join((*_PHRASES, r"per \d+", r"(from|to) age \d+", "ages in .+"))
+_KEYWORD = "|".join((*_PHRASES, r"per \d+", r"(from|to) age \d+", "(ages|keys) in .+", "one row"))
 _MOST_CHOICES = 60
 
 

@@ -1,4 +1,4 @@
-"""Reads figures by a numeric key: a spot curve, or a two-way table of rates."""
+"""Reads figures by a numeric key: a spot curve, a tariff, or a two-way table of rates."""
 
 import math
 from functools import lru_cache
@@ -11,6 +11,7 @@ from productdsl.files.cell_values import brief, is_number, stated_scale
 from productdsl.files.formats import is_workbook
 from productdsl.files.small_table import text_grid
 from productdsl.files.text_encoding import decode
+from productdsl.language.builtins import KEYS_IN, ONE_ROW
 from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import Lookup, table_file
 from productdsl.rate_tables.readers.hints import Hints, add, divided, has_unit, hinted_scale, scale_hint
@@ -21,18 +22,19 @@ def read_lookup(name: str, folder: Path, hints: tuple[str, ...] = ()) -> Lookup:
     return _lookup(*table_file(name, folder), hints)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=1024)
 def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
     name = str(path)
     hints = Hints(given, name)
     grid = hinted_sheet(data, name, hints) if is_workbook(data) else text_grid(decode(data, name), name)
     figures = Figures(grid, hints)
-    if len(figures.columns) < 2:
+    key = None if hints.take(ONE_ROW) else _key_column(figures)
+    others = [column for column in figures.columns if column != key]
+    if not others:
         raise error(Message("tables.look_up.too_few_columns", name=name))
-    key = figures.columns[0]
-    hinted = figures.hinted_column(figures.columns[1:])
-    columns = figures.columns[1:] if hinted is None else [hinted]
-    rows = _keyed_rows(figures, key)
+    hinted = figures.hinted_column(others)
+    columns = others if hinted is None else [hinted]
+    rows = _only_row(figures) if key is None else _keyed_rows(figures, key)
     scale = hinted_scale(hints)
     by_column = [_values(figures, column, list(rows.values()), scale) for column in columns]
     hints.finish()
@@ -51,9 +53,24 @@ def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
     return Lookup(path.name, keys, names, values, tuple(figures.notes))
 
 
+def _key_column(figures: Figures) -> int | None:
+    if named := figures.hints.take(f"{KEYS_IN}(.+)"):
+        return figures.key_column(named[1])
+    if len(figures.columns) > 1:
+        _check_labels(figures, figures.columns[0])
+    return next(iter(figures.columns), None)
+
+
+def _only_row(figures: Figures) -> dict[float, int]:
+    first, *others = figures.rows
+    if others:
+        cause = Message("tables.look_up.several_rows", line=figures.grid.line_name(first))
+        raise figures.grid.error(others[0], 0, cause)
+    return {0.0: first}
+
+
 def _keyed_rows(figures: Figures, column: int) -> dict[float, int]:
     grid, name = figures.grid, figures.names[column]
-    _check_labels(figures, column)
     keys = []
     for row in figures.rows:
         key = figures.number(row, column)

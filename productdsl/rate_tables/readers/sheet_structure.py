@@ -3,6 +3,7 @@
 Tables and look-ups both start here.
 """
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from productdsl.diagnostics import ProductError, error
+from productdsl.diagnostics import ProductError, did_you_mean, error
 from productdsl.files import cell_values, csv_dialect
 from productdsl.files.cell_values import cell_text, fold, is_number, row_text, says_percent, unnamed
 from productdsl.files.small_table import MISSING, Grid, filled, first_data_row, number_columns, sheet_grid
@@ -306,16 +307,35 @@ class Figures:
     def _filter_rows(self) -> None:
         for hint in self.hints.names():
             name, equals, value = (part.strip() for part in hint.partition("="))
-            column = self.find(name) if equals and hint not in self.names else None
-            if column is None:
+            if not equals or (self.find(hint) is not None and self.find(name) is None) or hint in self.names:
                 continue
-            kept = [row for row in self.rows if self.text(row, column).casefold() == value.casefold()]
+            column = self.key_column(name)
+            kept = self._rows_with(column, value)
             if not kept:
                 raise self._no_such_rows(hint, column)
             self.rows = kept
             self.columns = [other for other in self.columns if other != column]
             self.hints.left.remove(hint)
             self.notes.append(say("tables.notes.kept_rows", column=self.names[column], value=value))
+
+    def key_column(self, name: str) -> int:
+        column = self.find(name)
+        if column is None:
+            cause = Message("tables.look_up.no_key_column", file=self.grid.name, column=name)
+            raise error(
+                cause, help=did_you_mean(name, self.names) or Message("tables.choices", known=self.names[:60])
+            )
+        return column
+
+    def _rows_with(self, column: int, value: str) -> list[int]:
+        """As text; failing that, as a number, so that 0.5 finds `0,50`."""
+        kept = [row for row in self.rows if self.text(row, column).casefold() == value.casefold()]
+        if kept or (number := cell_values.parse(value, "point")) is None:
+            return kept
+        numbers = {
+            row: self.number(row, column) for row in self.rows if is_number(self.grid.cell(row, column))
+        }
+        return [row for row, each in numbers.items() if each is not None and math.isclose(each, number)]
 
     def _no_such_rows(self, hint: str, column: int) -> ProductError:
         values = list(dict.fromkeys(self.text(row, column) for row in self.rows))

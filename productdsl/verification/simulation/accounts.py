@@ -72,9 +72,9 @@ class Accounts:
 def _after(movement: s.Movement, balance: float, amount: float) -> float:
     match movement.action:
         case "add":
-            return balance + amount
+            return 0.0 if math.isclose(balance, -amount) else balance + amount
         case "take":
-            return balance - amount
+            return 0.0 if math.isclose(balance, amount) else balance - amount
         case "set":
             return amount
     assert_never(movement.action)

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from productdsl.diagnostics import error
-from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable
+from productdsl.language.builtins import key_hint
+from productdsl.language.expressions import Balance, Call, Expression, Name, Number, Text, Variable
 from productdsl.language.statements import Definition
 from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import Lookup
@@ -109,7 +110,9 @@ class Formulas:
                 for year, choice in enumerate(choices[1:], 2):
                     chosen = np.where(known[YEAR] >= year, self.value(choice, known), chosen)
                 return chosen
-            case Call("lookup" | "interpolate", arguments):
+            case Call("key", (Text(column), key)):
+                return np.vectorize(partial(key_hint, column), otypes=[str])(self.value(key, known))[()]
+            case Call("lookup" | "interpolate" | "band", arguments):
                 return _figures(expression, [self.value(each, known) for each in arguments])
             case Call(function, arguments) if function in _FUNCTIONS:
                 return _FUNCTIONS[function](*(self.value(each, known) for each in arguments))
@@ -125,7 +128,8 @@ class Formulas:
         if not (
             isinstance(expression, Call) and expression.function in ("+", "-", "*", "/", "negative", "abs")
         ):
-            return self.value(expression, known), 0.0
+            value = self.value(expression, known)
+            return value, 1e3 * np.abs(value) if isinstance(expression, Balance) else 0.0
         values, sizes = zip(*(self._with_size(each, known) for each in expression.arguments), strict=True)
         value = _FUNCTIONS[expression.function](*values)
         match expression.function:
@@ -190,6 +194,9 @@ def _last_keys(node: Call, arguments: list[Any]) -> list[Any]:
 def _figures(node: Call, arguments: list[Any]) -> Any:
     table, keys = _file(node, arguments)
     row, found = _nearest(table.keys, keys[0])
+    if node.function == "band":
+        begun = np.count_nonzero(np.subtract.outer(keys[0], table.keys) > -1e-9, axis=-1)
+        return np.concatenate([[np.nan], table.values[:, 0]])[begun]
     if node.function == "interpolate":
         between = np.interp(keys[0], table.keys, table.values[:, 0], left=np.nan, right=np.nan)
         return np.where(found, table.values[row, 0], between)

@@ -115,6 +115,8 @@ class Arithmetic:
         match node:
             case Call("if", (_, first, _)):
                 return self.is_text(first)
+            case Call("key"):
+                return True
             case Name(name):
                 return isinstance(self._parameters.run.inputs.get(name), str)
             case _:
@@ -155,7 +157,7 @@ class Arithmetic:
                 return call("INT", call("ROUND", first, 10))
             case "round":
                 return call("ROUND", first, last if len(operands) > 1 else 0)
-            case "lookup" | "interpolate":
+            case "lookup" | "interpolate" | "band":
                 assert node.folder is not None
                 texts = [self._text(each) for each in arguments if self.is_text(each)]
                 return self._tables.figure(function, node.folder, texts, operands)
@@ -170,7 +172,7 @@ class Arithmetic:
                 return call(function.upper(), *operands)
             case "normal_cdf":
                 return call("NORMSDIST", first)
-            case "by_year" | "premiums_paid" | "normal_quantile":
+            case "by_year" | "premiums_paid" | "normal_quantile" | "key":
                 raise NotLive("unusual")
         assert_never(function)
 

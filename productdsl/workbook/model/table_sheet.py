@@ -97,7 +97,7 @@ class Tables:
         return look_up(call("MIN", key, keys.value(last)), table)
 
     def figure(self, function: str, folder: Path, texts: list[str], keys: list[Node]) -> Node:
-        """What `lookup` or `interpolate` gives."""
+        """What `lookup`, `interpolate` or `band` gives."""
         identity = function, folder, *texts
         if identity not in self._known:
             file = read_lookup(texts[0], folder, tuple(texts[1:]))
@@ -111,6 +111,9 @@ class Tables:
         table = self._known[identity]
         if function == "interpolate":
             return _between(keys[0], *table.columns[:2])
+        if function == "band":
+            starts, figures = (whole(each.here) for each in table.columns[:2])
+            return call("INDEX", figures, call("MATCH", keys[0] + 1e-9, starts, 1))
         row, *across = (call("ROUND", key, KEY_DECIMALS) for key in keys)
         return look_up(row, table, call("MATCH", across[0], Headings(table.columns), 0) if across else 2)
 
