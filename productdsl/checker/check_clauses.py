@@ -264,7 +264,7 @@ class ClauseChecker:
             cause = Message("product.dependent_in_mid_year", target=transition.target.name)
             self._resolver.fault(cause, transition.span)
 
-    def _time(self, time: s.Time) -> s.Time:
+    def _time(self, time: s.Time, place: places.Place = places.TIME) -> s.Time:
         life, lives = time.life, list(self._names.life_states)
         if life is not None:
             self._known_life(life)
@@ -275,7 +275,7 @@ class ClauseChecker:
             self._resolver.fault(cause, time.span)
         elif time.unit == "age" and KEYWORDS["LIFE"] not in self._names.in_doubt:
             self._resolver.fault(Message("product.age_without_life"), time.span)
-        return replace(time, amount=checked(self._resolver, time.amount, "number", places.TIME), life=life)
+        return replace(time, amount=checked(self._resolver, time.amount, "number", place), life=life)
 
     def _proviso(self, proviso: s.Proviso) -> s.Proviso:
         status = self._resolver.expect(proviso.status, "status").expression
@@ -299,6 +299,7 @@ class ClauseChecker:
         when = flow.when
         place = places.SINGLE_AMOUNT if isinstance(when, s.Single) else places.AMOUNT
         place = places.EARLY_CLAIM if s.is_paid_at_start(when) else place
+        place = places.INSTALMENT if s.series_of(when) else place
         place = places.PREMIUM if flow.kind == "premium" else place
         amount = self._amount(flow.amount, places.NOTIONAL if flow.kind == "notional" else place)
         if flow.kind == "notional" and not flow.name:
@@ -308,14 +309,18 @@ class ClauseChecker:
             self._resolver.fault(Message("product.before_issue"), when.span)
         if when.status is not None:
             self._check_status(when, when.status)
+        if (series := s.series_of(when)) and series.status:
+            self._check_status(series, series.status)
         return replace(flow, amount=amount, when=when)
 
-    def _when(self, when: Timing, transitions: list[Transition]) -> Timing:
+    def _when(self, when: Timing, transitions: list[Transition], place: places.Place = places.TIME) -> Timing:
         parts: dict[str, Any] = {}
         for name, part in vars(when).items():
             match part:
                 case s.Time():
-                    parts[name] = self._time(part)
+                    parts[name] = self._time(part, places.TIME if name == "period" else place)
+                case s.Annuity():
+                    parts[name] = self._when(part, transitions, places.SERIES_TIME)
                 case s.Proviso():
                     parts[name] = self._proviso(part)
                 case s.Event():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from productdsl.diagnostics import Diagnostic
 from productdsl.language import rates as r
 from productdsl.language.builtins import NEED_A_PROFIT_TEST, Query
-from productdsl.language.expressions import AgeOf, Balance, Call, Compound, Expression, Text, Variable
+from productdsl.language.expressions import AgeOf, Balance, Call, Compound, Expression, Text, TimeIn, Variable
 from productdsl.messages import Message, catalogue
 
 
@@ -25,14 +25,17 @@ STEPPED_INTEREST = Place("stepped_interest", frozenset({"year"}))
 FORCE = Place("force", _BY_YEAR | {"t"})
 YEARLY_RATE = Place("yearly_rate", _BY_YEAR)
 FACTOR = Place("factor", _BY_YEAR)
-JUMP = Place("jump", _AT_A_MOMENT | {"premiums_paid"})
+_IN_A_STATE = _AT_A_MOMENT | {"time_in"}
+SERIES_TIME = Place("series_time", frozenset({"t"}))
+JUMP = Place("jump", _IN_A_STATE | {"premiums_paid"})
 OPENING = Place("opening", frozenset({"balance", "dated_balance", "value"}))
 MOVEMENT = Place("movement", _AT_A_MOMENT)
-PREMIUM = Place("premium", _AT_A_MOMENT)
-AMOUNT = Place("amount", _AT_A_MOMENT | {"premiums_paid", "reserve"})
+PREMIUM = Place("premium", _IN_A_STATE)
+AMOUNT = Place("amount", _IN_A_STATE | {"premiums_paid", "reserve"})
 SINGLE_AMOUNT = Place("single_amount", AMOUNT.allows - {"reserve"})
 EARLY_CLAIM = Place("early_claim", SINGLE_AMOUNT.allows)
-NOTIONAL = Place("notional", _AT_A_MOMENT)
+NOTIONAL = Place("notional", _IN_A_STATE)
+INSTALMENT = Place("instalment", _IN_A_STATE)
 QUERY = Place("query", frozenset({"query", "value", "profit", "dated_balance"}))
 HOLDING = Place("holding", frozenset({"query", "value", "t", "year", "balance", "dated_balance"}))
 
@@ -44,6 +47,8 @@ def built_in(node: Expression) -> str | None:
             return name
         case AgeOf():
             return "attained_age"
+        case TimeIn():
+            return "time_in"
         case Call("by_year"):
             return "year"
         case Call("premiums_paid"):

@@ -7,7 +7,7 @@ policies that differ only in their scales share their sums, and an unknown in a 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from productdsl.checker.checked_product import Clauses
@@ -15,15 +15,20 @@ from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, by_scale, choose, divide, multiply, negative
 from productdsl.compiler.flows import Cashflow, cashflows, state_model, tests_settling, transition_window
 from productdsl.compiler.nodes import (
+    ENTERED,
     FromState,
     GuaranteedReserve,
+    Into,
     OfContract,
     OwnReserve,
     Paid,
+    SpellValue,
     Valued,
     depends_on,
 )
+from productdsl.compiler.spells import Spell, T, clocks_in, with_spells
 from productdsl.compiler.states import StateModel, States
+from productdsl.diagnostics import Span, error
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.builtins import Query
@@ -34,6 +39,7 @@ from productdsl.language.expressions import (
     Call,
     Expression,
     Number,
+    Text,
     Variable,
     call,
     contains,
@@ -42,6 +48,7 @@ from productdsl.language.expressions import (
     walk,
 )
 from productdsl.language.laws import LAST_AGE
+from productdsl.messages import Message
 
 RESERVE = Variable("reserve")
 Figure = Balance | Query | r.RateAt
@@ -57,7 +64,8 @@ class Factored(NamedTuple):
 
 def changes_with_time(expression: Expression) -> bool:
     return any(
-        built_in(node) not in (None, "query", "dated_balance") or isinstance(node, Paid | GuaranteedReserve)
+        built_in(node) not in (None, "query", "dated_balance")
+        or isinstance(node, Paid | GuaranteedReserve | Into)
         for node in _outside_rates(expression)
     )
 
@@ -211,6 +219,8 @@ class Contract:
     summands: tuple[Summand, ...]
     ends_by_test: tuple[tuple[int, int, Expression], ...]
     """Premiums whose dates must end by a status test, for the `premiums_paid` given to be known."""
+    is_spell: bool = False
+    """Whether its lives may begin at any time that is asked for, even after a rate of 1."""
 
     def __repr__(self) -> str:
         return f"Contract({[flow.label for flow in self.flows]})"
@@ -270,6 +280,28 @@ class Contract:
         return any(each.window or isinstance(each.rates, r.ReadAtEachMove) for each in self.model.transitions)
 
     @cached_property
+    def spells(self) -> list[Spell]:
+        return [each.spell for each in self.flows if each.spell]
+
+    @cached_property
+    def has_shortcuts(self) -> bool:
+        """None of them follows cohorts, or tells apart the states that a claim leads to."""
+        return not (self.model.clocks or any(contains(each.profile, Into) for each in self.summands))
+
+    def clock_in(self, state: int, span: Span | None) -> States | None:
+        """The status whose `time_in` a value in that state needs, if any."""
+        model, state = self.model, self.model.of_lives(state)
+        running = [each for each in self.spells if each.runs_in(state)]
+        for each in running:
+            each.check_known(state, span)
+        clocks = [*(each for each in model.clocks if state in each), *(each.states for each in running)]
+        starts = {model.ways_into(each, state) for each in clocks}
+        if len(starts) > 1:
+            raise error(Message("product.spells.two_clocks"), span)
+        # What has held since issue, and cannot be entered again, has held for the whole time.
+        return clocks[0] if any(starts) else None
+
+    @cached_property
     def has_own_force(self) -> bool:
         return any(contains(each.rates, r.Force) for each in self.clauses.transitions)
 
@@ -318,7 +350,8 @@ def compile_contract(
     `guaranteed` stands for `reserve` in the amounts, on a basis other than the one that fixes it.
     """
     model = state_model(clauses)
-    flows = cashflows(clauses, model)
+    flows = tuple(each for flow in cashflows(clauses, model) for each in with_spells(flow, clauses, model))
+    _check_reserves(flows, model)
     shaping = _structure_names(clauses, flows, model)
     ends_by_test: list[tuple[int, int, Expression]] = []
 
@@ -344,7 +377,7 @@ def compile_contract(
                         paid.append(multiply(scale, Paid(index, profile, rate, span=node.span)))
             return add(*paid)
 
-        return rewrite(_if_ever_due(flow), change)
+        return _value_of(flow.spell) if flow.spell else rewrite(_if_ever_due(flow), change)
 
     amounts = [amount_of(flow) for flow in flows]
     summands = None if whole else _split_summands(amounts, flows, shaping)
@@ -354,6 +387,48 @@ def compile_contract(
             Summand(index, ONE, _with_reserve(amount, reserve)) for index, amount in enumerate(amounts)
         ]
     return Contract(clauses, model, flows, tuple(summands), tuple(ends_by_test))
+
+
+@lru_cache(maxsize=256)
+def spell_contract(spell: Spell, state: int) -> Contract:
+    """Its first flow is all that it pays once it has begun."""
+    return replace(compile_contract(spell.contract_clauses(state)), is_spell=True)
+
+
+def _value_of(spell: Spell) -> Expression:
+    """At the moment of a move that begins it."""
+    # Here, since a measure is itself defined on a contract.
+    from productdsl.compiler.measures import Values
+
+    def from_state(state: int) -> Expression:
+        values = Values(spell_contract(spell, state), ENTERED, span=span, supposed=True)
+        return add(
+            *(
+                multiply(
+                    rewrite(each.scale, lambda node: T if node == ENTERED else None),
+                    SpellValue("epv", (name, T), basis="", body=values.measure("future", index), span=span),
+                )
+                for index, each in enumerate(values.contract.summands)
+            )
+        )
+
+    name, span = Text(spell.written.label), spell.written.when.span
+    first, *others = spell.targets
+    if not others or (
+        spell.series and spell.status is None and not clocks_in(spell.written.statement.amount)
+    ):
+        return from_state(first)
+    return add(*(choose(Into(state), from_state(state), ZERO) for state in spell.targets))
+
+
+def _check_reserves(flows: tuple[Cashflow, ...], model: StateModel) -> None:
+    """One in an amount is known by state, and not by the time in it."""
+    for flow in (each for each in flows if uses_reserve(each.statement.amount)):
+        states = map(model.of_lives, flow.states)
+        if model.clocks or any(
+            each.spell and each.spell.runs_in(state) for state in states for each in flows
+        ):
+            raise error(Message("product.spells.with_history", word="reserve"), flow.statement.amount.span)
 
 
 def _with_scales_out(node: Valued) -> Expression:

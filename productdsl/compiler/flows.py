@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import assert_never
+from typing import TYPE_CHECKING, assert_never
 
 from productdsl.checker.checked_product import Clauses
 from productdsl.compiler.algebra import add
@@ -11,6 +11,9 @@ from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import ZERO, Expression, Number, call
 from productdsl.messages import Message
+
+if TYPE_CHECKING:
+    from productdsl.compiler.spells import Spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,13 @@ class Cashflow:
     moves: tuple[Move, ...]
     lives: frozenset[int]
     """Those whose rates its value needs."""
+    spell: "Spell | None" = None
+    """That each of its moves begins, and whose value is its amount."""
+
+    @property
+    def written(self) -> "Cashflow":
+        """With the timing that its clause gives."""
+        return self.spell.written if self.spell else self
 
     @property
     def when(self) -> s.When:

@@ -4,11 +4,20 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from productdsl.compiler.accounts import InLedger
-from productdsl.compiler.algebra import linear_in
+from productdsl.compiler.algebra import add, linear_in
 from productdsl.compiler.contract import Contract, changing_figures, is_share_of, uses_reserve
 from productdsl.compiler.flows import Cashflow
 from productdsl.compiler.measures import Measure
-from productdsl.compiler.nodes import TIME, FromState, GuaranteedReserve, OwnReserve, Paid, Valued, depends_on
+from productdsl.compiler.nodes import (
+    TIME,
+    FromState,
+    GuaranteedReserve,
+    OwnReserve,
+    Paid,
+    SpellValue,
+    Valued,
+    depends_on,
+)
 from productdsl.compiler.states import StateModel
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, Number, Variable, contains, rewrite, walk
@@ -61,13 +70,22 @@ def pays_reserve_inside(contract: Contract) -> bool:
     )
 
 
+def spell_measures(profile: Expression) -> list[Measure]:
+    return [
+        node.body for node in walk(profile) if isinstance(node, SpellValue) and isinstance(node.body, Measure)
+    ]
+
+
 @lru_cache(maxsize=64)
 def flows_read_inside(contract: Contract) -> list[Cashflow]:
     """The movements and flows on whose dates a balance or a value jumps, where an integral reads it."""
     found: list[Cashflow] = []
     for index, _, profile in contract.summands:
         if varies_inside(contract, index):
-            for figure in changing_figures(profile):
+            spells = (each.contract for each in spell_measures(profile))
+            for figure in changing_figures(
+                add(profile, *(part.profile for each in spells for part in each.summands))
+            ):
                 if isinstance(figure, InLedger):
                     found += [flow for _, flow in figure.ledger.movements]
                 elif isinstance(figure, Valued):

@@ -2,16 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import is_
 from typing import Literal
 
-from productdsl.compiler.algebra import balance, negative, weighted_sum
-from productdsl.compiler.contract import Contract
+from productdsl.compiler.algebra import (
+    add,
+    balance,
+    by_scale,
+    choose,
+    multiply,
+    negative,
+    require,
+    weighted_sum,
+)
+from productdsl.compiler.contract import Contract, spell_contract
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.nodes import OfContract
+from productdsl.compiler.nodes import ENTERED, Binding, OfContract
 from productdsl.compiler.states import AT_ISSUE, States
 from productdsl.diagnostics import Span, error
 from productdsl.language.builtins import FLOW_GROUPS
-from productdsl.language.expressions import ZERO, Expression
+from productdsl.language.expressions import ZERO, Expression, Name, call
 from productdsl.messages import Message
 
 MeasureKind = Literal[
@@ -56,10 +67,17 @@ class Measure(OfContract):
     argument: Expression = ZERO
     supposed: bool = False
     """Whether the state may be one that the table rules out, as in "had the contract stayed in force"."""
+    entered: Expression = ZERO
+    """When the policy last entered the status whose `time_in` the rates in `state` read."""
+
+    @property
+    def origin(self) -> Expression:
+        """The time at which the policy is in `state`."""
+        return self.argument if self.kind == "probability" else ZERO if self.kind == "force" else self.time
 
     @property
     def parts(self) -> tuple[Expression, ...]:
-        return self.time, self.argument
+        return self.time, self.argument, self.entered
 
     @property
     def contract_names(self) -> frozenset[str]:
@@ -76,11 +94,20 @@ class Values:
     knows_flags: bool = False
     span: Span | None = None
     supposed: bool = False
+    entered: Expression | None = None
+    """When its spell began, if it is known."""
 
-    def at(self, time: Expression, status: Expression | None = None) -> "Values":
+    def at(
+        self, time: Expression, status: Expression | None = None, years: Expression | None = None
+    ) -> "Values":
         if status is None:
             return replace(self, time=time)
-        return replace(self, time=time, state=self._state_of(status), knows_flags=False)
+        entered = None
+        if years:
+            is_possible = call("and", call(">=", years, ZERO), call("<=", years, time))
+            cause = Message("product.spells.years_outside")
+            entered = require(is_possible, cause, call("elapsed", time, years), years.span or self.span)
+        return replace(self, time=time, state=self._state_of(status), knows_flags=False, entered=entered)
 
     @property
     def at_issue(self) -> "Values":
@@ -106,7 +133,7 @@ class Values:
 
     def measure(self, kind: MeasureKind, summand: int = 0, argument: Expression = ZERO) -> Measure:
         span = self.span or self.contract.clauses.interest.span
-        return Measure(
+        measure = Measure(
             self.contract,
             kind,
             self.time,
@@ -117,20 +144,51 @@ class Values:
             supposed=self.supposed,
             span=span,
         )
+        reads_clock = kind in ("future", "year", "probability") and any(
+            self.state in each for each in self.contract.model.clocks
+        )
+        if not reads_clock or not self.contract.clock_in(self.state, span):
+            return measure
+        cause = Message("product.spells.rates_need_years", state=self.contract.model.words(self.state))
+        if not self.entered and self.state != AT_ISSUE:
+            raise error(cause, span)
+        return replace(
+            measure, entered=self.entered or require(call("==", measure.origin, ZERO), cause, ZERO, span)
+        )
 
     def of(self, chosen: Callable[[Cashflow], bool], kind: MeasureKind = "future") -> Expression:
         flows, summands = self.contract.flows, self.contract.summands
-        return weighted_sum(
+        to_come = weighted_sum(
             (summand.scale, self.measure(kind, index))
             for index, summand in enumerate(summands)
             if chosen(flows[summand.flow])
         )
+        return add(to_come, self.in_payment(chosen)) if kind == "future" else to_come
+
+    def in_payment(self, chosen: Callable[[Cashflow], bool]) -> Expression:
+        """What is left of the spell that is running. The summands have only those still to begin."""
+        state, parts = self.contract.model.of_lives(self.state), []
+        for flow in self.contract.flows:
+            if flow.spell and flow.spell.runs_in(state) and chosen(flow):
+                self.contract.clock_in(state, self.span)
+                spell = Values(spell_contract(flow.spell, state), self.time, span=self.span, supposed=True)
+                left = spell.of(partial(is_, spell.contract.flows[0]))
+                is_running = flow.spell.is_running(self.time, self.entered, self.span)
+                # The amount stays outside, so that it can be solved for.
+                parts += [
+                    multiply(
+                        scale,
+                        choose(is_running, Binding(ENTERED.name, self.entered or self.time, part), ZERO),
+                    )
+                    for scale, part in by_scale(left, ENTERED.name, spell.contract.names).items()
+                ]
+        return add(*parts)
 
     def named(self, name: str, kind: MeasureKind = "future") -> Expression:
         """The value of the flow of that name, or of `premiums`, `benefits` or `expenses`."""
         if name in FLOW_GROUPS:
             return self.of(lambda flow: flow.statement.kind == FLOW_GROUPS[name], kind)
-        return self.of(lambda flow: flow.statement.name is not None and flow.label == name, kind)
+        return self.of(lambda flow: flow.statement.name == Name(name), kind)
 
     def outgo(self, kind: MeasureKind = "future") -> Expression:
         return self.of(lambda flow: flow.sign > 0, kind)

@@ -12,6 +12,8 @@ from productdsl.messages import Message
 TIME = Name(".t")
 YEARS = Name(".years")
 RATE = Name(".rate")
+ENTERED = Name(".entered")
+"""When a spell began."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,13 @@ class GuaranteedReserve(Expression):
 @dataclass(frozen=True)
 class FromState(Expression):
     """As a whole profile: 1, paid from only one of its flow's states."""
+
+    state: int
+
+
+@dataclass(frozen=True)
+class Into(Expression):
+    """In an amount that is paid on a move: whether the move leads to this state of the lives."""
 
     state: int
 
@@ -169,6 +178,14 @@ class Valued(Query, OfContract):
     @property
     def contract_names(self) -> frozenset[str]:
         return depends_on(self.body) - self.parameters.keys()
+
+
+class SpellValue(Valued):
+    """In an amount: what one summand pays in a spell that begins now, valued now. Its `body` is that measure."""
+
+    @cached_property
+    def parameters(self) -> dict[str, Expression]:
+        return {ENTERED.name: self.arguments[-1]}
 
 
 def depends_on(*expressions: Expression | None) -> frozenset[str]:

@@ -4,8 +4,8 @@ A state is a number. Its low digits hold the state of each life. Above them is o
 `if STATUS at TIME`, which remembers how that test came out.
 """
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial, reduce
 from math import prod
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from productdsl import limits
 from productdsl.checker.checked_product import Life, Transition
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, Expression, InState, unhandled, walk
+from productdsl.language.expressions import Call, Expression, InState, TimeIn, call, unhandled, walk
 from productdsl.messages import Message
 
 AT_ISSUE = 0
@@ -70,7 +70,7 @@ class StateModel:
             for owner, each in zip(self.life_of, self.transitions, strict=True)
             if owner == life
         }
-        return frozenset(names[index] for index in _closure([names.index(name)], edges))
+        return frozenset(names[index] for index in closure([names.index(name)], edges))
 
     def digit(self, state: int, life: int) -> int:
         """The part of a state that is one life's."""
@@ -165,11 +165,59 @@ class StateModel:
 
     def after(self, states: Iterable[int]) -> States:
         """These states, and all that they can lead to."""
-        return _closure(states, self._edges)
+        return closure(states, self._edges)
 
     def before(self, states: Iterable[int]) -> States:
         """These states, and all that can lead to them."""
-        return _closure(states, {(target, source) for source, target in self._edges})
+        return closure(states, {(target, source) for source, target in self._edges})
+
+    def of_lives(self, state: int) -> int:
+        """Without the outcomes of the status tests."""
+        return state % self.life_state_count
+
+    def is_jump(self, move: Move) -> bool:
+        return self.transitions[move.transition].is_jump
+
+    def while_holding(self, states: Iterable[int], status: Expression | None) -> States:
+        """These states, and all that they can lead to without a break in the status."""
+        holds = self.where(status)
+        return closure(states, {(each.source, each.target) for each in self.moves if each.target in holds})
+
+    def ways_into(self, states: States, state: int) -> frozenset[Move]:
+        """The moves by which a policy that is in `state` may last have entered `states`."""
+        edges = {(each.target, each.source) for each in self.moves if {each.source, each.target} <= states}
+        earlier = closure([state], edges)
+        return frozenset(
+            each
+            for each in self.moves
+            if self.of_lives(each.target) in earlier and self.of_lives(each.source) not in states
+        )
+
+    def status_of(self, states: Iterable[int]) -> Expression:
+        """One that holds in just those states of the lives."""
+        each_life: Iterable[Iterable[Expression]] = (
+            (InState(name, self.state_name(state, life)) for life, name in enumerate(self.lives))
+            for state in sorted(states)
+        )
+        both: Callable[..., Expression] = partial(call, "and")
+        either: Callable[..., Expression] = partial(call, "or")
+        return reduce(either, (reduce(both, each) for each in each_life))
+
+    @cached_property
+    def clocks(self) -> tuple[States, ...]:
+        """The statuses whose `time_in` some rate reads."""
+        nodes = [node for each in self.transitions for node in walk(each.rates) if isinstance(node, TimeIn)]
+        clocks = {self.where(node.status): node for node in nodes}
+        for holds, node in clocks.items():
+            if any(holds & other for other in clocks if other != holds):
+                raise error(Message("product.spells.two_clocks"), node.span)
+            if self.tests:
+                raise error(Message("product.spells.with_test"), node.span)
+            for move in self.moves:
+                if move.target in holds and move.source not in holds and not self.is_jump(move):
+                    name = self.transitions[move.transition].name.name
+                    raise error(Message("product.spells.entered_continuously", transition=name), node.span)
+        return tuple(clocks)
 
     def entered_by(self, moves: tuple[Move, ...]) -> States | None:
         """The states that `moves` lead into for good, if they are the only ways in."""
@@ -178,7 +226,7 @@ class StateModel:
         return entered if ways_in == set(moves) else None
 
 
-def _closure(states: Iterable[int], edges: set[tuple[int, int]]) -> States:
+def closure(states: Iterable[int], edges: set[tuple[int, int]]) -> States:
     reached = set(states)
     while new := {target for source, target in edges if source in reached} - reached:
         reached |= new

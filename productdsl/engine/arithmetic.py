@@ -15,6 +15,7 @@ from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, anywhere, for_all
 from productdsl.engine.numerics.policy_errors import offending, reject
 from productdsl.engine.numerics.quadrature import at_nodes
+from productdsl.engine.numerics.ticks import SNAP
 from productdsl.language.builtins import key_hint
 from productdsl.language.expressions import (
     ZERO,
@@ -37,7 +38,7 @@ CANCELLATION = 1e-13
 
 Eager = Literal[
     "+", "-", "*", "/", "^", "negative", "not", "balance", "exp", "ln", "sqrt", "abs", "min", "max",
-    "normal_cdf", "normal_quantile", "lookup", "interpolate", "band", "key", "premiums_paid",
+    "normal_cdf", "normal_quantile", "lookup", "interpolate", "band", "key", "elapsed", "premiums_paid",
 ]  # fmt: skip
 """What needs all of its operands, and only their values."""
 SIZED: Final = ("+", "-", "*", "/", "negative", "abs")
@@ -203,6 +204,12 @@ class Calculator:
                 return np.exp(first)
             case "premiums_paid":
                 raise unhandled(node)
+            case "elapsed":
+                # Whole months stay whole, however late in the contract.
+                months = np.rint((first - last) * 12) / 12
+                return np.maximum(np.where(np.abs(first - last - months) < SNAP, months, first - last), 0.0)[
+                    ()
+                ]
             case "balance":
                 return difference(first, last, CANCELLATION)
             case "/":

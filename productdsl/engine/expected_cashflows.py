@@ -1,26 +1,40 @@
 """The cashflow table read forwards: the rows behind each sum, and a portfolio's expected cashflows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.measures import Measure, Values
+from productdsl.compiler.nodes import ENTERED, SpellValue
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import Span
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.numerics.arrays import Floats, Numbers, Whole, pick, spread
-from productdsl.engine.numerics.policy_errors import among
-from productdsl.engine.numerics.ticks import YEAR
-from productdsl.engine.projection.payments import ExpectedPayment, date_paid, expected_payment, period_of
+from productdsl.engine.inputs import OPENED, Moment
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Value, Whole, collapsed, pick, spread
+from productdsl.engine.numerics.policy_errors import Fault, among, refuse
+from productdsl.engine.numerics.ticks import YEAR, to_ticks
+from productdsl.engine.projection.cashflow_table import CashflowTable
+from productdsl.engine.projection.payments import (
+    ExpectedPayment,
+    Payment,
+    after_move,
+    date_paid,
+    expected_payment,
+    period_of,
+)
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.shortcuts.direct_cashflows import ByPeriod
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader
 from productdsl.engine.values.thiele_reserves import forward
-from productdsl.language.expressions import ZERO, Expression
+from productdsl.language.expressions import ONE, ZERO, Expression, rewrite, walk
+from productdsl.messages import Message
 
 
 class Row(NamedTuple):
@@ -80,6 +94,8 @@ def expected_cashflows(
     """
     period, size = YEAR // per_year, evaluator.size
     origin, _ = evaluator.ticks(start, start)
+    # This is refused where the time already spent in the state would matter.
+    evaluator.value(Values(contract, start, span=start.span).measure("future").entered)
     offsets = tuple((origin + index * period) % YEAR for index in range(per_year))
     scales = [spread(evaluator.evaluate(summand.scale), size) for summand in contract.summands]
     valuation = evaluator.valuation(
@@ -98,32 +114,99 @@ def expected_cashflows(
 
 
 def _parts(valuation: Valuation, period: int, scales: list[Floats], span: Span | None) -> list[ByPeriod]:
-    contract = valuation.contract
     parts, rest = choice.cashflows(valuation, period, scales)
 
-    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> Iterator[ByPeriod]:
+    def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> list[ByPeriod]:
         table, begins = reader.table, reader.argument
         table.plan.check_possible(AT_ISSUE, pick(begins, point), point, len(point), span)
-        columns = np.arange(table.size)
-        state = table.plan.state_at(AT_ISSUE, begins, columns, table.size, span)
-        probabilities = forward(table, state, table.steps.position(begins, columns))
-        for due in table.payments:
-            payment, flow = (
-                expected_payment(due, contract, table.transitions),
-                contract.summands[due.summand].flow,
-            )
-            weights = np.bincount(
-                point, scales[due.summand][rest if rows is None else rest[rows]], table.size
-            )
-            expected = payment.amount * _probability(payment, probabilities) * weights
-            index = period_of(
-                date_paid(payment.time, table.steps), due, table.plan.dates[flow], begins, period
-            )
-            index, expected = np.broadcast_arrays(index, expected)
-            paid = expected != 0
-            yield flow, np.bincount(index[paid], expected[paid])
+        weights = [
+            np.bincount(point, each[rest if rows is None else rest[rows]], table.size) for each in scales
+        ]
+        try:
+            return list(_by_period(valuation, reader, weights, begins, period, span))
+        except Fault as fault:
+            raise fault.through(point) from None
 
     if len(rest):
         with among(rest, valuation.inputs.size):
-            parts += chain(*valuation.take(rest).each_batch(lambda *batch: list(read(*batch))))
+            parts += chain(*valuation.take(rest).each_batch(read))
     return parts
+
+
+def _by_period(
+    valuation: Valuation,
+    reader: MeasureReader,
+    weights: Sequence[Numbers],
+    origin: Integers,
+    period: int,
+    span: Span | None,
+) -> Iterator[ByPeriod]:
+    """Of a table's columns, each with a weight for each summand, from the reader's own time."""
+    table, contract, columns = reader.table, reader.table.contract, np.arange(reader.table.size)
+    state = table.plan.state_at(AT_ISSUE, reader.argument, columns, table.size, span)
+    probabilities = forward(table, state, table.steps.position(reader.argument, columns))
+    for due in table.payments:
+        payment, flow = (
+            expected_payment(due, contract, table.transitions),
+            contract.summands[due.summand].flow,
+        )
+        count = _probability(payment, probabilities) * weights[due.summand]
+        if contract.flows[flow].spell:
+            yield from ((flow, each) for each in _of_spells(valuation, table, due, count, origin, period))
+            continue
+        index = period_of(date_paid(payment.time, table.steps), due, table.plan.dates[flow], origin, period)
+        index, expected = np.broadcast_arrays(index, payment.amount * count)
+        paid = expected != 0
+        yield flow, np.bincount(index[paid], expected[paid])
+
+
+def _of_spells(
+    valuation: Valuation, table: CashflowTable, due: Payment, count: Numbers, origin: Integers, period: int
+) -> Iterator[Floats]:
+    """On their real dates. Each moment at which a spell can begin is a policy of the spell's own contract."""
+    contract, inputs = table.contract, table.plan.inputs
+    index, _, profile = contract.summands[due.summand]
+    spell = contract.flows[index].spell
+    assert spell is not None
+    is_inexact = due.stage == "inside" and spell.has_own_dates and not spell.written.period
+    refuse(is_inexact, table.size, Message("calculation.cashflows_with_own_dates"), spell.written.when.span)
+    profile = after_move(profile, contract.model.of_lives(due.moves[0].target))
+    begins = (count != 0) & table.plan.dates[index].due(table.steps, table.plan.stops[index]).holds
+    column = np.nonzero(begins)[-1]
+    if not len(column):
+        return
+    time, count, origin = (np.broadcast_to(each, begins.shape)[begins] for each in (due.time, count, origin))
+    spells = inputs.take(column).bound(ENTERED.name, time)
+    entered = to_ticks(time, len(time), None)
+    # Counted from the origin, and not from issue, the first of them tells each column where its periods start.
+    offsets = tuple(collapsed(origin) + each for each in range(0, YEAR, period))
+    needs = Needs((*offsets, entered), entered, at_birthdays=False)
+    for value in dict.fromkeys(node for node in walk(profile) if isinstance(node, SpellValue)):
+        measure, alone = value.body, rewrite(profile, partial(_one_for, value))
+        assert isinstance(measure, Measure)
+        with among(column, table.size):
+            scale = count * Moment(spells, {"t": time, "year": np.ceil(time), OPENED: False}).number(alone)
+            own = replace(valuation, contract=measure.contract, inputs=spells, needs=needs, argument=entered)
+            yield from chain(*own.each_batch(partial(_of_summand, own, measure.summand, scale, period)))
+
+
+def _of_summand(
+    valuation: Valuation,
+    summand: int,
+    scale: Value,
+    period: int,
+    reader: MeasureReader,
+    rows: Whole | None,
+    point: Whole,
+) -> list[Floats]:
+    table = reader.table
+    weight = np.bincount(point, scale if rows is None else scale[rows], table.size)
+    weights = [weight * (each == summand) for each in range(len(table.contract.summands))]
+    return [
+        each for _, each in _by_period(valuation, reader, weights, table.plan.needs.offsets[0], period, None)
+    ]
+
+
+def _one_for(value: SpellValue, node: Expression) -> Expression | None:
+    """An amount is linear in such values, so this leaves the factor of one of them."""
+    return (ONE if node == value else ZERO) if isinstance(node, SpellValue) else None

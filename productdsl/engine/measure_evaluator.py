@@ -10,6 +10,7 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Measure, MeasureKind
 from productdsl.compiler.nodes import TIME, Binding, OfContract, Root, Sum, depends_on
+from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.valuation import Valuation
@@ -30,6 +31,7 @@ from productdsl.engine.numerics.arrays import (
 from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
 from productdsl.engine.numerics.policy_errors import Fault, among
 from productdsl.engine.numerics.ticks import YEAR, to_ticks
+from productdsl.engine.projection.cohorts import with_origin
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader, Request
@@ -60,6 +62,8 @@ class _Together(NamedTuple):
     own_time: Expression | None
     """A time that needs knots of its own."""
     argument: Expression
+    origin: tuple[Expression, int, Expression] | None
+    """Where rates read `time_in`, a table holds for one time, state and date of entry alone."""
 
 
 class MeasureEvaluator(Calculator):
@@ -203,7 +207,13 @@ class MeasureEvaluator(Calculator):
             apart = each.time if each.kind == "force" or np.any(times[each.time][1]) else None
             own_kind = _APART.get(each.kind)
             key = _Together(
-                each.contract, each.kind in _FORWARD, each.kind in _RISK, own_kind, apart, each.argument
+                each.contract,
+                each.kind in _FORWARD,
+                each.kind in _RISK,
+                own_kind,
+                apart,
+                each.argument,
+                (each.origin, each.state, each.entered) if each.contract.model.clocks else None,
             )
             groups.setdefault(key, []).append(each)
         for key in [key for key in groups if not (key.looks_forward or key.own_kind or key.own_time)]:
@@ -212,7 +222,7 @@ class MeasureEvaluator(Calculator):
             fuller += [each for each in groups if lenient and each == key._replace(looks_forward=True)]
             if fuller:
                 groups[fuller[0]] += groups.pop(key)
-        for (contract, forward, risk, kind, apart, written), group in groups.items():
+        for (contract, forward, risk, kind, apart, written, origin), group in groups.items():
             offsets = [times[apart][1]] if apart else []
             if kind == "force" and apart:
                 argument = times[apart][0]
@@ -226,13 +236,18 @@ class MeasureEvaluator(Calculator):
                 # It may grow too large to follow in a state that is not asked about. Otherwise states share a table.
                 later = (each.state for each in group if np.any(argument if forward else times[each.time][0]))
                 needs = needs._replace(supposed=frozenset(later))
-            valuation = Valuation(contract, self.inputs, self._pricing_reserve, needs, argument, self._kept)
+            inputs = self.inputs
+            if origin:
+                since, entered = (self.ticks(each, group[0])[0] for each in origin[::2])
+                inputs = with_origin(inputs, since, origin[1], entered)
+            valuation = Valuation(contract, inputs, self._pricing_reserve, needs, argument, self._kept)
             values = choice.values(valuation, [Request(each, times[each.time][0], lenient) for each in group])
             self.known.update(zip(group, values, strict=True))
 
     def valuation(self, contract: Contract, needs: Needs) -> Valuation:
         """For those who read the cashflow tables themselves, from the time `needs.latest` on."""
-        return Valuation(contract, self.inputs, self._pricing_reserve, needs, needs.latest, self._kept)
+        inputs = with_origin(self.inputs, needs.latest, AT_ISSUE, 0) if contract.model.clocks else self.inputs
+        return Valuation(contract, inputs, self._pricing_reserve, needs, needs.latest, self._kept)
 
     def _pricing_reserve(self, reserve: Expression, inputs: Inputs, time: Floats, due: Truths) -> Floats:
         time, due, _ = np.broadcast_arrays(time, due, np.empty(inputs.size))

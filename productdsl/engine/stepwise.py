@@ -17,12 +17,12 @@ from productdsl.engine.arithmetic import SIZED
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics.arrays import Mask, Numbers, Truths, Value, gatherer
 from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
-from productdsl.language.expressions import Balance, Call, Comparison, Expression, Number, walk
+from productdsl.language.expressions import Call, Comparison, Expression, Number, walk
 
 _CONDITIONS = (*get_args(Comparison), "and", "or", "not")
 _TOLERANT = (*get_args(Comparison), "floor", "round")
 ByStep = Callable[[int], Value]
-Read = Callable[[Balance, Moment, Truths], Value]
+Read = Callable[[Expression, Moment, Truths], Value]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Stepwise(Attempt):
         is_late: Callable[[Expression], bool],
         read: Read,
     ) -> None:
-        """`variables` go by step. `read` gives the balances for which `is_late` holds."""
+        """`variables` go by step. `read` gives the nodes for which `is_late` holds."""
         super().__init__(inputs, variables)
         self._by_step, self._is_late, self._read = variables, is_late, read
 
@@ -65,7 +65,7 @@ class Stepwise(Attempt):
     def leaf(self, node: Expression, active: Truths) -> Value:
         if isinstance(node, _Precomputed):
             return node.at(self._step)
-        if isinstance(node, Balance) and self._is_late(node):
+        if self._is_late(node):
             return self._read(node, self, active)
         self._variables = in_step(self._by_step, self._step)
         return super().leaf(node, active)

@@ -18,6 +18,7 @@ from productdsl.language.expressions import (
     Expression,
     Function,
     Text,
+    TimeIn,
     Variable,
     VariableName,
     call,
@@ -64,8 +65,8 @@ FUNCTIONS: dict[Function, str] = {
     "band": "text number text*",
 }
 QUERIES: dict[QueryName, str] = {
-    "epv": "text number? status?",
-    "reserve": "number status?",
+    "epv": "text number? status? number?",
+    "reserve": "number status? number?",
     "retrospective": "number",
     "discount": "number",
     "under": "text number",
@@ -80,10 +81,10 @@ QUERIES: dict[QueryName, str] = {
     "normal_loss_probability": "number number?",
     "normal_loss_quantile": "number number",
     "net_premium": "number",
-    "net_reserve": "number status?",
+    "net_reserve": "number status? number?",
     "zillmer_premium": "number number",
-    "zillmer_reserve": "number number status?",
-    "preliminary_term_reserve": "number status?",
+    "zillmer_reserve": "number number status? number?",
+    "preliminary_term_reserve": "number status? number?",
     "risk_premium": "number",
     "savings_premium": "number",
     "expense_premium": "number",
@@ -126,6 +127,7 @@ BUILT_INS: dict[str, BuiltIn] = {
         for name, law in LAWS.items()
     },
     **{each.function: BuiltIn(each.takes, "mortality", each.of) for each in RATES},
+    "time_in": BuiltIn("status", "number", lambda parts: TimeIn(*parts)),
     "rate_at": BuiltIn("mortality number", "number", _rate_at),
     **{name: BuiltIn(takes, "number", partial(Query, name)) for name, takes in QUERIES.items()},
 }

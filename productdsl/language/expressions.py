@@ -14,7 +14,7 @@ Function = Literal[
     "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup",
     "interpolate", "band", "normal_cdf",
 ]  # fmt: skip
-CompilerFunction = Literal["balance", "require", "normal_quantile"]
+CompilerFunction = Literal["balance", "require", "normal_quantile", "elapsed"]
 Calculation = Literal[Operator, Function, CompilerFunction]
 VariableName = Literal["t", "year", "reserve", "attained_age"]
 Callee = TypeVar("Callee", bound=str)
@@ -125,6 +125,24 @@ class Balance(Compound):
 
     def with_parts(self, parts: tuple[Expression, ...]) -> Self:
         return replace(self, time=next(iter(parts), None))
+
+
+@dataclass(frozen=True)
+class TimeIn(Compound):
+    """The years for which a status has held without a break, or 0 if it does not hold."""
+
+    status: Expression
+
+    @property
+    def word(self) -> str:
+        return "time_in"
+
+    @property
+    def parts(self) -> tuple[Expression, ...]:
+        return (self.status,)
+
+    def with_parts(self, parts: tuple[Expression, ...]) -> Self:
+        return replace(self, status=parts[0])
 
 
 ZERO = Number(0.0)

@@ -10,6 +10,7 @@ from productdsl.language.expressions import (
     Balance,
     Compound,
     Expression,
+    TimeIn,
     Variable,
     calls_any,
     contains,
@@ -184,7 +185,7 @@ def changes_by_year(expression: Expression) -> bool:
     reads_balance = any(isinstance(node, Balance) and node.time is None for node in walk(expression))
     return (
         reads_balance
-        or contains(expression, Variable, AgeOf)
+        or contains(expression, Variable, AgeOf, TimeIn)
         or calls_any(expression, "by_year", "premiums_paid")
     )
 

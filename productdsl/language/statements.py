@@ -93,6 +93,9 @@ class InArrears(Series):
     lag = 1
 
 
+Regular = Continuous | InAdvance | InArrears
+
+
 @dataclass(frozen=True, kw_only=True)
 class Claim(Windowed):
     """On each event within the window."""
@@ -101,6 +104,8 @@ class Claim(Windowed):
     paid: Literal["immediately", "start", "end"]
     period: Time | None = None
     """At whose start or end it is paid."""
+    series: Regular | None = None
+    """That begins then, in place of one payment. Its `start` is the waiting period, and it may have both ends."""
 
 
 When = Single | Continuous | InAdvance | InArrears | Claim
@@ -108,6 +113,10 @@ When = Single | Continuous | InAdvance | InArrears | Claim
 
 def proviso_of(when: When) -> Proviso | None:
     return when.proviso if isinstance(when, Annuity) else None
+
+
+def series_of(when: When) -> Regular | None:
+    return when.series if isinstance(when, Claim) else None
 
 
 def is_paid_at_start(when: When) -> bool:

@@ -64,14 +64,33 @@ def timing_wording(when: s.When) -> str:
         case s.Claim(event=event):
             lives = ", ".join(life.name for life in event.lives)
             paid = _after(f"at {when.paid} of", _period(when.period)) or when.paid
+            if series := when.series:
+                limits = (
+                    _after("after", series.start),
+                    _after("for", series.lasting),
+                    _after("until", series.until),
+                )
+                paid = _joined(
+                    _rhythm(series),
+                    _after("from end of", _period(when.period)),
+                    *limits,
+                    _after("while", series.status) or "certain",
+                )
             cause = _joined("on", event.order, event.name, _after("of", lives), _after("if", when.status))
             return _joined(cause, _window(when), "paid", paid)
+        case s.InAdvance() | s.InArrears() | s.Continuous():
+            return _annuity(_rhythm(when), when)
+    assert_never(when)
+
+
+def _rhythm(when: s.Regular) -> str:
+    match when:
         case s.InAdvance():
-            return _annuity(_joined("every", when.period, "in advance"), when)
+            return _joined("every", when.period, "in advance")
         case s.InArrears():
-            return _annuity(_joined("every", when.period, "in arrears"), when)
+            return _joined("every", when.period, "in arrears")
         case s.Continuous():
-            return _annuity("continuously", when)
+            return "continuously"
     assert_never(when)
 
 

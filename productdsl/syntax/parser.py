@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from lark import Token, Tree, UnexpectedCharacters, UnexpectedToken
@@ -162,9 +163,7 @@ class Builder:
     def series(
         self, span: Span, period: s.Time, timing: str | None, window: Window, condition: Window | None
     ) -> s.When:
-        if timing is None:
-            raise error(Message("syntax.advance_or_arrears"), span)
-        return _SERIES[timing](period=period, **self._annuity(span, window, condition), span=span)
+        return self.rhythm(span, period, timing)(**self._annuity(span, window, condition), span=span)
 
     def stream(self, span: Span, window: Window, condition: Window | None) -> s.When:
         return s.Continuous(**self._annuity(span, window, condition), span=span)
@@ -192,6 +191,31 @@ class Builder:
 
     def payment(self, span: Span, *words: Any) -> Window:
         return {"paid": words[1].type.lower(), "period": words[-1]} if words[1:] else {"paid": "immediately"}
+
+    def rhythm(self, span: Span, period: s.Time, timing: str | None) -> Callable[..., s.Regular]:
+        if timing is None:
+            raise error(Message("syntax.advance_or_arrears"), span)
+        return partial(_SERIES[timing], period=period)
+
+    def flowing(self, span: Span) -> Callable[..., s.Regular]:
+        return s.Continuous
+
+    def in_series(
+        self,
+        span: Span,
+        rhythm: Callable[..., s.Regular],
+        period: s.Time | None,
+        wait: s.Time | None,
+        lasting: s.Time | None,
+        until: s.Time | None,
+        condition: Window | None,
+    ) -> Window:
+        window = self._annuity(span, {"start": wait, "until": until, "lasting": lasting}, condition)
+        return {
+            "paid": "end" if period else "immediately",
+            "period": period,
+            "series": rhythm(**window, span=span),
+        }
 
     def claim(
         self, span: Span, event: s.Event, status: Expression | None, window: Window, payment: Window | None

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from productdsl.compiler.algebra import add, balance, by_scale, choose, multiply, negative, require, subtract
-from productdsl.compiler.contract import compile_contract, switches, uses_reserve
+from productdsl.compiler.contract import compile_contract, spell_contract, switches, uses_reserve
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.measures import Measure, Values
-from productdsl.compiler.nodes import RATE, YEARS, Profits, Root, Sum
+from productdsl.compiler.measures import Measure, MeasureKind, Values
+from productdsl.compiler.nodes import ENTERED, RATE, YEARS, Binding, Profits, Root, Sum, Valued, parameter
 from productdsl.compiler.queries.net_premiums import whole_year
+from productdsl.compiler.spells import T
+from productdsl.compiler.states import States
 from productdsl.language import statements as s
-from productdsl.language.expressions import ONE, ZERO, Expression, Number, call, walk
+from productdsl.language.expressions import ONE, ZERO, Expression, Number, TimeIn, call, walk
 from productdsl.messages import Message
 
 LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
@@ -31,12 +33,25 @@ class ProfitTest:
     @property
     def last_year(self) -> Expression:
         """Past every limit, if the contract is endless."""
-        return self.realistic.at_issue.measure("end")
+        return self._with_run_off("end")
 
     @property
     def _horizon(self) -> Expression:
         """How far the realistic basis's own interest makes the flows count. Another rate may need more years."""
-        return self.realistic.at_issue.measure("horizon")
+        return self._with_run_off("horizon")
+
+    def _with_run_off(self, kind: MeasureKind) -> Expression:
+        """A series may go on after the last event that can begin one."""
+        issue = self.realistic.at_issue
+        years: list[Expression] = [issue.measure(kind)]
+        for flow in issue.contract.flows:
+            if flow.spell and flow.spell.series:
+                last = (
+                    call("min", flow.end, issue.measure("horizon")) if flow.end else issue.measure("horizon")
+                )
+                ends = (Values(spell_contract(flow.spell, each)).measure(kind) for each in flow.spell.targets)
+                years += [Binding(ENTERED.name, time, end) for end in ends for time in (ZERO, last)]
+        return call("max", *years) if years[1:] else years[0]
 
     def _years_that_count(self) -> Expression:
         """At least, at `RATE`. An amount that comes back after a pause could hide from the doubling of the years."""
@@ -59,7 +74,15 @@ class ProfitTest:
 
     def _held(self, then: Values) -> Expression:
         # What falls due on the last day, such as a maturity, is a cost of the last year.
-        return choose(call(">=", then.time, self.last_year), then.reserve(), self.holding(then))
+        last = self.last_year if then.entered else self.realistic.at_issue.measure("end")
+        held = choose(call(">=", then.time, last), then.reserve(), self.holding(then))
+        # A spell's realistic value is a cost of the year in which it begins. Only the margin over it is released later.
+        return subtract(
+            held,
+            subtract(
+                then.in_payment(lambda flow: flow.sign > 0), then.in_payment(lambda flow: flow.sign < 0)
+            ),
+        )
 
     def _surplus(self, start: Values) -> Expression:
         """The reserve held at a year's start, less the value then of the year's net outgo."""
@@ -72,14 +95,39 @@ class ProfitTest:
     def _expected(
         self, value: Callable[[Values], Expression], time: Expression, origin: Values
     ) -> Expression:
-        weighted = []
-        for state in sorted(self.realistic.contract.live):
+        contract, span = self.realistic.contract, self.realistic.span
+        states = sorted(contract.live.union(*(each.states for each in contract.spells)))
+        clocks = {state: clock for state in states if (clock := contract.clock_in(state, span))}
+        weighted = [
+            self._by_cohort(value, time, origin, state, clock)
+            for state, clock in clocks.items()
+            if state == contract.model.of_lives(state)
+        ]
+        for state in (each for each in states if each not in clocks):
             probability = replace(
                 origin.at(time).measure("probability", argument=origin.time), status=frozenset([state])
             )
             there = replace(self.realistic, time=time, state=state, knows_flags=True)
             weighted.append(choose(call(">", probability, ZERO), multiply(probability, value(there)), ZERO))
         return add(*weighted)
+
+    def _by_cohort(
+        self,
+        value: Callable[[Values], Expression],
+        time: Expression,
+        origin: Values,
+        state: int,
+        clock: States,
+    ) -> Expression:
+        """The same for a state in which the value rests on the date of entry: that of a payment of it."""
+        clauses, model = self.realistic.contract.clauses, self.realistic.contract.model
+        there = replace(self.realistic, time=time, state=state, supposed=True, entered=parameter(0))
+        entered, span = call("-", T, TimeIn(model.status_of(clock))), clauses.interest.span
+        when = s.Single(date=s.Time(time, "years", span=span), status=model.status_of([state]), span=span)
+        flow = s.Flow(
+            "benefit", None, Valued("epv", (entered,), basis="", body=value(there)), when, span=span
+        )
+        return replace(origin, contract=self._at(ZERO, [flow]).contract).outgo()
 
     def _of_year(self, year: Expression, origin: Values) -> Expression:
         issue, start = self.realistic.at_issue, call("max", subtract(year, ONE), ZERO)

@@ -21,6 +21,7 @@ from productdsl.engine.numerics.arrays import (
     Truths,
     Value,
     Whole,
+    anywhere,
     collapsed,
     first_true,
     item,
@@ -57,6 +58,8 @@ class Decrement:
     start: Integers
     end: Integers
     """It acts after `start`, and up to `end`."""
+    since: Integers
+    """The latest time at which a life may begin in its state."""
 
     @property
     def is_unconditional(self) -> bool:
@@ -128,7 +131,12 @@ class Decrement:
         if self.method == "exact":
             left = np.minimum((self.mortality.last_age() - self.age) * YEAR, NEVER)
             return np.rint(left).astype(np.int64)
-        rate_year = self.by_policy(first_true(np.asarray(rates == 1), -1))
+        is_one = np.asarray(rates == 1)
+        if anywhere(self.since) and is_one.any():
+            is_later = np.arange(len(is_one))[:, None] >= (self.since + self.offset) // YEAR
+            rate_year = first_true(self.by_policy(is_one) & is_later, -1)
+        else:
+            rate_year = self.by_policy(first_true(is_one, -1))
         return np.where(rate_year < 0, NEVER, self.emptied_at(rate_year))
 
     def first_sudden_tick(self, horizon: Integers) -> Integers:

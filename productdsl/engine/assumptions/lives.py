@@ -27,9 +27,9 @@ LONGEST_TABLE = 200
 
 
 class Lives:
-    def __init__(self, contract: Contract, inputs: Inputs, reach: Integers) -> None:
-        """`reach` is the latest time that anything asks about, for each policy."""
-        self._contract, self._inputs = contract, inputs
+    def __init__(self, contract: Contract, inputs: Inputs, reach: Integers, since: Integers = 0) -> None:
+        """`reach` is the latest time that anything asks about. A rate of 1 before `since` ends nothing."""
+        self._contract, self._inputs, self._since = contract, inputs, since
         self.ages = [self._age(life) for life in contract.clauses.lives]
         self._mortalities = [mortality_of(each.rates, inputs) for each in contract.model.transitions]
         self.decrements = [self._decrement(index) for index in range(len(contract.model.transitions))]
@@ -150,6 +150,7 @@ class Lives:
             until_anniversary,
             by_whole_age,
             *self._window(statement),
+            self._since,
         )
 
     def _window(self, move: Transition) -> tuple[Integers, Integers]:

@@ -17,6 +17,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, fetched, pick
 from productdsl.engine.numerics.groups import distinct, in_order, is_mostly_distinct
 from productdsl.engine.numerics.policy_errors import Fault, among, joined
+from productdsl.engine.projection.cohorts import ORIGIN
 from productdsl.engine.timeline.plan import MustCut, Needs, Plan
 from productdsl.engine.values.build_table import PricingReserve, build_table
 from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken, years_of
@@ -52,7 +53,9 @@ class Valuation:
 
     def values(self, requests: list[Request]) -> list[Value | Gathered]:
         contract, needs = self.contract, self.needs
-        if not (needs.forward or contract.has_tail or contract.interest_affects_payments):
+        if not (
+            needs.forward or contract.is_spell or contract.has_tail or contract.interest_affects_payments
+        ):
             # Where tables end every flow, one cashflow table serves for every time and every rate of interest.
             own_interest = not needs.risk and any(
                 np.ndim(column) and is_mostly_distinct(column)
@@ -121,6 +124,7 @@ class Valuation:
         contract, inputs, latest = self.contract, self.inputs, self.needs.latest
         names = contract.model_point_names if own_interest else contract.names
         keys: dict[str, Any] = {name: inputs.column(name) for name in sorted(names)}
+        keys |= {name: inputs.column(name) for name in ORIGIN if contract.model.clocks}
         keys[_ARGUMENT] = self.argument
         keys |= {f".offset{place}": offset for place, offset in enumerate(self.needs.offsets)}
         keys[_LATEST] = latest if by_time or not np.ndim(latest) else 0

@@ -4,6 +4,7 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
+from productdsl.compiler.spells import clocks_in
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
@@ -16,6 +17,7 @@ from productdsl.engine.numerics.arrays import (
     Integers,
     Mask,
     Numbers,
+    Truths,
     Whole,
     anywhere,
 )
@@ -107,16 +109,17 @@ class Hazards:
         match each.method:
             case "jump":
                 return Hazard(
-                    _by_step(_in_part_of_year(rates, each.period), row * (steps.end % each.period == 0))
+                    _by_step(in_part_of_year(rates, each.period), row * (steps.end % each.period == 0))
                 )
             case "udd" | "constant_force":
                 if steps.spacing and not nodes and (steps.spacing == YEAR or each.method == "constant_force"):
                     # Every step of a year is then alike.
-                    return Hazard(_by_step(_in_part_of_year(rates, steps.spacing), row))
+                    return Hazard(_by_step(in_part_of_year(rates, steps.spacing), row))
                 return self._spread(each, _by_step(rates, row), nodes)
         assert_never(each.method)
 
-    def _at_each_move(self, index: int, formula: Expression) -> Hazard:
+    def moments(self, index: int) -> tuple[dict[str, Numbers], Mask]:
+        """Of a rate that is read at each move: its variables by step, and where it is read."""
         each, steps = self._lives.decrements[index], self._steps
         is_due = self._is_active(index) & (steps.start < self._lives.state_closing[each.source])
         if each.statement.period:
@@ -127,11 +130,16 @@ class Hazards:
             "attained_age": each.age + (steps.year - 1),
             OPENED: False,
         }
-        moment = Moment(self._inputs, variables)
-        rate = np.where(is_due, moment.number(formula, is_due), 0.0)
-        cause = Message("calculation.share_outside" if each.statement.date else "calculation.rate_outside")
-        moment.check((rate < -1e-15) | (rate > 1 + 1e-15), is_due, formula, cause, rate)
-        return Hazard(_in_part_of_year(np.clip(rate, 0.0, 1.0), each.period))
+        return variables, is_due
+
+    def _at_each_move(self, index: int, formula: Expression) -> Hazard:
+        if clocks_in(formula):
+            # The cohorts will give it.
+            return Hazard(np.zeros((len(self._steps), 1)))
+        variables, is_due = self.moments(index)
+        return Hazard(
+            share_moving(self._lives.decrements[index], formula, Moment(self._inputs, variables), is_due)
+        )
 
     def _exact(self, index: int, nodes: bool, switch_gaps: list[Floats]) -> Hazard:
         each, steps = self._lives.decrements[index], self._steps
@@ -227,6 +235,13 @@ class Hazards:
         return Hazard(1 - (1 - together.failure) ** share, together.survival**share, together.force * share)
 
 
+def share_moving(move: Decrement, formula: Expression, moment: Moment, is_due: Truths) -> Floats:
+    rate = np.where(is_due, moment.number(formula, is_due), 0.0)
+    cause = Message("calculation.share_outside" if move.statement.date else "calculation.rate_outside")
+    moment.check((rate < -1e-15) | (rate > 1 + 1e-15), is_due, formula, cause, rate)
+    return in_part_of_year(np.clip(rate, 0.0, 1.0), move.period)
+
+
 def with_tables_ended(dependent: dict[int, Floats]) -> tuple[dict[int, Floats], Mask]:
     """Where one of them is 1, nobody is left for the other causes. Also marks where that is."""
     ones = sum(rate == 1 for rate in dependent.values())
@@ -242,5 +257,5 @@ def _by_step(by_year: Floats, row: Whole) -> Floats:
     return by_year[row, np.arange(by_year.shape[1])]
 
 
-def _in_part_of_year(rates: Floats, ticks: int) -> Floats:
+def in_part_of_year(rates: Floats, ticks: int) -> Floats:
     return rates if ticks == YEAR else evaluated(RATE_IN_PART_OF_YEAR, q=rates, h=ticks / YEAR)

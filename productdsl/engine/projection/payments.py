@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from itertools import chain
+from itertools import chain, product
 from typing import assert_never
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.integrals import premiums_in, varies_inside
-from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.nodes import FromState, GuaranteedReserve, Into, OwnReserve, Paid
 from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import OPENED, Inputs, Moment
@@ -22,7 +22,7 @@ from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.timeline.payment_dates import Dates, Due, SeriesDates, Stage
 from productdsl.engine.timeline.time_steps import Steps
-from productdsl.language.expressions import ONE, Expression, contains
+from productdsl.language.expressions import ONE, Call, Expression, contains, rewrite, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +79,20 @@ class Schedule:
         if isinstance(profile, FromState):
             groups, profile = [frozenset([profile.state])], ONE
         payments = []
+        of_lives, targets = (
+            self._contract.model.of_lives,
+            [each.state for each in walk(profile) if isinstance(each, Into)],
+        )
         for stage, moves in self._stages(index):
-            for states in groups:
-                own = tuple(move for move in moves if move.source in states)
+            for states, target in product(groups, dict.fromkeys(targets) or [None]):
+                own = tuple(
+                    move
+                    for move in moves
+                    if move.source in states and target in (None, of_lives(move.target))
+                )
                 if own or not flow.is_claim:
                     amount, time, weight = self._amount(
-                        index, profile, stage, min(states, default=0), reserve_at
+                        index, after_move(profile, target), stage, min(states, default=0), reserve_at
                     )
                     payments.append(
                         Payment(summand, stage, amount, time, frozenset() if own else states, own, weight)
@@ -186,6 +194,19 @@ class Schedule:
         if own_stage == stage == "inside":
             return before + quadrature.partial(at_nodes(at_issue), self._steps.nodes) * self._steps.length
         return through
+
+
+def after_move(profile: Expression, target: int | None) -> Expression:
+    """For the moves that lead to that state."""
+
+    def change(node: Expression) -> Expression | None:
+        match node:
+            case Call("if", (Into(state), *branches)):
+                return after_move(branches[state != target], target)
+            case _:
+                return None
+
+    return profile if target is None else rewrite(profile, change)
 
 
 def date_paid(time: Floats, steps: Steps) -> Whole:

@@ -4,7 +4,7 @@ Within a step the continuous transitions act first. At its end come the jumps, l
 status tests. Payments due at that moment go to the state that results.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
 from itertools import accumulate
 from math import prod
@@ -33,8 +33,14 @@ class Jump(NamedTuple):
 
 class TransitionProbabilities:
     def __init__(
-        self, model: StateModel, steps: Steps, hazards: Sequence[Hazard], tests: Sequence[Whole]
+        self,
+        model: StateModel,
+        steps: Steps,
+        hazards: Sequence[Hazard],
+        tests: Sequence[Whole],
+        by_cohort: Callable[[Matrix], Mapping[Move, Numbers]] | None = None,
     ) -> None:
+        """`by_cohort` is given `across`, and gives the chances of the moves whose rates read `time_in`."""
         self.model, self.steps, self._hazards = model, steps, hazards
         self.moves = [move for move in model.moves if not model.transitions[move.transition].is_jump]
         self.forces = [hazard.force for hazard in hazards]
@@ -48,7 +54,8 @@ class TransitionProbabilities:
         self._flags = state_matrices.identity(range(0, model.size, model.life_state_count))
         self.across = reduce(state_matrices.together, (part[0] for part in self._parts), self._flags)
         """From the step's start to just before its jumps."""
-        self.jumps = [jump for life in lives if (jump := self._life_jump(life))]
+        averaged = by_cohort(self.across) if by_cohort else {}
+        self.jumps = [jump for life in lives if (jump := self._life_jump(life, averaged))]
         self.jumps += [self._test_jump(index, time) for index, time in enumerate(tests)]
 
     @cached
@@ -145,13 +152,14 @@ class TransitionProbabilities:
             self.too_long = self.too_long | ~((lost < 1e-6) | (self.steps.length < 1e-7))
         return across, inside
 
-    def _life_jump(self, life: int) -> Jump | None:
+    def _life_jump(self, life: int, averaged: Mapping[Move, Numbers]) -> Jump | None:
         model = self.model
         probabilities: dict[Move, Numbers] = {}
         matrix = state_matrices.identity(model.all)
         for move in model.moves:
             if model.life_of[move.transition] == life and model.transitions[move.transition].is_jump:
-                staying, failure = matrix[move.source, move.source], self._hazards[move.transition].failure
+                staying = matrix[move.source, move.source]
+                failure = averaged.get(move, self._hazards[move.transition].failure)
                 probabilities[move] = state_matrices.times(staying, failure)
                 matrix[move.source, move.source] = state_matrices.times(staying, 1 - failure)
                 add_to(matrix, (move.source, move.target), probabilities[move])

@@ -59,7 +59,11 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
     if valuation.inputs.size >= FEWEST_POLICIES:
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
-    shortcuts = [_direct, _own_amounts, _settled, _between_dates, _interpolated] if is_plain else []
+    shortcuts = (
+        [_direct, _own_amounts, _settled, _between_dates, _interpolated]
+        if is_plain and valuation.contract.has_shortcuts
+        else []
+    )
     return with_fewer_nodes(valuation, lambda some, rows: _by_first(shortcuts, some, taken(requests, rows)))
 
 
@@ -97,7 +101,11 @@ def cashflows(valuation: Valuation, period: int, scales: Sequence[Floats]) -> tu
             latest=pick(start, rows), since=pick(start, rows), fewer_nodes=valuation.needs.fewer_nodes
         )
 
-    if size >= FEWEST_POLICIES and has_direct_sums(contract) and not contract.uses_reserve:
+    if (
+        size >= FEWEST_POLICIES
+        and has_direct_sums(contract)
+        and not (contract.uses_reserve or contract.spells)
+    ):
         with suppress(Fault):
             if _have_own_dates(valuation) or _have_own_timelines(valuation):
                 parts = each_plan(contract, valuation.inputs, needs_of, add_up, alike=sharing_names(contract))

@@ -61,6 +61,9 @@ def has_direct_sums(contract: Contract) -> bool:
     return (
         (not contract.uses_reserve or (refund_of(contract) is not None and not dependent))
         and not (contract.has_own_force or contract.has_dated_rates or flows_read_inside(contract))
+        and not any(
+            flow.spell and varies_inside(contract, index) for index, flow in enumerate(contract.flows)
+        )
         and not any(is_force(each.rates) and steps_on_anniversaries(each.rates) for each in transitions)
         and not any(each.is_jump or steps_on_anniversaries(each.rates) for each in dependent)
         and survival_products(contract) is not None

@@ -33,7 +33,7 @@ from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.shortcuts.policy_plans import NoShortcut
 from productdsl.engine.stepwise import Stepwise
 from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken
-from productdsl.language.expressions import ONE, Balance, Expression, contains
+from productdsl.language.expressions import ONE, Expression, contains
 
 BLOCK = 2**15
 """Policies that go through the steps together. Fewer would not repay the interpreter's time."""
@@ -122,7 +122,7 @@ class _Sums:
         ledgers: dict[Ledger, Balances] = {}
         moment: tuple[int, bool] = 0, False
 
-        def balance(node: Balance, *_: object) -> Value:
+        def balance(node: Expression, *_: object) -> Value:
             assert isinstance(node, InLedger)
             if node.ledger not in ledgers:
                 ledgers[node.ledger] = Balances(

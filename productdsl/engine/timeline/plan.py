@@ -13,7 +13,9 @@ from productdsl.compiler.integrals import (
     has_integrals,
     is_cut_monthly,
     pays_reserve_inside,
+    varies_inside,
 )
+from productdsl.compiler.spells import clocks_in
 from productdsl.compiler.states import States
 from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
@@ -33,6 +35,7 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.policy_errors import PAST_A_LIMIT, Split, refuse, shared, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up
+from productdsl.engine.timeline.event_dates import event_dates
 from productdsl.engine.timeline.horizon import Horizon
 from productdsl.engine.timeline.payment_dates import (
     Dates,
@@ -114,7 +117,9 @@ class Plan:
         self.reach: Whole = reduce(np.maximum, (each.end for each in self.dates), np.zeros(1, np.int64))
         """The end of the last window, whoever lives."""
         latest = needs.latest if needs.forward else np.minimum(needs.latest, self.reach)
-        self.lives = Lives(contract, inputs, np.maximum(self.reach, latest))
+        self.lives = Lives(
+            contract, inputs, np.maximum(self.reach, latest), latest if contract.is_spell else 0
+        )
         self.approximated = [by_woolhouse(contract, each) for each in self.dates]
 
         self.values_at_nodes = needs.risk or pays_reserve_inside(contract)
@@ -164,6 +169,8 @@ class Plan:
         """How long each transition has anyone to move."""
 
         self.lives.check_sudden_exits(self.followed)
+        if needs.risk:
+            self._check_loss()
         for dates, approximated in zip(self.dates, self.approximated, strict=True):
             if approximated:
                 self._check_woolhouse(dates)
@@ -207,6 +214,13 @@ class Plan:
                 self.followed[life] = np.maximum(self.followed[life], until)
         self.followed = [np.minimum(*pair) for pair in zip(self.followed, horizon.life_ends, strict=True)]
 
+    def _check_loss(self) -> None:
+        """A spell's value is only the mean of what it pays, unless it is certain."""
+        spells = [each.written.when.span for each in self.contract.spells if each.status or not each.series]
+        rates = [each.rates.span for each in self.contract.model.transitions if clocks_in(each.rates)]
+        for span in (*spells, *rates):
+            refuse(True, self.size, Message("calculation.no_loss_with_spells"), span)
+
     def _check_woolhouse(self, dates: Dates) -> None:
         flow = dates.flow
 
@@ -244,6 +258,11 @@ class Plan:
         for dates in (dates_of(flow, self.inputs) for flow in flows_read_inside(self.contract)):
             points += [dates.start, dates.last_by(self.horizon)]
             progressions += dates.recurring(dates.last_by(self.horizon))
+        for index, flow in enumerate(self.contract.flows):
+            if flow.spell and flow.spell.series and varies_inside(self.contract, index):
+                progressions += event_dates(
+                    flow.spell, self.inputs, [*progressions], points, self.stops[index]
+                )
         return progressions, points
 
     def fit(self, steps: Numbers, slack: int = 1) -> None:

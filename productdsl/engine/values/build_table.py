@@ -21,6 +21,7 @@ from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
+from productdsl.engine.projection.cohorts import Cohorts
 from productdsl.engine.projection.fractional_ages import Hazards
 from productdsl.engine.projection.payments import (
     ExpectedPayment,
@@ -154,7 +155,11 @@ def _transitions(plan: Plan, steps: Steps, switch_gaps: list[Floats]) -> Transit
             cause = Message("calculation.force_too_large")
             refuse(moves.sum(axis=0) > limits.PAYMENT_DATES, plan.size, cause, decrement.statement.rates.span)
             plan.fit(moves.sum(axis=0), slack=3)
-    return TransitionProbabilities(plan.contract.model, steps, each, plan.proviso_times)
+    model = plan.contract.model
+    by_cohort = (
+        Cohorts(model, plan.lives, steps, plan.inputs, hazards, each).averaged if model.clocks else None
+    )
+    return TransitionProbabilities(model, steps, each, plan.proviso_times, by_cohort)
 
 
 def _table(

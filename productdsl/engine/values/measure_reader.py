@@ -181,6 +181,8 @@ class MeasureReader:
     def _past(self, request: Request, point: Whole, state: Integers, flat: Integers) -> Floats:
         """What was paid so far, and what is held for those now in other states, shared among those in this one."""
         summand, live = request.measure.summand, self.table.live
+        cause = Message("calculation.no_retrospective_with_cohorts")
+        refuse(bool(self.table.contract.model.clocks), len(point), cause, request.measure.span)
         weights, paid = self._history[0], self._history[1][summand]
         cost = np.concatenate([np.zeros_like(paid[:1]), np.cumsum(paid[:-1], axis=0)]).take(flat)
         for index, other in enumerate(live):

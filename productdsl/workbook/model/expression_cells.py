@@ -172,7 +172,7 @@ class Arithmetic:
                 return call(function.upper(), *operands)
             case "normal_cdf":
                 return call("NORMSDIST", first)
-            case "by_year" | "premiums_paid" | "normal_quantile" | "key":
+            case "by_year" | "premiums_paid" | "normal_quantile" | "key" | "elapsed":
                 raise NotLive("unusual")
         assert_never(function)
 

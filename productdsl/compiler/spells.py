@@ -1,0 +1,445 @@
+"""Payments that rest on the time since a move: a claim that is paid as a series, or an amount with `time_in`.
+
+A spell lasts from such a move for as long as some status holds. Within it the date of the move is known, so its
+payments are an ordinary contract with that date as an input. Seen from outside, the move pays that value at once.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+from productdsl.checker.checked_product import Clauses, Transition
+from productdsl.checker.places import built_in
+from productdsl.compiler.algebra import add, choose, divide, multiply, negative, require, subtract
+from productdsl.compiler.flows import Cashflow, in_years, transition_window
+from productdsl.compiler.nodes import ENTERED, depends_on
+from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, closure
+from productdsl.diagnostics import ProductError, Span, error
+from productdsl.language import statements as s
+from productdsl.language.expressions import (
+    ONE,
+    ZERO,
+    Balance,
+    Call,
+    Expression,
+    InState,
+    Name,
+    TimeIn,
+    Variable,
+    call,
+    rewrite,
+    unhandled,
+    walk,
+)
+from productdsl.language.laws import WOOLHOUSE_SHARES
+from productdsl.messages import Message
+
+T = Variable("t")
+
+
+@dataclass(frozen=True, eq=False)
+class Spell:
+    written: Cashflow
+    model: StateModel
+    clauses: Clauses
+    status: Expression | None
+    """That must go on holding."""
+    entries: tuple[Move, ...]
+
+    @property
+    def series(self) -> s.Regular | None:
+        return s.series_of(self.written.when)
+
+    @property
+    def targets(self) -> list[int]:
+        """The states of the lives in which it can begin."""
+        return sorted({self.model.of_lives(move.target) for move in self.entries})
+
+    def reached(self, *states: int) -> States:
+        return self.model.while_holding(states, self.status)
+
+    @property
+    def states(self) -> States:
+        """Those in which it may be running."""
+        return self.reached(*self.targets)
+
+    def runs_in(self, state: int) -> bool:
+        """A policy that is as it was at issue is taken to have no claim in payment."""
+        can_pay = self.series or self.reached(state) & self.written.states
+        return state != AT_ISSUE and state in self.states and bool(can_pay)
+
+    def series_time(self, part: s.Time | None) -> Expression | None:
+        """One of the series' own times in years, in which `t` is the start of its clock."""
+        if part is None:
+            return None
+        return rewrite(in_years(part, self.clauses), lambda node: self._clock if node == T else None)
+
+    @property
+    def _clock(self) -> Expression:
+        period = self.written.period
+        return (
+            ENTERED
+            if period is None
+            else negative(multiply(period, call("floor", negative(divide(ENTERED, period)))))
+        )
+
+    def contract_clauses(self, state: int) -> Clauses:
+        """Of what is paid in it, with the lives starting in `state`. Any second flow is due only as it begins."""
+        model, inside = self.model, self.reached(state)
+        flow = self.written.statement
+        amount = self._with_entry(flow.amount, inside, T)
+        flows = [self._series_flow(amount)] if self.series else list(self._own_flows(amount, state, inside))
+        needed = model.lives_in(self.status) | (frozenset() if self.series else self.written.lives)
+        needed = frozenset(range(len(model.lives))) if needed and model.linked else needed
+        moves = [
+            each for each in model.moves if each.source in inside and model.life_of[each.transition] in needed
+        ]
+        self._check_moves(moves, state)
+        kept = sorted({each.transition for each in moves})
+        onward = {(each.source, each.target) for each in model.moves if each.transition in kept}
+        left = {each.target for each in moves} - inside
+        can_return = bool(inside & closure(left, onward))
+        transitions = [self._transition(model.transitions[each], inside, can_return) for each in kept]
+        return _starting_in(
+            replace(self.clauses, transitions=tuple(transitions), flows=tuple(flows)), model, state
+        )
+
+    def _check_moves(self, moves: list[Move], state: int) -> None:
+        model, span = self.model, self.written.when.span
+        if moves and self.clauses.fractional in WOOLHOUSE_SHARES:
+            raise error(Message("product.spells.woolhouse"), span)
+        jumping = [model.life_of[each.transition] for each in self.entries if model.is_jump(each)]
+        if any(
+            model.is_jump(each) and model.life_of[each.transition] > life
+            for each in moves
+            for life in jumping
+        ):
+            raise error(Message("product.spells.two_moves_at_once"), span)
+
+    def _series_flow(self, amount: Expression) -> s.Flow:
+        series = self.series
+        assert series is not None
+        wait, lasting, until = map(self.series_time, (series.start, series.lasting, series.until))
+        if wait and series.start:
+            wait = require(
+                call(">=", wait, ZERO), Message("product.spells.negative_wait"), wait, series.start.span
+            )
+        start = add(self._clock, wait or ZERO)
+        ends = [*([add(start, lasting)] if lasting else []), *([call("max", start, until)] if until else [])]
+        end = reduce(lambda *both: call("min", *both), ends) if ends else None
+        when = replace(series, **_window(start, end, series.span))
+        return replace(self.written.statement, amount=amount, when=when)
+
+    def _own_flows(self, amount: Expression, state: int, inside: States) -> Iterator[s.Flow]:
+        flow, span = self.written, self.written.when.span
+        when, status = flow.when, both(self.status, flow.when.status)
+        if isinstance(when, s.Single):
+            yield replace(
+                flow.statement,
+                amount=amount,
+                when=replace(when, date=_years(flow.start, span), status=status),
+            )
+            return
+        yield replace(
+            flow.statement,
+            amount=amount,
+            when=replace(when, status=status, **_window(flow.start, flow.end, span)),
+        )
+        if (
+            isinstance(when, s.InArrears)
+            and state in flow.states
+            and any(map(self.model.is_jump, self.entries))
+        ):
+            # A move comes before that moment's payments in arrears, and a value after them.
+            assert flow.period is not None
+            count = divide(subtract(ENTERED, flow.start), flow.period)
+            is_due = call("and", call("==", count, call("round", count)), call(">", ENTERED, flow.start))
+            struck = rewrite(amount, _as_struck)
+            if any(built_in(node) == "year" for node in walk(amount)):
+                began = call("floor", subtract(ENTERED, flow.period))
+                cause = Message("product.spells.across_anniversary")
+                struck = require(call("<=", subtract(ENTERED, began), ONE), cause, struck, span)
+            yield replace(
+                flow.statement,
+                amount=choose(is_due, struck, ZERO),
+                when=s.Single(date=_years(ENTERED, span), span=span),
+            )
+
+    def _transition(self, move: Transition, inside: States, can_return: bool) -> Transition:
+        first, last = transition_window(move, self.clauses)
+        return replace(
+            move,
+            rates=s.with_expressions(
+                move.rates,
+                lambda rates: self._with_entry(
+                    rates, inside, subtract(T, in_years(move.period, self.clauses)) if move.period else T
+                ),
+            ),
+            status=both(move.status, self.status) if can_return else move.status,
+            date=move.date and _years(first, move.date.span),
+            window=move.window and replace(move.window, **_window(first, last, move.window.span)),
+        )
+
+    def _with_entry(self, expression: Expression, inside: States, now: Expression) -> Expression:
+        """With each `time_in` written out."""
+
+        def change(node: Expression) -> Expression | None:
+            match node:
+                case TimeIn(status):
+                    holds = self.model.where(status)
+                    if not holds & inside:
+                        return ZERO
+                    if not inside <= holds or any(each.source in holds for each in self.entries):
+                        raise _two_clocks(node.span)
+                    return call("elapsed", now, ENTERED, span=node.span)
+                case Call("-", (Variable("t"), TimeIn() as time)) if now == T and change(time) != ZERO:
+                    return ENTERED
+                case _:
+                    return None
+
+        return rewrite(expression, change)
+
+    def is_running(self, time: Expression, entered: Expression | None, span: Span | None) -> Expression:
+        """For a policy in one of its states. With no `entered`, it is refused unless that would make no difference."""
+        start, end = (self.written.start, self.written.end) if self.series else (ZERO, None)
+        if entered:
+            began = call(">=" if start == ZERO else ">", entered, start)
+            return call("and", began, call("<=", entered, end)) if end else began
+        cause, period = Message("product.spells.needs_years", name=self.written.label), self._shared_period()
+        if period is None or start != ZERO:
+            raise error(cause, span)
+        is_alike = call("<=", time, end) if end else call(">=", time, ZERO)
+        if period != ZERO:
+            is_alike = call(
+                "and", is_alike, call("==", divide(time, period), call("round", divide(time, period)))
+            )
+        return require(is_alike, cause, is_alike, span)
+
+    def _shared_period(self) -> Expression | None:
+        """At whose ends all the spells that are running have the same future. 0 for any time, and None for none."""
+        series, model = self.series, self.model
+        rates = (
+            model.transitions[each.transition].rates for each in model.moves if each.source in self.states
+        )
+        if (
+            series is None
+            or series.start
+            or series.lasting
+            or any(map(clocks_in, (self.written.statement.amount, *rates)))
+        ):
+            return None
+        if T in walk(series.until.amount if series.until else ZERO):
+            return None
+        assert isinstance(self.written.when, s.Claim)
+        periods = {
+            self.written.when.period or model.transitions[each.transition].period for each in self.entries
+        }
+        if isinstance(series, s.Continuous) and not self.written.period:
+            return ZERO
+        period = periods.pop() if len(periods) == 1 else None
+        if period and (isinstance(series, s.Continuous) or series.period == period):
+            return in_years(period, self.clauses)
+        return None
+
+    def check_known(self, state: int, span: Span | None) -> None:
+        """That a policy in this state has had exactly one of its events, and how long ago is all that is to know."""
+        ways_in = self.model.ways_into(self.states, state)
+        repeats = any(self.model.of_lives(each.source) in self.states for each in self.entries)
+        if repeats or not ways_in <= set(self.entries):
+            raise error(
+                Message("product.spells.by_path", name=self.written.label, state=self.model.words(state)),
+                span,
+            )
+
+    @property
+    def has_own_dates(self) -> bool:
+        """Whether a wait or an end changes with the moment of the event."""
+        times = (self.series.start, self.series.lasting, self.series.until) if self.series else ()
+        return ENTERED.name in depends_on(*map(self.series_time, times))
+
+
+def _two_clocks(span: Span | None) -> ProductError:
+    return error(Message("product.spells.two_clocks"), span)
+
+
+def _as_struck(node: Expression) -> Expression | None:
+    return replace(node, time=T) if isinstance(node, Balance) and node.time is None else None
+
+
+def _years(time: Expression, span: Span) -> s.Time:
+    return s.Time(time, "years", span=span)
+
+
+def _window(start: Expression, end: Expression | None, span: Span) -> dict[str, Any]:
+    return {"start": _years(start, span), "until": end and _years(end, span), "lasting": None}
+
+
+def both(first: Expression | None, second: Expression | None) -> Expression | None:
+    return call("and", first, second) if first and second else first or second
+
+
+def clocks_in(expression: Expression) -> list[TimeIn]:
+    return [node for node in walk(expression) if isinstance(node, TimeIn)]
+
+
+def with_spells(flow: Cashflow, clauses: Clauses, model: StateModel) -> Iterator[Cashflow]:
+    """The flow as it stands; or else what is paid outside its spells, and the moves that begin them."""
+    statement, span = flow.statement, flow.when.span
+    if series := s.series_of(flow.when):
+        holds = model.where(series.status)
+        entries = tuple(each for each in flow.moves if each.target in holds)
+        if not entries:
+            raise error(Message("product.spells.never_begins"), series.span)
+        yield _on_entry(Spell(flow, model, clauses, series.status, entries))
+        return
+    clocks = {model.where(each.status): each for each in clocks_in(statement.amount)}
+    clocks = {holds: each for holds, each in clocks.items() if holds & flow.states}
+    if not clocks:
+        yield _with_time(flow, frozenset(), ZERO, model)
+        return
+    (holds, clock), *others = clocks.items()
+    if others:
+        raise _two_clocks(others[0][1].span)
+    entries = tuple(each for each in model.moves if each.target in holds and each.source not in holds)
+    if AT_ISSUE in holds and entries:
+        raise error(Message("product.spells.holds_at_issue"), clock.span)
+    if entries and flow.test is not None:
+        raise error(Message("product.spells.with_test"), span)
+    for node in walk(statement.amount):
+        if entries and built_in(node) in ("reserve", "premiums_paid"):
+            raise error(Message("product.spells.with_history", word=built_in(node)), node.span)
+    if is_mixed := bool(flow.states - holds):
+        yield _with_time(_only_while(flow, call("not", clock.status), model), holds, ZERO, model)
+    inside = _only_while(flow, clock.status, model)
+    entries = tuple(
+        each
+        for each in entries
+        if model.while_holding([model.of_lives(each.target)], clock.status) & inside.states
+    )
+    if is_mixed:
+        inside = replace(inside, label=f"{flow.label} ({' / '.join(sorted(_state_names(clock.status)))})")
+    yield (
+        _on_entry(Spell(inside, model, clauses, clock.status, entries))
+        if entries
+        else _with_time(inside, holds, T, model)
+    )
+
+
+def _state_names(status: Expression) -> set[str]:
+    return {node.state for node in walk(status) if isinstance(node, InState)}
+
+
+def _only_while(flow: Cashflow, status: Expression, model: StateModel) -> Cashflow:
+    holds = model.where(status)
+    if flow.states <= holds:
+        return flow
+    return replace(
+        flow,
+        statement=replace(flow.statement, when=replace(flow.when, status=both(flow.when.status, status))),
+        states=flow.states & holds,
+        moves=tuple(each for each in flow.moves if each.source in holds),
+        lives=frozenset(range(len(model.lives))) if model.linked else flow.lives | model.lives_in(status),
+    )
+
+
+def _with_time(flow: Cashflow, holds: States, time: Expression, model: StateModel) -> Cashflow:
+    """`time` for the status that `holds`, and 0 for any other."""
+    if not clocks_in(flow.statement.amount):
+        return flow
+    amount = rewrite(
+        flow.statement.amount,
+        lambda node: (
+            (time if model.where(node.status) == holds else ZERO) if isinstance(node, TimeIn) else None
+        ),
+    )
+    return replace(flow, statement=replace(flow.statement, amount=amount))
+
+
+def _on_entry(spell: Spell) -> Cashflow:
+    """A claim on the moves that begin it. The contract works its amount out."""
+    flow, model, series, span = spell.written, spell.model, spell.series, spell.written.when.span
+    if series:
+        assert isinstance(flow.when, s.Claim)
+        start, end, lives = flow.start, flow.end, flow.lives | model.lives_in(series.status)
+        # Nothing before the end of its period can change a series that is certain.
+        waits = series.status is None and not clocks_in(flow.statement.amount)
+        when = replace(flow.when, series=None)
+        when = when if waits else replace(when, paid="immediately", period=None)
+        if (until := spell.series_time(series.until)) and ENTERED.name not in depends_on(until):
+            end = call("max", start, call("min", until, end) if end else until, span=span)
+    else:
+        start, end, lives = ZERO, flow.end, flow.lives | model.lives_in(spell.status)
+        event = s.Event("entry", tuple(Name(model.lives[each]) for each in sorted(lives)), span=span)
+        when = s.Claim(event=event, paid="immediately", span=span)
+    return Cashflow(
+        replace(flow.statement, when=replace(when, **_window(start, end, span))),
+        flow.label,
+        start,
+        end,
+        flow.period if when.period else None,
+        None,
+        frozenset(each.source for each in spell.entries),
+        spell.entries,
+        frozenset(range(len(model.lives))) if model.linked else lives,
+        spell,
+    )
+
+
+def _starting_in(clauses: Clauses, model: StateModel, state: int) -> Clauses:
+    """With each life's state called `active`, as at issue. A life that has no transition left is dropped."""
+    now = {name: model.state_name(state, life) for life, name in enumerate(model.lives)}
+    moving = {each.life.name for each in clauses.transitions}
+
+    def renamed(life: str, name: str) -> str:
+        return {now[life]: "active", "active": now[life]}.get(name, name)
+
+    def status(node: Expression | None) -> Expression | bool:
+        match node:
+            case None:
+                return True
+            case InState(life, name):
+                return (
+                    replace(node, state=renamed(life, name)) if life in moving else state in model.where(node)
+                )
+            case Call("not", (operand,)):
+                inner = status(operand)
+                return not inner if isinstance(inner, bool) else node.with_parts((inner,))
+            case Call("and" | "or" as operator, operands):
+                parts, decides = [status(each) for each in operands], operator == "or"
+                left = [each for each in parts if not isinstance(each, bool)]
+                if decides in parts or not left:
+                    return decides if decides in parts else not decides
+                return left[0] if len(left) == 1 else node.with_parts(tuple(left))
+            case _:
+                raise unhandled(node)
+
+    def flow_there(flow: s.Flow) -> Iterator[s.Flow]:
+        when, holds = flow.when, status(flow.when.status)
+        if isinstance(when, s.Claim):
+            lives = tuple(each for each in when.event.lives if each.name in moving)
+            when = replace(when, event=replace(when.event, lives=lives))
+        if holds is not False:
+            yield replace(flow, when=replace(when, status=None if holds is True else holds))
+
+    def move_there(move: Transition) -> Transition:
+        source, target = (Name(renamed(move.life.name, each.name)) for each in (move.source, move.target))
+        holds = status(move.status)
+        return replace(move, source=source, target=target, status=None if isinstance(holds, bool) else holds)
+
+    lives = tuple(each for each in clauses.lives if each.name.name in moving)
+    moves = [move_there(each) for each in clauses.transitions]
+    # The engine takes each life's first transition for its mortality.
+    firsts = [
+        min(
+            (each for each in moves if each.life == life.name),
+            key=lambda move: (move.source.name != "active", move.is_jump),
+        )
+        for life in lives
+    ]
+    return replace(
+        clauses,
+        lives=lives,
+        transitions=(*firsts, *(each for each in moves if each not in firsts)),
+        flows=tuple(each for flow in clauses.flows for each in flow_there(flow)),
+    )
