@@ -104,6 +104,8 @@ def test_retirement_plan(retirement_plan, point):
         "unit_charge": settings.charge_uc,
         "switch_charge": settings.arb_rate,
         "transfer_charge": settings.transfer_indemnity,
+        # lifelib stops the charge at the fourth anniversary, though its specification says the fifth.
+        "transfer_charge_years": settings.transfer_indemnity_years - 1,
         "pension_charge": settings.arrear_charge_rate,
         "annuity_factor": lifelib.row(
             "annuity_factor", sex=policy.sex, age=policy.retirement_age
