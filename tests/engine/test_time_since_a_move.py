@@ -261,7 +261,8 @@ def test_values_and_cashflows_by_cohort(flow, is_select):
 @pytest.mark.parametrize("is_select", [False, True])
 def test_a_profit_test_holds_each_cohort_its_own_reserve(is_select):
     flow = list(PAYMENTS)[-1]
-    text = f"{SELECT if is_select else LEVEL}benefit {flow}\nbasis real\n  interest 7%\nprofit test on real discounted at 9%"
+    text = f"{SELECT if is_select else LEVEL}benefit {flow}\n"
+    text += "basis real\n  interest 7%\nprofit test on real discounted at 9%"
     steps = [(0, {("active", None): 1.0}, {}), *cohorts(is_select)]
 
     def held(time, people, _):
