@@ -65,9 +65,7 @@ def _as_number(rates: Expression) -> Expression:
             rate = _as_number(inner)
             if r.is_force(inner):
                 return call("-", ONE, call("^", call("-", ONE, rate), factor), span=rates.span)
-            return call(
-                "if", call("==", rate, ONE), ONE, call("min", ONE, call("*", factor, rate)), span=rates.span
-            )
+            return replace(r.scaled_number(rate, factor), span=rates.span)
         case _:
             return replace(builtins.BUILT_INS["rate_at"].node((rates, ATTAINED_AGE)), span=rates.span)
 

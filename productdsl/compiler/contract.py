@@ -18,7 +18,7 @@ from productdsl.compiler.nodes import (
     ENTERED,
     FromState,
     GuaranteedReserve,
-    Into,
+    LeadsTo,
     OfContract,
     OwnReserve,
     Paid,
@@ -26,7 +26,7 @@ from productdsl.compiler.nodes import (
     Valued,
     depends_on,
 )
-from productdsl.compiler.spells import Spell, T, clocks_in, with_spells
+from productdsl.compiler.spells import Spell, T, time_in_nodes, with_spells
 from productdsl.compiler.states import StateModel, States
 from productdsl.diagnostics import Span, error
 from productdsl.language import rates as r
@@ -65,7 +65,7 @@ class Factored(NamedTuple):
 def changes_with_time(expression: Expression) -> bool:
     return any(
         built_in(node) not in (None, "query", "dated_balance")
-        or isinstance(node, Paid | GuaranteedReserve | Into)
+        or isinstance(node, Paid | GuaranteedReserve | LeadsTo)
         for node in _outside_rates(expression)
     )
 
@@ -231,6 +231,11 @@ class Contract:
         return self.model.before(state for flow in self.flows for state in flow.states)
 
     @cached_property
+    def paying(self) -> States:
+        """Those, and the states in which only a spell that is running can still pay."""
+        return self.live.union(*(filter(each.runs_in, each.states) for each in self.spells))
+
+    @cached_property
     def interest_names(self) -> frozenset[str]:
         return depends_on(self.clauses.interest.rate)
 
@@ -286,7 +291,20 @@ class Contract:
     @cached_property
     def has_shortcuts(self) -> bool:
         """None of them follows cohorts, or tells apart the states that a claim leads to."""
-        return not (self.model.clocks or any(contains(each.profile, Into) for each in self.summands))
+        return not (self.model.clocks or any(contains(each.profile, LeadsTo) for each in self.summands))
+
+    def check_no_claim_at_issue(self, span: Span | None) -> None:
+        """For what cannot take it for granted that no series runs in the state at issue."""
+        for each in self.spells:
+            if AT_ISSUE in each.states:
+                each.check_known(AT_ISSUE, span)
+
+    def has_clock(self, state: int) -> bool:
+        """Whether a value in that state rests on the time since it was entered."""
+        state = self.model.of_lives(state)
+        return any(each.runs_in(state) for each in self.spells) or any(
+            state in each for each in self.model.clocks
+        )
 
     def clock_in(self, state: int, span: Span | None) -> States | None:
         """The status whose `time_in` a value in that state needs, if any."""
@@ -406,19 +424,32 @@ def _value_of(spell: Spell) -> Expression:
             *(
                 multiply(
                     rewrite(each.scale, lambda node: T if node == ENTERED else None),
-                    SpellValue("epv", (name, T), basis="", body=values.measure("future", index), span=span),
+                    SpellValue(
+                        "epv",
+                        (name(state, index), T),
+                        basis="",
+                        body=values.measure("future", index),
+                        span=span,
+                    ),
                 )
                 for index, each in enumerate(values.contract.summands)
             )
         )
 
-    name, span = Text(spell.written.label), spell.written.when.span
+    def name(state: int, summand: int) -> Text:
+        """For the formulas of a report."""
+        place = summand + sum(
+            len(spell_contract(spell, each).summands) for each in spell.targets if each < state
+        )
+        return Text(f"{spell.written.label} {place + 1}" if place else spell.written.label)
+
+    span = spell.written.when.span
     first, *others = spell.targets
     if not others or (
-        spell.series and spell.status is None and not clocks_in(spell.written.statement.amount)
+        spell.series and spell.status is None and not time_in_nodes(spell.written.statement.amount)
     ):
         return from_state(first)
-    return add(*(choose(Into(state), from_state(state), ZERO) for state in spell.targets))
+    return add(*(choose(LeadsTo(state), from_state(state), ZERO) for state in spell.targets))
 
 
 def _check_reserves(flows: tuple[Cashflow, ...], model: StateModel) -> None:

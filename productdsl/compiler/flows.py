@@ -114,6 +114,13 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
             states = frozenset(move.source for move in moves)
             lives |= {model.lives.index(life.name) for life in when.event.lives}
             period = in_years(when.period, clauses) if when.period else None
+            ends = [
+                transition_window(model.transitions[each], clauses)[1]
+                for each in {move.transition for move in moves}
+            ]
+            if end is None and ends and None not in ends:
+                # Its amount need have no value once the event can no longer happen.
+                end = call("max", start, *filter(None, ends), span=when.span)
         case s.InAdvance() | s.InArrears():
             period = in_years(when.period, clauses)
         case s.Single() if start == ZERO and when.status is None:
@@ -125,9 +132,7 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
             period = None
         case _:
             assert_never(when)
-    if lives and model.linked:
-        lives = frozenset(range(len(model.lives)))
-    return Cashflow(flow, label, start, end, period, test, states, moves, lives)
+    return Cashflow(flow, label, start, end, period, test, states, moves, model.needed_for(lives))
 
 
 def movement_as_flow(movement: s.Movement, clauses: Clauses) -> Cashflow:

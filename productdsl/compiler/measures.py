@@ -104,6 +104,8 @@ class Values:
             return replace(self, time=time)
         entered = None
         if years:
+            if self._state_of(status) == AT_ISSUE:
+                self.contract.check_no_claim_at_issue(self.span)
             is_possible = call("and", call(">=", years, ZERO), call("<=", years, time))
             cause = Message("product.spells.years_outside")
             entered = require(is_possible, cause, call("elapsed", time, years), years.span or self.span)
@@ -112,6 +114,11 @@ class Values:
     @property
     def at_issue(self) -> "Values":
         return Values(self.contract, span=self.span)
+
+    @property
+    def newly_entered(self) -> "Values":
+        """For a policy that has just come to its state, or that has never left its state at issue."""
+        return replace(self, entered=ZERO if self.state == AT_ISSUE else self.time)
 
     def _state_of(self, status: Expression) -> int:
         """A life that the status does not mention is as it was at issue."""

@@ -62,7 +62,7 @@ class FromState(Expression):
 
 
 @dataclass(frozen=True)
-class Into(Expression):
+class LeadsTo(Expression):
     """In an amount that is paid on a move: whether the move leads to this state of the lives."""
 
     state: int

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
+from productdsl.compiler.nodes import LeadsTo
 from productdsl.checker.checked_product import Clauses, Transition
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, multiply, negative, require, subtract
@@ -73,10 +74,10 @@ class Spell:
         """One of the series' own times in years, in which `t` is the start of its clock."""
         if part is None:
             return None
-        return rewrite(in_years(part, self.clauses), lambda node: self._clock if node == T else None)
+        return rewrite(in_years(part, self.clauses), lambda node: self._series_start if node == T else None)
 
     @property
-    def _clock(self) -> Expression:
+    def _series_start(self) -> Expression:
         period = self.written.period
         return (
             ENTERED
@@ -90,8 +91,7 @@ class Spell:
         flow = self.written.statement
         amount = self._with_entry(flow.amount, inside, T)
         flows = [self._series_flow(amount)] if self.series else list(self._own_flows(amount, state, inside))
-        needed = model.lives_in(self.status) | (frozenset() if self.series else self.written.lives)
-        needed = frozenset(range(len(model.lives))) if needed and model.linked else needed
+        needed = model.needed_for(model.lives_in(self.status) | (frozenset() if self.series else self.written.lives))
         moves = [
             each for each in model.moves if each.source in inside and model.life_of[each.transition] in needed
         ]
@@ -125,15 +125,15 @@ class Spell:
             wait = require(
                 call(">=", wait, ZERO), Message("product.spells.negative_wait"), wait, series.start.span
             )
-        start = add(self._clock, wait or ZERO)
+        start = add(self._series_start, wait or ZERO)
         ends = [*([add(start, lasting)] if lasting else []), *([call("max", start, until)] if until else [])]
-        end = reduce(lambda *both: call("min", *both), ends) if ends else None
+        end = reduce(lambda *pair: call("min", *pair), ends) if ends else None
         when = replace(series, **_window(start, end, series.span))
         return replace(self.written.statement, amount=amount, when=when)
 
     def _own_flows(self, amount: Expression, state: int, inside: States) -> Iterator[s.Flow]:
         flow, span = self.written, self.written.when.span
-        when, status = flow.when, both(self.status, flow.when.status)
+        when, status = flow.when, _and(self.status, flow.when.status)
         if isinstance(when, s.Single):
             yield replace(
                 flow.statement,
@@ -176,7 +176,7 @@ class Spell:
                     rates, inside, subtract(T, in_years(move.period, self.clauses)) if move.period else T
                 ),
             ),
-            status=both(move.status, self.status) if can_return else move.status,
+            status=_and(move.status, self.status) if can_return else move.status,
             date=move.date and _years(first, move.date.span),
             window=move.window and replace(move.window, **_window(first, last, move.window.span)),
         )
@@ -226,7 +226,7 @@ class Spell:
             series is None
             or series.start
             or series.lasting
-            or any(map(clocks_in, (self.written.statement.amount, *rates)))
+            or any(map(time_in_nodes, (self.written.statement.amount, *rates)))
         ):
             return None
         if T in walk(series.until.amount if series.until else ZERO):
@@ -246,14 +246,14 @@ class Spell:
         """That a policy in this state has had exactly one of its events, and how long ago is all that is to know."""
         ways_in = self.model.ways_into(self.states, state)
         repeats = any(self.model.of_lives(each.source) in self.states for each in self.entries)
-        if repeats or not ways_in <= set(self.entries):
+        if state == AT_ISSUE or repeats or not ways_in <= set(self.entries):
             raise error(
                 Message("product.spells.by_path", name=self.written.label, state=self.model.words(state)),
                 span,
             )
 
     @property
-    def has_own_dates(self) -> bool:
+    def times_use_t(self) -> bool:
         """Whether a wait or an end changes with the moment of the event."""
         times = (self.series.start, self.series.lasting, self.series.until) if self.series else ()
         return ENTERED.name in depends_on(*map(self.series_time, times))
@@ -275,12 +275,30 @@ def _window(start: Expression, end: Expression | None, span: Span) -> dict[str, 
     return {"start": _years(start, span), "until": end and _years(end, span), "lasting": None}
 
 
-def both(first: Expression | None, second: Expression | None) -> Expression | None:
+def _and(first: Expression | None, second: Expression | None) -> Expression | None:
     return call("and", first, second) if first and second else first or second
 
 
-def clocks_in(expression: Expression) -> list[TimeIn]:
+def time_in_nodes(expression: Expression) -> list[TimeIn]:
     return [node for node in walk(expression) if isinstance(node, TimeIn)]
+
+
+def after_move(profile: Expression, target: int | None) -> Expression:
+    """For the moves that lead to that state."""
+
+    def change(node: Expression) -> Expression | None:
+        match node:
+            case Call("if", (LeadsTo(state), *branches)):
+                return after_move(branches[state != target], target)
+            case _:
+                return None
+
+    return profile if target is None else rewrite(profile, change)
+
+
+def targets_in(profile: Expression) -> list[int]:
+    """The states that it tells apart, of those that its moves lead to."""
+    return list(dict.fromkeys(node.state for node in walk(profile) if isinstance(node, LeadsTo)))
 
 
 def with_spells(flow: Cashflow, clauses: Clauses, model: StateModel) -> Iterator[Cashflow]:
@@ -293,7 +311,7 @@ def with_spells(flow: Cashflow, clauses: Clauses, model: StateModel) -> Iterator
             raise error(Message("product.spells.never_begins"), series.span)
         yield _on_entry(Spell(flow, model, clauses, series.status, entries))
         return
-    clocks = {model.where(each.status): each for each in clocks_in(statement.amount)}
+    clocks = {model.where(each.status): each for each in time_in_nodes(statement.amount)}
     clocks = {holds: each for holds, each in clocks.items() if holds & flow.states}
     if not clocks:
         yield _with_time(flow, frozenset(), ZERO, model)
@@ -336,16 +354,16 @@ def _only_while(flow: Cashflow, status: Expression, model: StateModel) -> Cashfl
         return flow
     return replace(
         flow,
-        statement=replace(flow.statement, when=replace(flow.when, status=both(flow.when.status, status))),
+        statement=replace(flow.statement, when=replace(flow.when, status=_and(flow.when.status, status))),
         states=flow.states & holds,
         moves=tuple(each for each in flow.moves if each.source in holds),
-        lives=frozenset(range(len(model.lives))) if model.linked else flow.lives | model.lives_in(status),
+        lives=model.needed_for(flow.lives | model.lives_in(status)),
     )
 
 
 def _with_time(flow: Cashflow, holds: States, time: Expression, model: StateModel) -> Cashflow:
     """`time` for the status that `holds`, and 0 for any other."""
-    if not clocks_in(flow.statement.amount):
+    if not time_in_nodes(flow.statement.amount):
         return flow
     amount = rewrite(
         flow.statement.amount,
@@ -363,7 +381,7 @@ def _on_entry(spell: Spell) -> Cashflow:
         assert isinstance(flow.when, s.Claim)
         start, end, lives = flow.start, flow.end, flow.lives | model.lives_in(series.status)
         # Nothing before the end of its period can change a series that is certain.
-        waits = series.status is None and not clocks_in(flow.statement.amount)
+        waits = series.status is None and not time_in_nodes(flow.statement.amount)
         when = replace(flow.when, series=None)
         when = when if waits else replace(when, paid="immediately", period=None)
         if (until := spell.series_time(series.until)) and ENTERED.name not in depends_on(until):
@@ -381,7 +399,7 @@ def _on_entry(spell: Spell) -> Cashflow:
         None,
         frozenset(each.source for each in spell.entries),
         spell.entries,
-        frozenset(range(len(model.lives))) if model.linked else lives,
+        model.needed_for(lives),
         spell,
     )
 

@@ -151,9 +151,13 @@ class StateModel:
     def linked(self) -> bool:
         """Whether some life's transitions depend on another life."""
         return any(
-            self.lives_in(each.status) - {life}
+            (self.lives_in(each.status) | self.lives_in(each.rates)) - {life}
             for life, each in zip(self.life_of, self.transitions, strict=True)
         )
+
+    def needed_for(self, lives: frozenset[int]) -> frozenset[int]:
+        """The lives whose rates it takes to follow these."""
+        return frozenset(range(len(self.lives))) if lives and self.linked else lives
 
     @cached_property
     def _edges(self) -> set[tuple[int, int]]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from productdsl.compiler.spells import after_move
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Measure, Values
 from productdsl.compiler.nodes import ENTERED, SpellValue
@@ -23,7 +24,6 @@ from productdsl.engine.projection.cashflow_table import CashflowTable
 from productdsl.engine.projection.payments import (
     ExpectedPayment,
     Payment,
-    after_move,
     date_paid,
     expected_payment,
     period_of,
@@ -168,7 +168,7 @@ def _of_spells(
     index, _, profile = contract.summands[due.summand]
     spell = contract.flows[index].spell
     assert spell is not None
-    is_inexact = due.stage == "inside" and spell.has_own_dates and not spell.written.period
+    is_inexact = due.stage == "inside" and spell.times_use_t and not spell.written.period
     refuse(is_inexact, table.size, Message("calculation.cashflows_with_own_dates"), spell.written.when.span)
     profile = after_move(profile, contract.model.of_lives(due.moves[0].target))
     begins = (count != 0) & table.plan.dates[index].due(table.steps, table.plan.stops[index]).holds
@@ -182,7 +182,7 @@ def _of_spells(
     offsets = tuple(collapsed(origin) + each for each in range(0, YEAR, period))
     needs = Needs((*offsets, entered), entered, at_birthdays=False)
     for value in dict.fromkeys(node for node in walk(profile) if isinstance(node, SpellValue)):
-        measure, alone = value.body, rewrite(profile, partial(_one_for, value))
+        measure, alone = value.body, rewrite(profile, partial(_as_factor_of, value))
         assert isinstance(measure, Measure)
         with among(column, table.size):
             scale = count * Moment(spells, {"t": time, "year": np.ceil(time), OPENED: False}).number(alone)
@@ -207,6 +207,6 @@ def _of_summand(
     ]
 
 
-def _one_for(value: SpellValue, node: Expression) -> Expression | None:
+def _as_factor_of(value: SpellValue, node: Expression) -> Expression | None:
     """An amount is linear in such values, so this leaves the factor of one of them."""
     return (ONE if node == value else ZERO) if isinstance(node, SpellValue) else None

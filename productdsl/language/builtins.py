@@ -91,7 +91,7 @@ QUERIES: dict[QueryName, str] = {
     "paid_up": "number number?",
     "extended_term": "number number?",
     "extended_endowment": "number number?",
-    "profit": "number status?",
+    "profit": "number status? number?",
     "signature": "number",
     "npv": "number?",
     "irr": "",

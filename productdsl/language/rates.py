@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, assert_never
 
 from productdsl.language.expressions import (
+    ONE,
     AgeOf,
     Applied,
     Balance,
@@ -12,6 +13,7 @@ from productdsl.language.expressions import (
     Expression,
     TimeIn,
     Variable,
+    call,
     calls_any,
     contains,
     walk,
@@ -179,6 +181,17 @@ Rates = (
 
 class RateAt(Applied[Literal["rate_at"]]):
     """Its arguments are some rates, a whole age, and the policy year in which that age is reached."""
+
+
+def scaled(rates: "Rates", factor: Expression) -> "Scaled | ReadAtEachMove":
+    """A rate that is read at each move stays one, and a rate of 1 stays 1."""
+    if isinstance(rates, ReadAtEachMove):
+        return ReadAtEachMove(scaled_number(rates.formula, factor), span=rates.span)
+    return Scaled(rates, factor, span=rates.span)
+
+
+def scaled_number(rate: Expression, factor: Expression) -> Expression:
+    return call("if", call("==", rate, ONE), ONE, call("min", ONE, call("*", factor, rate)), span=rate.span)
 
 
 def changes_by_year(expression: Expression) -> bool:

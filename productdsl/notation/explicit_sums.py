@@ -1,8 +1,10 @@
 """Writes one summand of a contract as an explicit sum or integral of amount × discount × probability."""
 
 import math
+from dataclasses import replace
 from typing import assert_never
 
+from productdsl.compiler.spells import after_move, targets_in
 from productdsl.compiler.contract import uses_reserve
 from productdsl.compiler.flows import Cashflow, in_years
 from productdsl.compiler.nodes import OwnReserve, Paid
@@ -34,14 +36,14 @@ class Sums:
         return write(flow, profile, states, None)
 
     def _payments(self, flow: Cashflow, profile: Expression, states: States, state: int | None) -> Formula:
-        window = self._quote.windows[flow]
+        window = self._quote.window(flow)
         payment, limits = self._dates(flow, self._time if window.period in (None, 1) else self._count)
         body = f.times(self._amount(profile, flow, payment, state), self._worth(flow, states, payment.moment))
         return _summed(payment.moment, limits, body)
 
     def _dates(self, flow: Cashflow, variable: Letter) -> tuple[Payment, tuple[float, float | None] | None]:
         """The payment that `variable` stands for, and the limits of `variable`."""
-        start, end, period = self._quote.windows[flow]
+        start, end, period = self._quote.window(flow)
         match when := flow.when:
             case s.Single():
                 return Payment(Linear(start), Linear(max(1, math.ceil(start - 1e-9))), Linear(start)), None
@@ -89,7 +91,15 @@ class Sums:
 
     def _claims(self, flow: Cashflow, profile: Expression, states: States, state: int | None) -> Formula:
         quote, probabilities = self._quote, self._probabilities
-        window = quote.windows[flow]
+        if targets := targets_in(profile):
+            leading = (tuple(move for move in flow.moves if quote.model.of_lives(move.target) == each) for each in targets)
+            return f.plus(
+                *(
+                    self._claims(replace(flow, moves=own), after_move(profile, target), states, state)
+                    for own, target in zip(leading, targets, strict=True)
+                )
+            )
+        window = quote.window(flow)
         moves = frozenset(move for move in probabilities.moves_of(flow) if move.source in states)
         if not moves:
             return f.ZERO
@@ -129,7 +139,7 @@ class Sums:
 
     def _grid(self, flow: Cashflow, profile: Expression, jumps: set[float | None]) -> int | None:
         """The fewest parts of a year within each of which every claim is worth the same."""
-        window = self._quote.windows[flow]
+        window = self._quote.window(flow)
         premiums = [self._quote.contract.flows[node.flow] for node in walk(profile) if isinstance(node, Paid)]
         periods = {window.period} if window.period else jumps
         if None in periods or any(isinstance(premium.when, s.Continuous) for premium in premiums):
@@ -143,7 +153,7 @@ class Sums:
 
     def _paid_at(self, flow: Cashflow, moment: Linear) -> Linear | Formula:
         assert isinstance(flow.when, s.Claim)
-        per_year = self._quote.windows[flow].per_year or 1
+        per_year = self._quote.window(flow).per_year or 1
         match flow.when.paid:
             case "immediately":
                 return moment
@@ -205,7 +215,7 @@ class Sums:
             self._amount(node.profile, premium, own),
             f.power(growth, f.minus(written(payment.time), written(own.time))),
         )
-        paying, window = quote.windows[premium], quote.windows[flow]
+        paying, window = quote.windows[premium], quote.window(flow)
         if limits is None:
             is_sure = paying.start < window.start or (
                 paying.start == window.start and not isinstance(flow.when, s.InAdvance | s.Single)

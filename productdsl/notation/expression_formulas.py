@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.contract import changes_with_time
-from productdsl.compiler.nodes import Refusal, Valued
+from productdsl.compiler.nodes import LeadsTo, Refusal, SpellValue, Valued
 from productdsl.diagnostics import ProductError
 from productdsl.language import expressions as e
 from productdsl.language.builtins import Query, as_written
@@ -16,6 +16,7 @@ from productdsl.language.expressions import (
     InState,
     Name,
     Text,
+    TimeIn,
     Variable,
     unhandled,
     walk,
@@ -117,6 +118,10 @@ class Amounts:
                 return operation("apply", symbol, self(time)) if time else symbol
             case RateAt(_, (_, Call("floor", (age,)), _)):
                 return f.Symbol(f.Letter("q"), self(age))
+            case TimeIn(status):
+                return operation("apply", Words(node.word), self(status))
+            case SpellValue(_, arguments):
+                return operation("apply", Words("claim_value"), *map(self, arguments))
             case Valued(function, arguments):
                 return operation("apply", _on_basis(Words(function), node), *map(self, arguments))
             case Query(function, arguments):

@@ -11,7 +11,7 @@ from productdsl.engine.inputs import Inputs, Moment
 from productdsl.engine.numerics.arrays import Numbers, Truths, anywhere, item
 from productdsl.language import rates as r
 from productdsl.language import statements as s
-from productdsl.language.builtins import query
+from productdsl.language.builtins import LOOK_UPS, query
 from productdsl.language.expressions import Call, Expression, Name, Number, Text, names_in, walk
 from productdsl.language.laws import GROWTH
 from productdsl.messages import Message
@@ -120,7 +120,12 @@ def _negative_solution(program: Program, inputs: Inputs) -> Iterator[Diagnostic]
 
 
 def known_texts(product: CheckedProduct, name: str) -> set[str]:
-    """Those that a text input is compared with or set to in the file; none if it is never compared."""
+    """Those that a text input is compared with or set to in the file; none if it is never compared.
+
+    Nor has it any if it names a file or a key, since those are checked when they are read.
+    """
+    if any(each.word in ("table", "key", *LOOK_UPS) and Name(name) in each.parts for each in product.calls):
+        return set()
     compared = _literals(
         each for each in product.calls if each.word in ("==", "!=") and Name(name) in each.parts
     )

@@ -16,9 +16,9 @@ from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
 from productdsl.compiler.states import AT_ISSUE
-from productdsl.diagnostics import error
+from productdsl.diagnostics import ProductError, error
 from productdsl.language.builtins import query
-from productdsl.language.expressions import Expression, InState, Text, call
+from productdsl.language.expressions import ZERO, Expression, InState, Text, call
 from productdsl.messages import Message, say
 from productdsl.pricing.run import Run
 from productdsl.pricing.settings import Setting, from_expressions
@@ -113,15 +113,27 @@ def _reserve_queries(run: Run) -> Iterator[tuple[str, Expression]]:
     contract, span = run.program.contract(), run.product.span
     model, plain = contract.model, query("reserve", TIME, span=span)
     yield "reserve({:g})", plain
-    for state in sorted((contract.live & model.after([AT_ISSUE])) - {AT_ISSUE}):
+    for state in sorted((contract.paying & model.after([AT_ISSUE])) - {AT_ISSUE}):
         if state < model.life_state_count:
             parts = [InState(name, model.state_name(state, life)) for life, name in enumerate(model.lives)]
             status: Expression = parts[0]
             for part in parts[1:]:
                 status = call("and", status, part)
-            yield f"reserve({{:g}}, {model.words(state)})", replace(plain, arguments=(TIME, status))
+            years = (ZERO,) * contract.has_clock(state)
+            asked = replace(plain, arguments=(TIME, status, *years))
+            if _is_defined(run, asked):
+                yield f"reserve({{:g}}, {model.words(state)}{', 0' * len(years)})", asked
     for basis in run.product.bases:
         yield f"under({basis}, reserve({{:g}}))", query("under", Text(basis), plain, span=span)
+
+
+def _is_defined(run: Run, reserve: Expression) -> bool:
+    """It is not where what is left of a series depends on the path to the state."""
+    try:
+        run.program.lower(reserve)
+    except ProductError:
+        return False
+    return True
 
 
 def grid_of(product: CheckedProduct) -> list[dict[str, Setting]]:

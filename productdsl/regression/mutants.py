@@ -96,9 +96,7 @@ def _higher(amount: Expression) -> Expression:
 
 
 def _heavier(rates: r.Rates) -> r.Rates:
-    if isinstance(rates, r.ReadAtEachMove):
-        return replace(rates, formula=call("min", ONE, _higher(rates.formula), span=rates.span))
-    return r.Scaled(rates, Number(1.01), span=rates.span)
+    return r.scaled(rates, Number(1.01))
 
 
 def _plus(value: Expression, step: float) -> Expression:
@@ -179,6 +177,10 @@ def _timing_edits(when: s.When) -> Edits:
             yield span, say("testing.mutants.immediately"), replace(when, period=None, paid="immediately")
         else:
             yield span, say("testing.mutants.end_of_year"), replace(when, period=year, paid="end")
+        if series := when.series:
+            yield from (
+                (place, words, replace(when, series=each)) for place, words, each in _timing_edits(series)
+            )
         if when.event.order:
             event = replace(when.event, order="first" if when.event.order == "last" else "last")
             yield event.span, say("testing.mutants.order", order=event.order), replace(when, event=event)

@@ -12,6 +12,7 @@ from productdsl.compiler.algebra import linear_in
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME, Binding
+from productdsl.compiler.queries.lowering import Lowering
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import ProductError
 from productdsl.language.builtins import QueryName, query
@@ -70,8 +71,11 @@ def figure(run: Run, query: Expression) -> Column:
 def state_words(contract: Contract, state: int) -> str:
     model = contract.model
     passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
-    return model.words(state) + "".join(
-        say("summary.after_test", status=expression_text(test.status)) for test in passed
+    is_new = state != AT_ISSUE and contract.has_clock(state)
+    return (
+        model.words(state)
+        + say("summary.newly_entered") * is_new
+        + "".join(say("summary.after_test", status=expression_text(test.status)) for test in passed)
     )
 
 
@@ -130,9 +134,9 @@ class Figures:
     def _reserves(self) -> dict[int, Column]:
         """By state. A state has the outcomes of its status tests only where they do not follow from the lives."""
         model, times = self._contract.model, self._durations
-        states = sorted(self._contract.live & model.after([AT_ISSUE]))
+        states = sorted(self._contract.paying & model.after([AT_ISSUE]))
         columns = {
-            state: column(self._run, Values(self._contract, TIME, state).reserve(), times)
+            state: self._reserve(Values(self._contract, TIME, state), times)
             for state in sorted({AT_ISSUE, *(state % model.life_state_count for state in states)})
         }
         for state in states:
@@ -141,9 +145,15 @@ class Figures:
                 tests = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
                 settled = max(self._quote.number(test.time) for test in tests)
                 later = [time for time in times if time >= settled]
-                found = column(self._run, Values(self._contract, TIME, state, True).reserve(), later)
+                found = self._reserve(Values(self._contract, TIME, state, True), later)
                 columns[state] = found._replace(values=[math.nan] * (len(times) - len(later)) + found.values)
         return {state: each for state, each in columns.items() if state == AT_ISSUE or each.has_figures}
+
+    def _reserve(self, values: Values, times: list[float]) -> Column:
+        try:
+            return column(self._run, values.newly_entered.reserve(), times)
+        except ProductError as fault:
+            return Column([math.nan] * len(times), cause_of(fault))
 
     @cached_property
     def times(self) -> list[float]:
@@ -218,7 +228,7 @@ class Figures:
     def profit_years(self) -> list[float]:
         test = self._run.program.profit_test
         assert test is not None
-        last = figure(self._run, Values(self._run.program.contract(test.basis_name)).measure("horizon"))
+        last = figure(self._run, Lowering(self._run.program.bases, test).profit_test(None).horizon)
         return [float(year) for year in range(int(min(MOST_YEARS, 0 if last.cause else last.values[0])) + 1)]
 
     def by_profit_year(self, function: QueryName) -> Column:

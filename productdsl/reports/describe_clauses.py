@@ -1,22 +1,25 @@
 """A product's clauses and assumptions in plain words."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import assert_never
 
 from productdsl.checker.places import built_in
-from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.contract import changes_with_time
+from productdsl.compiler.flows import Cashflow, in_years
 from productdsl.compiler.parse_laws import Parameter, stated
+from productdsl.compiler.states import AT_ISSUE
 from productdsl.language import rates as r
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, Expression, InState, Variable, unhandled, walk
+from productdsl.language.expressions import Call, Expression, InState, TimeIn, Variable, unhandled, walk
 from productdsl.notation import formula as f
 from productdsl.notation.expression_formulas import Amounts, is_percent
 from productdsl.notation.formula import Formula, Letter, Sign, Words
-from productdsl.notation.quote_context import QuoteContext
+from productdsl.notation.quote_context import QuoteContext, Window
 from productdsl.notation.render.typeset import GAP
 from productdsl.reports.model import Code, Text
 from productdsl.reports.translations import Catalogue, Piece, text
-from productdsl.syntax.printer import precedence
+from productdsl.syntax.printer import ATOM, expression_text, precedence
 
 _PERIODS = {1: "year", 2: "half_year", 4: "quarter", 12: "month"}
 _AGE = Letter("x")
@@ -35,6 +38,10 @@ class Wording:
                 return Letter("t")
             case Variable(name) | Call("premiums_paid" as name, ()):
                 return Words(self._words(f"variables.{name}"))
+            case TimeIn(status):
+                return f.operation(
+                    "brackets", Words(self._words("variables.time_in", status=self.status(status)))
+                )
             case Call("premiums_paid", (rate,)):
                 words = Words(self._words("variables.premiums_with_interest"))
                 return f.operation("brackets", f.row(words, GAP, self._amounts(rate)))
@@ -82,6 +89,7 @@ class Wording:
         return self._words(f"period.{_PERIODS[per_year]}")
 
     def clause(self, flow: Cashflow) -> Text:
+        flow = flow.written
         when, words = flow.when, self._words
         phrases, proviso = [self._timing(flow), *self.window(when)], s.proviso_of(when)
         if when.status is not None:
@@ -93,7 +101,9 @@ class Wording:
                     "clause.proviso", status=self.status(proviso.status), time=self.time(proviso.time, "at")
                 )
             )
-        if isinstance(when, s.Claim):
+        if series := s.series_of(when):
+            phrases += self._series(series, self._quote.window(flow).per_year)
+        elif isinstance(when, s.Claim):
             per_year = self._quote.window(flow).per_year
             phrases.append(
                 words(f"clause.paid_{when.paid}", period=self.period(per_year))
@@ -108,6 +118,34 @@ class Wording:
             when=", ".join(phrases),
         )
 
+    def _series(self, series: s.Regular, per_year: int | None) -> Iterator[str]:
+        """`per_year` is of the period at whose end it begins."""
+        words = self._words
+        yield words("clause.series", rhythm=self._rhythm(series))
+        yield (
+            words("clause.from_end", period=self.period(per_year)) if per_year else words("clause.from_event")
+        )
+        if series.start:
+            yield words("clause.waiting", duration=self._duration(series.start))
+        if series.lasting:
+            yield words("clause.at_most", duration=self._duration(series.lasting))
+        if series.until:
+            yield self.time(series.until, "until")
+        yield (
+            words("clause.unbroken", status=self.status(series.status))
+            if series.status
+            else words("clause.certain")
+        )
+
+    def _rhythm(self, when: s.Regular) -> str:
+        words = self._words
+        if isinstance(when, s.Continuous):
+            return words("clause.continuous")
+        period = self._quote.number(in_years(when.period, self._quote.contract.clauses))
+        name = _PERIODS.get(Window(0.0, None, period).per_year or 0, "other")
+        every = words(f"frequency.{name}", duration=self._duration(when.period))
+        return words("clause.advance" if isinstance(when, s.InAdvance) else "clause.arrears", every=every)
+
     def movement(self, movement: s.Movement, flow: Cashflow) -> Text:
         when = ", ".join([self._timing(flow), *self.window(flow.when)])
         return self._words.text(f"accounts.{movement.action}", amount=self.amount(movement.amount), when=when)
@@ -120,14 +158,8 @@ class Wording:
             case s.Single():
                 at_issue = "clause.before_issue" if when.before_issue else "clause.at_issue"
                 return self.time(when.date, "at") if window.start else words(at_issue)
-            case s.Continuous():
-                return words("clause.continuous")
-            case s.InAdvance() | s.InArrears():
-                period = _PERIODS.get(window.per_year or 0, "other")
-                every = words(f"frequency.{period}", duration=self._duration(when.period))
-                return words(
-                    "clause.advance" if isinstance(when, s.InAdvance) else "clause.arrears", every=every
-                )
+            case s.Continuous() | s.InAdvance() | s.InArrears():
+                return self._rhythm(when)
         assert_never(when)
 
     def _event(self, event: s.Event) -> str:
@@ -148,15 +180,21 @@ class Wording:
         return phrases + ([self.time(when.until, "until")] if when.until else [])
 
     def _duration(self, time: s.Time) -> str:
-        count = self._quote.number(time.amount)
-        return self._words(
-            f"duration.{time.unit}{'_one' * (count == 1)}", count=self._words.style.number(count)
+        count = self._count(time.amount)
+        return self._words(f"duration.{time.unit}{'_one' * (count == '1')}", count=count)
+
+    def _count(self, amount: Expression) -> str:
+        """A time of a series may change with the start of its clock."""
+        return (
+            expression_text(amount, level=ATOM)
+            if changes_with_time(amount)
+            else self._words.style.number(self._quote.number(amount))
         )
 
     def time(self, time: s.Time, preposition: str) -> str:
         if time.life is None or time.unit != "age":
             return self._words(f"time.{preposition}", duration=self._duration(time))
-        age = self._words.style.number(self._quote.number(time.amount))
+        age = self._count(time.amount)
         return self._words(f"age.{preposition}", age=age, life=time.life.name)
 
     def status(self, status: Expression, level: int = 0) -> str:
@@ -186,6 +224,11 @@ class Wording:
         passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
         times = (self._words.style.number(self._quote.number(test.time)) for test in passed)
         return ", ".join([*lives, *(self._words("status.passed", time=time) for time in times)])
+
+    def valued_state(self, state: int) -> str:
+        """Where a value rests on the time in a state, it is shown for one just entered."""
+        is_new = state != AT_ISSUE and self._quote.contract.has_clock(state)
+        return ", ".join([self.state(state), *[self._words("status.newly_entered")] * is_new])
 
     def interest(self, interest: s.Interest) -> Text:
         varies = any(map(built_in, walk(interest.rate)))

@@ -69,7 +69,8 @@ def verify(run: Run, histories: int, seed: int = 0) -> dict[str, list[Check]]:
         contract = exact.program.contract()
         # `supposed`, as a claim may be paid after the last age, with the reserve of a life still there.
         values = Values(contract, supposed=True).at(TIME, *_status(state))
-        tests = {contract.flows[position].test or 0 for position in met}
+        places = [contract.clauses.flows[position].span for position in met]
+        tests = {each.test or 0 for each in contract.flows if each.statement.span in places}
         flagged = values.state + sum(map(contract.model.flag, tests))
         return exact.over_time(replace(values, state=flagged, knows_flags=True).reserve(), times)
 
@@ -81,6 +82,13 @@ def verify(run: Run, histories: int, seed: int = 0) -> dict[str, list[Check]]:
     for name, clauses in bases.items():
         with np.errstate(all="ignore"):
             outcomes = simulate(clauses, formulas[name], reserve, histories, seed)
+        # The histories in a state with a clock have been there for different times.
+        contract = exact.program.contract(name)
+        outcomes = [
+            each
+            for each in outcomes
+            if not each.time or not contract.has_clock(Values(contract).at(TIME, *_status(each.state)).state)
+        ]
         checks[name] = [_check(run, exact, name, *each) for each in _compared(clauses, outcomes)]
     return checks
 
@@ -147,7 +155,8 @@ def _calculated(run: Run, basis: str, asked: Expression | int) -> float:
     if isinstance(asked, int):
         # A flow with no name has no query of its own.
         contract = run.program.contract(basis)
-        return float(run.values(Values(contract).of(lambda flow: flow is contract.flows[asked]))[0])
+        place = contract.clauses.flows[asked].span
+        return float(run.values(Values(contract).of(lambda flow: flow.statement.span == place))[0])
     return run.number(query("under", Text(basis), asked) if basis else asked)
 
 

@@ -39,7 +39,8 @@ def planned(run: Run, report: Report) -> tuple[Valuation, list[Line]]:
 
     with explained(), np.errstate(all="ignore"):
         try:
-            return attempt(None)
+            contract = run.program.contract()
+            return attempt("spells" if contract.spells or contract.model.clocks else None)
         except NotLive as obstacle:
             reason = obstacle.reason
         for frozen in (False, True):

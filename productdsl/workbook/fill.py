@@ -237,16 +237,29 @@ class Valuation:
         sheet, times, group = book.reserves, figures.times, book.say("reserves.prospective")
         sheet.constants("", book.say("periods.time"), times, style="plain", shown=True)
 
-        def column(group: str, heading: str, formulas: list[Node | None]) -> Column:
+        def column(group: str, heading: str, formulas: list[Node | None], is_pasted: bool = frozen) -> Column:
             items: list[Item] = [formula and book.guarded(formula) for formula in formulas]
-            return sheet.constants(group, heading, items, "pasted" if frozen else "formula", shown=any(items))
+            return sheet.constants(
+                group, heading, items, "pasted" if is_pasted else "formula", shown=any(items)
+            )
 
         for state, (engine, _) in {AT_ISSUE: figures.prospective, **figures.other_states}.items():
+            is_new = state != AT_ISSUE and self.parameters.contract.has_clock(state)
+            is_pasted, heading = (
+                frozen or is_new,
+                book.states(model, state) + book.say("reserves.newly_entered") * is_new,
+            )
             formulas = [
-                None if math.isnan(value) else node_of(value) if frozen else self._values.reserve(state, time)
+                None
+                if math.isnan(value)
+                else node_of(value)
+                if is_pasted
+                else self._values.reserve(state, time)
                 for time, value in zip(times, engine, strict=False)
             ]
-            yield column(group, book.states(model, state), formulas), engine
+            if is_new:
+                self.parameters.fix_keys("pasted", self.parameters.cells)
+            yield column(group, heading, formulas, is_pasted), engine
         words = book.states(model, AT_ISSUE)
         known = {each.time for each in self.report.reserves if each.retrospective is not None}
         accumulated = [

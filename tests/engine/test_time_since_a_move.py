@@ -370,3 +370,61 @@ PAID = "benefit 1 quarterly in arrears for 4 years while x is total\n"
 )
 def test_what_cannot_be_exact_is_refused(text, query, cause):
     assert cause in refusal(text, query)
+
+
+@pytest.mark.parametrize("dying", ["", "transition death of y from sick to dead on 0 at end of year\n"])
+def test_a_rate_that_reads_the_clock_of_another_life(dying):
+    text = f"""life x aged 40 on 0
+life y aged 40 on 0
+transition fall of y from active to sick on 50% at end of year
+{dying}transition lapse of x from active to lapsed on 10% * time_in(y is sick) at end of year
+decrements independent
+interest 0%
+benefit 1 on lapse of x within 4 years paid immediately
+"""
+    assert price(text).eval("epv(benefits)") == close(0.5 * (0.1 + 0.9 * 0.2) + 0.25 * 0.1)
+
+
+@pytest.mark.parametrize(
+    ("flow", "deaths"),
+    [
+        ("(if time_in(x is dead) <= 3 / 365 then 1 else 0) at 3 years if x is dead", [(3 - 3 / 365, 3)]),
+        (
+            "(if abs(time_in(x is dead) - 0.3) < 0.001 then 1 else 0) yearly in arrears for 2 years while x is dead",
+            [(0.699, 0.701), (1.699, 1.701)],
+        ),
+        (
+            "(if t > 1.37 and t < 1.4 then 1 else 0) on death of x within 3 years\n"
+            "  paid yearly in advance for 2 years certain",
+            [(0.37, 0.4), (1.37, 1.4)],
+        ),
+    ],
+)
+def test_a_condition_that_holds_only_briefly(flow, deaths):
+    text = f"life x aged 40 on exponential(0.1)\ninterest 0%\nbenefit {flow}"
+    expected = sum(math.exp(-0.1 * first) - math.exp(-0.1 * last) for first, last in deaths)
+    assert [price(text).eval("epv(benefits)"), cashflows(text).sum()] == close([expected] * 2, 1e-8)
+
+
+def test_profits_go_on_until_the_longest_series_ends():
+    text = "life x aged 40 on 0.1\ninterest 0%\nprofit test discounted at 10% holding 0\n"
+    text += "benefit 100 on death of x within 4 years\n"
+    text += "  paid yearly in advance from end of year for (if t < 3 then 10 else 1) years certain"
+    paid = (
+        10 * 0.9 ** (year - 1) / 1.1 ** (year + 1 + later)
+        for year in (1, 2, 3, 4)
+        for later in range(10 if year < 3 else 1)
+    )
+    assert price(text).eval("npv") == close(-sum(paid))
+
+
+@pytest.mark.parametrize("query", ["npv", "reserve(3, x is active, 1)"])
+def test_a_series_that_runs_in_the_state_at_issue_has_no_known_age(query):
+    text = FORCES + "benefit 1 on recovery of x within 2 years paid yearly in advance for 3 years while x is active\n"
+    assert "path" in refusal(text + "profit test discounted at 10%", query)
+
+
+def test_a_claim_needs_no_amount_once_its_transition_has_ended():
+    text = "life x aged 40 on 0\ninterest 0%\ndecrements independent\n"
+    text += "transition lapse of x from active to lapsed on 50% at end of year for 2 years\n"
+    assert price(text + "benefit sqrt(2 - year) on lapse of x paid immediately").eval("epv(benefits)") == close(0.5)

@@ -71,7 +71,7 @@ def test_a_band_that_changes_within_a_step(product):
     [
         (TARIFF, {"class": "C"}, "class=C"),
         (TARIFF, {"term": 15}, "term=15"),
-        (TARIFF.replace("= year", "= year + 3"), {}, "no row for 4"),
+        (TARIFF.replace("= year", "= year + 3"), {}, "no row with class=A, term=10, year=4"),
         (TARIFF.replace("class =", "clas ="), {}, "no column `clas`"),
         (TARIFF.replace("term = term, ", ""), {}, "on line 2"),
         (TARIFF.replace('"rate", ', ""), {}, "several columns"),

@@ -224,7 +224,7 @@ class Lowering:
         test = self.profit_test(span)
         match function:
             case "profit":
-                return test.profit(arguments[0], arguments[1] if len(arguments) > 1 else None)
+                return test.profit(*arguments)
             case "signature":
                 return test.signature(arguments[0])
             case "npv":

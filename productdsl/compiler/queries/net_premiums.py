@@ -5,6 +5,7 @@ A net premium is the gross one, scaled down until the premiums are worth the ben
 
 from typing import assert_never
 
+from productdsl.diagnostics import error
 from productdsl.compiler.algebra import add, balance, choose, divide, multiply, require, subtract
 from productdsl.compiler.measures import Values
 from productdsl.language.builtins import PremiumPart
@@ -39,6 +40,9 @@ def whole_year(year: Expression, first: int, value: Expression, values: Values) 
 
 def premium_part(values: Values, part: PremiumPart, year: Expression) -> Expression:
     """One of the risk, savings and expense parts of a year's premiums, valued at the year's start."""
+    for spell in values.contract.spells:
+        if not spell.series or spell.written.sign < 0:
+            raise error(Message("product.spells.no_premium_parts", name=spell.written.label), values.span)
     start, end = values.at(subtract(year, ONE)), values.at(year)
     share = net_share(values)
     gross = start.named("premiums", "year")

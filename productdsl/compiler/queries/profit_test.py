@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from productdsl import limits
 from productdsl.compiler.algebra import add, balance, by_scale, choose, multiply, negative, require, subtract
 from productdsl.compiler.contract import compile_contract, spell_contract, switches, uses_reserve
 from productdsl.compiler.flows import Cashflow
@@ -33,10 +34,13 @@ class ProfitTest:
     @property
     def last_year(self) -> Expression:
         """Past every limit, if the contract is endless."""
+        if any(each.times_use_t for each in self.realistic.contract.spells):
+            # Any claim may be the last to end, so years are added for as long as they count.
+            return Number(4.0 * limits.HORIZON_YEARS)
         return self._with_run_off("end")
 
     @property
-    def _horizon(self) -> Expression:
+    def horizon(self) -> Expression:
         """How far the realistic basis's own interest makes the flows count. Another rate may need more years."""
         return self._with_run_off("horizon")
 
@@ -60,11 +64,11 @@ class ProfitTest:
             each for each in contract.clauses.flows if switches(each.amount) and not uses_reserve(each.amount)
         ]
         if not any(flow.end is None and flow.statement in flows for flow in contract.flows):
-            return self._horizon
+            return self.horizon
         premiums = [each for each in contract.clauses.flows if each.kind == "premium" and each not in flows]
         at_rate = self._at(RATE, [*flows, *premiums]).measure("horizon")
         return choose(
-            call("<", self._horizon, self.last_year), call("max", self._horizon, at_rate), self._horizon
+            call("<", self.horizon, self.last_year), call("max", self.horizon, at_rate), self.horizon
         )
 
     def _at(self, rate: Expression, flows: Iterable[s.Flow]) -> Values:
@@ -96,7 +100,8 @@ class ProfitTest:
         self, value: Callable[[Values], Expression], time: Expression, origin: Values
     ) -> Expression:
         contract, span = self.realistic.contract, self.realistic.span
-        states = sorted(contract.live.union(*(each.states for each in contract.spells)))
+        contract.check_no_claim_at_issue(span)
+        states = sorted(contract.paying)
         clocks = {state: clock for state in states if (clock := contract.clock_in(state, span))}
         weighted = [
             self._by_cohort(value, time, origin, state, clock)
@@ -141,8 +146,8 @@ class ProfitTest:
         issue = self.realistic.at_issue
         return negative(add(issue.of(_is_before_issue), self._held(issue)))
 
-    def profit(self, year: Expression, status: Expression | None) -> Expression:
-        origin = self.realistic.at(subtract(year, ONE), status)
+    def profit(self, year: Expression, *status: Expression) -> Expression:
+        origin = self.realistic.at(subtract(year, ONE), *status)
         return whole_year(year, 0, self._of_year(year, origin), self.realistic)
 
     def signature(self, year: Expression) -> Expression:
@@ -154,7 +159,7 @@ class ProfitTest:
             call(">", rate, Number(-1.0)), Message("product.discount_rate"), rate, rate.span or span
         )
         parts, uses = self._by_scale
-        profits = Profits((*parts.values(), *uses.values()), self._horizon, end or self.last_year, span=span)
+        profits = Profits((*parts.values(), *uses.values()), self.horizon, end or self.last_year, span=span)
         total: Expression = ZERO
         years = end or self._years_that_count()
         for part, scale in enumerate(parts):
@@ -203,7 +208,7 @@ class ProfitTest:
             return Root(RATE.name, words, self.npv(RATE), ZERO, between=(low, high), span=self.realistic.span)
 
         # Undiscounted, the profits of an endless contract may have no total, so those up to its cut are tried first.
-        gains = call("or", *(call(">=", self.npv(ZERO, end), ZERO) for end in (self._horizon, None)))
+        gains = call("or", *(call(">=", self.npv(ZERO, end), ZERO) for end in (self.horizon, None)))
         return choose(gains, root(ZERO, HIGHEST_RETURN), root(LOWEST_RETURN, ZERO))
 
     def premiums(self) -> Expression:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.spells import clocks_in
+from productdsl.compiler.spells import time_in_nodes
 from productdsl.compiler.states import Move, StateModel
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.lives import Lives
@@ -56,12 +56,12 @@ class Cohorts:
         )
         self._clock = {state: place for place, holds in enumerate(model.clocks) for state in holds}
         self._origin, self._state, entered = (inputs.column(each) for each in ORIGIN)
-        first, later = np.broadcast_arrays(np.atleast_2d(entered), steps.end)
-        self._entered = np.concatenate([first[:1], later])
-        """By cohort: the one at the origin, and then one for the end of each step."""
         self._first = int(np.min(steps.position(self._origin, np.arange(inputs.size))))
-        self._entered = np.delete(self._entered, slice(1, self._first + 1), axis=0)
+        first, later = np.broadcast_arrays(np.atleast_2d(entered), steps.knots[self._first :])
+        self._entered = np.concatenate([first[:1], later[1:]])
+        """By cohort: the one at the origin, and then one for the end of each later step."""
         self._step = 0
+        """The one that is being taken, for `_time_in`."""
         self._by_time_in = {
             move: _Rate(
                 lives.decrements[move.transition],
@@ -70,7 +70,7 @@ class Cohorts:
                 partial(self._time_in, move),
             )
             for move in model.moves
-            if clocks_in(model.transitions[move.transition].rates)
+            if time_in_nodes(model.transitions[move.transition].rates)
         }
         cause = Message("calculation.too_many_cohorts", limit=limits.COHORTS)
         span = (
@@ -129,9 +129,11 @@ class Cohorts:
 
     def _add(self, shares: Shares, arriving: list[tuple[tuple[int, int], Floats]]) -> None:
         for (source, target), share in arriving:
+            if target not in shares:
+                continue
             if target in self._clock and self._clock[target] == self._clock.get(source):
                 shares[target] += share
-            elif target in shares:
+            else:
                 shares[target][-1] += share.sum(axis=0)
 
     def _time_in(self, move: Move, node: Expression, *_: object) -> Value:

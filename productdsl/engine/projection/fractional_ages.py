@@ -4,7 +4,7 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from productdsl.compiler.spells import clocks_in
+from productdsl.compiler.spells import time_in_nodes
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
@@ -133,7 +133,7 @@ class Hazards:
         return variables, is_due
 
     def _at_each_move(self, index: int, formula: Expression) -> Hazard:
-        if clocks_in(formula):
+        if time_in_nodes(formula):
             # The cohorts will give it.
             return Hazard(np.zeros((len(self._steps), 1)))
         variables, is_due = self.moments(index)

@@ -8,9 +8,10 @@ from typing import assert_never
 
 import numpy as np
 
+from productdsl.compiler.spells import after_move, targets_in
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.integrals import premiums_in, varies_inside
-from productdsl.compiler.nodes import FromState, GuaranteedReserve, Into, OwnReserve, Paid
+from productdsl.compiler.nodes import FromState, GuaranteedReserve, LeadsTo, OwnReserve, Paid
 from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import OPENED, Inputs, Moment
@@ -79,12 +80,9 @@ class Schedule:
         if isinstance(profile, FromState):
             groups, profile = [frozenset([profile.state])], ONE
         payments = []
-        of_lives, targets = (
-            self._contract.model.of_lives,
-            [each.state for each in walk(profile) if isinstance(each, Into)],
-        )
+        of_lives = self._contract.model.of_lives
         for stage, moves in self._stages(index):
-            for states, target in product(groups, dict.fromkeys(targets) or [None]):
+            for states, target in product(groups, targets_in(profile) or [None]):
                 own = tuple(
                     move
                     for move in moves
@@ -194,19 +192,6 @@ class Schedule:
         if own_stage == stage == "inside":
             return before + quadrature.partial(at_nodes(at_issue), self._steps.nodes) * self._steps.length
         return through
-
-
-def after_move(profile: Expression, target: int | None) -> Expression:
-    """For the moves that lead to that state."""
-
-    def change(node: Expression) -> Expression | None:
-        match node:
-            case Call("if", (Into(state), *branches)):
-                return after_move(branches[state != target], target)
-            case _:
-                return None
-
-    return profile if target is None else rewrite(profile, change)
 
 
 def date_paid(time: Floats, steps: Steps) -> Whole:

@@ -1,12 +1,24 @@
-"""The moments of an event at which the value of the series that it begins may jump or bend.
+"""The moments of an event at which the value of the spell that it begins may jump or bend.
 
-They are those from which one of its instalments, or one of its ends, falls on a knot of the contract.
+They are those from which one of its instalments, or one of its ends, falls on a knot of the contract or on a date at which
+its amount changes course.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import get_args
 
 import numpy as np
 
+from productdsl.language.rates import RateAt
+from productdsl.language.expressions import Balance, Call, Comparison, contains, walk
+from productdsl.language.builtins import Query
+from productdsl.engine.timeline.time_steps import Steps
+from productdsl.engine.numerics.arrays import Floats, Numbers, Truths
+from productdsl.engine.inputs import Attempt
+from productdsl.compiler.spells import T
+from productdsl.compiler.integrals import varies_inside
+from productdsl.compiler.flows import Cashflow
+from productdsl.compiler.contract import Contract, spell_contract
 from productdsl import limits
 from productdsl.compiler.flows import in_years
 from productdsl.compiler.nodes import ENTERED, depends_on
@@ -17,6 +29,9 @@ from productdsl.engine.numerics.ticks import NEVER, YEAR, to_ticks
 from productdsl.engine.timeline.time_steps import Progression
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression
+
+MOST_INSTALMENTS = 2_000
+_SWITCHING = (*get_args(Comparison), "floor", "round", "min", "max", "abs", "band")
 
 
 def event_dates(
@@ -48,8 +63,53 @@ def event_dates(
             [wait],
         )
     shifted = (Progression((first - delay) % step, step, stop) for first, step in knots for delay in delays)
+    # Many of them are the same.
     return list(
         {
             (np.asarray(each.first).tobytes(), np.asarray(each.period).tobytes()): each for each in shifted
         }.values()
     )
+
+
+class _InSpell(Attempt):
+    """For spells that begin at the nodes."""
+
+    def __init__(self, inputs: Inputs, steps: Steps, time: Numbers, switch_gaps: list[Floats] | None = None) -> None:
+        super().__init__(inputs, {"t": time, "year": np.maximum(np.ceil(time), 1)}, switch_gaps=switch_gaps)
+        self._entered = steps.node_time
+
+    def leaf(self, node: Expression, active: Truths) -> Value:
+        return self._entered if node == ENTERED else super().leaf(node, active)
+
+
+def switches_in_spells(contract: Contract, inputs: Inputs, steps: Steps) -> list[Floats]:
+    """The gaps of each condition in the amount of each instalment, since it may hold between two nodes alone."""
+    gaps: list[Floats] = []
+    for index, outer in enumerate(contract.flows):
+        if not (outer.spell and varies_inside(contract, index)):
+            continue
+        for flow in (each for state in outer.spell.targets for each in spell_contract(outer.spell, state).flows[:1]):
+            if isinstance(flow.when, s.Continuous) or not (conditions := list(_conditions(flow.statement.amount))):
+                continue
+            for time in _instalments(flow, _InSpell(inputs, steps, 0.0)):
+                for each in conditions:
+                    _InSpell(inputs, steps, time, gaps).attempt(each)
+    return gaps
+
+
+def _conditions(amount: Expression) -> Iterator[Expression]:
+    """Those that read an account change on its dates, which are knots already."""
+    if isinstance(amount, Call) and {T, ENTERED} & set(walk(amount)):
+        if amount.function in _SWITCHING and not contains(amount, Balance, Query, RateAt):
+            yield amount
+        else:
+            yield from (found for each in amount.arguments for found in _conditions(each))
+
+
+def _instalments(flow: Cashflow, spells: _InSpell) -> Iterator[Numbers]:
+    """A claim is tried at the end of each month."""
+    start = 0.0 if flow.is_claim else np.nan_to_num(spells.attempt(flow.start))
+    period = spells.attempt(flow.period) if flow.period and not flow.is_claim else np.float64(1 / 12)
+    years = np.nan_to_num(spells.attempt(flow.end) - start) if flow.end else np.float64(limits.TABLE_AGE)
+    count = min(int(np.max(years / period)) + 2, MOST_INSTALMENTS)
+    return (start + number * period for number in range(count))

@@ -15,7 +15,7 @@ from productdsl.compiler.integrals import (
     pays_reserve_inside,
     varies_inside,
 )
-from productdsl.compiler.spells import clocks_in
+from productdsl.compiler.spells import time_in_nodes
 from productdsl.compiler.states import States
 from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
@@ -217,7 +217,7 @@ class Plan:
     def _check_loss(self) -> None:
         """A spell's value is only the mean of what it pays, unless it is certain."""
         spells = [each.written.when.span for each in self.contract.spells if each.status or not each.series]
-        rates = [each.rates.span for each in self.contract.model.transitions if clocks_in(each.rates)]
+        rates = [each.rates.span for each in self.contract.model.transitions if time_in_nodes(each.rates)]
         for span in (*spells, *rates):
             refuse(True, self.size, Message("calculation.no_loss_with_spells"), span)
 

@@ -11,6 +11,7 @@ from itertools import count
 
 import numpy as np
 
+from productdsl.engine.timeline.event_dates import switches_in_spells
 from productdsl import limits
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine.assumptions.interest import Interest
@@ -220,6 +221,7 @@ def _rough_amounts(table: CashflowTable, interest: Interest | None, switch_gaps:
     if interest and not interest.is_flat:
         logs = np.nan_to_num(interest.log_discount(steps.node_time, False, switch_gaps))
         rough |= time_steps.rough_probabilities([logs - logs[0]], steps, table.size)
+    switch_gaps += switches_in_spells(contract, table.plan.inputs, steps)
     varying = [each for each in table.payments if each.stage == "inside" and len(at_nodes(each.amount)) > 1]
     marks = time_steps.rough_amounts([each.amount for each in varying], steps, table.size)
     for payment, its in zip(varying, marks, strict=True):

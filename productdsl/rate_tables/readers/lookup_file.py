@@ -112,7 +112,7 @@ def _values(figures: Figures, column: int, rows: list[int], scale: int | None) -
         value = figures.number(row, column)
         if value is not None and not has_unit(figures.text(row, column)):
             # Unlike a probability, a figure here has no range that could bear the heading out.
-            if stated:
+            if stated and value:
                 message = Message(
                     who, name=name, scale=scale_hint(stated), value=value, scaled=divided(value, stated)
                 )

@@ -328,14 +328,19 @@ class Figures:
         return column
 
     def _rows_with(self, column: int, value: str) -> list[int]:
-        """As text; failing that, as a number, so that 0.5 finds `0,50`."""
-        kept = [row for row in self.rows if self.text(row, column).casefold() == value.casefold()]
-        if kept or (number := cell_values.parse(value, "point")) is None:
-            return kept
-        numbers = {
-            row: self.number(row, column) for row in self.rows if is_number(self.grid.cell(row, column))
-        }
-        return [row for row, each in numbers.items() if each is not None and math.isclose(each, number)]
+        """As text, or as a number, so that 0.5 finds `0,50`. The code `01` is 1 only where there is no `1`."""
+        number = cell_values.parse(value, "point")
+        texts = {row: self.text(row, column).casefold() for row in self.rows}
+        is_there = value.casefold() in texts.values()
+
+        def is_equal(row: int) -> bool:
+            if number is None or not is_number(self.grid.cell(row, column)):
+                return False
+            if is_there and (re.match(r"0\d", texts[row]) or re.match(r"0\d", value) or cell_values.is_ambiguous(texts[row])):
+                return False
+            return math.isclose(self.number(row, column) or 0.0, number)
+
+        return [row for row, text in texts.items() if text == value.casefold() or is_equal(row)]
 
     def _no_such_rows(self, hint: str, column: int) -> ProductError:
         values = list(dict.fromkeys(self.text(row, column) for row in self.rows))

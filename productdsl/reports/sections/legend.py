@@ -46,6 +46,7 @@ _EXAMPLES: dict[str, Formula] = {
     "list": Symbol(operation("list", a, Letter("b"), Letter("c")), n),
     "indicator": operation("indicator", Letter("C")),
     "rounding": operation("floor", t),
+    "claim_value": operation("apply", Words("claim_value"), Sign("…"), t),
 }
 
 
@@ -70,6 +71,8 @@ def _kinds(context: SectionContext, node: Formula) -> Iterator[str]:
                 isinstance(each, Operation) and each.operator == "brackets" for each in f.walk(above or a)
             )
             yield from ["reversion"] * (Sign("|") in f.walk(below or a))
+        case Words("claim_value"):
+            yield "claim_value"
         case Operation("indicator"):
             yield "indicator"
         case Operation("floor" | "ceiling"):

@@ -63,7 +63,7 @@ def cashflows(context: SectionContext) -> Iterator[Block]:
 def reserves(context: SectionContext) -> Iterator[Block]:
     words, figures, model = context.words, context.figures, context.contract.model
     prospective, retrospective = figures.prospective, figures.retrospective
-    states = [(context.wording.state(state), each) for state, each in figures.other_states.items()]
+    states = [(context.wording.valued_state(state), each) for state, each in figures.other_states.items()]
     bases = [(words("basis.named", name=name), each) for name, each in figures.bases.items()]
     yield context.say("reserves.prospective_means", reserve=f.Symbol(f.Letter("V"), before=f.Letter("t")))
     yield context.say("reserves.retrospective_means" if model.lives else "reserves.retrospective_certain")

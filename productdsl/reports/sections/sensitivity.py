@@ -37,9 +37,7 @@ def with_interest_shifted(clauses: Clauses, shift: float) -> Clauses:
 def with_mortality_scaled(clauses: Clauses, factor: float) -> Clauses:
     """Every way of dying, of every life, from every state."""
     transitions = tuple(
-        replace(each, rates=r.Scaled(each.rates, Number(factor), span=each.rates.span))
-        if each.target.name == "dead"
-        else each
+        replace(each, rates=r.scaled(each.rates, Number(factor))) if each.target.name == "dead" else each
         for each in clauses.transitions
     )
     lives = tuple(

@@ -8,8 +8,9 @@ import numpy as np
 
 from productdsl.checker.checked_product import Clauses
 from productdsl.language import statements as s
+from productdsl.language.expressions import walk
 from productdsl.language.statements import Interest
-from productdsl.verification.simulation.expressions import YEAR, Floats, Formulas
+from productdsl.verification.simulation.expressions import YEAR, Floats, Formulas, T
 
 _TICKS = 12e9
 
@@ -64,6 +65,22 @@ class Calendar:
         if when.lasting:
             end = start + self.years(when.lasting)
         return Window(float(snapped(start)), float(snapped(end)))
+
+    def run_off(self, when: s.When) -> float:
+        """A date by which a claim's series has ended: infinite, unless its words give one plainly."""
+        series = s.series_of(when)
+        if series is None:
+            return 0.0
+        wait, lasting, until = (
+            None if each is None or T in walk(each.amount) else self.years(each)
+            for each in (series.start, series.lasting, series.until)
+        )
+        last = (
+            math.inf
+            if lasting is None or (series.start and wait is None)
+            else self.window(when).end + 1 + (wait or 0) + lasting
+        )
+        return min(last, math.inf if until is None else until)
 
     def payments(self, when: s.Single | s.InAdvance | s.InArrears, horizon: float) -> tuple[Floats, Floats]:
         """The dates of a series or of a single payment, and the policy year of each."""

@@ -193,7 +193,7 @@ def _pilot(clauses: Clauses, formulas: Formulas, reserve: GivenReserve, draws: D
     calendar = Calendar(clauses, formulas)
     dates = [0.0, *(date for flow in clauses.flows for date in calendar.window(flow.when))]
     dates += [calendar.date(proviso.time) for flow in clauses.flows if (proviso := proviso_of(flow.when))]
-    last = max(dates)
+    last = max(*dates, *(calendar.run_off(flow.when) for flow in clauses.flows), 0.0)
     horizon = last if last < math.inf else 2 * math.ceil(max(filter(math.isfinite, dates)) + 64)
     while True:
         model = Model(clauses, formulas, reserve, horizon)

@@ -13,7 +13,7 @@ from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, unhandled
 from productdsl.messages import Message
 from productdsl.verification.simulation.expressions import Floats, Integers, Mask
-from productdsl.verification.simulation.rates import Hazard
+from productdsl.verification.simulation.rates import Hazard, HazardByCohort
 from productdsl.verification.simulation.sampling import Draws
 
 State = tuple[InState, ...]
@@ -112,6 +112,16 @@ class Spells:
         spells[self.history[found]] = found
         return spells
 
+    def unbroken(self, holds: Mask) -> tuple[Floats, Floats]:
+        """For each spell in which a status `holds`, since when and until when it does so without a break."""
+        first, last = self.start.copy(), np.where(holds[self.state], self.end, self.start)
+        goes_on = holds[self.state] & holds[self.state[self.previous]] & (self.previous >= 0)
+        for spells in self.rounds[1:]:
+            first[spells] = np.where(goes_on[spells], first[self.previous[spells]], first[spells])
+        for spells in self.rounds[:0:-1]:
+            last[self.previous[spells][goes_on[spells]]] = last[spells][goes_on[spells]]
+        return first, last
+
     def earlier(self, amounts: Floats) -> Floats:
         """For each spell, the total of `amounts` over those before it in its history."""
         totals = np.zeros(len(amounts))
@@ -120,13 +130,22 @@ class Spells:
         return totals
 
 
-def draw_histories(states: States, hazards: Sequence[Hazard], draws: Draws, horizon: float) -> Spells:
+def draw_histories(
+    states: States, hazards: Sequence[Hazard | HazardByCohort], draws: Draws, horizon: float
+) -> Spells:
     size = len(draws.weights)
     history, now = np.arange(size), np.zeros(size)
     state, move, previous = np.zeros(size, np.int64), np.full(size, -1), np.full(size, -1)
     due = np.full((len(hazards), size), np.nan)
     unused = np.ones(due.shape, bool)
     columns, rounds, count = [], [], 0
+    clocks = {
+        node: states.holds(node.status)
+        for each in hazards
+        if isinstance(each, HazardByCohort)
+        for node in each.clocks
+    }
+    entered = {node: np.where(holds[state], 0.0, np.inf) for node, holds in clocks.items()}
     while len(history):
         if count > limits.SIMULATED_MOVES * size:
             raise error(Message("testing.verify.too_many_moves", limit=limits.SIMULATED_MOVES))
@@ -134,13 +153,19 @@ def draw_histories(states: States, hazards: Sequence[Hazard], draws: Draws, hori
         # A transition keeps its date for as long as the life stays exposed to it.
         due[~exposed] = np.nan
         for index, hazard in enumerate(hazards):
-            new = np.flatnonzero(exposed[index] & np.isnan(due[index]))
+            new = np.flatnonzero(exposed[index] & (np.isnan(due[index]) | isinstance(hazard, HazardByCohort)))
             who = history[new]
             numbers = np.where(
                 unused[index, who], draws.first[index, who], draws.later.exponential(size=len(new))
             )
             unused[index, who] = False
-            due[index, new] = hazard.due(now[new] - 1e-11 * states.follows_at_once(index, move[new]), numbers)
+            since = now[new] - 1e-11 * states.follows_at_once(index, move[new])
+            if isinstance(hazard, HazardByCohort):
+                due[index, new] = hazard.due(
+                    since, numbers, {node: entered[node][new] for node in hazard.clocks}
+                )
+            else:
+                due[index, new] = hazard.due(since, numbers)
         coming = np.vstack([np.where(exposed & (due <= horizon), due, np.inf), np.full(len(now), np.inf)])
         end = coming.min(axis=0)
         columns.append((history, now, end, state, move, previous))
@@ -154,4 +179,8 @@ def draw_histories(states: States, hazards: Sequence[Hazard], draws: Draws, hori
             states.after[move, state[moving]],
             due[:, moving],
         )
+        entered = {
+            node: np.where(holds[state], np.minimum(entered[node][moving], now), np.inf)
+            for node, holds in clocks.items()
+        }
     return Spells(size, rounds, *map(np.concatenate, zip(*columns, strict=True)))

@@ -1,6 +1,8 @@
 """Pays a flow, as it is written, along each history."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +11,10 @@ from numpy.typing import NDArray
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.builtins import Query
-from productdsl.language.expressions import Call, contains, walk
+from productdsl.language.expressions import ONE, Call, TimeIn, contains, walk
 from productdsl.messages import Message
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
-from productdsl.verification.simulation.calendar import Discount, at_rate, year_ending, year_starting
+from productdsl.verification.simulation.calendar import Discount, at_rate, snapped, year_ending, year_starting
 from productdsl.verification.simulation.expressions import (
     OPENED,
     RESERVE,
@@ -24,6 +26,7 @@ from productdsl.verification.simulation.expressions import (
 )
 from productdsl.verification.simulation.histories import Spells
 from productdsl.verification.simulation.model import Model
+from productdsl.verification.simulation.own_dates import paid_between
 
 _MOST_PASTS = 2_000
 
@@ -60,6 +63,7 @@ class Payer:
             for node in dict.fromkeys(walk(flow.amount))
             if isinstance(node, Call) and node.function == "premiums_paid"
         ]
+        self._clocks = list(dict.fromkeys(node for node in walk(flow.amount) if isinstance(node, TimeIn)))
         self._accruals: dict[Hashable, Accrual] = {}
 
     def present_values(self, spells: Spells) -> Callable[[float], Floats]:
@@ -85,7 +89,59 @@ class Payer:
         paying = np.flatnonzero(
             self.in_force(spells) & (spells.start <= self.end) & (spells.end > self.start)
         )
+        if self._clocks:
+            return [self._by_time_in(spells, paying)]
         return [self._accrued(spells, *group) for group in self._groups(spells, paying)]
+
+    def _by_time_in(self, spells: Spells, paying: Integers) -> Paid:
+        """Each spell has amounts of its own."""
+        when = self._when
+        assert not isinstance(when, s.Claim)
+        amounts = partial(self._instalments, self._entered(spells, paying))
+        start, end = np.full(len(paying), self.start), np.full(len(paying), self.end)
+
+        def since(time: float) -> Floats:
+            first = np.maximum(spells.start[paying], time + 1e-10 * isinstance(when, s.InArrears))
+            return paid_between(
+                when, self._model.calendar, (start, end), (first, spells.end[paying]), amounts
+            )
+
+        return Paid(paying, cache(since))
+
+    def _entered(self, spells: Spells, chosen: Integers) -> dict[TimeIn, Floats]:
+        """When each `time_in` began, in those spells. NaN where its status does not hold."""
+        holds = {node: self._model.states.holds(node.status) for node in self._clocks}
+        return {
+            node: np.where(each[spells.state[chosen]], spells.unbroken(each)[0][chosen], np.nan)
+            for node, each in holds.items()
+        }
+
+    def _instalments(
+        self, entered: dict[TimeIn, Floats], rows: Integers, dates: Floats, years: Floats
+    ) -> Floats:
+        known: Known = {node: np.nan_to_num(snapped(dates - each[rows])) for node, each in entered.items()}
+        return self._valued(dates, rows, {**known, YEAR: years})
+
+    def _series(self, series: s.Regular, spells: Spells, entered: Integers, clock: Floats) -> Floats:
+        calendar, formulas = self._model.calendar, self._model.formulas
+
+        def years(time: s.Time | None, otherwise: float) -> Floats:
+            if time is None:
+                return np.full(len(clock), otherwise)
+            amounts = formulas.along(time.amount, clock, {})
+            return (
+                amounts - calendar.ages[time.life.name]
+                if time.life
+                else amounts * calendar.years(replace(time, amount=ONE))
+            )
+
+        start = clock + years(series.start, 0)
+        end = np.minimum(start + years(series.lasting, np.inf), years(series.until, np.inf))
+        until = spells.unbroken(self._model.states.holds(series.status))[1][entered]
+        amounts = partial(self._instalments, self._entered(spells, entered))
+        return paid_between(
+            series, calendar, (start, np.minimum(end, self._model.horizon)), (start, until), amounts
+        )
 
     def in_force(self, spells: Spells) -> Mask:
         holds = self._model.states.holds(self._when.status)[spells.state]
@@ -109,6 +165,8 @@ class Payer:
         # The history that stays longest as it was at issue has paid the most premiums.
         mine = np.flatnonzero(spells.history == spells.end[: spells.histories].argmax())
         during = mine[np.searchsorted(spells.start[mine], times, "right") - 1]
+        if self._clocks or s.series_of(self._when):
+            return float(np.abs(self.present_values(spells)(time)).max(initial=0))
         if isinstance(self._when, s.Claim):
             values = self._claims(spells, during, during, times)
         else:
@@ -120,7 +178,12 @@ class Payer:
     def _claims(self, spells: Spells, left: Integers, entered: Integers, events: Floats) -> Floats:
         assert isinstance(self._when, s.Claim)
         dates = self._model.calendar.claim_dates(self._when, events)
-        known: Known = {YEAR: year_ending(events)}
+        if self._when.series:
+            return self._series(self._when.series, spells, entered, dates)
+        known: Known = {
+            node: np.nan_to_num(snapped(dates - each)) for node, each in self._entered(spells, left).items()
+        }
+        known = {**known, YEAR: year_ending(events)}
         for refund in self._refunds:
             earlier, running = refund.premiums(spells)
             known = {
@@ -135,7 +198,9 @@ class Payer:
     def _valued(self, dates: Floats, situations: Integers, known: Known) -> Floats:
         if self._uses_reserve:
             known = {**known, RESERVE: self._model.reserve(situations, dates)}
-        opened = isinstance(self._when, s.InAdvance | s.Single) or s.is_paid_at_start(self._when)
+        opened = isinstance(
+            s.series_of(self._when) or self._when, s.InAdvance | s.Single
+        ) or s.is_paid_at_start(self._when)
         return self._model.formulas.along(
             self.flow.amount, dates, {**known, OPENED: opened}
         ) * self._discount(dates)

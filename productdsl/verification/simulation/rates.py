@@ -4,7 +4,8 @@ That is the moment at which its accumulated force reaches a unit exponential dra
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Literal, NamedTuple, assert_never
 
 import numpy as np
@@ -13,7 +14,7 @@ from productdsl import limits
 from productdsl.checker.checked_product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language import rates as r
-from productdsl.language.expressions import Call, Expression, walk
+from productdsl.language.expressions import Call, Expression, TimeIn, walk
 from productdsl.language.laws import LawName
 from productdsl.language.statements import InAdvance, InArrears, Single, Transition
 from productdsl.messages import Message
@@ -285,7 +286,27 @@ class Hazard:
         return np.where((target <= self._totals[-1]) & (times <= self.window.end), times, np.inf)
 
 
-def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float) -> list[Hazard]:
+class HazardByCohort:
+    """Of a rate that reads `time_in`: one for each date of entry."""
+
+    def __init__(self, clocks: list[TimeIn], given: Callable[[Mapping[TimeIn, float]], Hazard]) -> None:
+        self.clocks, self.window = clocks, Window(0.0, math.inf)
+        self._of = cache(lambda *dates: given(dict(zip(clocks, dates, strict=True))))
+
+    def due(self, now: Floats, draws: Floats, entered: Mapping[TimeIn, Floats]) -> Floats:
+        """A status that does not hold has an infinite date of entry."""
+        dates, cohort = np.unique([entered[each] for each in self.clocks], axis=1, return_inverse=True)
+        due = np.empty(len(now))
+        for place, each in enumerate(dates.T.tolist()):
+            hazard, own = self._of(*each), cohort.ravel() == place
+            hazard.window = self.window
+            due[own] = hazard.due(now[own], draws[own])
+        return due
+
+
+def hazards_of(
+    clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon: float
+) -> list[Hazard | HazardByCohort]:
     """One for each transition."""
     match clauses.fractional:
         case "constant_force":
@@ -296,10 +317,12 @@ def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon
             assert_never(clauses.fractional)
     # A year of age that begins before an anniversary begins with the improvement of the year before.
     early, late = (_rates(clauses, formulas, calendar, horizon, years_back) for years_back in (1, 0))
-    hazards = []
+    hazards: list[Hazard | HazardByCohort] = []
     for move, before, (rates, shares) in zip(clauses.transitions, early, late, strict=True):
         if isinstance(move.rates, r.ReadAtEachMove):
-            hazards.append(_at_each_move(move, move.rates.formula, clauses, formulas, horizon))
+            given = partial(_at_each_move, move, move.rates.formula, clauses, formulas, horizon)
+            clocks = list(dict.fromkeys(node for node in walk(move.rates) if isinstance(node, TimeIn)))
+            hazards.append(HazardByCohort(clocks, given) if clocks else given({}))
         elif isinstance(rates, Law):
             hazards.append(_exact(rates, horizon))
         elif move.period:
@@ -316,13 +339,20 @@ def hazards_of(clauses: Clauses, formulas: Formulas, calendar: Calendar, horizon
 
 
 def _at_each_move(
-    move: Transition, formula: Expression, clauses: Clauses, formulas: Formulas, horizon: float
+    move: Transition,
+    formula: Expression,
+    clauses: Clauses,
+    formulas: Formulas,
+    horizon: float,
+    entered: Mapping[TimeIn, float],
 ) -> Hazard:
     calendar = Calendar(clauses, formulas)
     length = calendar.years(move.period) if move.period else 1.0
     knots = np.array([0, calendar.date(move.date)]) if move.date else spaced(0, length, horizon + 1)
     times, years = knots[1:], year_ending(knots[1:])
     known: dict[Expression, Floats] = {YEAR: years, ATTAINED_AGE: calendar.ages[move.life.name] + years - 1}
+    for clock, date in entered.items():
+        known[clock] = np.maximum(snapped(times - (length if move.period else 0) - date), 0)
     for node in walk(formula):
         if isinstance(node, Call) and node.function == "premiums_paid":
             known[node] = _premiums_paid(node, times, clauses, formulas)

@@ -133,6 +133,9 @@ class Arithmetic:
         if function in _COMPARISONS and self.is_text(arguments[0]):
             equal = self._text(arguments[0]) == self._text(arguments[1])
             return node_of(equal == (function == "=="))
+        if function == "if" and isinstance(condition := written(arguments[0]), Constant):
+            # The other branch may name a file that is not there.
+            return written(arguments[1 if condition.constant else 2])
         operands = [
             written(each) for each in arguments if not (self.is_text(each) or isinstance(each, Refusal))
         ]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from productdsl.checker.checked_product import Clauses
+from productdsl.compiler.flows import cashflows, state_model
 from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import OfContract
 from productdsl.compiler.program import Program
@@ -93,7 +94,9 @@ def _literals(clauses: Clauses, labels: list[str], book: Book) -> dict[Span, Lit
 def with_literals(run: Run, book: Book) -> tuple[Program, list[Literal]]:
     """The run's program again. A figure that a `let` spreads over several clauses is one `Literal` in all."""
     product = run.product
-    literals = _literals(product.clauses, list(map(book.flow, run.program.contract().flows)), book)
+    literals = _literals(
+        product.clauses, list(map(book.flow, cashflows(product.clauses, state_model(product.clauses)))), book
+    )
 
     def marked(expression: Expression) -> Expression:
         return rewrite(

@@ -69,7 +69,7 @@ class PastedValues:
     def _future(self, summand: int, state: int) -> Node:
         if (summand, state) not in self._futures:
             book, model = self._book, self._contract.model
-            seen = Values(self._contract, TIME, state, state >= model.life_state_count)
+            seen = Values(self._contract, TIME, state, state >= model.life_state_count).newly_entered
             values = self._run.over_time(seen.measure("future", summand), np.array(self._times)).tolist()
             items: list[Item] = [None if math.isnan(value) else value for value in values]
             group, heading = book.states(model, state), book.summand(self._contract, summand)
@@ -86,7 +86,7 @@ class PastedValues:
         return None
 
     def measure(self, measure: Measure, time: float) -> Node | None:
-        if measure.kind != "future":
+        if measure.kind != "future" or self._contract.has_clock(measure.state):
             return None
         return at(self._future(measure.summand, measure.state), self._times.index(time))
 

@@ -97,7 +97,7 @@ class Column:
             rows = range(self.length - 1 - done, row - 1, -1) if self.backwards else range(done, row + 1)
         for each in rows:
             item = self.item(each)
-            values[each] = _result(item, each) if isinstance(item, Node) else item or 0.0
+            values[each] = _result(item, each) if isinstance(item, Node) else 0.0 if item is None else item
         return values[row]
 
     def address(self, sheet: object, row: str, pin: str = "") -> str:
