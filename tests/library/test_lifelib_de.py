@@ -1,37 +1,41 @@
 """The German examples against lifelib's delib, on lifelib's inputs."""
 
 import pytest
-from library.lifelib_months import study
+from library.lifelib_models import agree, monthly, saved, source
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def unit_linked(tmp_path_factory):
-    yield from study("delib", "fondsgebundene_rentenversicherung", "de_unit_linked", tmp_path_factory)
+def unit_linked():
+    with source("delib", "fondsgebundene_rentenversicherung") as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
-def endowment(tmp_path_factory):
-    yield from study("delib", "kapitallebensversicherung", "de_endowment", tmp_path_factory)
+def endowment():
+    with source("delib", "kapitallebensversicherung") as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
-def index_linked(tmp_path_factory):
-    yield from study("delib", "indexpolice", "de_index_linked", tmp_path_factory)
+def index_linked():
+    with source("delib", "indexpolice") as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
-def term(tmp_path_factory):
-    yield from study("delib", "risikolebensversicherung", "de_term", tmp_path_factory)
+def term():
+    with source("delib", "risikolebensversicherung") as opened:
+        yield opened
 
 
 @pytest.mark.parametrize("point", [2, 8, 9])
-def test_unit_linked(unit_linked, point):
-    lifelib, settings = unit_linked, unit_linked.settings
-    policy = lifelib.row("model_point_table", point_id=point)
+def test_unit_linked(unit_linked, point, tmp_path):
+    lifelib, settings = unit_linked, unit_linked.projection
+    policy = lifelib.point(point)
     charges = lifelib.row("charge_table", charge_id=policy.charge_id)
-    returns = lifelib.read("fund_scenario_table", scenario_id=policy.scenario_id)
+    returns = lifelib.rows("fund_scenario_table", scenario_id=policy.scenario_id)
     covers = {"prem_return": "premiums", "fund": "fund", "pct_fund": "multiple", "sum_assured": "sum"}
     inputs = {
         "age": policy.entry_age,
@@ -55,11 +59,11 @@ def test_unit_linked(unit_linked, point):
         "fund_charge": charges.gamma_rate_ann,
         "monthly_fee": charges.policy_fee_mth,
         "surrender_charge": charges.stornoabzug_rate,
-        "mortality_file": lifelib.write(lifelib.read("mort_table"), age="age", qx="qx_tariff"),
-        "returns_file": lifelib.write(
-            returns, year="policy_year", costs="ter_ann", **{"return": "gross_return_ann"}
+        "mortality_file": saved(lifelib.rows("mort_table"), tmp_path, age="age", qx="qx_tariff"),
+        "returns_file": saved(
+            returns, tmp_path, year="policy_year", costs="ter_ann", **{"return": "gross_return_ann"}
         ),
-        "lapse_file": lifelib.write(lifelib.read("lapse_table"), year="policy_year", rate="lapse_rate"),
+        "lapse_file": saved(lifelib.rows("lapse_table"), tmp_path, year="policy_year", rate="lapse_rate"),
         "mortality_share": settings.mort_be_factor,
         "money_market_return": settings.mmkt_return_ann,
         "issue_cost": settings.expense_issue,
@@ -80,16 +84,16 @@ def test_unit_linked(unit_linked, point):
         "expenses": "issuing upkeep death_handling surrender_handling retirement_handling",
         "commissions": "first_commission commission",
     }
-    lifelib.compare(point, inputs, columns)
+    agree(monthly("de_unit_linked", inputs), lifelib.cashflows(point), columns)
 
 
 @pytest.mark.parametrize("point", [4, 8, 9])
-def test_endowment(endowment, point):
-    lifelib, settings = endowment, endowment.settings
-    policy = lifelib.row("model_point_table", point_id=point)
+def test_endowment(endowment, point, tmp_path):
+    lifelib, settings = endowment, endowment.projection
+    policy = lifelib.point(point)
     costs = lifelib.row("cost_table", cost_id=policy.cost_id)
     frequency = lifelib.row("freq_loading_table", prem_freq=policy.prem_freq)
-    surplus = lifelib.read("surplus_rate_table", scenario_id=policy.scenario_id)
+    surplus = lifelib.rows("surplus_rate_table", scenario_id=policy.scenario_id)
     uses = {"ansammlung": "deposit", "bonus": "bonus", "beitragsverrechnung": "rebate"}
     inputs = {
         "age": policy.issue_age,
@@ -106,12 +110,14 @@ def test_endowment(endowment, point):
         "zillmer_rate": costs.alpha_rate * policy.zillmer_on,
         "premium_loading": costs.beta_rate,
         "sum_loading": costs.gamma_rate,
-        "mortality_file": lifelib.write(lifelib.read("mort_table"), sex="sex", age="age", qx="mort_rate_1st"),
-        "surplus_file": lifelib.write(
-            surplus, year="policy_year", declared="decl_rate", deposit="ans_rate", final="term_rate"
+        "mortality_file": saved(
+            lifelib.rows("mort_table"), tmp_path, sex="sex", age="age", qx="mort_rate_1st"
         ),
-        "lapse_file": lifelib.write(
-            lifelib.read("lapse_table"), year="policy_year", rate="lapse_rate", charge="storno_rate"
+        "surplus_file": saved(
+            surplus, tmp_path, year="policy_year", declared="decl_rate", deposit="ans_rate", final="term_rate"
+        ),
+        "lapse_file": saved(
+            lifelib.rows("lapse_table"), tmp_path, year="policy_year", rate="lapse_rate", charge="storno_rate"
         ),
         "mortality_share": settings.mort_be_factor,
         "suicide_share": settings.suicide_share,
@@ -130,19 +136,19 @@ def test_endowment(endowment, point):
         "expenses": "issuing upkeep death_handling surrender_handling maturity_handling",
         "commissions": "first_commission commission",
     }
-    lifelib.compare(point, inputs, columns)
+    agree(monthly("de_endowment", inputs), lifelib.cashflows(point), columns)
 
 
 @pytest.mark.parametrize("point", [2, 9, 10])
-def test_index_linked(index_linked, point):
-    lifelib, settings = index_linked, index_linked.settings
-    policy = lifelib.row("model_point_table", point_id=point)
-    years = lifelib.read("index_param_table", index_id=policy.index_id)[["t", "cap", "quote"]]
-    years = years.merge(lifelib.read("election_table", elect_id=policy.elect_id)[["t", "w"]])
-    years = years.merge(lifelib.read("surplus_rate_table")[["t", "surplus_rate"]])
-    years = years.merge(lifelib.read("lapse_table")[["t", "lapse_rate"]]).assign(year=lambda rows: rows.t + 1)
+def test_index_linked(index_linked, point, tmp_path):
+    lifelib, settings = index_linked, index_linked.projection
+    policy = lifelib.point(point)
+    years = lifelib.rows("index_param_table", index_id=policy.index_id)[["t", "cap", "quote"]]
+    years = years.merge(lifelib.rows("election_table", elect_id=policy.elect_id)[["t", "w"]])
+    years = years.merge(lifelib.rows("surplus_rate_table")[["t", "surplus_rate"]])
+    years = years.merge(lifelib.rows("lapse_table")[["t", "lapse_rate"]]).assign(year=lambda rows: rows.t + 1)
     returns = (
-        lifelib.read("index_return_table", index_id=policy.index_id)
+        lifelib.rows("index_return_table", index_id=policy.index_id)
         .filter(regex=r"^m\d\d$")
         .to_numpy()
         .ravel()
@@ -163,10 +169,11 @@ def test_index_linked(index_linked, point):
         "premium_charge": settings.exp_prem_rate,
         "savings_charge": settings.exp_av_rate,
         "surrender_charge": settings.storno_rate * policy.surr_charge_on,
-        "mortality_file": lifelib.write(lifelib.read("mort_table"), sex="sex", age="age", qx="qx"),
-        "index_file": lifelib.write(months, month="month", gain="gain"),
-        "yearly_file": lifelib.write(
+        "mortality_file": saved(lifelib.rows("mort_table"), tmp_path, sex="sex", age="age", qx="qx"),
+        "index_file": saved(months, tmp_path, month="month", gain="gain"),
+        "yearly_file": saved(
             years,
+            tmp_path,
             year="year",
             cap="cap",
             participation="quote",
@@ -185,16 +192,16 @@ def test_index_linked(index_linked, point):
         "claims_maturity": "retirement",
         "expenses": "acquisition upkeep",
     }
-    lifelib.compare(point, inputs, columns)
+    agree(monthly("de_index_linked", inputs), lifelib.cashflows(point), columns)
 
 
 @pytest.mark.parametrize("point", [4, 8, 11])
-def test_term(term, point):
-    lifelib, settings = term, term.settings
-    policy = lifelib.row("model_point_table", point_id=point)
+def test_term(term, point, tmp_path):
+    lifelib, settings = term, term.projection
+    policy = lifelib.point(point)
     frequency = lifelib.row("freq_loading_table", prem_freq=policy.prem_freq)
-    mortality = lifelib.read("mort_table", table_id=policy.mort_table_id)
-    cover = lifelib.read("benefit_schedule", schedule_id=policy.benefit_schedule_id)
+    mortality = lifelib.rows("mort_table", table_id=policy.mort_table_id)
+    cover = lifelib.rows("benefit_schedule", schedule_id=policy.benefit_schedule_id)
     inputs = {
         "age": policy.issue_age,
         "sex": policy.sex,
@@ -211,9 +218,9 @@ def test_term(term, point):
         "acquisition_loading": settings.zillmer_rate,
         "premium_loading": settings.beta_tariff,
         "sum_loading": settings.gamma_rate,
-        "mortality_file": lifelib.write(mortality, sex="sex", smoker="smoker", age="age", qx="mort_rate"),
-        "cover_file": lifelib.write(cover, year="policy_year", share="benefit_factor"),
-        "lapse_file": lifelib.write(lifelib.read("lapse_table"), year="policy_year", rate="lapse_rate"),
+        "mortality_file": saved(mortality, tmp_path, sex="sex", smoker="smoker", age="age", qx="mort_rate"),
+        "cover_file": saved(cover, tmp_path, year="policy_year", share="benefit_factor"),
+        "lapse_file": saved(lifelib.rows("lapse_table"), tmp_path, year="policy_year", rate="lapse_rate"),
         "suicide_share": settings.suicide_share,
         "collection_cost": settings.maint_prem_pct,
         "inflation": settings.expense_infl,
@@ -227,4 +234,4 @@ def test_term(term, point):
         "expenses": "issuing upkeep collection death_handling",
         "commissions": "first_commission commission",
     }
-    lifelib.compare(point, inputs, columns, months_held=12 * policy.duration_y)
+    agree(monthly("de_term", inputs, policy.duration_y), lifelib.cashflows(point), columns)

@@ -1,36 +1,39 @@
 """The French examples against lifelib's frlib, on lifelib's inputs."""
 
 import pytest
-from library.lifelib_months import study
+from library.lifelib_models import agree, monthly, saved, source
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def unit_linked(tmp_path_factory):
-    yield from study("frlib", "assurance_vie_uc", "fr_unit_linked", tmp_path_factory)
+def unit_linked():
+    with source("frlib", "assurance_vie_uc") as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
-def retirement_plan(tmp_path_factory):
-    yield from study("frlib", "per_assurance", "fr_retirement_plan", tmp_path_factory)
+def retirement_plan():
+    with source("frlib", "per_assurance") as opened:
+        yield opened
 
 
 @pytest.fixture(scope="module")
-def euro_fund(tmp_path_factory):
-    yield from study("frlib", "assurance_vie_euro", "fr_euro_fund", tmp_path_factory)
+def euro_fund():
+    with source("frlib", "assurance_vie_euro") as opened:
+        yield opened
 
 
-def mortality_file(lifelib, rows=None):
-    rows = lifelib.read("mort_table") if rows is None else rows
-    return lifelib.write(rows, sex="sex", age="age", qx="mort_rate")
+def mortality_file(lifelib, tmp_path, rows=None):
+    rows = lifelib.rows("mort_table") if rows is None else rows
+    return saved(rows, tmp_path, sex="sex", age="age", qx="mort_rate")
 
 
 @pytest.mark.parametrize("point", [2, 3, 5, 6, 9])
-def test_unit_linked(unit_linked, point):
-    lifelib, settings = unit_linked, unit_linked.settings
-    policy = lifelib.row("model_point_table", point_id=point)
-    returns = lifelib.read("uc_scenario_table", scenario_id=policy.uc_return_scenario)
+def test_unit_linked(unit_linked, point, tmp_path):
+    lifelib, settings = unit_linked, unit_linked.projection
+    policy = lifelib.point(point)
+    returns = lifelib.rows("uc_scenario_table", scenario_id=policy.uc_return_scenario)
     kind = "ratchet" if policy.plancher_basis == "cliquet" else "premium"
     dynamic = policy.lapse_dynamic == "full"
     inputs = {
@@ -55,12 +58,12 @@ def test_unit_linked(unit_linked, point):
         "withdrawal": policy.wd_amount,
         "withdrawal_month": policy.wd_month + 1,
         "yearly_withdrawal_share": policy.wd_rate,
-        "mortality_file": mortality_file(lifelib),
-        "tariff_file": lifelib.write(
-            lifelib.read("plancher_rate_table"), age="age", charge="premium_per_10000"
+        "mortality_file": mortality_file(lifelib, tmp_path),
+        "tariff_file": saved(
+            lifelib.rows("plancher_rate_table"), tmp_path, age="age", charge="premium_per_10000"
         ),
-        "returns_file": lifelib.write(returns, month="from_month", gain="uc_return_mth"),
-        "lapse_file": lifelib.write(lifelib.read("lapse_table"), year="policy_year", rate="lapse_rate"),
+        "returns_file": saved(returns, tmp_path, month="from_month", gain="uc_return_mth"),
+        "lapse_file": saved(lifelib.rows("lapse_table"), tmp_path, year="policy_year", rate="lapse_rate"),
         "mortality_share": settings.mort_be_factor,
         "expected_return": settings.uc_return_ref,
         "lapse_sensitivity": settings.perf_factor_slope if dynamic else 0,
@@ -76,17 +79,17 @@ def test_unit_linked(unit_linked, point):
         "withdrawals": "withdrawals withdrawal_at_death withdrawal_at_surrender",
         "expenses": "issuing upkeep",
     }
-    lifelib.compare(point, inputs, columns)
+    agree(monthly("fr_unit_linked", inputs), lifelib.cashflows(point), columns, "payment remaining")
 
 
 @pytest.mark.parametrize("point", [2, 3, 9, 10])
-def test_retirement_plan(retirement_plan, point):
-    lifelib, settings = retirement_plan, retirement_plan.settings
-    policy = lifelib.row("model_point_table", point_id=point)
+def test_retirement_plan(retirement_plan, point, tmp_path):
+    lifelib, settings = retirement_plan, retirement_plan.projection
+    policy = lifelib.point(point)
     flat = policy.mort_basis == "flat"
-    mortality = lifelib.read("mort_table").assign(mort_rate=policy.mort_rate_flat) if flat else None
-    allocation = lifelib.read("allocation_grid", allocation_profile=policy.allocation_profile)
-    exits = lifelib.read("exit_table", compartment=policy.compartment)
+    mortality = lifelib.rows("mort_table").assign(mort_rate=policy.mort_rate_flat) if flat else None
+    allocation = lifelib.rows("allocation_grid", allocation_profile=policy.allocation_profile)
+    exits = lifelib.rows("exit_table", compartment=policy.compartment)
     inputs = {
         "age": policy.age,
         "sex": policy.sex,
@@ -111,10 +114,10 @@ def test_retirement_plan(retirement_plan, point):
             "annuity_factor", sex=policy.sex, age=policy.retirement_age
         ).annuity_factor,
         "least_monthly_pension": settings.commute_threshold_mth,
-        "mortality_file": mortality_file(lifelib, mortality),
-        "allocation_file": lifelib.write(allocation, years="years_to_horizon", share="euro_share"),
-        "exit_file": lifelib.write(
-            exits, year="duration", release="early_release_rate", transfer="transfer_out_rate"
+        "mortality_file": mortality_file(lifelib, tmp_path, mortality),
+        "allocation_file": saved(allocation, tmp_path, years="years_to_horizon", share="euro_share"),
+        "exit_file": saved(
+            exits, tmp_path, year="duration", release="early_release_rate", transfer="transfer_out_rate"
         ),
         "mortality_share": 1 if flat else settings.mort_be_factor,
         "euro_return": settings.return_euro,
@@ -131,15 +134,15 @@ def test_retirement_plan(retirement_plan, point):
         "annuity_conversion": "pension_price",
         "expenses": "upkeep",
     }
-    lifelib.compare(point, inputs, columns)
+    agree(monthly("fr_retirement_plan", inputs), lifelib.cashflows(point), columns)
 
 
 # Point 10 reaches age 118, where lifelib scales the closing rate of 1 too, and `scaled` does not.
 @pytest.mark.parametrize("point", [1, 7, 9])
-def test_euro_fund(euro_fund, point):
-    lifelib, settings = euro_fund, euro_fund.settings
-    policy = lifelib.row("model_point_table", point_id=point)
-    market = lifelib.read("fin_rate_table", scenario_id=policy.scenario_id)
+def test_euro_fund(euro_fund, point, tmp_path):
+    lifelib, settings = euro_fund, euro_fund.projection
+    policy = lifelib.point(point)
+    market = lifelib.rows("fin_rate_table", scenario_id=policy.scenario_id)
     inputs = {
         "age": policy.issue_age + policy.duration_init,
         "sex": policy.sex,
@@ -156,10 +159,10 @@ def test_euro_fund(euro_fund, point):
         "guaranteed_rate": policy.tmg_rate,
         "target_rate": policy.ts_target,
         "social_levy": policy.soc_levy_rate,
-        "mortality_file": mortality_file(lifelib),
-        "market_file": lifelib.write(market, years="y", rival="ref_rate", **{"return": "r_fin"}),
-        "lapse_file": lifelib.write(
-            lifelib.read("lapse_table"), year="policy_duration", rate="lapse_rate_base"
+        "mortality_file": mortality_file(lifelib, tmp_path),
+        "market_file": saved(market, tmp_path, years="y", rival="ref_rate", **{"return": "r_fin"}),
+        "lapse_file": saved(
+            lifelib.rows("lapse_table"), tmp_path, year="policy_duration", rate="lapse_rate_base"
         ),
         "mortality_share": settings.mort_be_factor,
         "lapse_sensitivity": settings.lapse_dyn_a,
@@ -176,4 +179,4 @@ def test_euro_fund(euro_fund, point):
         "claims_lapse": "surrender",
         "expenses": "upkeep",
     }
-    lifelib.compare(point, inputs, columns)
+    agree(monthly("fr_euro_fund", inputs), lifelib.cashflows(point), columns, "entry_fees remaining")

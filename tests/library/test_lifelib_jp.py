@@ -2,8 +2,7 @@
 
 import pandas as pd
 import pytest
-from library.lifelib_asia import assert_same, cashflows, rows_of
-from library.lifelib_models import folder_of, lifelib_model
+from library.lifelib_models import agree, folder_of, monthly, projections, rows_of, saved
 
 pytestmark = pytest.mark.slow
 
@@ -24,15 +23,8 @@ def rate_files(product):
     return {"mortality_file": str(folder / "mort_table.csv"), "lapse_file": str(folder / "lapse_table.csv")}
 
 
-def projections(product, points):
-    with lifelib_model("jplib", product) as model:
-        for point in points:
-            projection = model.Projection[point]
-            yield projection, projection.model_point()
-
-
 def test_whole_life(points=(8, 9)):
-    for model, point in projections("whole_life", points):
+    for model, point in projections("jplib", "whole_life", points):
         inputs = {
             "age": point.issue_age,
             "sex": point.sex,
@@ -56,13 +48,14 @@ def test_whole_life(points=(8, 9)):
             "expenses": "acquisition maintenance",
             "claim_expenses": "claim_handling",
             "commissions": "commission",
+            "net_cf": "net",
         }
-        ours = cashflows("jp_whole_life", inputs | costs(model) | rate_files("whole_life"))
-        assert_same(ours, model.result_cf(), columns)
+        ours = monthly("jp_whole_life", inputs | costs(model) | rate_files("whole_life"))
+        agree(ours, model.result_cf(), columns)
 
 
 def test_endowment(points=(1, 6, 7)):
-    for model, point in projections("endowment", points):
+    for model, point in projections("jplib", "endowment", points):
         inputs = {
             "age": point.issue_age,
             "sex": point.sex,
@@ -83,14 +76,15 @@ def test_endowment(points=(1, 6, 7)):
             "expenses": "acquisition maintenance",
             "claim_expenses": "claim_handling",
             "commissions": "commission",
+            "net_cf": "net",
         }
-        ours = cashflows("jp_endowment", inputs | costs(model) | rate_files("endowment"))
-        assert_same(ours, model.result_cf(), columns)
+        ours = monthly("jp_endowment", inputs | costs(model) | rate_files("endowment"))
+        agree(ours, model.result_cf(), columns)
 
 
 def test_education(tmp_path, points=(2, 3)):
     schedules = pd.read_csv(folder_of("jplib", "endowment") / "benefit_schedule_table.csv", index_col="k")
-    for model, point in projections("endowment", points):
+    for model, point in projections("jplib", "endowment", points):
         grants = schedules.benefit_pct[schedules.schedule_id == point.schedule_id]
         grant_file = tmp_path / f"{point.schedule_id}.csv"
         grants.reindex(range(1, point.policy_term + 1), fill_value=0).rename("share").to_csv(grant_file)
@@ -116,15 +110,16 @@ def test_education(tmp_path, points=(2, 3)):
             "expenses": "acquisition maintenance",
             "claim_expenses": "claim_handling",
             "commissions": "commission",
+            "net_cf": "net",
         }
-        ours = cashflows("jp_education", inputs | costs(model) | rate_files("endowment"))
-        assert_same(ours, model.result_cf(), columns)
+        ours = monthly("jp_education", inputs | costs(model) | rate_files("endowment"))
+        agree(ours, model.result_cf(), columns)
 
 
 def test_individual_annuity(tmp_path, points=(4, 6)):
     folder = folder_of("jplib", "individual_annuity")
     lapses = pd.read_csv(folder / "lapse_table.csv", index_col="segment").lapse_rate
-    for model, point in projections("individual_annuity", points):
+    for model, point in projections("jplib", "individual_annuity", points):
         pricing, expense = model.pricing_basis, model.expense_basis
         inputs = {
             "age": point.issue_age,
@@ -135,15 +130,17 @@ def test_individual_annuity(tmp_path, points=(4, 6)):
             "refund_share": point.db_ratio,
             "form": "certain" if point.payout_form == "certain" else "life",
             "guaranteed_years": point.payout_term_y if point.payout_form == "certain" else point.guar_term_y,
-            "mortality_file": rows_of(folder / "mort_table.csv", tmp_path, table="death_cover_2018"),
-            "annuitant_file": rows_of(folder / "mort_table.csv", tmp_path, table="annuity_payout_2007"),
+            "mortality_file": saved(rows_of(folder / "mort_table.csv", table="death_cover_2018"), tmp_path),
+            "annuitant_file": saved(
+                rows_of(folder / "mort_table.csv", table="annuity_payout_2007"), tmp_path
+            ),
             "fund_interest": pricing("int_rate_defer"),
             "annuity_interest": pricing("int_rate_payout"),
             "loading": pricing("expense_loading"),
             "conversion_charge": pricing("annuitisation_charge"),
             "mortality_factor": pricing("mort_be_factor_defer"),
             "annuitant_factor": pricing("mort_be_factor_payout"),
-            "lapse_file": rows_of(folder / "lapse_table.csv", tmp_path, segment="premium_paying"),
+            "lapse_file": saved(rows_of(folder / "lapse_table.csv", segment="premium_paying"), tmp_path),
             "paid_up_lapses": lapses["defer_gap"],
             "acquisition_cost": expense("expense_acq"),
             "saving_cost": expense("expense_maint_defer"),
@@ -161,11 +158,12 @@ def test_individual_annuity(tmp_path, points=(4, 6)):
             "expenses": "acquisition saving_upkeep guaranteed_upkeep life_upkeep",
             "claim_expenses": "claim_handling",
             "commissions": "commission",
+            "net_cf": "net",
         }
         theirs = model.result_cf().copy()
         if point.payout_form != "certain":
             drop_refunds_to_annuitants(theirs, model, point)
-        assert_same(cashflows("jp_individual_annuity", inputs), theirs, columns)
+        agree(monthly("jp_individual_annuity", inputs), theirs, columns)
 
 
 def drop_refunds_to_annuitants(theirs, model, point):
@@ -182,7 +180,7 @@ def drop_refunds_to_annuitants(theirs, model, point):
 
 
 def test_fx_whole_life(points=(2, 5)):
-    for model, point in projections("fx_whole_life", points):
+    for model, point in projections("jplib", "fx_whole_life", points):
         charge = model.charge_param
         inputs = {
             "age": point.issue_age,
@@ -209,6 +207,39 @@ def test_fx_whole_life(points=(2, 5)):
             "expenses": "acquisition maintenance",
             "claim_expenses": "claim_handling",
             "commissions": "initial_commission commission",
+            "net_cf": "net",
         }
-        ours = cashflows("jp_fx_whole_life", inputs | costs(model) | rate_files("fx_whole_life"))
-        assert_same(ours, model.result_cf(), columns)
+        ours = monthly("jp_fx_whole_life", inputs | costs(model) | rate_files("fx_whole_life"))
+        agree(ours, model.result_cf(), columns)
+
+
+def test_income_guarantee(points=(1, 4, 6)):
+    for model, point in projections("jplib", "income_guarantee", points):
+        inputs = {
+            "age": point.issue_age,
+            "sex": point.sex,
+            "term": point.expiry_age - point.issue_age,
+            "monthly_income": point.annuity_mth,
+            "guaranteed_months": point.guar_m,
+            "monthly_premium": point.premium_monthly,
+            "months_between_premiums": model.prem_mode_months(),
+            "lump_sum_share": int(point.commutation),
+            "lump_sum_interest": model.commute_rate,
+            "mortality_factor": model.mort_be_factor * model.class_factor(),
+            "payment_cost": model.expense_annuity,
+        }
+        columns = {
+            "premiums": "gross",
+            "claims_annuity": "income",
+            "claims_commutation": "lump_sum",
+            "expenses": "acquisition maintenance",
+            "claim_expenses": "claim_handling",
+            "annuity_expenses": "income_handling lump_sum_handling",
+            "commissions": "initial_commission commission",
+        }
+        ours = monthly("jp_income_guarantee", inputs | costs(model) | rate_files("income_guarantee"))
+        # lifelib lists an instalment in the month that ends, and productdsl in the one that starts.
+        in_advance = ["income", "income_handling"]
+        assert not ours[in_advance].iloc[0].any()
+        ours[in_advance] = ours[in_advance].shift(-1, fill_value=0)
+        agree(ours, model.result_cf(), columns)

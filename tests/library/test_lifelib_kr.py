@@ -2,22 +2,14 @@
 
 import pandas as pd
 import pytest
-from library.lifelib_asia import assert_same, cashflows, rows_of
-from library.lifelib_models import folder_of, lifelib_model
+from library.lifelib_models import agree, folder_of, monthly, projections, rows_of, saved
 
 pytestmark = pytest.mark.slow
 
 
-def projections(product, points):
-    with lifelib_model("krlib", product) as model:
-        for point in points:
-            projection = model.Projection[point]
-            yield projection, projection.model_point()
-
-
 def test_whole_life(points=(5, 8)):
     folder = folder_of("krlib", "whole_life")
-    for model, point in projections("whole_life", points):
+    for model, point in projections("krlib", "whole_life", points):
         lapses = pd.read_csv(folder / "lapse_table.csv", index_col=0).loc[point.lapse_basis]
         linked = point.int_basis == "linked"
         inputs = {
@@ -51,8 +43,9 @@ def test_whole_life(points=(5, 8)):
             "expenses": "acquisition maintenance collection",
             "claim_expenses": "claim_handling",
             "commissions": "initial_commission commission",
+            "net_cf": "net",
         }
-        assert_same(cashflows("kr_whole_life", inputs), model.result_cf(), columns)
+        agree(monthly("kr_whole_life", inputs), model.result_cf(), columns)
 
 
 def single_premium_inputs(model, point):
@@ -71,7 +64,7 @@ def single_premium_inputs(model, point):
 
 
 def test_immediate_annuity(points=(3, 5)):
-    for model, point in projections("immediate_annuity", points):
+    for model, point in projections("krlib", "immediate_annuity", points):
         inputs = single_premium_inputs(model, point) | {
             "guaranteed_years": point.annuity_term,
             "last_age": model.omega_age,
@@ -82,17 +75,18 @@ def test_immediate_annuity(points=(3, 5)):
             "annuity_payments": "guaranteed_annuity life_annuity",
             "expenses": "acquisition guaranteed_upkeep life_upkeep",
             "commissions": "commission",
+            "net_cf": "net",
         }
-        assert_same(cashflows("kr_immediate_annuity", inputs), model.result_cf(), columns)
+        agree(monthly("kr_immediate_annuity", inputs), model.result_cf(), columns)
 
 
 def test_inheritance_annuity(tmp_path, points=(6, 7, 8)):
     crediting = folder_of("krlib", "immediate_annuity") / "crediting_table.csv"
-    for model, point in projections("immediate_annuity", points):
+    for model, point in projections("krlib", "immediate_annuity", points):
         inputs = single_premium_inputs(model, point) | {
             "term": point.annuity_term,
             "retention": "yes" if point.retention_basis == "as_designed" else "no",
-            "crediting_file": rows_of(crediting, tmp_path, basis_id=point.crediting_basis),
+            "crediting_file": saved(rows_of(crediting, basis_id=point.crediting_basis), tmp_path),
             "death_share": model.db_rate(),
             "lapses": point.lapse_rate,
         }
@@ -104,15 +98,16 @@ def test_inheritance_annuity(tmp_path, points=(6, 7, 8)):
             "claims_maturity": "maturity",
             "expenses": "acquisition upkeep last_upkeep",
             "commissions": "commission",
+            "net_cf": "net",
         }
-        assert_same(cashflows("kr_inheritance_annuity", inputs), model.result_cf(), columns)
+        agree(monthly("kr_inheritance_annuity", inputs), model.result_cf(), columns)
 
 
 def test_pension_savings(tmp_path, points=(6, 8)):
     folder = folder_of("krlib", "pension_savings")
     lapse_file = folder / "lapse_table.csv"
     lapses = pd.read_csv(lapse_file).groupby(["basis", "segment"]).lapse_rate.first()
-    for model, point in projections("pension_savings", points):
+    for model, point in projections("krlib", "pension_savings", points):
         pricing, expense = model.pricing_basis, model.expense_basis
         table = {"issue": "annuitant_issue", "commencement": "annuitant_revised"}[point.mort_vintage]
         inputs = {
@@ -124,9 +119,11 @@ def test_pension_savings(tmp_path, points=(6, 8)):
             "extra_premium": point.addl_prem_pp / 12,
             "form": "certain" if point.payout_form == "certain" else "life",
             "guaranteed_years": point.payout_term_y if point.payout_form == "certain" else point.guar_term_y,
-            "mortality_file": rows_of(folder / "mort_table.csv", tmp_path, table=table),
+            "mortality_file": saved(rows_of(folder / "mort_table.csv", table=table), tmp_path),
             "last_age": model.omega_age(table),
-            "declared_file": rows_of(folder / "decl_rate_table.csv", tmp_path, scenario=point.rate_scenario),
+            "declared_file": saved(
+                rows_of(folder / "decl_rate_table.csv", scenario=point.rate_scenario), tmp_path
+            ),
             "minimum_file": str(folder / "guar_rate_table.csv"),
             "acquisition_charge": pricing("acq_charge_rate"),
             "upkeep_charge": pricing("maint_charge_rate"),
@@ -136,7 +133,9 @@ def test_pension_savings(tmp_path, points=(6, 8)):
             "first_surrender_charge": point.surr_chg_rate,
             "fund_guarantee": pricing("min_fund_ratio") * point.min_fund_on,
             "mortality_factor": pricing("mort_be_factor"),
-            "lapse_file": rows_of(lapse_file, tmp_path, basis=point.lapse_basis, segment="premium_paying"),
+            "lapse_file": saved(
+                rows_of(lapse_file, basis=point.lapse_basis, segment="premium_paying"), tmp_path
+            ),
             "paid_up_lapses": lapses[point.lapse_basis, "paid_up"],
             "acquisition_cost": expense("expense_acq"),
             "saving_cost": expense("expense_maint_defer"),
@@ -151,13 +150,14 @@ def test_pension_savings(tmp_path, points=(6, 8)):
             "claims_annuity": "guaranteed_annuity life_annuity",
             "expenses": "acquisition saving_upkeep guaranteed_upkeep life_upkeep",
             "claim_expenses": "claim_handling",
+            "net_cf": "net",
         }
-        assert_same(cashflows("kr_pension_savings", inputs), model.result_cf(), columns)
+        agree(monthly("kr_pension_savings", inputs), model.result_cf(), columns)
 
 
 def test_variable_annuity(tmp_path, points=(4, 7)):
     folder = folder_of("krlib", "variable_annuity")
-    for model, point in projections("variable_annuity", points):
+    for model, point in projections("krlib", "variable_annuity", points):
         charge = model.charge_rate
         commission = pd.DataFrame({"year": year, "rate": charge(f"comm_yr{year}")} for year in range(1, 6))
         commission.to_csv(tmp_path / "commission.csv", index=False)
@@ -197,5 +197,6 @@ def test_variable_annuity(tmp_path, points=(4, 7)):
             "claims_annuity": "guaranteed_annuity life_annuity",
             "expenses": "acquisition maintenance",
             "commissions": "commission",
+            "net_cf": "net",
         }
-        assert_same(cashflows("kr_variable_annuity", inputs), model.result_cf(), columns)
+        agree(monthly("kr_variable_annuity", inputs), model.result_cf(), columns)

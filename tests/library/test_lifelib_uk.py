@@ -1,7 +1,7 @@
 """The UK products in examples/lifelib against lifelib's uklib, month by month, on lifelib's own inputs."""
 
 import pytest
-from library.lifelib_monthly import agree, monthly, saved, source
+from library.lifelib_models import agree, monthly, saved, source
 
 pytestmark = pytest.mark.slow
 
@@ -67,10 +67,13 @@ def test_unit_linked_bond(unit_linked, number):
     agree(
         monthly("uk_unit_linked_bond", inputs),
         theirs,
-        claims_death="death",
-        claims_surrender="surrender_value",
-        withdrawals="withdrawals drawn_at_death drawn_at_surrender",
-        expenses="acquisition maintenance",
+        {
+            "claims_death": "death",
+            "claims_surrender": "surrender_value",
+            "withdrawals": "withdrawals drawn_at_death drawn_at_surrender",
+            "expenses": "acquisition maintenance",
+        },
+        ours_alone="premium",
     )
 
 
@@ -115,14 +118,16 @@ def test_with_profits_bond(with_profits, number):
         "surrender_rate": with_profits.rows("lapse_table", chassis=point.chassis).lapse_rate.item(),
     }
     agree(
-        monthly("uk_with_profits_bond", inputs, start="years_in_force"),
+        monthly("uk_with_profits_bond", inputs, inputs["years_in_force"]),
         with_profits.cashflows(number),
-        premiums="premium",
-        claims_death="death",
-        claims_surrender="surrender_value guaranteed_value",
-        claims_maturity="last_value",
-        withdrawals="withdrawals",
-        expenses="maintenance",
+        {
+            "premiums": "premium",
+            "claims_death": "death",
+            "claims_surrender": "surrender_value guaranteed_value",
+            "claims_maturity": "last_value",
+            "withdrawals": "withdrawals",
+            "expenses": "maintenance",
+        },
     )
 
 
@@ -135,18 +140,18 @@ def test_with_profits_endowment(with_profits, number, tmp_path):
         "yearly_premium": point.premium_regular,
         "opening_bonuses": point.attaching_bonus,
         "bonus_discount_rate": with_profits.projection.surr_disc_rate,
-        "surrender_file": saved(
-            with_profits.rows("lapse_table", chassis=point.chassis), tmp_path / "lapses.csv"
-        ),
+        "surrender_file": saved(with_profits.rows("lapse_table", chassis=point.chassis), tmp_path),
     }
     agree(
-        monthly("uk_with_profits_endowment", inputs, start="years_in_force"),
+        monthly("uk_with_profits_endowment", inputs, inputs["years_in_force"]),
         with_profits.cashflows(number),
-        premiums="premium",
-        claims_death="death",
-        claims_surrender="surrender_value",
-        claims_maturity="maturity",
-        expenses="maintenance",
+        {
+            "premiums": "premium",
+            "claims_death": "death",
+            "claims_surrender": "surrender_value",
+            "claims_maturity": "maturity",
+            "expenses": "maintenance",
+        },
     )
 
 
@@ -175,18 +180,18 @@ def test_over_fifties(whole_of_life, number, lapse_rise, tmp_path):
         "accident_multiple": 2 if point.variant_adb_2x else 1,
         "cover_growth": growth,
         "premium_growth": projection.esc_rpi_prem_mult * growth,
-        "mortality_file": saved(
-            whole_of_life.rows("mort_table", basis="population"), tmp_path / "deaths.csv"
-        ),
-        "lapse_file": saved(whole_of_life.rows("lapse_table", cell=point.cell), tmp_path / "lapses.csv"),
+        "mortality_file": saved(whole_of_life.rows("mort_table", basis="population"), tmp_path),
+        "lapse_file": saved(whole_of_life.rows("lapse_table", cell=point.cell), tmp_path),
     }
     agree(
         monthly("uk_over_fifties", inputs),
         whole_of_life.cashflows(number),
-        premiums="premium",
-        claims_death="early_death death",
-        commissions="commission",
-        expenses="acquisition maintenance",
+        {
+            "premiums": "premium",
+            "claims_death": "early_death death",
+            "commissions": "commission",
+            "expenses": "acquisition maintenance",
+        },
     )
 
 
@@ -221,7 +226,40 @@ def test_pension_annuity(annuity, number):
     agree(
         monthly("uk_pension_annuity", inputs),
         annuity.cashflows(number),
-        annuity_payments="income_in_advance income_in_arrears dependant_in_advance dependant_in_arrears",
-        claims_vp="protection",
-        expenses="maintenance dependant_maintenance",
+        {
+            "annuity_payments": "income_in_advance income_in_arrears dependant_in_advance dependant_in_arrears",
+            "claims_vp": "protection",
+            "expenses": "maintenance dependant_maintenance",
+        },
+        ours_alone="premium",
     )
+
+
+@pytest.mark.parametrize("number", [1, 4, 6])
+def test_income_protection(number, tmp_path):
+    with source("uklib", "income_protection") as lifelib:
+        point, projection = lifelib.point(number), lifelib.projection
+        growth = projection.rpi_rate if point.escalation == "RPI" else 0
+        claims = lifelib.rows(
+            "inception_table", sex=point.sex, occ_class=point.occ_class, deferred_weeks=point.deferred_weeks
+        )
+        inputs = lifelib.assumptions(yearly_claim_cost="expense_claim", **COSTS) | {
+            "age": point.entry_age,
+            "sex": point.sex,
+            "expiry_age": point.expiry_age,
+            "monthly_income": point.benefit_mth,
+            "monthly_premium": point.premium_mth,
+            "income_growth": growth,
+            "premium_growth": projection.esc_prem_mult * growth,
+            "mortality_file": lifelib.file("mort_table"),
+            "claim_file": saved(claims, tmp_path),
+            "ending_file": lifelib.file("termination_table"),
+            "lapse_file": lifelib.file("lapse_table"),
+        }
+        columns = {
+            "premiums": "instalment",
+            "claims_benefit": "income",
+            "expenses": "maintenance claim_handling",
+            "net_cf": "net",
+        }
+        agree(monthly("uk_income_protection", inputs), lifelib.cashflows(number), columns)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from library.lifelib_monthly import agree, monthly, saved, source
+from library.lifelib_models import agree, monthly, saved, source
 
 pytestmark = pytest.mark.slow
 
@@ -71,13 +71,15 @@ def test_universal_life(universal, number):
         "lapse_file": universal.file("lapse_table"),
     }
     agree(
-        monthly("us_universal_life", inputs, start="months_in_force / 12"),
+        monthly("us_universal_life", inputs, point.duration_mth / 12),
         universal.cashflows(number),
-        premiums="premium",
-        claims_death="death",
-        claims_lapse="surrender_value",
-        premium_taxes="premium_tax",
-        expenses="maintenance",
+        {
+            "premiums": "premium",
+            "claims_death": "death",
+            "claims_lapse": "surrender_value",
+            "premium_taxes": "premium_tax",
+            "expenses": "maintenance",
+        },
     )
 
 
@@ -94,8 +96,8 @@ def test_term_life(term, number, tmp_path):
         "face_amount": point.sum_assured,
         "mortality_factor": term.rows("class_factor_table", rate_class=point.rate_class).factor.item(),
         "mortality_file": term.file("mort_table"),
-        "premium_file": saved(premiums, tmp_path / "premiums.csv"),
-        "shock_file": saved(shocks, tmp_path / "shocks.csv"),
+        "premium_file": saved(premiums, tmp_path),
+        "shock_file": saved(shocks, tmp_path),
         # lifelib has the rest inside its formulas, where they cannot be read as inputs.
         "first_lapses": 0.06,
         "second_lapses": 0.05,
@@ -117,11 +119,13 @@ def test_term_life(term, number, tmp_path):
     agree(
         monthly("us_term_life", inputs),
         term.cashflows(number),
-        premiums="premium",
-        claims="death",
-        commissions="commission",
-        premium_taxes="premium_tax",
-        expenses="acquisition maintenance",
+        {
+            "premiums": "premium",
+            "claims": "death",
+            "commissions": "commission",
+            "premium_taxes": "premium_tax",
+            "expenses": "acquisition maintenance",
+        },
     )
 
 
@@ -154,7 +158,7 @@ def test_whole_life(whole_life, number, tmp_path):
         "opening_additions": point.puaf_inforce,
         "net_premium_per_thousand": whole_life.rows("np_guar_table", **plan).np_guar_per_1000.item(),
         "mortality_file": whole_life.file("mort_table"),
-        "cash_value_file": saved(cash_values, tmp_path / "cash_values.csv"),
+        "cash_value_file": saved(cash_values, tmp_path),
         "single_premium_file": whole_life.file("nsp_table"),
         # lifelib has these inside a formula.
         "first_lapses": 0.05,
@@ -162,16 +166,18 @@ def test_whole_life(whole_life, number, tmp_path):
         "lapse_fade_years": 9,
     }
     agree(
-        monthly("us_whole_life", inputs, start="years_in_force"),
+        monthly("us_whole_life", inputs, inputs["years_in_force"]),
         whole_life.cashflows(number),
-        premiums="base",
-        rider_premiums="rider",
-        claims_death="death",
-        claims_lapse="surrender_value",
-        claims_maturity="maturity",
-        div_cash_paid="dividends dividend_at_lapse",
-        premium_taxes="premium_tax",
-        expenses="acquisition maintenance",
+        {
+            "premiums": "base",
+            "rider_premiums": "rider",
+            "claims_death": "death",
+            "claims_lapse": "surrender_value",
+            "claims_maturity": "maturity",
+            "div_cash_paid": "dividends dividend_at_lapse",
+            "premium_taxes": "premium_tax",
+            "expenses": "acquisition maintenance",
+        },
     )
 
 
@@ -213,7 +219,7 @@ def test_fixed_deferred_annuity(deferred, number, tmp_path):
         "minimum_rate": point.mgsv_rate,
         "mortality_file": deferred.file("mort_table"),
         "charge_file": deferred.file("surr_charge_table"),
-        "charge_limit_file": saved(limits, tmp_path / "limits.csv"),
+        "charge_limit_file": saved(limits, tmp_path),
     }
     if point.mva_family == "declared_differential":
         inputs["duration_file"] = deferred.file("mva_factor_table")
@@ -224,12 +230,14 @@ def test_fixed_deferred_annuity(deferred, number, tmp_path):
     agree(
         ours,
         deferred.cashflows(number),
-        premiums="premium",
-        withdrawals="withdrawal",
-        claims_death="death",
-        claims_lapse="surrender_value",
-        claims_annuitization="annuity_price",
-        claims_maturity="maturity",
-        commissions="commission",
-        expenses="maintenance closing",
+        {
+            "premiums": "premium",
+            "withdrawals": "withdrawal",
+            "claims_death": "death",
+            "claims_lapse": "surrender_value",
+            "claims_annuitization": "annuity_price",
+            "claims_maturity": "maturity",
+            "commissions": "commission",
+            "expenses": "maintenance closing",
+        },
     )
