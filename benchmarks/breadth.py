@@ -22,6 +22,8 @@ from productdsl.pricing.solve_unknown import default_values
 LIBRARY = Path(__file__).parent.parent / "products"
 AGE_SPREAD = 15
 LATEST_VALUATION = 30
+SAMPLE, SLOW = 200, 5e-3
+"""A product that takes more seconds a policy than this is timed on the sample alone."""
 
 
 def policies_for(path: Path, count: int) -> tuple[pd.DataFrame, list[str]]:
@@ -38,6 +40,8 @@ def policies_for(path: Path, count: int) -> tuple[pd.DataFrame, list[str]]:
             continue
         if name == "sex":
             columns[name] = random.choice(["M", "F"], count).astype(object)
+        elif isinstance(value, str):
+            continue
         elif name in ages:
             months = 12 if name.endswith("months") else 1
             spread = min(AGE_SPREAD * months, float(value))
@@ -69,12 +73,16 @@ def seconds(work: Callable[[], object]) -> float:
 def seconds_for(path: Path, count: int) -> float:
     (policies, show), product = policies_for(path, count), productdsl.load(path)
     with warnings.catch_warnings(action="ignore"):
-        values = product.value(policies[:200], show=show)[show].to_numpy()
+        start = time.perf_counter()
+        values = product.value(policies[:SAMPLE], show=show)[show].to_numpy()
+        sampled = time.perf_counter() - start
         for row, policy in enumerate(policies[:3].to_dict("records")):
             held = policy.pop("held")
             alone = product.price(**policy)
             expected = [alone.eval(query.replace("held", repr(held))) for query in show]
             np.testing.assert_allclose(values[row], expected, rtol=1e-8, atol=1e-9, err_msg=path.stem)
+        if sampled > SLOW * SAMPLE:
+            return sampled * count / SAMPLE
         return seconds(lambda: product.value(policies, show=show))
 
 

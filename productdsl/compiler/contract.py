@@ -27,7 +27,7 @@ from productdsl.compiler.nodes import (
     depends_on,
 )
 from productdsl.compiler.spells import Spell, T, time_in_nodes, with_spells
-from productdsl.compiler.states import StateModel, States
+from productdsl.compiler.states import AT_ISSUE, StateModel, States
 from productdsl.diagnostics import Span, error
 from productdsl.language import rates as r
 from productdsl.language import statements as s

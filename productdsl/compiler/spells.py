@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from productdsl.compiler.nodes import LeadsTo
 from productdsl.checker.checked_product import Clauses, Transition
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, choose, divide, multiply, negative, require, subtract
 from productdsl.compiler.flows import Cashflow, in_years, transition_window
-from productdsl.compiler.nodes import ENTERED, depends_on
+from productdsl.compiler.nodes import ENTERED, LeadsTo, depends_on
 from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, closure
 from productdsl.diagnostics import ProductError, Span, error
 from productdsl.language import statements as s
@@ -91,7 +90,9 @@ class Spell:
         flow = self.written.statement
         amount = self._with_entry(flow.amount, inside, T)
         flows = [self._series_flow(amount)] if self.series else list(self._own_flows(amount, state, inside))
-        needed = model.needed_for(model.lives_in(self.status) | (frozenset() if self.series else self.written.lives))
+        needed = model.needed_for(
+            model.lives_in(self.status) | (frozenset() if self.series else self.written.lives)
+        )
         moves = [
             each for each in model.moves if each.source in inside and model.life_of[each.transition] in needed
         ]

@@ -10,14 +10,13 @@ from typing import Final, Literal, assert_never
 
 import numpy as np
 
-from productdsl.language.builtins import KEYS_IN
 from productdsl.compiler.nodes import Refusal
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, anywhere, for_all
 from productdsl.engine.numerics.policy_errors import offending, reject
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.ticks import SNAP
-from productdsl.language.builtins import key_hint
+from productdsl.language.builtins import KEYS_IN, key_hint
 from productdsl.language.expressions import (
     ZERO,
     Balance,
@@ -364,7 +363,14 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: T
         is_named = any(each.startswith(KEYS_IN) for each in texts[1:2])
         named = [*texts[2:], texts[1].removeprefix(KEYS_IN)] if is_named else []
         keyed = [each for each in named[:-1] if "=" in each] + named[-1:]
-        check(outside, Message("calculation.look_up.no_row_with" if is_named else "calculation.look_up.no_row", keys=", ".join(keyed)), keys[0])
+        check(
+            outside,
+            Message(
+                "calculation.look_up.no_row_with" if is_named else "calculation.look_up.no_row",
+                keys=", ".join(keyed),
+            ),
+            keys[0],
+        )
         found = table.values.take(row * len(table.columns) + column)
         if anywhere(outside) or anywhere(absent):
             found = np.where(outside | absent, np.nan, found)[()]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from productdsl.compiler.spells import after_move
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.measures import Measure, Values
 from productdsl.compiler.nodes import ENTERED, SpellValue
+from productdsl.compiler.spells import after_move
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import Span
 from productdsl.engine.batches.valuation import Valuation

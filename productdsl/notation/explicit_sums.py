@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 from typing import assert_never
 
-from productdsl.compiler.spells import after_move, targets_in
 from productdsl.compiler.contract import uses_reserve
 from productdsl.compiler.flows import Cashflow, in_years
 from productdsl.compiler.nodes import OwnReserve, Paid
+from productdsl.compiler.spells import after_move, targets_in
 from productdsl.compiler.states import Move, States
 from productdsl.display.numbers import is_whole
 from productdsl.language import expressions as e
@@ -92,7 +92,10 @@ class Sums:
     def _claims(self, flow: Cashflow, profile: Expression, states: States, state: int | None) -> Formula:
         quote, probabilities = self._quote, self._probabilities
         if targets := targets_in(profile):
-            leading = (tuple(move for move in flow.moves if quote.model.of_lives(move.target) == each) for each in targets)
+            leading = (
+                tuple(move for move in flow.moves if quote.model.of_lives(move.target) == each)
+                for each in targets
+            )
             return f.plus(
                 *(
                     self._claims(replace(flow, moves=own), after_move(profile, target), states, state)

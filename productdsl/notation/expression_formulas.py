@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.contract import changes_with_time
-from productdsl.compiler.nodes import LeadsTo, Refusal, SpellValue, Valued
+from productdsl.compiler.nodes import Refusal, SpellValue, Valued
 from productdsl.diagnostics import ProductError
 from productdsl.language import expressions as e
 from productdsl.language.builtins import Query, as_written

@@ -420,11 +420,16 @@ def test_profits_go_on_until_the_longest_series_ends():
 
 @pytest.mark.parametrize("query", ["npv", "reserve(3, x is active, 1)"])
 def test_a_series_that_runs_in_the_state_at_issue_has_no_known_age(query):
-    text = FORCES + "benefit 1 on recovery of x within 2 years paid yearly in advance for 3 years while x is active\n"
+    text = (
+        FORCES
+        + "benefit 1 on recovery of x within 2 years paid yearly in advance for 3 years while x is active\n"
+    )
     assert "path" in refusal(text + "profit test discounted at 10%", query)
 
 
 def test_a_claim_needs_no_amount_once_its_transition_has_ended():
     text = "life x aged 40 on 0\ninterest 0%\ndecrements independent\n"
     text += "transition lapse of x from active to lapsed on 50% at end of year for 2 years\n"
-    assert price(text + "benefit sqrt(2 - year) on lapse of x paid immediately").eval("epv(benefits)") == close(0.5)
+    assert price(text + "benefit sqrt(2 - year) on lapse of x paid immediately").eval(
+        "epv(benefits)"
+    ) == close(0.5)

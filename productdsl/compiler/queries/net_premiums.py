@@ -5,9 +5,9 @@ A net premium is the gross one, scaled down until the premiums are worth the ben
 
 from typing import assert_never
 
-from productdsl.diagnostics import error
 from productdsl.compiler.algebra import add, balance, choose, divide, multiply, require, subtract
 from productdsl.compiler.measures import Values
+from productdsl.diagnostics import error
 from productdsl.language.builtins import PremiumPart
 from productdsl.language.expressions import ONE, ZERO, Expression, call
 from productdsl.messages import Message

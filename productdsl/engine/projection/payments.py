@@ -8,10 +8,10 @@ from typing import assert_never
 
 import numpy as np
 
-from productdsl.compiler.spells import after_move, targets_in
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.integrals import premiums_in, varies_inside
-from productdsl.compiler.nodes import FromState, GuaranteedReserve, LeadsTo, OwnReserve, Paid
+from productdsl.compiler.nodes import FromState, GuaranteedReserve, OwnReserve, Paid
+from productdsl.compiler.spells import after_move, targets_in
 from productdsl.compiler.states import Move, States
 from productdsl.engine.assumptions.interest import force_of
 from productdsl.engine.inputs import OPENED, Inputs, Moment
@@ -23,7 +23,7 @@ from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.timeline.payment_dates import Dates, Due, SeriesDates, Stage
 from productdsl.engine.timeline.time_steps import Steps
-from productdsl.language.expressions import ONE, Call, Expression, contains, rewrite, walk
+from productdsl.language.expressions import ONE, Expression, contains
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Schedule:
         payments = []
         of_lives = self._contract.model.of_lives
         for stage, moves in self._stages(index):
-            for states, target in product(groups, targets_in(profile) or [None]):
+            for states, target in product(groups, [*targets_in(profile)] or (None,)):
                 own = tuple(
                     move
                     for move in moves

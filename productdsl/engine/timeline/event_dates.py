@@ -1,7 +1,7 @@
 """The moments of an event at which the value of the spell that it begins may jump or bend.
 
-They are those from which one of its instalments, or one of its ends, falls on a knot of the contract or on a date at which
-its amount changes course.
+They are those from which one of its instalments, or one of its ends, falls on a knot of the contract or on a date
+at which its amount changes course.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,26 +9,20 @@ from typing import get_args
 
 import numpy as np
 
-from productdsl.language.rates import RateAt
-from productdsl.language.expressions import Balance, Call, Comparison, contains, walk
-from productdsl.language.builtins import Query
-from productdsl.engine.timeline.time_steps import Steps
-from productdsl.engine.numerics.arrays import Floats, Numbers, Truths
-from productdsl.engine.inputs import Attempt
-from productdsl.compiler.spells import T
-from productdsl.compiler.integrals import varies_inside
-from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.contract import Contract, spell_contract
 from productdsl import limits
-from productdsl.compiler.flows import in_years
+from productdsl.compiler.contract import Contract, spell_contract
+from productdsl.compiler.flows import Cashflow, in_years
+from productdsl.compiler.integrals import varies_inside
 from productdsl.compiler.nodes import ENTERED, depends_on
-from productdsl.compiler.spells import Spell
-from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Integers, Value, Whole
+from productdsl.compiler.spells import Spell, T
+from productdsl.engine.inputs import Attempt, Inputs
+from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, Whole
 from productdsl.engine.numerics.ticks import NEVER, YEAR, to_ticks
-from productdsl.engine.timeline.time_steps import Progression
+from productdsl.engine.timeline.time_steps import Progression, Steps
 from productdsl.language import statements as s
-from productdsl.language.expressions import Expression
+from productdsl.language.builtins import Query
+from productdsl.language.expressions import Balance, Call, Comparison, Expression, contains, walk
+from productdsl.language.rates import RateAt
 
 MOST_INSTALMENTS = 2_000
 _SWITCHING = (*get_args(Comparison), "floor", "round", "min", "max", "abs", "band")
@@ -74,7 +68,9 @@ def event_dates(
 class _InSpell(Attempt):
     """For spells that begin at the nodes."""
 
-    def __init__(self, inputs: Inputs, steps: Steps, time: Numbers, switch_gaps: list[Floats] | None = None) -> None:
+    def __init__(
+        self, inputs: Inputs, steps: Steps, time: Numbers, switch_gaps: list[Floats] | None = None
+    ) -> None:
         super().__init__(inputs, {"t": time, "year": np.maximum(np.ceil(time), 1)}, switch_gaps=switch_gaps)
         self._entered = steps.node_time
 
@@ -88,8 +84,12 @@ def switches_in_spells(contract: Contract, inputs: Inputs, steps: Steps) -> list
     for index, outer in enumerate(contract.flows):
         if not (outer.spell and varies_inside(contract, index)):
             continue
-        for flow in (each for state in outer.spell.targets for each in spell_contract(outer.spell, state).flows[:1]):
-            if isinstance(flow.when, s.Continuous) or not (conditions := list(_conditions(flow.statement.amount))):
+        for flow in (
+            each for state in outer.spell.targets for each in spell_contract(outer.spell, state).flows[:1]
+        ):
+            if isinstance(flow.when, s.Continuous) or not (
+                conditions := list(_conditions(flow.statement.amount))
+            ):
                 continue
             for time in _instalments(flow, _InSpell(inputs, steps, 0.0)):
                 for each in conditions:

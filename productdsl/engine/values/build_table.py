@@ -11,7 +11,6 @@ from itertools import count
 
 import numpy as np
 
-from productdsl.engine.timeline.event_dates import switches_in_spells
 from productdsl import limits
 from productdsl.compiler.nodes import GuaranteedReserve, OwnReserve
 from productdsl.engine.assumptions.interest import Interest
@@ -34,6 +33,7 @@ from productdsl.engine.projection.payments import (
 from productdsl.engine.projection.transition_probabilities import TransitionProbabilities
 from productdsl.engine.projection.woolhouse import Woolhouse
 from productdsl.engine.timeline import time_steps
+from productdsl.engine.timeline.event_dates import switches_in_spells
 from productdsl.engine.timeline.plan import Plan
 from productdsl.engine.timeline.time_steps import Steps, timeline
 from productdsl.engine.values.thiele_reserves import Discounted

@@ -336,7 +336,11 @@ class Figures:
         def is_equal(row: int) -> bool:
             if number is None or not is_number(self.grid.cell(row, column)):
                 return False
-            if is_there and (re.match(r"0\d", texts[row]) or re.match(r"0\d", value) or cell_values.is_ambiguous(texts[row])):
+            if is_there and (
+                re.match(r"0\d", texts[row])
+                or re.match(r"0\d", value)
+                or cell_values.is_ambiguous(texts[row])
+            ):
                 return False
             return math.isclose(self.number(row, column) or 0.0, number)
 
