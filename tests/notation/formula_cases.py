@@ -144,4 +144,38 @@ benefit 1 on death of a if a is sick within 10 years paid at end of quarter
 benefit 1 yearly in advance from 5 years for 5 years while a is active if a is sick at 5 years
 benefit 1 at 10 years if a is alive
 solve P""",
+    "accounts, labels and values": ONE + """interest 4%
+let growth = 3%
+basis tariff
+  let growth = 1%
+  interest 2%
+account fund = 10
+add paid_in: 5 + year to fund yearly in advance for 10 years
+add credited: growth * fund to fund quarterly in arrears for 10 years
+notional unit: 1 yearly in advance for 15 years while a is alive
+premium P yearly in advance for 10 years while a is alive
+benefit fund on death of a within 10 years paid at start of year
+benefit fund + credited on death of a within 10 years paid at end of quarter
+benefit fund - fund(t) + paid_in yearly in advance for 10 years while a is alive
+benefit under(tariff, fund(t)) yearly in arrears for 10 years while a is alive
+benefit epv(unit, t) + 2 * under(tariff, epv(unit, t)) on death of a within 10 years paid at end of year
+benefit rate_at(table("AT-49 M"), attained_age) yearly in advance for 10 years while a is alive
+solve P""",
+    "windows, shares and rates read at each move": ONE + """interest 4%
+transition lapse of a from active to lapsed on (if t < 2.5 then 20% else fund / 100) at end of quarter from 1 year until 6 years
+transition option of a from active to lapsed on 15% at 30 months
+transition accident of a from active to dead on exponential(0.02) continuously from 2 years until age 45
+decrements independent
+account fund = 1
+add 1 to fund yearly in advance for 10 years
+premium P monthly in advance for 10 years while a is active
+benefit t on lapse of a within 10 years paid immediately
+benefit t on option of a within 10 years paid immediately
+benefit 1 on accident of a within 10 years paid immediately
+solve P""",
+    "claims paid as a series": ONE + """interest 4%
+premium P yearly in advance for 10 years while a is alive
+benefit pension: 20 on death of a within 10 years paid monthly in advance from end of month for 5 years certain
+benefit income: 1.02 ^ t on death of a within 10 years paid yearly in arrears from end of year until 12 years certain
+solve P""",
 }  # fmt: skip

@@ -5,10 +5,14 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from productdsl.language.rates import ReadAtEachMove
+from productdsl.verification.simulation.calendar import Calendar
+from productdsl.verification.simulation.expressions import ATTAINED_AGE, YEAR
+
 NODES, WEIGHTS = (each / 2 for each in np.polynomial.legendre.leggauss(4))
 NODES = NODES + 0.5
 STEPS = 48
-"""To a year, in a model of several states."""
+"""To a year, in a model of several states. A short contract, whose forces may be steep, gets more."""
 
 
 def exponential(matrices):
@@ -77,10 +81,12 @@ class Rate:
 class Chain:
     """Kolmogorov's equations on a fine grid, with a counter for each move."""
 
-    def __init__(self, contract, decrements, rates, states, years):
+    def __init__(self, contract, decrements, rates, states, years, formulas):
         self._contract, self._decrements, self._rates, self.states = contract, decrements, rates, states
+        self._formulas, self._calendar = formulas, Calendar(contract.clauses, formulas)
         self.moves = [move for move in contract.model.moves if move.source in states]
-        self.grid = np.arange(years * STEPS + 1) / STEPS
+        self._count = STEPS * max(1, 16 // years)
+        self.grid = np.arange(years * self._count + 1) / self._count
         self.size = len(states) + len(self.moves)
 
     def _rivals(self, index, jumping):
@@ -91,24 +97,30 @@ class Chain:
             if each.source == own.source and (jumping or each.method != "jump")
         ]
 
+    def _acts(self, index, time):
+        """A window leaves out its start and takes in its end."""
+        window = self._decrements[index].statement.window
+        start, end = self._calendar.window(window) if window else (-math.inf, math.inf)
+        return (start + 1e-9 < time) & (time <= end + 1e-9)
+
     def _hazards(self, index):
         rate, starts = self._rates[index], self.grid[:-1]
         if rate.method == "exact":
-            return np.minimum(np.nan_to_num(rate._hazard(starts, 1 / STEPS), nan=30), 30)
+            return np.minimum(np.nan_to_num(rate._hazard(starts, 1 / self._count), nan=30), 30)
         piece, part = rate._piece(starts)
         own = total = rate.yearly[piece]
         if self._contract.clauses.dependent_rates:
             total = sum(each.yearly[piece] for each in self._rivals(index, False))
         if rate.method == "udd":
-            hazard = np.log((1 - part * total) / np.maximum(1 - (part + 1 / STEPS) * total, 1e-14))
+            hazard = np.log((1 - part * total) / np.maximum(1 - (part + 1 / self._count) * total, 1e-14))
         else:
-            hazard = np.where(total < 1, -np.log(1 - total) / STEPS, 30)
+            hazard = np.where(total < 1, -np.log(1 - total) / self._count, 30)
         return np.nan_to_num(hazard * own / total)
 
     def force(self, move, time):
         rate = self._rates[move.transition]
         if rate.method == "exact" or not self._contract.clauses.dependent_rates:
-            return rate.force(time)
+            return rate.force(time) * self._acts(move.transition, time)
         piece, part = rate._piece(time)
         total = sum(each.yearly[piece] for each in self._rivals(move.transition, False))
         whole = 1 / (1 - part * total) if rate.method == "udd" else np.nan_to_num(-np.log(1 - total) / total)
@@ -124,9 +136,16 @@ class Chain:
         return matrix
 
     def _jump_chances(self, index):
-        months, rate = int(self._decrements[index].statement.period.amount.value), self._rates[index]
-        yearly = rate.yearly[np.floor(self.grid[:-1]).astype(int)]
-        due = np.arange(1, len(self.grid)) % (STEPS * months // 12) == 0
+        statement, ends, years = self._decrements[index].statement, self.grid[1:], np.floor(self.grid[:-1])
+        if isinstance(statement.rates, ReadAtEachMove):
+            known = {YEAR: years + 1, ATTAINED_AGE: self._calendar.ages[statement.life.name] + years}
+            yearly = np.nan_to_num(self._formulas.along(statement.rates.formula, ends, known))
+        else:
+            yearly = self._rates[index].yearly[years.astype(int)]
+        if statement.date:
+            return yearly * (np.abs(ends - self._calendar.date(statement.date)) < 1e-9)
+        months = int(statement.period.amount.value)
+        due = (np.arange(1, len(self.grid)) % (self._count * months // 12) == 0) & self._acts(index, ends)
         if not self._contract.clauses.dependent_rates:
             return due * (1 - (1 - yearly) ** (months / 12))
         left = 1 - sum(
@@ -137,7 +156,11 @@ class Chain:
     @cached_property
     def _steps(self):
         smooth = [move for move in self.moves if self._decrements[move.transition].method != "jump"]
-        across = exponential(self._generator({move: self._hazards(move.transition) for move in smooth}))
+        hazards = {
+            move: self._hazards(move.transition) * self._acts(move.transition, self.grid[1:])
+            for move in smooth
+        }
+        across = exponential(self._generator(hazards))
         jumping = {move: self._jump_chances(move.transition) for move in self.moves if move not in smooth}
         jumps = np.eye(self.size) + np.zeros_like(across)
         for life in range(len(self._contract.model.lives)):
@@ -155,7 +178,7 @@ class Chain:
     def path(self, origin=0, since=0.0):
         """Just before and just after each time of the grid."""
         before, after = np.zeros((2, len(self.grid), self.size))
-        first = round(since * STEPS)
+        first = round(since * self._count)
         before[first, origin] = after[first, origin] = 1
         for step, (across, jump) in enumerate(
             zip(*(each[first:] for each in self._steps), strict=True), first
@@ -166,7 +189,7 @@ class Chain:
 
     def at(self, columns, time, origin=0, since=0.0):
         before, after = (each[:, columns].sum(axis=1) for each in self.path(origin, since))
-        place = np.minimum(np.asarray(time) * STEPS + 1e-9, len(self.grid) - 1.5)
+        place = np.minimum(np.asarray(time) * self._count + 1e-9, len(self.grid) - 1.5)
         step = np.floor(place).astype(int)
         return after[step] + (place - step) * (before[step + 1] - after[step])
 

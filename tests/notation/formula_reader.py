@@ -3,17 +3,23 @@
 import math
 import operator
 from functools import reduce
+from statistics import NormalDist
 
 import numpy as np
 from notation.formula_lives import NODES, WEIGHTS, Chain, Rate, quadrature
 
+from productdsl.checker.declarations import MAIN
 from productdsl.compiler.measures import Values
-from productdsl.compiler.nodes import TIME
-from productdsl.language.builtins import query
+from productdsl.compiler.nodes import ENTERED, TIME, SpellValue
+from productdsl.language.builtins import QUERIES, query
+from productdsl.language.expressions import Balance, walk
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Letter, Marked, Number, Operation, Row, Sign, Summation, Symbol, Words
 from productdsl.notation.quote_context import decrements_of
+from productdsl.pricing.run import parse_query
 from productdsl.rate_tables.readers.lookup_file import read_lookup
+from productdsl.verification.simulation.expressions import OPENED, T
+from productdsl.verification.simulation.figures import formulas_by_basis
 
 BAR = Sign("|")
 ARITHMETIC = {
@@ -33,6 +39,7 @@ ARITHMETIC = {
     "abs": np.abs,
     "exp": np.exp,
     "ln": np.log,
+    "normal_cdf": np.vectorize(NormalDist().cdf),
     "and": np.logical_and,
     "or": np.logical_or,
     "not": np.logical_not,
@@ -49,6 +56,20 @@ def row_of(parts):
     return f.row(*parts) if parts else None
 
 
+def name_of(function):
+    """Without its subscript and superscript, where it is a word."""
+    if isinstance(function, Symbol):
+        return name_of(function.base)
+    return function.text if isinstance(function, Words) else None
+
+
+def is_plain_age(below):
+    """Whether a subscript begins with the sum's variable, where a life's begins with its age at issue."""
+    while isinstance(below, Operation) and below.operator != "list":
+        below = below.operands[0]
+    return isinstance(below, Letter) and below.text not in "xyz"
+
+
 class Reader:
     def __init__(self, run, years):
         """Endless sums are taken to so many `years`."""
@@ -59,7 +80,13 @@ class Reader:
             self.rates = [Rate(each, years) for each in self.decrements]
         self.ages = [run.number(life.age) for life in clauses.lives]
         self.states = sorted({state % model.life_state_count for state in model.after([0])})
-        self.chain = Chain(self.contract, self.decrements, self.rates, self.states, years + 2)
+        product, settings = run.product, {name: run.inputs[name] for name in run.given} | run.solved
+        bases = {MAIN: product.clauses, **product.bases}
+        self.formulas = formulas_by_basis(bases, product.inputs, settings, self._asked)
+        """The simulation's arithmetic, which rolls the accounts forward."""
+        self.chain = Chain(
+            self.contract, self.decrements, self.rates, self.states, years + 2, self.formulas[MAIN]
+        )
         self.rate = 1 / run.number("discount(1)") - 1
         self.labels, self._answers = {}, {}
         self.is_rough = False
@@ -80,6 +107,8 @@ class Reader:
                 )
             case Summation():
                 return self._summed(formula, at)
+            case Operation("apply", (function, *arguments)) if name_of(function) not in (None, "E"):
+                return self._named(function, arguments, at)
             case Operation("apply", (function, argument)):
                 return self._applied(function, argument, at)
             case Operation("lookup" | "interpolate", (Words(name), *keys)):
@@ -153,6 +182,42 @@ class Reader:
             case Symbol(Letter("W"), Operation("=", (Letter(name), time))):
                 return self._woolhouse(lambda then: self(argument, {name: then}), self(time, at))
         raise AssertionError(f"cannot read {function}")
+
+    def _named(self, function, arguments, at):
+        """A balance or a value. The subscript is its basis, and ⁺ is after the movements in advance."""
+        name, basis = name_of(function), MAIN
+        if is_opened := isinstance(function, Symbol) and function.above == Sign("+"):
+            function = function.base
+        if isinstance(function, Symbol):
+            basis = function.below.text
+        if name in ("epv", "claim_value") and basis == MAIN and (bodies := self._series(arguments[0])):
+            assert len(bodies) == 1, f"{name}({arguments[0].text}, T) stands for {len(bodies)} values"
+            times = np.asarray(self(arguments[1], at), float)
+            each = self.run.evaluator.take(np.zeros(times.size, int)).bound(ENTERED.name, times.ravel())
+            return (each.evaluate(*bodies) + np.zeros(times.size)).reshape(times.shape)
+        if name not in QUERIES:
+            (time,) = arguments
+            return self.formulas[basis].value(Balance(name, None), {T: self(time, at), OPENED: is_opened})
+        text = ", ".join(each.text if isinstance(each, Words) else "0" for each in arguments)
+        asked = parse_query(self.run.product, f"{name}({text})")
+        places = [place for place, each in enumerate(arguments) if not isinstance(each, Words)]
+        assert len(places) <= 1, f"cannot read {name}({text})"
+        if not places:
+            return self._asked(basis, asked, None, 0.0)
+        return self._asked(basis, asked, places[0], self(arguments[places[0]], at))
+
+    def _series(self, label):
+        """The values of the series that an event begins, for a claim that is paid as one."""
+        return {
+            node.body
+            for summand in self.contract.summands
+            for node in walk(summand.profile)
+            if isinstance(node, SpellValue) and Words(node.arguments[0].value) == label
+        }
+
+    def _asked(self, basis, asked, place, figures):
+        arguments = tuple(TIME if index == place else each for index, each in enumerate(asked.arguments))
+        return self._over_time(self.run.program.bases.in_amount(basis, asked.with_parts(arguments)), figures)
 
     def _nominal(self, count):
         if math.isinf(count):
@@ -280,6 +345,10 @@ class Reader:
                 start = self(start, at)
                 end = start + (self(length[0]) if length else 1)
                 return self._failed_by(below, above, end, at) - self._failed_by(below, above, start, at)
+            case Letter("q") if is_plain_age(below):
+                # From `rate_at`. It names no table, so it can only be read as the life's own.
+                (rate,), age = self.rates[: len(self.ages)], np.floor(self(below, at) + 1e-10)
+                return rate.rates(np.ravel(age - math.floor(self.ages[0])).astype(int)).reshape(np.shape(age))
             case Letter("q"):
                 return self._failed_by(below, above, self(before, at) if before else 1.0, at)
             case Letter("μ"):
