@@ -162,7 +162,8 @@ benefit epv(unit, t) + 2 * under(tariff, epv(unit, t)) on death of a within 10 y
 benefit rate_at(table("AT-49 M"), attained_age) yearly in advance for 10 years while a is alive
 solve P""",
     "windows, shares and rates read at each move": ONE + """interest 4%
-transition lapse of a from active to lapsed on (if t < 2.5 then 20% else fund / 100) at end of quarter from 1 year until 6 years
+transition lapse of a from active to lapsed on (if t < 2.5 then 20% else fund / 100)
+  at end of quarter from 1 year until 6 years
 transition option of a from active to lapsed on 15% at 30 months
 transition accident of a from active to dead on exponential(0.02) continuously from 2 years until age 45
 decrements independent
