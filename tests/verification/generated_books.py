@@ -113,7 +113,7 @@ def product_with_inputs(random, quick=True):
         unknown = writer.pick(
             ["solve P so that margin = 5%", "solve P between 0 and 50 so that P ^ 2 = epv(benefits)"]
         )
-    return writer.text(*DEFAULTS, writer.interest(), *writer.contract(), *bases, unknown)
+    return writer.extended(writer.text(*DEFAULTS, writer.interest(), *writer.contract(), *bases, unknown))
 
 
 def book(random, size):

@@ -1,5 +1,6 @@
 """Writes products at random, over the whole language. Some are ones that the language refuses."""
 
+import re
 from pathlib import Path
 
 from productdsl.checker.check_product import check_product
@@ -23,6 +24,10 @@ AMOUNTS = ["1", "1", "100", "year", "(1 + t)", "1.02 ^ t", "1.03 ^ (year - 1)", 
            'interpolate("curve.csv", min(t, 30))']  # fmt: skip
 REFUNDS = ["premiums_paid", "80% * premiums_paid(3%)", "max(5, premiums_paid)"]
 RESERVES = ["90% * reserve", "(1 + reserve)", "max(0, 80% * reserve)", "max(2, reserve)"]
+BALANCES = ["fund", "fund", "max(5, fund)", "max(fund - 2, 0)", "fund(t)", "fund(floor(t))", "fund(2)", "charge",
+            "(fund + charge(t))"]  # fmt: skip
+VALUES = ["epv(unit, t)", "epv(unit)", "10 / (1 + epv(unit, 2))", "under(tariff, epv(unit, t))",
+          "under(tariff, epv(benefits, t))", "max(0, under(tariff, reserve(t)))"]  # fmt: skip
 
 
 def checked(text):
@@ -217,10 +222,93 @@ class Writer:
             flows.append(self.pick(["expense 0.5 before issue", self.flow("expense")]))
         return flows
 
+    def extended(self, text):
+        """Half of the products gain a construct or two. Drawn last, so that the rest of a seed's product stays."""
+        if self.chance(0.5):
+            for extension in self.random.sample(self.extensions(), self.pick([1, 1, 2])):
+                text = extension(text)
+        return text
+
+    def extensions(self):
+        on_lives = [self.with_move, self.with_move, self.with_window] if self.lives else []
+        return [self.with_account, self.with_values, *on_lives]
+
+    def short_flow(self, amounts):
+        """On dates, and not for long: a value in an amount is a whole valuation at each of them."""
+        dates = f"{self.pick(FREQUENCIES[:5])} in {self.pick(['advance', 'arrears'])} for {self.duration()}"
+        whens = [f"{dates} certain", self.single()]
+        if self.lives:
+            claim = self.claim_on_reserve()
+            whens += [f"{dates} while {self.status()}", claim, claim]
+        return f"benefit {self.pick(amounts)} {self.pick(whens)}"
+
+    def with_account(self, text):
+        def when():
+            dates = f"{self.pick(FREQUENCIES)} in {self.pick(['advance', 'arrears'])} {self.window(False)}"
+            return f"at {self.time()}" if self.chance(0.15) else dates
+
+        cost = 'rate_at(table("AT-49 M"), min(40 + year, 90)) * max(50 - fund, 0)'
+        movements = [
+            f"add {self.pick([*AMOUNTS, 'P'])} to fund {when()}",
+            f"take charge: {self.pick(['0.3', '2% * fund', 'min(fund, 1)', cost])} from fund {when()}",
+            self.pick([f"add 1% * fund to fund {when()}", f"set fund to max(fund, 3) {when()}"]),
+        ]
+        flows = [self.short_flow(BALANCES)]
+        if self.lives and self.chance(0.4):
+            flows.append(f"benefit fund {self.pick([self.series, self.claim])()}")
+        opening = f"account fund = {self.pick([0, 10])}"
+        return joined(text, opening, *self.random.sample(movements, 3), *flows)
+
+    def with_values(self, text):
+        status = f"while {self.status(living=True)}" if self.lives else "certain"
+        dates = f"{self.pick(FREQUENCIES[:5])} in {self.pick(['advance', 'arrears'])} {self.window(False)}"
+        tariff = f"basis tariff\n  {self.interest()}"
+        return joined(text, tariff, f"notional unit: 1 {dates} {status}", self.short_flow(VALUES))
+
+    def with_move(self, text):
+        """A share at a time, or a rate that is read at each move."""
+        if "decrements dependent" in text:
+            return text
+        life, name = self.pick(self.lives), "option" if "transition option" not in text else "switch"
+        rates = ["15%", "min(1, t / 20)", "(if t < 2.37 then 30% else 5%)", "(if t >= 7 then 1 else 2%)"]
+        rates += ["(if fund <= 1 then 40% else 3%)"] * 3 * ("account fund" in text)
+        rates += ["1 / (5 + epv(unit, min(t, 3)))"] * ("notional" in text)
+        moment = f"at end of {self.pick(PERIODS)} {self.window()}"
+        moment = (
+            f"at {self.time(late=self.chance(0.3))}"
+            if "woolhouse" not in text and self.chance(0.6)
+            else moment
+        )
+        targets = [to for move, to in (("lapse", "lapsed"), ("illness", "sick")) if move in self.events[life]]
+        paid = self.pick(["immediately", "at end of year"])
+        move = f"{name} of {life} from active to {self.pick(['dead', *targets, *targets])}"
+        return joined(
+            text,
+            *["decrements independent"] * ("decrements" not in text),
+            f"transition {move} on {self.pick(rates)} {moment}",
+            f"benefit {self.pick(AMOUNTS)} on {name} of {life} {self.window(endless=False)} paid {paid}",
+        )
+
+    def with_window(self, text):
+        if "decrements dependent" in text:
+            return text
+        if "transition" not in text:
+            move = f"transition accident of {self.pick(self.lives)} from active to dead on 8% continuously"
+            text = joined(text, *["decrements independent"] * ("decrements" not in text), move)
+        moves = (
+            r"(?m)^transition (lapse|accident|illness|recovery) .*(continuously|at end of [\w-]+)(?=$| while)"
+        )
+        return re.sub(moves, lambda move: f"{move[0]} {self.window(endless=self.chance(0.5))}", text)
+
     def text(self, *lines):
         return "\n".join([*self.lines, *lines]) + "\n"
 
 
+def joined(text, *lines):
+    return text + "\n".join(lines) + "\n"
+
+
 def any_product(random, **options):
     writer = Writer(random, **options)
-    return writer.text(writer.interest(), *writer.contract(), writer.pick(["solve P", "input P = 0.7"]))
+    text = writer.text(writer.interest(), *writer.contract(), writer.pick(["solve P", "input P = 0.7"]))
+    return writer.extended(text)

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 from verification import generated_books as books
-from verification.generated_products import RESERVES, Writer, checked
+from verification.generated_products import PERIODS, RESERVES, Writer, checked, joined
 
 from productdsl import ProductError
 from productdsl.compiler.integrals import has_integrals
@@ -123,6 +123,50 @@ class ExactWriter(Writer):
             return f"{kind} {amount} {self.pick([self.series, self.single, self.claim])()}"
         return super().flow(kind)
 
+    def extensions(self):
+        """The simulation knows neither of these, so only the shortcuts meet them."""
+        return [*super().extensions(), self.with_series_claim, self.with_series_claim, self.with_time_in]
+
+    def _sickness(self, text, recovery):
+        """Of x, unless it has one."""
+        if "transition illness of x" in text or "decrements dependent" in text:
+            return text
+        moment = f"at end of {self.pick(PERIODS[:4])}"
+        return joined(
+            text,
+            *["decrements independent"] * ("decrements" not in text),
+            f"transition illness of x from active to sick on 6% {moment} for {self.duration()}",
+            f"transition recovery of x from sick to active on {recovery} {moment}",
+            f"transition death of x from sick to dead on {self.pick(TABLES)} continuously",
+        )
+
+    def with_series_claim(self, text):
+        event, status = "death of x", "certain"
+        if self.chance(0.5) and "transition illness of x" in (text := self._sickness(text, "30%")):
+            event, status = "illness of x", "while x is sick"
+        elif "y" in self.lives and self.chance(0.5):
+            status = "while y is active"
+        dates = f"{self.pick(['yearly', 'quarterly', 'monthly'])} in {self.pick(['advance', 'arrears'])}"
+        parts = [
+            f"benefit {self.pick(['1', 'factor', '1.02 ^ t', 'year'])} on {event} {self.window(endless=False)}",
+            f"paid {'continuously' if self.chance(0.15) else dates}",
+            self.pick(["", "from end of year", "from end of quarter"]),
+            self.pick(["", "", "after 3 months", "after wait years"]),
+            self.pick(["for 2 years", "for term years", f"until {self.time(late=True)}"]),
+            status,
+        ]
+        return joined(text, " ".join(parts))
+
+    def with_time_in(self, text):
+        clock = "time_in(x is sick)"
+        rates = ["30%", f"(if {clock} < 1 then 60% else 10%)", f"0.5 / (1 + {clock})"]
+        text = self._sickness(text, self.pick(rates))
+        state = "sick" if "transition illness of x" in text else "dead"
+        amounts = ["min(CLOCK, 3)", "(if CLOCK < wait then 0 else factor)", "1.02 ^ (t - CLOCK)", "1"]
+        amount = self.pick(amounts).replace("CLOCK", f"time_in(x is {state})")
+        dates = f"{self.pick(['yearly', 'quarterly'])} in {self.pick(['advance', 'arrears'])}"
+        return joined(text, f"benefit {amount} {dates} for {self.duration()} while x is {state}")
+
 
 def product_and_book(draws, size):
     moves = draws.choice([(), ("lapse",), ("lapse", "accident"), ("lapse", "accident", "illness")])
@@ -150,7 +194,11 @@ def product_and_book(draws, size):
         # Some fall on a payment date or an anniversary.
         "T": np.where(numbers.random(size) < 0.3, np.round(held * 4) / 4, held),
     }
-    return text, draws.choice(QUERIES), Policies(size, columns)
+    query, longer = draws.choice(QUERIES), writer.extended(text)
+    # A profit test of a book at exact ages, with claims that can end, takes far longer than all the rest.
+    if query in ("margin", "npv(rate)") and longer.count("while x is sick") > text.count("while x is sick"):
+        query = "reserve(T)"
+    return longer, query, Policies(size, columns)
 
 
 def disagreements(seed, counts, quick=True, size=256):
