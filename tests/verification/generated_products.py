@@ -272,7 +272,6 @@ class Writer:
         life, name = self.pick(self.lives), "option" if "transition option" not in text else "switch"
         rates = ["15%", "min(1, t / 20)", "(if t < 2.37 then 30% else 5%)", "(if t >= 7 then 1 else 2%)"]
         rates += ["(if fund <= 1 then 40% else 3%)"] * 3 * ("account fund" in text)
-        rates += ["1 / (5 + epv(unit, min(t, 3)))"] * ("notional" in text)
         moment = f"at end of {self.pick(PERIODS)} {self.window()}"
         moment = (
             f"at {self.time(late=self.chance(0.3))}"
