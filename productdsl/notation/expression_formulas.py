@@ -25,6 +25,7 @@ from productdsl.language.rates import RateAt
 from productdsl.notation import formula as f
 from productdsl.notation.formula import Formula, Number, Words, operation
 from productdsl.notation.quote_context import QuoteContext
+from productdsl.syntax.printer import expression_text
 
 Leaf = Callable[[Expression], Formula | None]
 Slopes = tuple[float, float, float]
@@ -116,8 +117,10 @@ class Amounts:
             case Balance(account, time):
                 symbol = _on_basis(Words(account), node)
                 return operation("apply", symbol, self(time)) if time else symbol
-            case RateAt(_, (_, Call("floor", (age,)), _)):
-                return f.Symbol(f.Letter("q"), self(age))
+            case RateAt(_, (rates, Call("floor", (age,)), _)):
+                is_own = [rates] == [life.mortality for life in quote.contract.clauses.lives]
+                written = rates.span.text if rates.span else expression_text(rates)
+                return f.Symbol(f.Letter("q"), self(age), None if is_own else Words(written))
             case TimeIn(status):
                 return operation("apply", Words(node.word), self(status))
             case SpellValue(_, arguments):

@@ -146,7 +146,7 @@ def test_an_ambiguity_offers_hints_that_settle_it(read, text, offered):
 
 @pytest.mark.parametrize("hints", [["from age 5"], ["keep zeros"], ["qxx"], ["qx", "qx"], ["age"], ["a=1"]])
 def test_an_unused_hint_is_an_error(read, hints):
-    with pytest.raises(ProductError, match=hints[0]):
+    with pytest.raises(ProductError, match=hints[0].replace("a=1", "no column `a`")):
         read(*FORMS["plain"], *hints)
 
 

@@ -30,6 +30,11 @@ EDITS = {
     (s.Annuity, "proviso"): (TESTED.format("alive", 4), "if x is alive at 4 years", "certain"),
     (s.Claim, "event"): (CLAIM.format("death of x"), "death", "lapse"),
     (s.Claim, "paid"): (CLAIM.format("death of x"), "at end", "at start"),
+    (s.Claim, "series"): (
+        "benefit 1 on death of x paid continuously after 1 year for 2 years certain",
+        "2",
+        "3",
+    ),
     (s.Single, "before_issue"): ("expense 1 at issue", "at", "before"),
     (s.Time, "amount"): (SERIES.format("until age 60"), "60", "65"),
     (s.Time, "unit"): (SERIES.format("for 5 years"), "years", "months"),
