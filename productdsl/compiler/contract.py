@@ -8,12 +8,19 @@ policies that differ only in their scales share their sums, and an unknown in a 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from productdsl.checker.checked_product import Clauses
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import add, by_scale, choose, divide, multiply, negative
-from productdsl.compiler.flows import Cashflow, cashflows, state_model, tests_settling, transition_window
+from productdsl.compiler.flows import (
+    Cashflow,
+    Spell,
+    cashflows,
+    state_model,
+    tests_settling,
+    transition_window,
+)
 from productdsl.compiler.nodes import (
     ENTERED,
     FromState,
@@ -23,10 +30,11 @@ from productdsl.compiler.nodes import (
     OwnReserve,
     Paid,
     SpellValue,
+    T,
     Valued,
     depends_on,
 )
-from productdsl.compiler.spells import Spell, T, time_in_nodes, with_spells
+from productdsl.compiler.spells import contract_clauses, time_in_nodes, with_spells
 from productdsl.compiler.states import AT_ISSUE, StateModel, States
 from productdsl.diagnostics import Span, error
 from productdsl.language import rates as r
@@ -341,6 +349,65 @@ class Contract:
         )
 
 
+MeasureKind = Literal[
+    "future",
+    "year",
+    "past",
+    "variance",
+    "probability",
+    "force",
+    "discount",
+    "horizon",
+    "end",
+    "exceeding",
+    "quantile",
+]
+
+
+@dataclass(frozen=True)
+class Measure(OfContract):
+    """A number that the engine works out from a contract.
+
+    future: the value at `time`, in `state`, of one summand's payments from then on.
+    year: the same for the payments of the policy year that starts at `time`.
+    past: what that summand's earlier payments have cost each policy that is in `state` at `time`.
+    variance: of the loss after `time`, in `state`.
+    probability: of being in `status` at `time`, from `state` at the time `argument`.
+    force: with which `status` fails at `time`.
+    discount: the value of 1 due at `time`, at issue or at the time `argument`.
+    horizon: the whole years that the contract can last, or for which an endless one is followed.
+    end: the same with nothing cut short, which for an endless one is past every limit.
+    exceeding, quantile: Pr(L > `argument`), and the `argument`-quantile, of the loss at issue.
+    """
+
+    contract: Contract
+    kind: MeasureKind
+    time: Expression = ZERO
+    summand: int = 0
+    state: int = AT_ISSUE
+    knows_flags: bool = False
+    """Otherwise the outcomes of earlier status tests are deduced from the lives' states."""
+    status: States = frozenset()
+    argument: Expression = ZERO
+    supposed: bool = False
+    """Whether the state may be one that the table rules out, as in "had the contract stayed in force"."""
+    entered: Expression = ZERO
+    """When the policy last entered the status whose `time_in` the rates in `state` read."""
+
+    @property
+    def origin(self) -> Expression:
+        """The time at which the policy is in `state`."""
+        return self.argument if self.kind == "probability" else ZERO if self.kind == "force" else self.time
+
+    @property
+    def parts(self) -> tuple[Expression, ...]:
+        return self.time, self.argument, self.entered
+
+    @property
+    def contract_names(self) -> frozenset[str]:
+        return self.contract.names
+
+
 def _is_table(rates: r.Rates) -> bool:
     """Or what ends as a table does: a law with a last age, in a mixture."""
     laws = (node.law for node in walk(rates) if isinstance(node, r.OnLaw))
@@ -410,16 +477,14 @@ def compile_contract(
 @lru_cache(maxsize=256)
 def spell_contract(spell: Spell, state: int) -> Contract:
     """Its first flow is all that it pays once it has begun."""
-    return replace(compile_contract(spell.contract_clauses(state)), is_spell=True)
+    return replace(compile_contract(contract_clauses(spell, state)), is_spell=True)
 
 
 def _value_of(spell: Spell) -> Expression:
     """At the moment of a move that begins it."""
-    # Here, since a measure is itself defined on a contract.
-    from productdsl.compiler.measures import Values
 
     def from_state(state: int) -> Expression:
-        values = Values(spell_contract(spell, state), ENTERED, span=span, supposed=True)
+        contract = spell_contract(spell, state)
         return add(
             *(
                 multiply(
@@ -428,11 +493,11 @@ def _value_of(spell: Spell) -> Expression:
                         "epv",
                         (name(state, index), T),
                         basis="",
-                        body=values.measure("future", index),
+                        body=Measure(contract, "future", ENTERED, index, supposed=True, span=span),
                         span=span,
                     ),
                 )
-                for index, each in enumerate(values.contract.summands)
+                for index, each in enumerate(contract.summands)
             )
         )
 

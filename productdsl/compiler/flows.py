@@ -2,18 +2,16 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, assert_never
+from typing import assert_never
 
 from productdsl.checker.checked_product import Clauses
-from productdsl.compiler.algebra import add
+from productdsl.compiler.algebra import add, divide, multiply, negative
+from productdsl.compiler.nodes import ENTERED, T, depends_on
 from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, StatusTest
-from productdsl.diagnostics import error
+from productdsl.diagnostics import Span, error
 from productdsl.language import statements as s
-from productdsl.language.expressions import ZERO, Expression, Number, call
+from productdsl.language.expressions import ZERO, Expression, Number, call, rewrite
 from productdsl.messages import Message
-
-if TYPE_CHECKING:
-    from productdsl.compiler.spells import Spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +49,71 @@ class Cashflow:
     def sign(self) -> int:
         """1 for outgo and -1 for income, as in the loss and the reserve."""
         return -1 if self.statement.kind == "premium" else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Spell:
+    """It lasts from some moves for as long as a status holds. `spells.py` compiles what is paid in it."""
+
+    written: Cashflow
+    model: StateModel
+    clauses: Clauses
+    status: Expression | None
+    """That must go on holding."""
+    entries: tuple[Move, ...]
+
+    @property
+    def series(self) -> s.Regular | None:
+        return s.series_of(self.written.when)
+
+    @property
+    def targets(self) -> list[int]:
+        """The states of the lives in which it can begin."""
+        return sorted({self.model.of_lives(move.target) for move in self.entries})
+
+    def reached(self, *states: int) -> States:
+        return self.model.while_holding(states, self.status)
+
+    @property
+    def states(self) -> States:
+        """Those in which it may be running."""
+        return self.reached(*self.targets)
+
+    def runs_in(self, state: int) -> bool:
+        """A policy that is as it was at issue is taken to have no claim in payment."""
+        can_pay = self.series or self.reached(state) & self.written.states
+        return state != AT_ISSUE and state in self.states and bool(can_pay)
+
+    def series_time(self, part: s.Time | None) -> Expression | None:
+        """One of the series' own times in years, in which `t` is the start of its clock."""
+        if part is None:
+            return None
+        return rewrite(in_years(part, self.clauses), lambda node: self.series_start if node == T else None)
+
+    @property
+    def series_start(self) -> Expression:
+        period = self.written.period
+        return (
+            ENTERED
+            if period is None
+            else negative(multiply(period, call("floor", negative(divide(ENTERED, period)))))
+        )
+
+    def check_known(self, state: int, span: Span | None) -> None:
+        """That a policy in this state has had exactly one of its events, and how long ago is all that is to know."""
+        ways_in = self.model.ways_into(self.states, state)
+        repeats = any(self.model.of_lives(each.source) in self.states for each in self.entries)
+        if state == AT_ISSUE or repeats or not ways_in <= set(self.entries):
+            raise error(
+                Message("product.spells.by_path", name=self.written.label, state=self.model.words(state)),
+                span,
+            )
+
+    @property
+    def times_use_t(self) -> bool:
+        """Whether a wait or an end changes with the moment of the event."""
+        times = (self.series.start, self.series.lasting, self.series.until) if self.series else ()
+        return ENTERED.name in depends_on(*map(self.series_time, times))
 
 
 def in_years(time: s.Time, clauses: Clauses) -> Expression:

@@ -5,9 +5,8 @@ from functools import lru_cache
 
 from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.algebra import add, linear_in
-from productdsl.compiler.contract import Contract, changing_figures, is_share_of, uses_reserve
+from productdsl.compiler.contract import Contract, Measure, changing_figures, is_share_of, uses_reserve
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import (
     TIME,
     FromState,
@@ -15,15 +14,14 @@ from productdsl.compiler.nodes import (
     OwnReserve,
     Paid,
     SpellValue,
+    T,
     Valued,
     depends_on,
 )
 from productdsl.compiler.states import StateModel
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, Expression, Number, Variable, contains, rewrite, walk
+from productdsl.language.expressions import Call, Expression, Number, contains, rewrite, walk
 from productdsl.language.laws import WOOLHOUSE_SHARES
-
-T = Variable("t")
 
 
 def needs_nodes(model: StateModel) -> bool:

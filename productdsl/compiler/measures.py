@@ -1,10 +1,9 @@
-"""The figures that the engine reads from a contract, and the present values and reserves that are made of them."""
+"""Present values and reserves, as arithmetic on the measures of a contract."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import is_
-from typing import Literal
 
 from productdsl.compiler.algebra import (
     add,
@@ -16,72 +15,15 @@ from productdsl.compiler.algebra import (
     require,
     weighted_sum,
 )
-from productdsl.compiler.contract import Contract, spell_contract
+from productdsl.compiler.contract import Contract, Measure, MeasureKind, spell_contract
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.nodes import ENTERED, Binding, OfContract
-from productdsl.compiler.states import AT_ISSUE, States
+from productdsl.compiler.nodes import ENTERED, Binding
+from productdsl.compiler.spells import is_running
+from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import Span, error
 from productdsl.language.builtins import FLOW_GROUPS
 from productdsl.language.expressions import ZERO, Expression, Name, call
 from productdsl.messages import Message
-
-MeasureKind = Literal[
-    "future",
-    "year",
-    "past",
-    "variance",
-    "probability",
-    "force",
-    "discount",
-    "horizon",
-    "end",
-    "exceeding",
-    "quantile",
-]
-
-
-@dataclass(frozen=True)
-class Measure(OfContract):
-    """A number that the engine works out from a contract.
-
-    future: the value at `time`, in `state`, of one summand's payments from then on.
-    year: the same for the payments of the policy year that starts at `time`.
-    past: what that summand's earlier payments have cost each policy that is in `state` at `time`.
-    variance: of the loss after `time`, in `state`.
-    probability: of being in `status` at `time`, from `state` at the time `argument`.
-    force: with which `status` fails at `time`.
-    discount: the value of 1 due at `time`, at issue or at the time `argument`.
-    horizon: the whole years that the contract can last, or for which an endless one is followed.
-    end: the same with nothing cut short, which for an endless one is past every limit.
-    exceeding, quantile: Pr(L > `argument`), and the `argument`-quantile, of the loss at issue.
-    """
-
-    contract: Contract
-    kind: MeasureKind
-    time: Expression = ZERO
-    summand: int = 0
-    state: int = AT_ISSUE
-    knows_flags: bool = False
-    """Otherwise the outcomes of earlier status tests are deduced from the lives' states."""
-    status: States = frozenset()
-    argument: Expression = ZERO
-    supposed: bool = False
-    """Whether the state may be one that the table rules out, as in "had the contract stayed in force"."""
-    entered: Expression = ZERO
-    """When the policy last entered the status whose `time_in` the rates in `state` read."""
-
-    @property
-    def origin(self) -> Expression:
-        """The time at which the policy is in `state`."""
-        return self.argument if self.kind == "probability" else ZERO if self.kind == "force" else self.time
-
-    @property
-    def parts(self) -> tuple[Expression, ...]:
-        return self.time, self.argument, self.entered
-
-    @property
-    def contract_names(self) -> frozenset[str]:
-        return self.contract.names
 
 
 @dataclass(frozen=True)
@@ -180,12 +122,12 @@ class Values:
                 self.contract.clock_in(state, self.span)
                 spell = Values(spell_contract(flow.spell, state), self.time, span=self.span, supposed=True)
                 left = spell.of(partial(is_, spell.contract.flows[0]))
-                is_running = flow.spell.is_running(self.time, self.entered, self.span)
+                is_due = is_running(flow.spell, self.time, self.entered, self.span)
                 # The amount stays outside, so that it can be solved for.
                 parts += [
                     multiply(
                         scale,
-                        choose(is_running, Binding(ENTERED.name, self.entered or self.time, part), ZERO),
+                        choose(is_due, Binding(ENTERED.name, self.entered or self.time, part), ZERO),
                     )
                     for scale, part in by_scale(left, ENTERED.name, spell.contract.names).items()
                 ]

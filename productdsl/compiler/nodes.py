@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from productdsl.language.builtins import Query
-from productdsl.language.expressions import Expression, Name, operands
+from productdsl.language.expressions import Expression, Name, Variable, operands
 from productdsl.language.statements import Relator
 from productdsl.messages import Message
 
@@ -12,6 +12,7 @@ from productdsl.messages import Message
 TIME = Name(".t")
 YEARS = Name(".years")
 RATE = Name(".rate")
+T = Variable("t")
 ENTERED = Name(".entered")
 """When a spell began."""
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from productdsl.checker.places import built_in
 from productdsl.compiler.algebra import linear_in
-from productdsl.compiler.contract import Contract, Figure, Summand, changes_with_time, factored
-from productdsl.compiler.measures import Measure, Values
+from productdsl.compiler.contract import Contract, Figure, Measure, Summand, changes_with_time, factored
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import FromState, OwnReserve, Paid, Root, depends_on
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.language.expressions import (

@@ -5,15 +5,15 @@ payments are an ordinary contract with that date as an input. Seen from outside,
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 from productdsl.checker.checked_product import Clauses, Transition
 from productdsl.checker.places import built_in
-from productdsl.compiler.algebra import add, choose, divide, multiply, negative, require, subtract
-from productdsl.compiler.flows import Cashflow, in_years, transition_window
-from productdsl.compiler.nodes import ENTERED, LeadsTo, depends_on
+from productdsl.compiler.algebra import add, choose, divide, require, subtract
+from productdsl.compiler.flows import Cashflow, Spell, in_years, transition_window
+from productdsl.compiler.nodes import ENTERED, LeadsTo, T, depends_on
 from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, closure
 from productdsl.diagnostics import ProductError, Span, error
 from productdsl.language import statements as s
@@ -35,229 +35,168 @@ from productdsl.language.expressions import (
 from productdsl.language.laws import WOOLHOUSE_SHARES
 from productdsl.messages import Message
 
-T = Variable("t")
+
+def contract_clauses(spell: Spell, state: int) -> Clauses:
+    """Of what is paid in it, with the lives starting in `state`. Any second flow is due only as it begins."""
+    model, inside = spell.model, spell.reached(state)
+    flow = spell.written.statement
+    amount = _with_entry(spell, flow.amount, inside, T)
+    flows = [_series_flow(spell, amount)] if spell.series else list(_own_flows(spell, amount, state, inside))
+    needed = model.needed_for(
+        model.lives_in(spell.status) | (frozenset() if spell.series else spell.written.lives)
+    )
+    moves = [
+        each for each in model.moves if each.source in inside and model.life_of[each.transition] in needed
+    ]
+    _check_moves(spell, moves, state)
+    kept = sorted({each.transition for each in moves})
+    onward = {(each.source, each.target) for each in model.moves if each.transition in kept}
+    left = {each.target for each in moves} - inside
+    can_return = bool(inside & closure(left, onward))
+    transitions = [_transition(spell, model.transitions[each], inside, can_return) for each in kept]
+    return _starting_in(
+        replace(spell.clauses, transitions=tuple(transitions), flows=tuple(flows)), model, state
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class Spell:
-    written: Cashflow
-    model: StateModel
-    clauses: Clauses
-    status: Expression | None
-    """That must go on holding."""
-    entries: tuple[Move, ...]
+def _check_moves(spell: Spell, moves: list[Move], state: int) -> None:
+    model, span = spell.model, spell.written.when.span
+    if moves and spell.clauses.fractional in WOOLHOUSE_SHARES:
+        raise error(Message("product.spells.woolhouse"), span)
+    jumping = [model.life_of[each.transition] for each in spell.entries if model.is_jump(each)]
+    if any(
+        model.is_jump(each) and model.life_of[each.transition] > life for each in moves for life in jumping
+    ):
+        raise error(Message("product.spells.two_moves_at_once"), span)
 
-    @property
-    def series(self) -> s.Regular | None:
-        return s.series_of(self.written.when)
 
-    @property
-    def targets(self) -> list[int]:
-        """The states of the lives in which it can begin."""
-        return sorted({self.model.of_lives(move.target) for move in self.entries})
-
-    def reached(self, *states: int) -> States:
-        return self.model.while_holding(states, self.status)
-
-    @property
-    def states(self) -> States:
-        """Those in which it may be running."""
-        return self.reached(*self.targets)
-
-    def runs_in(self, state: int) -> bool:
-        """A policy that is as it was at issue is taken to have no claim in payment."""
-        can_pay = self.series or self.reached(state) & self.written.states
-        return state != AT_ISSUE and state in self.states and bool(can_pay)
-
-    def series_time(self, part: s.Time | None) -> Expression | None:
-        """One of the series' own times in years, in which `t` is the start of its clock."""
-        if part is None:
-            return None
-        return rewrite(in_years(part, self.clauses), lambda node: self._series_start if node == T else None)
-
-    @property
-    def _series_start(self) -> Expression:
-        period = self.written.period
-        return (
-            ENTERED
-            if period is None
-            else negative(multiply(period, call("floor", negative(divide(ENTERED, period)))))
+def _series_flow(spell: Spell, amount: Expression) -> s.Flow:
+    series = spell.series
+    assert series is not None
+    wait, lasting, until = map(spell.series_time, (series.start, series.lasting, series.until))
+    if wait and series.start:
+        wait = require(
+            call(">=", wait, ZERO), Message("product.spells.negative_wait"), wait, series.start.span
         )
+    start = add(spell.series_start, wait or ZERO)
+    ends = [*([add(start, lasting)] if lasting else []), *([call("max", start, until)] if until else [])]
+    end = reduce(lambda *pair: call("min", *pair), ends) if ends else None
+    when = replace(series, **_window(start, end, series.span))
+    return replace(spell.written.statement, amount=amount, when=when)
 
-    def contract_clauses(self, state: int) -> Clauses:
-        """Of what is paid in it, with the lives starting in `state`. Any second flow is due only as it begins."""
-        model, inside = self.model, self.reached(state)
-        flow = self.written.statement
-        amount = self._with_entry(flow.amount, inside, T)
-        flows = [self._series_flow(amount)] if self.series else list(self._own_flows(amount, state, inside))
-        needed = model.needed_for(
-            model.lives_in(self.status) | (frozenset() if self.series else self.written.lives)
-        )
-        moves = [
-            each for each in model.moves if each.source in inside and model.life_of[each.transition] in needed
-        ]
-        self._check_moves(moves, state)
-        kept = sorted({each.transition for each in moves})
-        onward = {(each.source, each.target) for each in model.moves if each.transition in kept}
-        left = {each.target for each in moves} - inside
-        can_return = bool(inside & closure(left, onward))
-        transitions = [self._transition(model.transitions[each], inside, can_return) for each in kept]
-        return _starting_in(
-            replace(self.clauses, transitions=tuple(transitions), flows=tuple(flows)), model, state
-        )
 
-    def _check_moves(self, moves: list[Move], state: int) -> None:
-        model, span = self.model, self.written.when.span
-        if moves and self.clauses.fractional in WOOLHOUSE_SHARES:
-            raise error(Message("product.spells.woolhouse"), span)
-        jumping = [model.life_of[each.transition] for each in self.entries if model.is_jump(each)]
-        if any(
-            model.is_jump(each) and model.life_of[each.transition] > life
-            for each in moves
-            for life in jumping
-        ):
-            raise error(Message("product.spells.two_moves_at_once"), span)
-
-    def _series_flow(self, amount: Expression) -> s.Flow:
-        series = self.series
-        assert series is not None
-        wait, lasting, until = map(self.series_time, (series.start, series.lasting, series.until))
-        if wait and series.start:
-            wait = require(
-                call(">=", wait, ZERO), Message("product.spells.negative_wait"), wait, series.start.span
-            )
-        start = add(self._series_start, wait or ZERO)
-        ends = [*([add(start, lasting)] if lasting else []), *([call("max", start, until)] if until else [])]
-        end = reduce(lambda *pair: call("min", *pair), ends) if ends else None
-        when = replace(series, **_window(start, end, series.span))
-        return replace(self.written.statement, amount=amount, when=when)
-
-    def _own_flows(self, amount: Expression, state: int, inside: States) -> Iterator[s.Flow]:
-        flow, span = self.written, self.written.when.span
-        when, status = flow.when, _and(self.status, flow.when.status)
-        if isinstance(when, s.Single):
-            yield replace(
-                flow.statement,
-                amount=amount,
-                when=replace(when, date=_years(flow.start, span), status=status),
-            )
-            return
+def _own_flows(spell: Spell, amount: Expression, state: int, inside: States) -> Iterator[s.Flow]:
+    flow, span = spell.written, spell.written.when.span
+    when, status = flow.when, _and(spell.status, flow.when.status)
+    if isinstance(when, s.Single):
         yield replace(
             flow.statement,
             amount=amount,
-            when=replace(when, status=status, **_window(flow.start, flow.end, span)),
+            when=replace(when, date=_years(flow.start, span), status=status),
         )
-        if (
-            isinstance(when, s.InArrears)
-            and state in flow.states
-            and any(map(self.model.is_jump, self.entries))
-        ):
-            # A move comes before that moment's payments in arrears, and a value after them.
-            assert flow.period is not None
-            count = divide(subtract(ENTERED, flow.start), flow.period)
-            is_due = call("and", call("==", count, call("round", count)), call(">", ENTERED, flow.start))
-            struck = rewrite(amount, _as_struck)
-            if any(built_in(node) == "year" for node in walk(amount)):
-                began = call("floor", subtract(ENTERED, flow.period))
-                cause = Message("product.spells.across_anniversary")
-                struck = require(call("<=", subtract(ENTERED, began), ONE), cause, struck, span)
-            yield replace(
-                flow.statement,
-                amount=choose(is_due, struck, ZERO),
-                when=s.Single(date=_years(ENTERED, span), span=span),
-            )
+        return
+    yield replace(
+        flow.statement,
+        amount=amount,
+        when=replace(when, status=status, **_window(flow.start, flow.end, span)),
+    )
+    if (
+        isinstance(when, s.InArrears)
+        and state in flow.states
+        and any(map(spell.model.is_jump, spell.entries))
+    ):
+        # A move comes before that moment's payments in arrears, and a value after them.
+        assert flow.period is not None
+        count = divide(subtract(ENTERED, flow.start), flow.period)
+        is_due = call("and", call("==", count, call("round", count)), call(">", ENTERED, flow.start))
+        struck = rewrite(amount, _as_struck)
+        if any(built_in(node) == "year" for node in walk(amount)):
+            began = call("floor", subtract(ENTERED, flow.period))
+            cause = Message("product.spells.across_anniversary")
+            struck = require(call("<=", subtract(ENTERED, began), ONE), cause, struck, span)
+        yield replace(
+            flow.statement,
+            amount=choose(is_due, struck, ZERO),
+            when=s.Single(date=_years(ENTERED, span), span=span),
+        )
 
-    def _transition(self, move: Transition, inside: States, can_return: bool) -> Transition:
-        first, last = transition_window(move, self.clauses)
-        return replace(
-            move,
-            rates=s.with_expressions(
-                move.rates,
-                lambda rates: self._with_entry(
-                    rates, inside, subtract(T, in_years(move.period, self.clauses)) if move.period else T
-                ),
+
+def _transition(spell: Spell, move: Transition, inside: States, can_return: bool) -> Transition:
+    first, last = transition_window(move, spell.clauses)
+    return replace(
+        move,
+        rates=s.with_expressions(
+            move.rates,
+            lambda rates: _with_entry(
+                spell, rates, inside, subtract(T, in_years(move.period, spell.clauses)) if move.period else T
             ),
-            status=_and(move.status, self.status) if can_return else move.status,
-            date=move.date and _years(first, move.date.span),
-            window=move.window and replace(move.window, **_window(first, last, move.window.span)),
+        ),
+        status=_and(move.status, spell.status) if can_return else move.status,
+        date=move.date and _years(first, move.date.span),
+        window=move.window and replace(move.window, **_window(first, last, move.window.span)),
+    )
+
+
+def _with_entry(spell: Spell, expression: Expression, inside: States, now: Expression) -> Expression:
+    """With each `time_in` written out."""
+
+    def change(node: Expression) -> Expression | None:
+        match node:
+            case TimeIn(status):
+                holds = spell.model.where(status)
+                if not holds & inside:
+                    return ZERO
+                if not inside <= holds or any(each.source in holds for each in spell.entries):
+                    raise _two_clocks(node.span)
+                return call("elapsed", now, ENTERED, span=node.span)
+            case Call("-", (Variable("t"), TimeIn() as time)) if now == T and change(time) != ZERO:
+                return ENTERED
+            case _:
+                return None
+
+    return rewrite(expression, change)
+
+
+def is_running(spell: Spell, time: Expression, entered: Expression | None, span: Span | None) -> Expression:
+    """For a policy in one of its states. With no `entered`, it is refused unless that would make no difference."""
+    start, end = (spell.written.start, spell.written.end) if spell.series else (ZERO, None)
+    if entered:
+        began = call(">=" if start == ZERO else ">", entered, start)
+        return call("and", began, call("<=", entered, end)) if end else began
+    cause, period = Message("product.spells.needs_years", name=spell.written.label), _shared_period(spell)
+    if period is None or start != ZERO:
+        raise error(cause, span)
+    is_alike = call("<=", time, end) if end else call(">=", time, ZERO)
+    if period != ZERO:
+        is_alike = call(
+            "and", is_alike, call("==", divide(time, period), call("round", divide(time, period)))
         )
+    return require(is_alike, cause, is_alike, span)
 
-    def _with_entry(self, expression: Expression, inside: States, now: Expression) -> Expression:
-        """With each `time_in` written out."""
 
-        def change(node: Expression) -> Expression | None:
-            match node:
-                case TimeIn(status):
-                    holds = self.model.where(status)
-                    if not holds & inside:
-                        return ZERO
-                    if not inside <= holds or any(each.source in holds for each in self.entries):
-                        raise _two_clocks(node.span)
-                    return call("elapsed", now, ENTERED, span=node.span)
-                case Call("-", (Variable("t"), TimeIn() as time)) if now == T and change(time) != ZERO:
-                    return ENTERED
-                case _:
-                    return None
-
-        return rewrite(expression, change)
-
-    def is_running(self, time: Expression, entered: Expression | None, span: Span | None) -> Expression:
-        """For a policy in one of its states. With no `entered`, it is refused unless that would make no difference."""
-        start, end = (self.written.start, self.written.end) if self.series else (ZERO, None)
-        if entered:
-            began = call(">=" if start == ZERO else ">", entered, start)
-            return call("and", began, call("<=", entered, end)) if end else began
-        cause, period = Message("product.spells.needs_years", name=self.written.label), self._shared_period()
-        if period is None or start != ZERO:
-            raise error(cause, span)
-        is_alike = call("<=", time, end) if end else call(">=", time, ZERO)
-        if period != ZERO:
-            is_alike = call(
-                "and", is_alike, call("==", divide(time, period), call("round", divide(time, period)))
-            )
-        return require(is_alike, cause, is_alike, span)
-
-    def _shared_period(self) -> Expression | None:
-        """At whose ends all the spells that are running have the same future. 0 for any time, and None for none."""
-        series, model = self.series, self.model
-        rates = (
-            model.transitions[each.transition].rates for each in model.moves if each.source in self.states
-        )
-        if (
-            series is None
-            or series.start
-            or series.lasting
-            or any(map(time_in_nodes, (self.written.statement.amount, *rates)))
-        ):
-            return None
-        if T in walk(series.until.amount if series.until else ZERO):
-            return None
-        assert isinstance(self.written.when, s.Claim)
-        periods = {
-            self.written.when.period or model.transitions[each.transition].period for each in self.entries
-        }
-        if isinstance(series, s.Continuous) and not self.written.period:
-            return ZERO
-        period = periods.pop() if len(periods) == 1 else None
-        if period and (isinstance(series, s.Continuous) or series.period == period):
-            return in_years(period, self.clauses)
+def _shared_period(spell: Spell) -> Expression | None:
+    """At whose ends all the spells that are running have the same future. 0 for any time, and None for none."""
+    series, model = spell.series, spell.model
+    rates = (model.transitions[each.transition].rates for each in model.moves if each.source in spell.states)
+    if (
+        series is None
+        or series.start
+        or series.lasting
+        or any(map(time_in_nodes, (spell.written.statement.amount, *rates)))
+    ):
         return None
-
-    def check_known(self, state: int, span: Span | None) -> None:
-        """That a policy in this state has had exactly one of its events, and how long ago is all that is to know."""
-        ways_in = self.model.ways_into(self.states, state)
-        repeats = any(self.model.of_lives(each.source) in self.states for each in self.entries)
-        if state == AT_ISSUE or repeats or not ways_in <= set(self.entries):
-            raise error(
-                Message("product.spells.by_path", name=self.written.label, state=self.model.words(state)),
-                span,
-            )
-
-    @property
-    def times_use_t(self) -> bool:
-        """Whether a wait or an end changes with the moment of the event."""
-        times = (self.series.start, self.series.lasting, self.series.until) if self.series else ()
-        return ENTERED.name in depends_on(*map(self.series_time, times))
+    if T in walk(series.until.amount if series.until else ZERO):
+        return None
+    assert isinstance(spell.written.when, s.Claim)
+    periods = {
+        spell.written.when.period or model.transitions[each.transition].period for each in spell.entries
+    }
+    if isinstance(series, s.Continuous) and not spell.written.period:
+        return ZERO
+    period = periods.pop() if len(periods) == 1 else None
+    if period and (isinstance(series, s.Continuous) or series.period == period):
+        return in_years(period, spell.clauses)
+    return None
 
 
 def _two_clocks(span: Span | None) -> ProductError:
@@ -389,7 +328,9 @@ def _on_entry(spell: Spell) -> Cashflow:
             end = call("max", start, call("min", until, end) if end else until, span=span)
     else:
         start, end, lives = ZERO, flow.end, flow.lives | model.lives_in(spell.status)
-        event = s.Event("entry", tuple(Name(model.lives[each]) for each in sorted(lives)), span=span)
+        # Its moves are given, so the name is only for showing.
+        name = model.transitions[spell.entries[0].transition].name.name
+        event = s.Event(name, tuple(Name(model.lives[each]) for each in sorted(lives)), span=span)
         when = s.Claim(event=event, paid="immediately", span=span)
     return Cashflow(
         replace(flow.statement, when=replace(when, **_window(start, end, span))),

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from productdsl.compiler.contract import Contract
-from productdsl.compiler.measures import Measure, Values
+from productdsl.compiler.contract import Contract, Measure
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import ENTERED, SpellValue
 from productdsl.compiler.spells import after_move
 from productdsl.compiler.states import AT_ISSUE

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.contract import Contract
-from productdsl.compiler.measures import Measure, MeasureKind
+from productdsl.compiler.contract import Contract, Measure, MeasureKind
 from productdsl.compiler.nodes import TIME, Binding, OfContract, Root, Sum, depends_on
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.arithmetic import Calculator, is_text

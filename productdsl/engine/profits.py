@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.measures import Measure
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.nodes import RATE, YEARS, Profits, Sum
 from productdsl.engine.batches.endless import SETTLES_BY, TOLERANCE
 from productdsl.engine.measure_evaluator import MeasureEvaluator

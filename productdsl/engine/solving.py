@@ -13,7 +13,7 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.accounts import InLedger
-from productdsl.compiler.measures import Measure
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.nodes import Root, depends_on
 from productdsl.compiler.reserve_amounts import balanced_contract
 from productdsl.diagnostics import Diagnostic

@@ -9,9 +9,9 @@ from functools import cached_property, partial
 from operator import is_
 from typing import Literal, NamedTuple
 
-from productdsl.compiler.contract import Factored, factored
+from productdsl.compiler.contract import Factored, Measure, factored
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.measures import Measure, Values
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import Binding, OwnReserve, Root, Sum
 from productdsl.diagnostics import ProductError
 from productdsl.display.numbers import DIGITS

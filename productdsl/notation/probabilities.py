@@ -209,6 +209,7 @@ class Probabilities:
             return Symbol(Q, below, before=before)
         assert isinstance(flow.when, s.Claim)
         is_plain = len(self._model.lives) == 1 and flow.when.status is None
+        is_plain = is_plain and flow.moves == self._model.moves_of(flow.when.event, None)
         name = operation("brackets", Words(flow.when.event.name if is_plain else flow.label))
         above = name if source is None else row(Number(float(self.states.index(source))), name)
         return Symbol(Q, self.subscript(self.everyone), above, before)

@@ -8,7 +8,7 @@ import numpy as np
 
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.algebra import balance
-from productdsl.compiler.measures import Measure
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.nodes import Root, Sum
 from productdsl.compiler.program import Program
 from productdsl.compiler.reserve_amounts import balanced_contract

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-from productdsl.compiler.measures import Measure
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.nodes import Binding, Root, Sum
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.solving import VANISHING
@@ -35,12 +35,16 @@ MILLION = 1e6
 
 def times_in(parameters: Parameters) -> dict[Measure, float]:
     """When the equation values the product's own contract. Empty if it needs more than that."""
+
+    def is_own(measure: Measure) -> bool:
+        own, other = parameters.contract, measure.contract
+        return other is own or (measure.kind == "discount" and other.clauses.interest == own.clauses.interest)
+
     root = parameters.program.equation
     nodes = [node for side in (root.left, root.right) for node in walk(side)] if root else []
     measures = [node for node in nodes if isinstance(node, Measure) and node not in parameters.in_amounts]
     if any(isinstance(node, Root | Binding | Sum) for node in nodes) or any(
-        each.contract is not parameters.contract or any(isinstance(node, Measure) for node in walk(each.time))
-        for each in measures
+        not is_own(each) or any(isinstance(node, Measure) for node in walk(each.time)) for each in measures
     ):
         return {}
     return {each: parameters.settled("dates", each.time) for each in measures}

@@ -57,6 +57,15 @@ def test_sensitivity_scales_every_life_and_moves_the_effective_rate_of_a_force()
     )
 
 
+def test_sensitivity_scales_a_death_rate_that_is_read_at_each_move():
+    text = "life x aged 40 on 0\ninterest 0%\ndecrements independent\nbenefit 1 at 2 years if x is alive\n"
+    _, (rows,) = section(
+        text + "transition accident of x from active to dead on 10% * t at end of year", "sensitivity"
+    )
+    expected = [(1 - 0.1 * factor) * (1 - 0.2 * factor) for factor in (0.9, 1.1)]
+    assert [figure(row[1]) for row in rows[-2:]] == pytest.approx(expected, abs=1e-6)
+
+
 def test_the_rows_of_a_sum_are_its_amounts_chances_and_discounts():
     _, (_, claims) = section(TERM, "periods")
     q = rates()

@@ -102,6 +102,32 @@ def test_it_agrees_at_the_edges(text):
     assert_agreement(quote(checked(text), {}))
 
 
+SICKNESS = """life x aged 60 on table("AT-49 M")
+transition onset of x from active to partial on 20% at end of quarter
+transition worsening of x from partial to total on 30% continuously
+transition recovery of x from partial to active on (if ill < 0.5 then 80% else 20%) at end of month
+transition death of x from total to dead on 10% + 5% * ill at end of year
+decrements independent
+interest 4%
+let ill = time_in(x is partial or x is total)
+"""
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        "1 + ill * year quarterly in arrears for 4 years while x is alive",
+        "1.1 ^ (t - ill) continuously for 4 years while x is total",
+        "ill on death of x if x is total within 4 years paid at end of year",
+        "2 + ill on onset of x within 3 years paid monthly in advance after 40 days for 1 year while not x is dead"
+        " and not x is active",
+        "t on death of x within 3 years paid yearly in arrears from end of month for 6 - t years certain",
+    ],
+)
+def test_it_agrees_on_the_time_since_a_move(flow):
+    assert_agreement(quote(checked(f"{SICKNESS}benefit {flow}"), {}))
+
+
 def test_it_meets_textbook_sums_closely():
     flows = "benefit a: 1 yearly in advance while x is alive\nbenefit A: 1 on death of x paid at end of year"
     checks = checks_of(LIFE + flows, 2**16)

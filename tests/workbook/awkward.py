@@ -33,6 +33,8 @@ FILES = {
 }
 
 CASES = {
+    "a file that is not named": 'input file = ""\n' + ONE + TERM
+    + 'expense (if file == "" then 5 else lookup(file, year)) yearly in advance for 4 years while x is alive\nsolve P',
     "a fund": ONE + FUND,
     "a fund that lapses spike on": ONE + FUND + "decrements independent\n"
     "transition lapse of x from active to lapsed on (if fund > 500 then 20% else 5%) at end of month\n"

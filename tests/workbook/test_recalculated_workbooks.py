@@ -43,6 +43,9 @@ SMALLER = {
 PASTED = awkward.PASTED | {
     "altam_18_dependent_lives": "linked",
     "altam_2024_sickness": "chained",
+    "altam_2_timed_exits": "nested",
+    "daily_income": "spells",
+    "pension_member": "spells",
     "disability_income": "chained",
     "pension_deferred_reversible": "circular",
     "term_riders": "chained",
@@ -51,6 +54,7 @@ NOT_LINEAR = awkward.NOT_LINEAR | {
     "whole_life_surrender": "sought",
     **dict.fromkeys(["percentile", "percentile_portfolio", "term_riders"], "pasted"),
     "mlc_60_portfolio_percentile": "pasted",
+    "altam_2_timed_exits": "pasted",
 }
 NAMES = [*LIBRARY, *awkward.CASES]
 
@@ -145,8 +149,8 @@ def engine_figures(case, run):
     states = {book.states(model, state): state for state in model.all}
     reserves = {}
     for column in book.reserves.columns[1:-1]:
-        state = states[column.heading]
-        seen = Values(contract, TIME, state, state >= model.life_state_count)
+        state = states[column.heading.removesuffix(book.say("reserves.newly_entered"))]
+        seen = Values(contract, TIME, state, state >= model.life_state_count).newly_entered
         query = seen.retrospective() if column.group in RETROSPECTIVE else seen.reserve()
         rows = [row for row, item in enumerate(column.items) if item]
         reserves[column.index] = dict(zip(rows, run.over_time(query, times[rows]), strict=True))

@@ -6,12 +6,18 @@ from functools import cached_property
 
 from productdsl import limits
 from productdsl.compiler.algebra import add, balance, by_scale, choose, multiply, negative, require, subtract
-from productdsl.compiler.contract import compile_contract, spell_contract, switches, uses_reserve
+from productdsl.compiler.contract import (
+    Measure,
+    MeasureKind,
+    compile_contract,
+    spell_contract,
+    switches,
+    uses_reserve,
+)
 from productdsl.compiler.flows import Cashflow
-from productdsl.compiler.measures import Measure, MeasureKind, Values
-from productdsl.compiler.nodes import ENTERED, RATE, YEARS, Binding, Profits, Root, Sum, Valued, parameter
+from productdsl.compiler.measures import Values
+from productdsl.compiler.nodes import ENTERED, RATE, YEARS, Binding, Profits, Root, Sum, T, Valued, parameter
 from productdsl.compiler.queries.net_premiums import whole_year
-from productdsl.compiler.spells import T
 from productdsl.compiler.states import States
 from productdsl.language import statements as s
 from productdsl.language.expressions import ONE, ZERO, Expression, Number, TimeIn, call, walk

@@ -11,10 +11,9 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract, spell_contract
-from productdsl.compiler.flows import Cashflow, in_years
+from productdsl.compiler.flows import Cashflow, Spell, in_years
 from productdsl.compiler.integrals import varies_inside
-from productdsl.compiler.nodes import ENTERED, depends_on
-from productdsl.compiler.spells import Spell, T
+from productdsl.compiler.nodes import ENTERED, T, depends_on
 from productdsl.engine.inputs import Attempt, Inputs
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, Whole
 from productdsl.engine.numerics.ticks import NEVER, YEAR, to_ticks

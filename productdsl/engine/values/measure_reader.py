@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
-from productdsl.compiler.measures import Measure
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.diagnostics import error
 from productdsl.engine.numerics.arrays import Floats, Gathered, Integers, Value, Whole, fetched, item, pick

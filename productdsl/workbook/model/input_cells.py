@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from productdsl.checker.checked_product import Clauses
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.flows import cashflows, state_model
-from productdsl.compiler.measures import Measure
 from productdsl.compiler.nodes import OfContract
 from productdsl.compiler.program import Program
 from productdsl.diagnostics import Span

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from productdsl.compiler.measures import Measure, Values
+from productdsl.compiler.contract import Measure
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import TIME
 from productdsl.notation.quote_context import decrements_of
 from productdsl.workbook.model.input_cells import Parameters

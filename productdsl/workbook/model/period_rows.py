@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from productdsl.compiler.contract import changes_with_time
+from productdsl.compiler.contract import Measure, changes_with_time
 from productdsl.compiler.flows import transition_window
 from productdsl.compiler.integrals import needs_nodes, varies_inside
-from productdsl.compiler.measures import Measure
 from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.numerics.ticks import YEAR, round_up, to_ticks
 from productdsl.engine.timeline.payment_dates import dates_of, proviso_times

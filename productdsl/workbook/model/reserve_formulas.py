@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from productdsl.compiler.measures import Measure
+from productdsl.compiler.contract import Measure
 from productdsl.compiler.nodes import OwnReserve
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.language.expressions import Number
