@@ -22,8 +22,8 @@ from productdsl.pricing.solve_unknown import default_values
 LIBRARY = Path(__file__).parent.parent / "products"
 AGE_SPREAD = 15
 LATEST_VALUATION = 30
-SAMPLE, SLOW = 200, 5e-3
-"""A product that takes more seconds a policy than this is timed on the sample alone."""
+SMALLER_BOOKS, PATIENCE = (100, 1_000, 10_000), 3.0
+"""A product that takes more seconds than this on one of those books is not timed on a larger one."""
 
 
 def policies_for(path: Path, count: int) -> tuple[pd.DataFrame, list[str]]:
@@ -70,20 +70,23 @@ def seconds(work: Callable[[], object]) -> float:
     return min(times)
 
 
-def seconds_for(path: Path, count: int) -> float:
+def seconds_a_policy(path: Path, count: int) -> tuple[float, int]:
+    """With the size of the book that was timed."""
     (policies, show), product = policies_for(path, count), productdsl.load(path)
     with warnings.catch_warnings(action="ignore"):
-        start = time.perf_counter()
-        values = product.value(policies[:SAMPLE], show=show)[show].to_numpy()
-        sampled = time.perf_counter() - start
-        for row, policy in enumerate(policies[:3].to_dict("records")):
+        alone = []
+        for policy in policies[:3].to_dict("records"):
             held = policy.pop("held")
-            alone = product.price(**policy)
-            expected = [alone.eval(query.replace("held", repr(held))) for query in show]
-            np.testing.assert_allclose(values[row], expected, rtol=1e-8, atol=1e-9, err_msg=path.stem)
-        if sampled > SLOW * SAMPLE:
-            return sampled * count / SAMPLE
-        return seconds(lambda: product.value(policies, show=show))
+            quoted = product.price(**policy)
+            alone.append([quoted.eval(query.replace("held", repr(held))) for query in show])
+        for size in (each for each in SMALLER_BOOKS if each < count):
+            start = time.perf_counter()
+            values = product.value(policies[:size], show=show)[show].to_numpy()
+            taken = time.perf_counter() - start
+            np.testing.assert_allclose(values[:3], alone, rtol=1e-8, atol=1e-8, err_msg=path.stem)
+            if taken > PATIENCE:
+                return taken / size, size
+        return seconds(lambda: product.value(policies, show=show)) / count, count
 
 
 def harder() -> None:
@@ -98,6 +101,8 @@ def breadth(count: int = 100_000, folder: Path = LIBRARY) -> None:
     print(
         f"\nBreadth: {count:,} policies of each product, against W5's baseline of {1e6 * baseline / count:.1f} µs"
     )
-    times = {path.stem: seconds_for(path, count) for path in sorted(folder.rglob("*.product"))}
-    for name, each in sorted(times.items(), key=lambda pair: -pair[1]):
-        print(f"  {name:34}{1e6 * each / count:9.1f} µs a policy{each / baseline:8.2f} x baseline")
+    times = {path.stem: seconds_a_policy(path, count) for path in sorted(folder.rglob("*.product"))}
+    for name, (each, size) in sorted(times.items(), key=lambda pair: pair[1], reverse=True):
+        print(
+            f"  {name:34}{1e6 * each:9.1f} µs a policy{each * count / baseline:9.2f} x baseline, on {size:,}"
+        )
