@@ -13,6 +13,7 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.accounts import Ledger, is_own_balance
+from productdsl.compiler.contract import is_share_of
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.inputs import OPENED, Inputs, Moment
 from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Truths, Value, Whole
@@ -37,6 +38,8 @@ class _Movement(NamedTuple):
     is_due: Mask
     counts: list[int]
     """Of the columns that it is due for in each step."""
+    may_cancel: bool
+    """Whether it could all but empty its account. A share of the balance empties it exactly, or not at all."""
 
 
 def movement_dates(
@@ -93,7 +96,10 @@ class Balances:
         assert time is not None
         variables = {"t": time, "year": year, OPENED: dates.stage == "start"}
         counts = np.count_nonzero(is_due, axis=1).tolist()
-        return _Movement(movement, self._amount(movement.amount, variables, is_due), is_due, counts)
+        may_cancel = not is_share_of(Balance(movement.account.name), movement.amount)
+        return _Movement(
+            movement, self._amount(movement.amount, variables, is_due), is_due, counts, may_cancel
+        )
 
     def _amount(self, amount: Expression, variables: Mapping[str, Numbers], is_due: Mask) -> Amount:
         if not self._strict:
@@ -126,13 +132,15 @@ class Balances:
         account = statement.account.name
         match statement.action:
             case "add":
-                changed = {account: _without_residue(self._now[account] + amount, amount)}
+                changed = {account: self._now[account] + amount}
             case "take":
-                changed = {account: _without_residue(self._now[account] - amount, amount)}
+                changed = {account: self._now[account] - amount}
             case "set":
                 changed = {account: amount}
             case _:
                 assert_never(statement.action)
+        if movement.may_cancel and statement.action != "set":
+            changed[account] = _without_residue(changed[account], amount)
         if statement.name:
             changed[statement.name.name] = amount
         for name, value in changed.items():
@@ -189,7 +197,7 @@ class Balances:
 
 def _without_residue(balance: Value, moved: Value) -> Value:
     """Sixty sixtieths taken from a fund leave exactly 0."""
-    if balance.min() > 1e-3:
+    if np.abs(balance).min() > 1e-3:
         return balance
     return np.where(np.abs(balance) < 1e-9 * np.abs(moved), 0.0, balance)[()]
 

@@ -381,3 +381,12 @@ def test_a_sum_that_is_lost_among_far_larger_ones_takes_the_general_path():
     with general_path_only():
         generally = valued(text, policies[:8], ["reserve(0)"])
     np.testing.assert_allclose(valued(text, policies, ["reserve(0)"])[:8], generally, rtol=1e-10)
+
+
+@pytest.mark.parametrize("omega", [51, 50.5, 50.999])
+def test_ages_are_not_interpolated_across_a_last_age(omega):
+    policies = book(2000, terms=(10,)).assign(T=0)
+    text = LIFE.replace('table("AT-49 M")', f"uniform({omega})") + AT_ONCE
+    left = omega - policies.age
+    expected = policies.b * (1 - 1.04 ** -np.minimum(left, 10)) / np.log(1.04) / left
+    np.testing.assert_allclose(valued(text, policies, ["reserve(T)"])[:, 0], expected, rtol=1e-10)

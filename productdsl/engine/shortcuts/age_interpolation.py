@@ -100,13 +100,15 @@ def smooth_intervals(
     for contract in contracts:
         rates = [each.rates for each in contract.model.transitions]
         others = [*rates, contract.clauses.interest.rate, *(each.profile for each in contract.summands)]
-        laws = (node.law for each in rates for node in walk(each) if isinstance(node, OnLaw))
-        if (
-            contract.has_dated_rates
-            or flows_read_inside(contract)
-            or any(each.place_of(LAST_AGE) is not None for each in laws)
-        ):
+        if contract.has_dated_rates or flows_read_inside(contract):
             return None
+        for law in (node for each in rates for node in walk(each) if isinstance(node, OnLaw)):
+            if (place := law.law.place_of(LAST_AGE)) is not None:
+                if not any(law is each for each in rates):
+                    return None
+                # A last age is one more date that is set by age.
+                times.append(_ticks(law.parts[place], inputs))
+                birthdays_matter = True
         if name in depends_on(*others, *(flow.period for flow in contract.flows)):
             return None
         forces = (node for each in rates for node in walk(each) if isinstance(node, Force))

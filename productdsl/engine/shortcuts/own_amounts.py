@@ -81,7 +81,8 @@ def own_amounts(valuation: Valuation, requests: list[Request], units: Contract, 
             for place, value in values:
                 found[place, rows[some]] = value
 
-        in_parallel(fill, _blocks(reader, point))
+        # The longest first, so that no core is left alone with one at the end.
+        in_parallel(fill, reversed([*_blocks(reader, point)]))
 
     needs = valuation.needs._replace(latest=latest_of(requests), cuts_closed=False, fewer_nodes=False)
     try:
