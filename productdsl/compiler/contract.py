@@ -34,7 +34,7 @@ from productdsl.compiler.nodes import (
     Valued,
     depends_on,
 )
-from productdsl.compiler.spells import contract_clauses, time_in_nodes, with_spells
+from productdsl.compiler.spells import contract_clauses, with_spells
 from productdsl.compiler.states import AT_ISSUE, StateModel, States
 from productdsl.diagnostics import Span, error
 from productdsl.language import rates as r
@@ -314,6 +314,9 @@ class Contract:
             state in each for each in self.model.clocks
         )
 
+    def is_shown_newly_entered(self, state: int) -> bool:
+        return state != AT_ISSUE and self.has_clock(state)
+
     def clock_in(self, state: int, span: Span | None) -> States | None:
         """The status whose `time_in` a value in that state needs, if any."""
         model, state = self.model, self.model.of_lives(state)
@@ -510,9 +513,7 @@ def _value_of(spell: Spell) -> Expression:
 
     span = spell.written.when.span
     first, *others = spell.targets
-    if not others or (
-        spell.series and spell.status is None and not time_in_nodes(spell.written.statement.amount)
-    ):
+    if not others or spell.is_certain:
         return from_state(first)
     return add(*(choose(LeadsTo(state), from_state(state), ZERO) for state in spell.targets))
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import assert_never
 
 from productdsl.checker.checked_product import Clauses
@@ -10,7 +11,7 @@ from productdsl.compiler.nodes import ENTERED, T, depends_on
 from productdsl.compiler.states import AT_ISSUE, Move, StateModel, States, StatusTest
 from productdsl.diagnostics import Span, error
 from productdsl.language import statements as s
-from productdsl.language.expressions import ZERO, Expression, Number, call, rewrite
+from productdsl.language.expressions import ZERO, Expression, Number, call, rewrite, time_in_nodes
 from productdsl.messages import Message
 
 
@@ -67,6 +68,11 @@ class Spell:
         return s.series_of(self.written.when)
 
     @property
+    def is_certain(self) -> bool:
+        """Whether only the start of its series has a say in what it pays."""
+        return bool(self.series and not self.status and not time_in_nodes(self.written.statement.amount))
+
+    @cached_property
     def targets(self) -> list[int]:
         """The states of the lives in which it can begin."""
         return sorted({self.model.of_lives(move.target) for move in self.entries})
@@ -74,7 +80,7 @@ class Spell:
     def reached(self, *states: int) -> States:
         return self.model.while_holding(states, self.status)
 
-    @property
+    @cached_property
     def states(self) -> States:
         """Those in which it may be running."""
         return self.reached(*self.targets)
@@ -189,7 +195,7 @@ def _cashflow(flow: s.Flow, label: str, clauses: Clauses, model: StateModel) -> 
         case s.Single() if start == ZERO and when.status is None:
             period, states = (
                 None,
-                frozenset(each for each in states if each % model.life_state_count == AT_ISSUE),
+                frozenset(each for each in states if model.of_lives(each) == AT_ISSUE),
             )
         case s.Single() | s.Continuous():
             period = None

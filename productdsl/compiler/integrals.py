@@ -36,7 +36,7 @@ def varies_inside(contract: Contract, index: int) -> bool:
     flow, model = contract.flows[index], contract.model
     if not flow.is_claim:
         return isinstance(flow.when, s.Continuous)
-    if all(model.transitions[move.transition].is_jump for move in flow.moves):
+    if all(model.is_jump(move) for move in flow.moves):
         return False
     nodes = [node for summand in contract.summands if summand.flow == index for node in walk(summand.profile)]
     if any(

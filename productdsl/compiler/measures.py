@@ -44,14 +44,14 @@ class Values:
     ) -> "Values":
         if status is None:
             return replace(self, time=time)
-        entered = None
+        state, entered = self._state_of(status), None
         if years:
-            if self._state_of(status) == AT_ISSUE:
+            if state == AT_ISSUE:
                 self.contract.check_no_claim_at_issue(self.span)
             is_possible = call("and", call(">=", years, ZERO), call("<=", years, time))
             cause = Message("product.spells.years_outside")
             entered = require(is_possible, cause, call("elapsed", time, years), years.span or self.span)
-        return replace(self, time=time, state=self._state_of(status), knows_flags=False, entered=entered)
+        return replace(self, time=time, state=state, knows_flags=False, entered=entered)
 
     @property
     def at_issue(self) -> "Values":

@@ -121,6 +121,4 @@ def _pays_reserve_within_step(contract: Contract, index: int) -> bool:
     flow = contract.flows[index]
     if not flow.is_claim:
         return not isinstance(flow.when, InArrears)
-    return flow.period is None and not all(
-        contract.model.transitions[each.transition].is_jump for each in flow.moves
-    )
+    return flow.period is None and not all(contract.model.is_jump(each) for each in flow.moves)

@@ -29,6 +29,7 @@ from productdsl.language.expressions import (
     Variable,
     call,
     rewrite,
+    time_in_nodes,
     unhandled,
     walk,
 )
@@ -48,7 +49,7 @@ def contract_clauses(spell: Spell, state: int) -> Clauses:
     moves = [
         each for each in model.moves if each.source in inside and model.life_of[each.transition] in needed
     ]
-    _check_moves(spell, moves, state)
+    _check_moves(spell, moves)
     kept = sorted({each.transition for each in moves})
     onward = {(each.source, each.target) for each in model.moves if each.transition in kept}
     left = {each.target for each in moves} - inside
@@ -59,7 +60,7 @@ def contract_clauses(spell: Spell, state: int) -> Clauses:
     )
 
 
-def _check_moves(spell: Spell, moves: list[Move], state: int) -> None:
+def _check_moves(spell: Spell, moves: list[Move]) -> None:
     model, span = spell.model, spell.written.when.span
     if moves and spell.clauses.fractional in WOOLHOUSE_SHARES:
         raise error(Message("product.spells.woolhouse"), span)
@@ -219,10 +220,6 @@ def _and(first: Expression | None, second: Expression | None) -> Expression | No
     return call("and", first, second) if first and second else first or second
 
 
-def time_in_nodes(expression: Expression) -> list[TimeIn]:
-    return [node for node in walk(expression) if isinstance(node, TimeIn)]
-
-
 def after_move(profile: Expression, target: int | None) -> Expression:
     """For the moves that lead to that state."""
 
@@ -320,10 +317,8 @@ def _on_entry(spell: Spell) -> Cashflow:
     if series:
         assert isinstance(flow.when, s.Claim)
         start, end, lives = flow.start, flow.end, flow.lives | model.lives_in(series.status)
-        # Nothing before the end of its period can change a series that is certain.
-        waits = series.status is None and not time_in_nodes(flow.statement.amount)
         when = replace(flow.when, series=None)
-        when = when if waits else replace(when, paid="immediately", period=None)
+        when = when if spell.is_certain else replace(when, paid="immediately", period=None)
         if (until := spell.series_time(series.until)) and ENTERED.name not in depends_on(until):
             end = call("max", start, call("min", until, end) if end else until, span=span)
     else:

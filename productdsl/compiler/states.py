@@ -13,7 +13,15 @@ from productdsl import limits
 from productdsl.checker.checked_product import Life, Transition
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
-from productdsl.language.expressions import Call, Expression, InState, TimeIn, call, unhandled, walk
+from productdsl.language.expressions import (
+    Call,
+    Expression,
+    InState,
+    call,
+    time_in_nodes,
+    unhandled,
+    walk,
+)
 from productdsl.messages import Message
 
 AT_ISSUE = 0
@@ -210,7 +218,7 @@ class StateModel:
     @cached_property
     def clocks(self) -> tuple[States, ...]:
         """The statuses whose `time_in` some rate reads."""
-        nodes = [node for each in self.transitions for node in walk(each.rates) if isinstance(node, TimeIn)]
+        nodes = [node for each in self.transitions for node in time_in_nodes(each.rates)]
         clocks = {self.where(node.status): node for node in nodes}
         for holds, node in clocks.items():
             if any(holds & other for other in clocks if other != holds):

@@ -360,17 +360,7 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: T
         found = np.where(outside, np.nan, np.interp(keys[0], table.keys, table.values[:, 0]))[()]
     else:
         row, outside = _find(table.keys, keys[0])
-        is_named = any(each.startswith(KEYS_IN) for each in texts[1:2])
-        named = [*texts[2:], texts[1].removeprefix(KEYS_IN)] if is_named else []
-        keyed = [each for each in named[:-1] if "=" in each] + named[-1:]
-        check(
-            outside,
-            Message(
-                "calculation.look_up.no_row_with" if is_named else "calculation.look_up.no_row",
-                keys=", ".join(keyed),
-            ),
-            keys[0],
-        )
+        check(outside, _no_row(texts[1:]), keys[0])
         found = table.values.take(row * len(table.columns) + column)
         if anywhere(outside) or anywhere(absent):
             found = np.where(outside | absent, np.nan, found)[()]
@@ -378,6 +368,13 @@ def look_up(calculator: Calculator, node: Call, operands: list[Value], active: T
     if node.function != "band":
         calculator.looked_up(node, keys, partial(_past_last_figure, table, keys), active)
     return found
+
+
+def _no_row(hints: list[str]) -> Message:
+    if not (hints and hints[0].startswith(KEYS_IN)):
+        return Message("calculation.look_up.no_row")
+    keys = [*(each for each in hints[1:] if "=" in each), hints[0].removeprefix(KEYS_IN)]
+    return Message("calculation.look_up.no_row_with", keys=", ".join(keys))
 
 
 def _past_last_figure(table: Lookup, keys: list[Value]) -> list[Value]:

@@ -7,7 +7,7 @@ exactly one solution. For an inequality, that is the boundary of the values that
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,9 @@ from productdsl.engine.shortcuts.reserve_in_step import settled_solution
 from productdsl.engine.timeline.plan import Needs
 from productdsl.language.builtins import LOOK_UPS
 from productdsl.language.expressions import (
+    STEPPING,
     Balance,
     Call,
-    Comparison,
     Expression,
     Name,
     call,
@@ -146,9 +146,7 @@ def _may_jump(amount: Expression, unknown: str) -> bool:
             if any(_may_jump(each, unknown) for each in inside):
                 return True
         is_step = isinstance(node, Call) and node.function in (
-            *get_args(Comparison),
-            "floor",
-            "round",
+            *STEPPING,
             *LOOK_UPS,
         )
         if is_step and (

@@ -17,10 +17,9 @@ from productdsl.engine.arithmetic import SIZED
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics.arrays import Mask, Numbers, Truths, Value, gatherer
 from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
-from productdsl.language.expressions import Call, Comparison, Expression, Number, walk
+from productdsl.language.expressions import STEPPING, Call, Comparison, Expression, Number, walk
 
 _CONDITIONS = (*get_args(Comparison), "and", "or", "not")
-_TOLERANT = (*get_args(Comparison), "floor", "round")
 ByStep = Callable[[int], Value]
 Read = Callable[[Expression, Moment, Truths], Value]
 
@@ -48,7 +47,7 @@ class Stepwise(Attempt):
 
         def prepared(node: Expression, keeps_size: bool = False) -> Expression:
             function = node.function if isinstance(node, Call) else None
-            keeps_size = function in _TOLERANT or (keeps_size and function in SIZED)
+            keeps_size = function in STEPPING or (keeps_size and function in SIZED)
             is_whole = not any(map(is_late, walk(node))) and function not in _CONDITIONS
             if is_whole and not isinstance(node, Number) and not (keeps_size and function in SIZED):
                 return _Precomputed(_at_every_step(node, inputs, variables, is_due), span=node.span)

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from pathlib import Path
-from typing import Generic, Literal, Self, TypeVar
+from typing import Generic, Literal, Self, TypeVar, get_args
 
 from productdsl.diagnostics import Span
 
 Comparison = Literal["==", "!=", "<", "<=", ">", ">="]
+STEPPING = (*get_args(Comparison), "floor", "round")
+"""The operations whose value jumps, and which allow for rounding in their operands."""
 Operator = Literal[Comparison, "+", "-", "*", "/", "^", "negative", "and", "or", "not", "if", "key"]
 Function = Literal[
     "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup",
@@ -179,6 +181,10 @@ def operands(expression: Expression) -> Iterator[Expression]:
 
 def contains(expression: Expression, *kinds: type[Expression]) -> bool:
     return any(isinstance(node, kinds) for node in walk(expression))
+
+
+def time_in_nodes(expression: Expression) -> list[TimeIn]:
+    return [node for node in walk(expression) if isinstance(node, TimeIn)]
 
 
 def calls_any(expression: Expression, *functions: str) -> bool:

@@ -40,7 +40,7 @@ class Probabilities:
     def __init__(self, quote: QuoteContext) -> None:
         self._quote, self._model = quote, quote.model
         model = quote.model
-        self.states = sorted({state % model.life_state_count for state in model.after([AT_ISSUE])})
+        self.states = sorted({model.of_lives(state) for state in model.after([AT_ISSUE])})
         """The states of the lives that can be reached. Each is known by its place in this list."""
         self.by_state = len(model.transitions) > len(model.lives) or any(
             uses_reserve(flow.statement.amount) and self.of_lives(flow.states) != {AT_ISSUE}
@@ -49,7 +49,7 @@ class Probabilities:
 
     def of_lives(self, states: States) -> States:
         """Without the outcomes of status tests."""
-        return frozenset(state % self._model.life_state_count for state in states).intersection(self.states)
+        return frozenset(self._model.of_lives(state) for state in states).intersection(self.states)
 
     def moves_of(self, flow: Cashflow) -> frozenset[Move]:
         return frozenset(move for move in flow.moves if move.source in self.states)

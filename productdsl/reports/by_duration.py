@@ -71,7 +71,7 @@ def figure(run: Run, query: Expression) -> Column:
 def state_words(contract: Contract, state: int) -> str:
     model = contract.model
     passed = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
-    is_new = state != AT_ISSUE and contract.has_clock(state)
+    is_new = contract.is_shown_newly_entered(state)
     return (
         model.words(state)
         + say("summary.newly_entered") * is_new
@@ -137,10 +137,10 @@ class Figures:
         states = sorted(self._contract.paying & model.after([AT_ISSUE]))
         columns = {
             state: self._reserve(Values(self._contract, TIME, state), times)
-            for state in sorted({AT_ISSUE, *(state % model.life_state_count for state in states)})
+            for state in sorted({AT_ISSUE, *(model.of_lives(state) for state in states)})
         }
         for state in states:
-            lives = state % model.life_state_count
+            lives = model.of_lives(state)
             if state != lives and _has_gap(columns[lives].values):
                 tests = [test for index, test in enumerate(model.tests) if model.has_flag(state, index)]
                 settled = max(self._quote.number(test.time) for test in tests)

@@ -8,7 +8,6 @@ from productdsl.checker.places import built_in
 from productdsl.compiler.contract import changes_with_time
 from productdsl.compiler.flows import Cashflow, in_years
 from productdsl.compiler.parse_laws import Parameter, stated
-from productdsl.compiler.states import AT_ISSUE
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, TimeIn, Variable, unhandled, walk
@@ -227,7 +226,7 @@ class Wording:
 
     def valued_state(self, state: int) -> str:
         """Where a value rests on the time in a state, it is shown for one just entered."""
-        is_new = state != AT_ISSUE and self._quote.contract.has_clock(state)
+        is_new = self._quote.contract.is_shown_newly_entered(state)
         return ", ".join([self.state(state), *[self._words("status.newly_entered")] * is_new])
 
     def interest(self, interest: s.Interest) -> Text:

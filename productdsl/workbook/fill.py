@@ -248,7 +248,7 @@ class Valuation:
             )
 
         for state, (engine, _) in {AT_ISSUE: figures.prospective, **figures.other_states}.items():
-            is_new = state != AT_ISSUE and self.parameters.contract.has_clock(state)
+            is_new = self.parameters.contract.is_shown_newly_entered(state)
             is_pasted, heading = (
                 frozen or is_new,
                 book.states(model, state) + book.say("reserves.newly_entered") * is_new,

@@ -106,3 +106,14 @@ def agree(ours, theirs, columns, ours_alone=""):
         floor = 1e-12 * max(1, theirs[column].abs().max())
         found = ours[flows.split()].sum(axis=1)
         np.testing.assert_allclose(found, theirs[column], rtol=1e-9, atol=floor, err_msg=column)
+
+
+def source_fixture(library, product):
+    """Opens the model once for a module's tests."""
+
+    @pytest.fixture(scope="module")
+    def fixture():
+        with source(library, product) as opened:
+            yield opened
+
+    return fixture

@@ -1,33 +1,15 @@
 """The German examples against lifelib's delib, on lifelib's inputs."""
 
 import pytest
-from library.lifelib_models import agree, monthly, saved, source
+from library.lifelib_models import agree, monthly, saved, source_fixture
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def unit_linked():
-    with source("delib", "fondsgebundene_rentenversicherung") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def endowment():
-    with source("delib", "kapitallebensversicherung") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def index_linked():
-    with source("delib", "indexpolice") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def term():
-    with source("delib", "risikolebensversicherung") as opened:
-        yield opened
+unit_linked = source_fixture("delib", "fondsgebundene_rentenversicherung")
+endowment = source_fixture("delib", "kapitallebensversicherung")
+index_linked = source_fixture("delib", "indexpolice")
+term = source_fixture("delib", "risikolebensversicherung")
 
 
 @pytest.mark.parametrize("point", [2, 8, 9])

@@ -1,27 +1,14 @@
 """The French examples against lifelib's frlib, on lifelib's inputs."""
 
 import pytest
-from library.lifelib_models import agree, monthly, saved, source
+from library.lifelib_models import agree, monthly, saved, source_fixture
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def unit_linked():
-    with source("frlib", "assurance_vie_uc") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def retirement_plan():
-    with source("frlib", "per_assurance") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def euro_fund():
-    with source("frlib", "assurance_vie_euro") as opened:
-        yield opened
+unit_linked = source_fixture("frlib", "assurance_vie_uc")
+retirement_plan = source_fixture("frlib", "per_assurance")
+euro_fund = source_fixture("frlib", "assurance_vie_euro")
 
 
 def mortality_file(lifelib, tmp_path, rows=None):

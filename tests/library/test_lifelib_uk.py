@@ -1,35 +1,17 @@
 """The UK products in examples/lifelib against lifelib's uklib, month by month, on lifelib's own inputs."""
 
 import pytest
-from library.lifelib_models import agree, monthly, saved, source
+from library.lifelib_models import agree, monthly, saved, source, source_fixture
 
 pytestmark = pytest.mark.slow
 
 COSTS = {"yearly_cost": "expense_maint", "inflation": "inflation_rate"}
 
 
-@pytest.fixture(scope="module")
-def unit_linked():
-    with source("uklib", "unit_linked_bond") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def with_profits():
-    with source("uklib", "with_profits") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def whole_of_life():
-    with source("uklib", "whole_of_life") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def annuity():
-    with source("uklib", "pension_annuity") as opened:
-        yield opened
+unit_linked = source_fixture("uklib", "unit_linked_bond")
+with_profits = source_fixture("uklib", "with_profits")
+whole_of_life = source_fixture("uklib", "whole_of_life")
+annuity = source_fixture("uklib", "pension_annuity")
 
 
 @pytest.mark.parametrize("number", [3, 4, 6])

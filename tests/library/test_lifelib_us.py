@@ -2,35 +2,17 @@
 
 import pandas as pd
 import pytest
-from library.lifelib_models import agree, monthly, saved, source
+from library.lifelib_models import agree, monthly, saved, source_fixture
 
 pytestmark = pytest.mark.slow
 
 COSTS = {"yearly_cost": "expense_maint", "inflation": "inflation_rate"}
 
 
-@pytest.fixture(scope="module")
-def universal():
-    with source("uslib", "universal_life") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def term():
-    with source("uslib", "term_life") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def whole_life():
-    with source("uslib", "whole_life") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def deferred():
-    with source("uslib", "fixed_deferred_annuity") as opened:
-        yield opened
+universal = source_fixture("uslib", "universal_life")
+term = source_fixture("uslib", "term_life")
+whole_life = source_fixture("uslib", "whole_life")
+deferred = source_fixture("uslib", "fixed_deferred_annuity")
 
 
 @pytest.mark.parametrize("number", [2, 3])

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.spells import time_in_nodes
 from productdsl.compiler.states import Move, StateModel
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.lives import Lives
@@ -23,7 +22,7 @@ from productdsl.engine.projection.fractional_ages import Hazard, Hazards, in_par
 from productdsl.engine.stepwise import Stepwise, in_step
 from productdsl.engine.timeline.time_steps import Steps
 from productdsl.language import rates as r
-from productdsl.language.expressions import Expression, TimeIn
+from productdsl.language.expressions import Expression, TimeIn, time_in_nodes
 from productdsl.messages import Message
 
 ORIGIN = (".origin", ".origin_state", ".origin_entered")

@@ -4,7 +4,6 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from productdsl.compiler.spells import time_in_nodes
 from productdsl.engine.assumptions.decrements import USE_UDD, Decrement
 from productdsl.engine.assumptions.evaluate_laws import evaluated
 from productdsl.engine.assumptions.lives import Lives
@@ -24,7 +23,7 @@ from productdsl.engine.numerics.arrays import (
 from productdsl.engine.numerics.policy_errors import offending, refuse, reject
 from productdsl.engine.numerics.ticks import YEAR, round_up
 from productdsl.engine.timeline.time_steps import Steps
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import Expression, time_in_nodes
 from productdsl.language.laws import RATE_IN_PART_OF_YEAR
 from productdsl.language.rates import ReadAtEachMove
 from productdsl.messages import Message

@@ -42,7 +42,7 @@ class TransitionProbabilities:
     ) -> None:
         """`by_cohort` is given `across`, and gives the chances of the moves whose rates read `time_in`."""
         self.model, self.steps, self._hazards = model, steps, hazards
-        self.moves = [move for move in model.moves if not model.transitions[move.transition].is_jump]
+        self.moves = [move for move in model.moves if not model.is_jump(move)]
         self.forces = [hazard.force for hazard in hazards]
         self.smooth: list[AtNodes] = []
         """Probabilities at the nodes, which must be smooth for the integrals to be right."""
@@ -157,7 +157,7 @@ class TransitionProbabilities:
         probabilities: dict[Move, Numbers] = {}
         matrix = state_matrices.identity(model.all)
         for move in model.moves:
-            if model.life_of[move.transition] == life and model.transitions[move.transition].is_jump:
+            if model.life_of[move.transition] == life and model.is_jump(move):
                 staying = matrix[move.source, move.source]
                 failure = averaged.get(move, self._hazards[move.transition].failure)
                 probabilities[move] = state_matrices.times(staying, failure)

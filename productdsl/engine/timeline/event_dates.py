@@ -5,7 +5,6 @@ at which its amount changes course.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import get_args
 
 import numpy as np
 
@@ -20,11 +19,11 @@ from productdsl.engine.numerics.ticks import NEVER, YEAR, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
 from productdsl.language import statements as s
 from productdsl.language.builtins import Query
-from productdsl.language.expressions import Balance, Call, Comparison, Expression, contains, walk
+from productdsl.language.expressions import STEPPING, Balance, Call, Expression, contains, walk
 from productdsl.language.rates import RateAt
 
 MOST_INSTALMENTS = 2_000
-_SWITCHING = (*get_args(Comparison), "floor", "round", "min", "max", "abs", "band")
+_SWITCHING = (*STEPPING, "min", "max", "abs", "band")
 
 
 def event_dates(

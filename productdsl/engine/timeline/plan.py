@@ -15,7 +15,6 @@ from productdsl.compiler.integrals import (
     pays_reserve_inside,
     varies_inside,
 )
-from productdsl.compiler.spells import time_in_nodes
 from productdsl.compiler.states import States
 from productdsl.diagnostics import Span
 from productdsl.engine.assumptions.decrements import USE_UDD
@@ -48,6 +47,7 @@ from productdsl.engine.timeline.payment_dates import (
 from productdsl.engine.timeline.survival_bounds import SurvivalBounds
 from productdsl.engine.timeline.time_steps import Progression
 from productdsl.language import statements as s
+from productdsl.language.expressions import time_in_nodes
 from productdsl.language.laws import WOOLHOUSE_SHARES
 from productdsl.messages import Message
 from productdsl.syntax.printer import expression_text
@@ -313,7 +313,7 @@ class Plan:
     ) -> Integers:
         """The lives' `state` with the outcomes of the status tests up to `time`, which must follow from it."""
         model = self.contract.model
-        history = {each % model.life_state_count for each in model.before([state])} & model.after([0])
+        history = {model.of_lives(each) for each in model.before([state])} & model.after([0])
         result: Integers = state
         for index, test in enumerate(model.tests):
             tested, passing = pick(self.proviso_times[index], column), model.where(test.status)

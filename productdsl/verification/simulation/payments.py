@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.builtins import Query
-from productdsl.language.expressions import ONE, Call, TimeIn, contains, walk
+from productdsl.language.expressions import ONE, Call, TimeIn, contains, time_in_nodes, walk
 from productdsl.messages import Message
 from productdsl.verification.simulation.accruals import Accrual, Instalments, Stream
 from productdsl.verification.simulation.calendar import Discount, at_rate, snapped, year_ending, year_starting
@@ -63,7 +63,7 @@ class Payer:
             for node in dict.fromkeys(walk(flow.amount))
             if isinstance(node, Call) and node.function == "premiums_paid"
         ]
-        self._clocks = list(dict.fromkeys(node for node in walk(flow.amount) if isinstance(node, TimeIn)))
+        self._clocks = list(dict.fromkeys(time_in_nodes(flow.amount)))
         self._accruals: dict[Hashable, Accrual] = {}
 
     def present_values(self, spells: Spells) -> Callable[[float], Floats]:

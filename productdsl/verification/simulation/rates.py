@@ -14,7 +14,7 @@ from productdsl import limits
 from productdsl.checker.checked_product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language import rates as r
-from productdsl.language.expressions import Call, Expression, TimeIn, walk
+from productdsl.language.expressions import Call, Expression, TimeIn, time_in_nodes, walk
 from productdsl.language.laws import LawName
 from productdsl.language.statements import InAdvance, InArrears, Single, Transition
 from productdsl.messages import Message
@@ -321,7 +321,7 @@ def hazards_of(
     for move, before, (rates, shares) in zip(clauses.transitions, early, late, strict=True):
         if isinstance(move.rates, r.ReadAtEachMove):
             given = partial(_at_each_move, move, move.rates.formula, clauses, formulas, horizon)
-            clocks = list(dict.fromkeys(node for node in walk(move.rates) if isinstance(node, TimeIn)))
+            clocks = list(dict.fromkeys(time_in_nodes(move.rates)))
             hazards.append(HazardByCohort(clocks, given) if clocks else given({}))
         elif isinstance(rates, Law):
             hazards.append(_exact(rates, horizon))

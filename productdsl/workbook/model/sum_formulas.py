@@ -120,7 +120,7 @@ class Sums:
             yield self._while(summand, label, dict.fromkeys(states, ONE), state)
             return
         moves = [move for move in flow.moves if move.source in states]
-        jumps = [move for move in moves if self._contract.model.transitions[move.transition].is_jump]
+        jumps = [move for move in moves if self._contract.model.is_jump(move)]
         steady = [move for move in moves if move not in jumps]
         if steady and flow.period is None:
             yield self._spread(
