@@ -62,7 +62,7 @@ RESERVE = Variable("reserve")
 Figure = Balance | Query | r.RateAt
 """What an amount reads that is more than arithmetic."""
 MOST_SUMMANDS = 32
-_STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
+STEADY = ("+", "-", "*", "/", "^", "negative", "exp", "ln", "sqrt", "by_year")
 
 
 class Factored(NamedTuple):
@@ -97,8 +97,7 @@ def switches(*expressions: Expression) -> bool:
     """Whether a value may change course at any time, as against growing smoothly after its first few years."""
     nodes = (node for each in expressions for node in walk(each))
     return any(
-        isinstance(node, Figure) or (isinstance(node, Call) and node.function not in _STEADY)
-        for node in nodes
+        isinstance(node, Figure) or (isinstance(node, Call) and node.function not in STEADY) for node in nodes
     )
 
 
@@ -286,11 +285,6 @@ class Contract:
     def has_unbounded_amounts(self) -> bool:
         """Whether nothing short of working them out tells how large some amounts get."""
         return self.uses_reserve or any(changing_figures(each.profile) for each in self.summands)
-
-    @cached_property
-    def has_dated_rates(self) -> bool:
-        """Whether some transition is more than a rate for each year."""
-        return any(each.window or isinstance(each.rates, r.ReadAtEachMove) for each in self.model.transitions)
 
     @cached_property
     def spells(self) -> list[Spell]:

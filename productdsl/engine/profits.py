@@ -19,7 +19,8 @@ from productdsl.engine.numerics.cores import in_parallel
 from productdsl.engine.numerics.groups import in_order
 from productdsl.engine.numerics.policy_errors import Fault, among, filled, refuse
 from productdsl.engine.shortcuts import choice
-from productdsl.engine.shortcuts.age_interpolation import LEAST_GAIN, interpolated, smooth_intervals
+from productdsl.engine.shortcuts.age_interpolation import LEAST_GAIN, interpolated
+from productdsl.engine.shortcuts.age_intervals import smooth_intervals
 from productdsl.language.expressions import Expression, names_in, walk
 from productdsl.messages import Message
 

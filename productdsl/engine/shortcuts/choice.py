@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from productdsl.compiler.integrals import has_integrals, pays_integrals, series_at_nodes
+from productdsl.compiler.nodes import ENTERED
 from productdsl.compiler.reserve_amounts import split_at_reserve
 from productdsl.compiler.states import AT_ISSUE
 from productdsl.engine.batches.valuation import Valuation
@@ -27,13 +28,9 @@ from productdsl.engine.numerics.arrays import (
 from productdsl.engine.numerics.groups import about_how_many
 from productdsl.engine.numerics.policy_errors import Fault, among, filled, joined, without_faults
 from productdsl.engine.numerics.ticks import MONTH, YEAR
-from productdsl.engine.shortcuts.age_interpolation import (
-    LEAST_GAIN,
-    Intervals,
-    interpolated,
-    period_spacing,
-    smooth_intervals,
-)
+from productdsl.engine.shortcuts.age_at_entry import from_entry, goes_by_age_alone
+from productdsl.engine.shortcuts.age_interpolation import LEAST_GAIN, interpolated
+from productdsl.engine.shortcuts.age_intervals import Intervals, period_spacing, smooth_intervals
 from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history
 from productdsl.engine.shortcuts.direct_cashflows import ByPeriod, direct_cashflows
 from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size, sharing_names
@@ -60,7 +57,7 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = (
-        [_direct, _own_amounts, _settled, _between_dates, _interpolated]
+        [_from_entry, _direct, _own_amounts, _settled, _between_dates, _interpolated]
         if is_plain and valuation.contract.has_shortcuts
         else []
     )
@@ -167,6 +164,16 @@ def _have_own_timelines(valuation: Valuation) -> bool:
         any(np.ndim(collapsed(sample.value(each, False) % 1)) for each in times)
         and _policies_to_a_point(valuation) < 8
     )
+
+
+def _from_entry(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    is_at_entry = all(each.measure.time == ENTERED and anywhere(each.time) for each in requests)
+    if not (is_at_entry and goes_by_age_alone(valuation.contract, valuation.inputs)):
+        return None
+    found = _by_first(
+        [_interpolated, _direct], from_entry(valuation), [each._replace(time=0) for each in requests]
+    )
+    return np.array([spread(fetched(each), valuation.inputs.size) for each in found])
 
 
 def _own_amounts(valuation: Valuation, requests: list[Request]) -> Floats | None:

@@ -15,6 +15,7 @@ import numpy as np
 
 from productdsl import limits
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.flows import transition_window
 from productdsl.compiler.integrals import flows_read_inside, premiums_in, varies_inside
 from productdsl.compiler.nodes import depends_on
 from productdsl.compiler.states import AT_ISSUE
@@ -47,7 +48,7 @@ from productdsl.engine.timeline.payment_dates import (
 )
 from productdsl.engine.timeline.plan import Plan
 from productdsl.language.expressions import ONE
-from productdsl.language.rates import is_force, steps_on_anniversaries
+from productdsl.language.rates import ReadAtEachMove, is_force, steps_on_anniversaries
 
 MOST_DATES = 53
 """In a year."""
@@ -60,7 +61,11 @@ def has_direct_sums(contract: Contract) -> bool:
     dependent = [each for index, each in enumerate(transitions) if len(contract.clauses.together(index)) > 1]
     return (
         (not contract.uses_reserve or (refund_of(contract) is not None and not dependent))
-        and not (contract.has_own_force or contract.has_dated_rates or flows_read_inside(contract))
+        and not (contract.has_own_force or flows_read_inside(contract))
+        and not any(
+            isinstance(each.rates, ReadAtEachMove) or (each.window and not each.is_jump)
+            for each in transitions
+        )
         and not any(
             flow.spell and varies_inside(contract, index) for index, flow in enumerate(contract.flows)
         )
@@ -71,9 +76,12 @@ def has_direct_sums(contract: Contract) -> bool:
 
 
 def sharing_names(contract: Contract) -> frozenset[str]:
-    """Policies that agree in these share all but their ages and their windows."""
+    """Policies that agree in these share all but their ages and the windows of their flows."""
     amounts = (amount_names(contract, index) for index in range(len(contract.flows)))
-    rates = depends_on(*(each.rates for each in contract.model.transitions))
+    moves = contract.model.transitions
+    rates = depends_on(
+        *(part for each in moves for part in (each.rates, *transition_window(each, contract.clauses)))
+    )
     return contract.interest_names.union(rates, *amounts)
 
 

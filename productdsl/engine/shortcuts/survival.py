@@ -49,7 +49,12 @@ class Survival:
 
     @property
     def is_shared(self) -> bool:
-        return self.rates.shape[1] == 1 and np.size(self.offset) == 1
+        return self.rates.shape[1] == 1 and np.size(self.offset) == 1 and self.goes_by_age_alone
+
+    @property
+    def goes_by_age_alone(self) -> bool:
+        """Whether policies with the same rates and birthday have the same survival."""
+        return np.size(self.decrement.start) == np.size(self.decrement.end) == 1
 
     def at_each_age(self, offsets: Whole) -> Self:
         """For lives that start at each of `offsets` past each whole age."""
@@ -63,12 +68,26 @@ class Survival:
             case "exact":
                 return self._by_law(ticks / YEAR, density)
             case "jump":
-                return self._by_rates(
-                    (ticks - (not has_jumped)) // each.period * (each.period / YEAR), density
+                survival = self._after_jumps(ticks - (not has_jumped), density)
+                return (
+                    (lambda year: np.clip(survival(year), *self._bounds))
+                    if each.statement.window
+                    else survival
                 )
             case "udd" | "constant_force":
                 return self._by_rates((ticks + self.offset) / YEAR, density)
         assert_never(each.method)
+
+    def _after_jumps(self, ticks: Numbers, density: bool = False) -> ByYear:
+        period = self.decrement.period
+        return self._by_rates(ticks // period * (period / YEAR), density)
+
+    @cached
+    def _bounds(self) -> list[Floats]:
+        """The survival as the window of its jumps closes, and as it opens."""
+        each, last = self.decrement, (len(self.rates) - 1) * YEAR
+        times = (np.atleast_1d(np.minimum(time, last)) for time in (each.end, each.start))
+        return [self._after_jumps(time % YEAR)(time // YEAR) for time in times]
 
     @cached
     def _lines(self) -> tuple[Floats, Floats, Floats]:
@@ -159,7 +178,7 @@ class Spared(Survival):
     closing: Floats
 
     @property
-    def is_shared(self) -> bool:
+    def goes_by_age_alone(self) -> bool:
         return False
 
     def over(self, ticks: Numbers, has_jumped: bool = True, density: bool = False) -> ByYear:
@@ -185,7 +204,9 @@ def survival_of(plan: Plan, index: int, years: int) -> tuple[Survival, Truths]:
     for place, rates in enumerate(tables):
         if anywhere(missing := np.isnan(rates)):
             # The first year of age has no part before an anniversary.
-            is_needed = (rate_years >= place) & (rate_years * YEAR - each.offset < plan.acting[index])
+            is_needed = (rate_years >= place) & (
+                rate_years * YEAR - each.offset < np.minimum(plan.acting[index], each.end)
+            )
             lacking = lacking | (each.by_policy(missing) & is_needed).any(axis=0)
             tables[place] = np.where(missing, 0.0, rates)
     early = tables[1] if each.until_anniversary else None
