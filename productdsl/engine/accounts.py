@@ -16,7 +16,8 @@ from productdsl.compiler.accounts import Ledger, is_own_balance
 from productdsl.compiler.contract import is_share_of
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.inputs import OPENED, Inputs, Moment
-from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Truths, Value, Whole
+from productdsl.engine.numerics.arrays import Floats, Integers, Mask, Numbers, Truths, Value, Whole, pick
+from productdsl.engine.numerics.cores import taking_turns
 from productdsl.engine.numerics.policy_errors import Fault, refuse, split_to_fit
 from productdsl.engine.numerics.ticks import NEVER, YEAR, round_up, to_ticks
 from productdsl.engine.stepwise import Stepwise, in_step
@@ -56,9 +57,19 @@ class Balances:
     """A balance is NaN from the first movement that has no value. A `strict` one refuses that movement instead."""
 
     def __init__(
-        self, ledger: Ledger, inputs: Inputs, until: int, strict: bool = False, in_order: bool = False
+        self,
+        ledger: Ledger,
+        inputs: Inputs,
+        until: int,
+        strict: bool = False,
+        in_order: bool = False,
+        only: str | None = None,
     ) -> None:
-        """With `in_order` it is rolled only as `next` asks, and keeps no earlier row that it can do without."""
+        """With `in_order` it is rolled only as `next` asks, and keeps no earlier row that it can do without.
+
+        With `only`, no other account will be asked for.
+        """
+        self._only = None if ledger.looks_back else only
         self._ledger, self._inputs, self._strict = ledger, inputs, strict
         last = max((int(dates_of(flow, inputs).end.max()) for _, flow in ledger.movements), default=0)
         # Later times are often asked for next.
@@ -88,8 +99,9 @@ class Balances:
             ]
         )
         if not in_order:
-            for row in self._rolling:
-                self._rows.append(row)
+            with taking_turns():
+                for row in self._rolling:
+                    self._rows.append(row)
 
     def _prepared(self, movement: s.Movement, dates: Dates, horizon: Whole) -> _Movement:
         is_due, time, year = dates.due(self._steps, dates.last_by(horizon))
@@ -122,7 +134,7 @@ class Balances:
         in_advance = [each for each in movements if not isinstance(each.statement.when, s.InArrears)]
         for step in range(len(self._steps)):
             for group in (in_advance, in_arrears):
-                yield dict(self._now)
+                yield {self._only: self._now[self._only]} if self._only else dict(self._now)
                 for each in group:
                     if count := each.counts[step]:
                         self._move(each, step, True if count == each.is_due.shape[1] else each.is_due[step])
@@ -170,21 +182,28 @@ class Balances:
             self._rows.append(next(self._rolling))
         return self._rows[row][account]
 
-    def _row(self, ticks: Integers, is_opened: Truths) -> Whole:
+    def _row(self, ticks: Integers, is_opened: Truths, places: Whole | None = None) -> Whole:
         """Between knots, the balance is that of the last one once it was opened."""
-        knots, columns = self._steps.knots, np.arange(self._steps.knots.shape[1])
+        knots = self._steps.knots
+        columns = _columns(knots, places)
         knot = np.minimum(self._steps.position(ticks, columns), len(self._steps) - 1)
         found = knots[knot, columns]
         return 2 * knot + np.where(found == ticks, is_opened, np.where(found < ticks, 1, -1))
 
-    def at(self, account: str, ticks: Integers, is_opened: Truths) -> Floats:
-        row = np.atleast_1d(self._row(ticks, is_opened))
+    def at(self, account: str, ticks: Integers, is_opened: Truths, places: Whole | None = None) -> Floats:
+        """For all its policies, or for those at some `places`."""
+        row = np.atleast_1d(self._row(ticks, is_opened, places))
         if account not in self._stacked:
             self._stacked[account] = np.stack(
                 np.broadcast_arrays(*(np.atleast_1d(each[account]) for each in self._rows))
             )
         table = self._stacked[account]
-        return table[row[..., 0]] if row.shape[-1] == 1 else table[row, np.arange(table.shape[1])]
+        if row.shape[-1] > 1:
+            return table.take(row * table.shape[1] + _columns(table, places))
+        if places is None or table.shape[1] == 1 or places.min() == places.max():
+            table = table if places is None else pick(table, places[:1])
+            return table[row[..., 0]]
+        return table[row[..., 0], places.min() : places.max() + 1].take(places - places.min(), axis=-1)
 
     def explain(self, ticks: int, policy: int) -> Diagnostic | None:
         """The first movement up to that time that has no value."""
@@ -193,6 +212,10 @@ class Balances:
         except Fault as fault:
             return fault.first
         return None
+
+
+def _columns(table: Value, places: Whole | None) -> Whole:
+    return np.arange(table.shape[1]) if places is None or table.shape[1] == 1 else places
 
 
 def _without_residue(balance: Value, moved: Value) -> Value:

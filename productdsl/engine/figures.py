@@ -1,8 +1,8 @@
 """Works out what an amount reads beyond arithmetic: a balance, a table's rate, or the value of other flows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from productdsl.engine.accounts import Balances, ticks_of
 from productdsl.engine.assumptions.build_mortality import mortality_of
 from productdsl.engine.batches.parts import Part, in_parts
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.inputs import ROLLED_WITH, Inputs, Moment
 from productdsl.engine.numerics.arrays import (
     Floats,
     Mask,
@@ -23,11 +23,13 @@ from productdsl.engine.numerics.arrays import (
     Whole,
     anywhere,
     fetched,
+    item,
     pick,
     spread,
 )
 from productdsl.engine.numerics.cores import cached
-from productdsl.engine.numerics.policy_errors import Split, offending, where_valid
+from productdsl.engine.numerics.groups import distinct
+from productdsl.engine.numerics.policy_errors import Fault, Split, offending, where_valid
 from productdsl.language import rates as r
 from productdsl.language.expressions import Expression
 from productdsl.messages import Message
@@ -40,7 +42,7 @@ class PolicyInputs(Inputs):
     """Inputs from which any amount can be worked out."""
 
     @cached
-    def _balances(self) -> dict[Ledger, Balances]:
+    def _balances(self) -> dict[tuple[Ledger, str | None], Balances]:
         return {}
 
     def figure(self, node: Expression, at: Place, active: Truths) -> Value:
@@ -49,8 +51,14 @@ class PolicyInputs(Inputs):
         match node:
             case InLedger():
                 ticks, is_opened = (ticks_of(node.time, at, active), False) if node.time else at.moment
+                # Dates that are the same for all stay so.
+                is_read = (
+                    np.any(active, axis=-1, keepdims=True)
+                    if np.shape(ticks)[1:] == (1,) and np.ndim(active) == 2
+                    else active
+                )
                 return self._in_parts(
-                    node, at, partial(_balance, node, is_opened), np.multiply(ticks, active), active
+                    node, at, partial(_balance, node, is_opened), np.multiply(ticks, is_read), active
                 )
             case r.RateAt(_, (_, age, year)):
                 return self._in_parts(
@@ -62,10 +70,42 @@ class PolicyInputs(Inputs):
                 # Sums that are the same at every payment.
                 return self._valued(Valued("epv", (), basis="", body=node), at, active)
 
-    def balances(self, ledger: Ledger, until: int) -> Balances:
-        if ledger not in self._balances or self._balances[ledger].until < until:
-            self._balances[ledger] = Balances(ledger, self, until)
-        return self._balances[ledger]
+    def balances(self, node: InLedger, until: int) -> tuple[Balances, Whole | None]:
+        """With each policy's place in them, where they are those of other policies too."""
+        whole: PolicyInputs | None = self.kept.get(ROLLED_WITH)
+        if self.size > 1:
+            with suppress(KeyError, Split, Fault):
+                whole, places = self._among(whole, node.ledger)
+                return whole._rolled(node.ledger, until, node.account), places
+        return self._rolled(node.ledger, until), None
+
+    def _rolled(self, ledger: Ledger, until: int, only: str | None = None) -> Balances:
+        if (ledger, only) not in self._balances or self._balances[ledger, only].until < until:
+            self._balances[ledger, only] = Balances(ledger, self, until, only=only)
+        return self._balances[ledger, only]
+
+    def _among(self, whole: "PolicyInputs | None", ledger: Ledger) -> tuple["PolicyInputs", Whole]:
+        """A batch with one policy for each course that the balances take, and each of these policies' place in it."""
+        if ledger not in self._places:
+            group, count, columns = distinct([*map(self.column, sorted(ledger.names))], self.size)
+            own = self.like(count, dict(zip(sorted(ledger.names), columns, strict=True)))
+            if whole and ledger.names <= whole.columns.keys():
+                place_of = whole._place_of(ledger)
+                own, group = whole, np.array([place_of[key] for key in own._keys(ledger)])[group]
+            self._places[ledger] = own, group
+        return self._places[ledger]
+
+    @cached
+    def _places(self) -> dict[Ledger, tuple["PolicyInputs", Whole]]:
+        return {}
+
+    @cached
+    def _place_of(self) -> Callable[[Ledger], dict[tuple[Value, ...], int]]:
+        return cache(lambda ledger: {key: place for place, key in enumerate(self._keys(ledger))})
+
+    def _keys(self, ledger: Ledger) -> Iterator[tuple[Value, ...]]:
+        columns = np.broadcast_arrays([0], *map(self.column, sorted(ledger.names)))
+        return zip(*(each.tolist() for each in columns), strict=True)
 
     def _in_parts(
         self, node: Expression, at: Place, work: Callable[..., "Found"], *arguments: Value | Truths
@@ -136,12 +176,14 @@ class Found(NamedTuple):
 
 
 def _balance(node: InLedger, is_opened: bool, inputs: PolicyInputs, ticks: Whole, active: Truths) -> Found:
-    balances = inputs.balances(node.ledger, int(np.max(ticks)))
-    values = balances.at(node.account, ticks, is_opened)
+    balances, places = inputs.balances(node, int(np.max(ticks)))
+    values = balances.at(node.account, ticks, is_opened, places)
     missing = ~np.isfinite(values) & active
 
     def explain(row: int) -> Diagnostic:
-        cause = balances.explain(int(offending(ticks, missing, row)), row)
+        cause = balances.explain(
+            int(offending(ticks, missing, row)), row if places is None else item(places, row)
+        )
         return cause or Diagnostic(Message("calculation.too_large"), node.span)
 
     return Found(values, missing, explain)

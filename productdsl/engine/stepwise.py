@@ -12,12 +12,23 @@ from typing import get_args
 import numpy as np
 
 from productdsl.compiler.contract import changes_with_time
-from productdsl.compiler.nodes import depends_on
+from productdsl.compiler.nodes import T, depends_on
 from productdsl.engine.arithmetic import SIZED
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics.arrays import Mask, Numbers, Truths, Value, gatherer
 from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
-from productdsl.language.expressions import STEPPING, Call, Comparison, Expression, Number, walk
+from productdsl.language.builtins import Query
+from productdsl.language.expressions import (
+    STEPPING,
+    Balance,
+    Call,
+    Comparison,
+    Expression,
+    Number,
+    Variable,
+    contains,
+    walk,
+)
 
 _CONDITIONS = (*get_args(Comparison), "and", "or", "not")
 ByStep = Callable[[int], Value]
@@ -74,6 +85,10 @@ def in_step(variables: Mapping[str, Numbers], step: int) -> dict[str, Numbers]:
     return {name: each[step] if isinstance(each, np.ndarray) else each for name, each in variables.items()}
 
 
+def _goes_by_year(node: Expression) -> bool:
+    return Variable("year") in walk(node) and T not in walk(node) and not contains(node, Balance, Query)
+
+
 def _at_every_step(
     node: Expression, inputs: Inputs, variables: Mapping[str, Numbers], is_due: Mask
 ) -> ByStep:
@@ -88,6 +103,13 @@ def _at_every_step(
         group, count, _ = distinct(columns, inputs.size)
         inputs, own = inputs.take(representatives(group, count)), gatherer(group)
         is_due = np.asarray(is_due.any(axis=1, keepdims=True))
+    steps = np.arange(len(is_due))
+    if has_one_calendar and np.ndim(variables["year"]) and _goes_by_year(node):
+        _, first, steps = np.unique(np.ravel(variables["year"]), return_index=True, return_inverse=True)
+        variables = {
+            name: each[first] if isinstance(each, np.ndarray) else each for name, each in variables.items()
+        }
+        is_due = np.array([is_due[steps == each].any(axis=0) for each in range(len(first))])
     values = Attempt(inputs, variables).attempt(
         node, is_due if changes_with_time(node) else is_due.any(axis=0)
     )
@@ -95,6 +117,6 @@ def _at_every_step(
         return lambda _: values
     # Most such parts change only once a year.
     changes = np.concatenate([[True], (values[1:] != values[:-1]).any(axis=1)])
-    since = np.maximum.accumulate(changes * np.arange(len(values))).tolist()
+    since = np.maximum.accumulate(changes * np.arange(len(values)))[steps].tolist()
     row = lru_cache(maxsize=1)(lambda step: own(values[step]))
     return lambda step: row(since[step])

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, cached_property
+from threading import RLock
 from typing import TYPE_CHECKING, Any, TypeVar
 
 Part = TypeVar("Part")
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 MOST_THREADS = 4
 """More would only wait for the interpreter's lock."""
 _threads = ContextVar("threads", default=1)
+_turn = RLock()
 
 
 if TYPE_CHECKING:
@@ -46,6 +48,17 @@ def using_cores() -> Iterator[None]:
     token = _threads.set(min(cores(), MOST_THREADS))
     try:
         with _libraries().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _threads.reset(token)
+
+
+@contextmanager
+def taking_turns() -> Iterator[None]:
+    """For a loop over small arrays. Two at once would spend their time handing over the interpreter's lock."""
+    token = _threads.set(1)
+    try:
+        with _turn:
             yield
     finally:
         _threads.reset(token)

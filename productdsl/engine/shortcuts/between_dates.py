@@ -5,14 +5,18 @@ reserves come from a table that policies can share. Only the few steps up to tha
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from productdsl.compiler.contract import Contract
+from productdsl.compiler.integrals import has_integrals, series_at_nodes
 from productdsl.compiler.nodes import Paid
 from productdsl.engine.assumptions.interest import Interest
+from productdsl.engine.assumptions.lives import Lives
 from productdsl.engine.batches.valuation import Valuation
+from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import (
     Floats,
     Gathered,
@@ -24,7 +28,10 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
-from productdsl.engine.numerics.ticks import YEAR, round_up
+from productdsl.engine.numerics.groups import in_order
+from productdsl.engine.numerics.policy_errors import Fault
+from productdsl.engine.numerics.ticks import MONTH, YEAR, round_up
+from productdsl.engine.shortcuts.age_intervals import period_spacing
 from productdsl.engine.shortcuts.policy_plans import each_plan
 from productdsl.engine.timeline.plan import Needs, Plan
 from productdsl.engine.values.build_table import build_table
@@ -39,6 +46,21 @@ OnDates = Callable[[Valuation, list[Request]], Sequence[Value | Gathered]]
 def needs_no_history(contract: Contract) -> bool:
     """Whether a few steps can be written out with nothing before or after them."""
     return not (contract.uses_reserve or any(contains(each.profile, Paid) for each in contract.summands))
+
+
+def shared_spacing(contract: Contract, inputs: Inputs) -> int:
+    """Of the dates on which reserves are shared."""
+    spacing = period_spacing(contract, inputs, series_at_nodes(contract))
+    if spacing % MONTH or contract.clauses.fractional in WOOLHOUSE_SHARES:
+        return YEAR
+    # A strong force, such as that of recovery, would have each policy's own steps cut into months anyway.
+    with suppress(Fault):
+        moves = Lives(contract, inputs.take(slice(1)), 0).decrements if has_integrals(contract) else []
+        if any(
+            each.method != "jump" and each.yearly_hazard(np.zeros(1, np.int64)).max() > 1 for each in moves
+        ):
+            return MONTH
+    return spacing
 
 
 def between_dates(valuation: Valuation, requests: list[Request], spacing: int, on_dates: OnDates) -> Floats:
@@ -93,5 +115,6 @@ def between_dates(valuation: Valuation, requests: list[Request], spacing: int, o
         ):
             found[at, rows] = fetched(value)
 
-    each_plan(contract, valuation.inputs, needs_of, fill)
+    # Neighbours in time have as many steps as each other, and roll their accounts as far.
+    each_plan(contract, valuation.inputs, needs_of, fill, order=in_order(last // spacing))
     return found

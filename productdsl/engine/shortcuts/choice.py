@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from productdsl.compiler.integrals import has_integrals, pays_integrals, series_at_nodes
+from productdsl.compiler.integrals import has_integrals, pays_integrals
 from productdsl.compiler.nodes import ENTERED
 from productdsl.compiler.reserve_amounts import split_at_reserve
 from productdsl.compiler.states import AT_ISSUE
@@ -27,20 +27,19 @@ from productdsl.engine.numerics.arrays import (
 )
 from productdsl.engine.numerics.groups import about_how_many
 from productdsl.engine.numerics.policy_errors import Fault, among, filled, joined, without_faults
-from productdsl.engine.numerics.ticks import MONTH, YEAR
 from productdsl.engine.shortcuts.age_at_entry import from_entry, goes_by_age_alone
 from productdsl.engine.shortcuts.age_interpolation import LEAST_GAIN, interpolated
-from productdsl.engine.shortcuts.age_intervals import Intervals, period_spacing, smooth_intervals
-from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history
+from productdsl.engine.shortcuts.age_intervals import Intervals, smooth_intervals
+from productdsl.engine.shortcuts.between_dates import between_dates, needs_no_history, shared_spacing
 from productdsl.engine.shortcuts.direct_cashflows import ByPeriod, direct_cashflows
 from productdsl.engine.shortcuts.direct_sums import has_direct_sums, part_size, sharing_names
 from productdsl.engine.shortcuts.direct_values import direct_values
 from productdsl.engine.shortcuts.own_amounts import own_amounts, with_unit_amounts
 from productdsl.engine.shortcuts.policy_plans import each_plan
 from productdsl.engine.shortcuts.reserve_in_step import settled_values
+from productdsl.engine.shortcuts.shared_balances import balances_read, with_shared_balances
 from productdsl.engine.timeline.plan import Needs, Plan
 from productdsl.engine.values.measure_reader import Request, latest_of, taken, times_of
-from productdsl.language.laws import WOOLHOUSE_SHARES
 
 FEWEST_POLICIES = 64
 """For fewer, the general path costs little more than setting a shortcut up."""
@@ -57,7 +56,7 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = (
-        [_from_entry, _direct, _own_amounts, _settled, _between_dates, _interpolated]
+        [_from_entry, _own_amounts, _shared_balances, *_BY_DATES]
         if is_plain and valuation.contract.has_shortcuts
         else []
     )
@@ -199,6 +198,14 @@ def _settled(valuation: Valuation, requests: list[Request]) -> Floats | None:
     )
 
 
+def _shared_balances(valuation: Valuation, requests: list[Request]) -> Floats | None:
+    if not balances_read(valuation.contract) or (
+        _policies_to_a_point(valuation) > 8 and not _have_own_dates(valuation)
+    ):
+        return None
+    return with_shared_balances(valuation, requests, lambda *asked: _by_first(_BY_DATES, *asked))
+
+
 def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
     contract = valuation.contract
     if not has_direct_sums(contract) or any(each.measure.state != AT_ISSUE for each in requests):
@@ -243,8 +250,7 @@ def _between_dates(valuation: Valuation, requests: list[Request]) -> Floats | No
         _have_own_dates(valuation) or _have_own_timelines(valuation)
     ):
         return None
-    spacing = period_spacing(contract, valuation.inputs, series_at_nodes(contract))
-    spacing = YEAR if spacing % MONTH or contract.clauses.fractional in WOOLHOUSE_SHARES else spacing
+    spacing = shared_spacing(contract, valuation.inputs)
     if not anywhere(offsets[0] % spacing):
         return None
     return between_dates(valuation, requests, spacing, lambda *asked: _by_first([_interpolated], *asked))
@@ -270,3 +276,6 @@ def _interpolated(valuation: Valuation, requests: list[Request]) -> Floats | Non
         return np.array([[spread(fetched(each), len(rows))] for each in values])
 
     return interpolated(intervals, [np.asarray(each) for each in times_of(requests).values()], work)[:, 0]
+
+
+_BY_DATES = [_direct, _settled, _between_dates, _interpolated]

@@ -32,13 +32,14 @@ def each_plan(
     work: Callable[[Plan, Whole], Result],
     most: int = PART,
     alike: Collection[str] = (),
+    order: Whole | None = None,
 ) -> list[Result]:
     """Both functions are given the policies of a part, of which there are at `most` so many.
 
     Where the inputs `alike` have few values, a part has one. Policies with a fault are left out.
     """
     everyone = inputs.settled(contract.names)
-    order = _by_length(contract, everyone)
+    order = _by_length(contract, everyone) if order is None else order
 
     def attempt(part: Part) -> list[Result]:
         policies, rows = part.model_points, order if part.rows is None else order[part.rows]

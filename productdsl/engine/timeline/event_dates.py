@@ -1,7 +1,7 @@
 """The moments of an event at which the value of the spell that it begins may jump or bend.
 
-They are those from which one of its instalments, or one of its ends, falls on a knot of the contract or on a date
-at which its amount changes course.
+They are those from which one of its instalments, or one of its ends, falls on a date at which a rate or its amount
+changes course.
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,7 @@ _SWITCHING = (*STEPPING, "min", "max", "abs", "band")
 def event_dates(
     spell: Spell, inputs: Inputs, recurring: Sequence[Progression], single: Sequence[Value], stop: Integers
 ) -> list[Progression]:
-    """Up to `stop`, given the contract's other knots. Those of a time that uses `t` are left to be searched for."""
+    """Up to `stop`, given the dates of such changes. Those of a time that uses `t` are left to be searched for."""
 
     def ticks(time: Expression | None) -> Whole | None:
         if time is None or ENTERED.name in depends_on(time):

@@ -239,11 +239,19 @@ class Plan:
     def calendar(self) -> tuple[list[Progression], list[Value]]:
         """The dates that must be knots: those that recur, and single ones."""
         yearly, once = (self.needs.offsets, ()) if self.needs.recurring else ((), self.needs.offsets)
-        progressions = [Progression(first, YEAR, NEVER) for first in (0, *yearly)]
-        points = [*self.proviso_times, *map(np.atleast_1d, once)]
-        for dates, stop in zip(self.dates, self.stops, strict=True):
+        changing, changes = self._changes_of_course()
+        progressions = [*changing, *(Progression(first, YEAR, NEVER) for first in yearly)]
+        points = [*changes, *self.proviso_times, *map(np.atleast_1d, once)]
+        for index, (dates, stop) in enumerate(zip(self.dates, self.stops, strict=True)):
             points += [dates.start, stop]
             progressions += dates.recurring(stop)
+            if (spell := dates.flow.spell) and spell.series and varies_inside(self.contract, index):
+                progressions += event_dates(spell, self.inputs, changing, changes, stop)
+        return progressions, points
+
+    def _changes_of_course(self) -> tuple[list[Progression], list[Value]]:
+        """The dates on which a rate, or what an amount reads, may jump."""
+        progressions, points = [Progression(0, YEAR, NEVER)], list[Value]()
         for each, closing in zip(self.lives.decrements, self.lives.own_closing, strict=True):
             last = self.followed[each.life]
             points += [np.where(closing <= last, closing, 0)] * self.at_birthdays
@@ -258,11 +266,6 @@ class Plan:
         for dates in (dates_of(flow, self.inputs) for flow in flows_read_inside(self.contract)):
             points += [dates.start, dates.last_by(self.horizon)]
             progressions += dates.recurring(dates.last_by(self.horizon))
-        for index, flow in enumerate(self.contract.flows):
-            if flow.spell and flow.spell.series and varies_inside(self.contract, index):
-                progressions += event_dates(
-                    flow.spell, self.inputs, [*progressions], points, self.stops[index]
-                )
         return progressions, points
 
     def fit(self, steps: Numbers, slack: int = 1) -> None:
