@@ -60,8 +60,8 @@ def by_months(age: Any, term: Any, sum_assured: Floats, table: Floats, spot: Flo
     return premium * (annuity - commission) - sum_assured * claims - expenses - 300
 
 
-def no_sharing(columns: Sequence[Any], size: int) -> tuple[Any, int, list[Any]]:
-    return np.arange(size), size, list(columns)
+def no_sharing(inputs: Any, columns: Sequence[Any]) -> tuple[Any, int, list[Any]]:
+    return np.arange(inputs.size), inputs.size, list(columns)
 
 
 def basic_term() -> None:

@@ -74,9 +74,17 @@ def spell_measures(profile: Expression) -> list[Measure]:
     ]
 
 
+def flows_behind(figure: Expression) -> list[Cashflow]:
+    """Those on whose dates a balance or a value jumps."""
+    if isinstance(figure, InLedger):
+        return [flow for _, flow in figure.ledger.movements]
+    parts = walk(figure.body) if isinstance(figure, Valued) else ()
+    return [flow for each in parts if isinstance(each, Measure) for flow in each.contract.flows]
+
+
 @lru_cache(maxsize=64)
 def flows_read_inside(contract: Contract) -> list[Cashflow]:
-    """The movements and flows on whose dates a balance or a value jumps, where an integral reads it."""
+    """Those behind the balances and values that an integral reads."""
     found: list[Cashflow] = []
     for index, _, profile in contract.summands:
         if varies_inside(contract, index):
@@ -84,15 +92,7 @@ def flows_read_inside(contract: Contract) -> list[Cashflow]:
             for figure in changing_figures(
                 add(profile, *(part.profile for each in spells for part in each.summands))
             ):
-                if isinstance(figure, InLedger):
-                    found += [flow for _, flow in figure.ledger.movements]
-                elif isinstance(figure, Valued):
-                    found += [
-                        flow
-                        for each in walk(figure.body)
-                        if isinstance(each, Measure)
-                        for flow in each.contract.flows
-                    ]
+                found += flows_behind(figure)
     return [
         each
         for each in dict.fromkeys(found)

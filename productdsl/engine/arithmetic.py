@@ -262,16 +262,12 @@ class Calculator:
 
     def _compare(self, node: Call, active: Truths) -> Value:
         compare = _COMPARISONS[node.function]
-        if node.arguments[1] == ZERO and not isinstance(node.arguments[0], Call):
+        if ZERO in node.arguments and not any(isinstance(each, Call) for each in node.arguments):
             # Nothing can have cancelled.
-            self.check(
-                np.isnan(value := self.value(node.arguments[0], active)),
-                active,
-                node,
-                Message("calculation.too_large"),
-            )
-            self.note_switch(value)
-            return compare(value, 0)
+            gap = np.subtract(*(self.value(each, active) for each in node.arguments))
+            self.check(np.isnan(gap), active, node, Message("calculation.too_large"))
+            self.note_switch(gap)
+            return compare(gap, 0)
         (left, left_size), (right, right_size) = (self._sized(side, active) for side in node.arguments)
         if not is_text(left):
             self.check(np.isnan(left) | np.isnan(right), active, node, Message("calculation.too_large"))

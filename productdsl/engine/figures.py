@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.compiler.accounts import InLedger, Ledger
-from productdsl.compiler.nodes import Valued, depends_on
+from productdsl.compiler.integrals import flows_behind
+from productdsl.compiler.nodes import T, Valued, depends_on
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.accounts import Balances, ticks_of
 from productdsl.engine.assumptions.build_mortality import mortality_of
@@ -30,8 +31,9 @@ from productdsl.engine.numerics.arrays import (
 from productdsl.engine.numerics.cores import cached
 from productdsl.engine.numerics.groups import distinct
 from productdsl.engine.numerics.policy_errors import Fault, Split, offending, where_valid
+from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.language import rates as r
-from productdsl.language.expressions import Expression
+from productdsl.language.expressions import Expression, walk
 from productdsl.messages import Message
 
 Place = Moment | Inputs
@@ -48,6 +50,8 @@ class PolicyInputs(Inputs):
     def figure(self, node: Expression, at: Place, active: Truths) -> Value:
         if not anywhere(active):
             return np.zeros(1)
+        if at.is_at_nodes:
+            self._note_jumps(node, at)
         match node:
             case InLedger():
                 ticks, is_opened = (ticks_of(node.time, at, active), False) if node.time else at.moment
@@ -69,6 +73,18 @@ class PolicyInputs(Inputs):
             case _:
                 # Sums that are the same at every payment.
                 return self._valued(Valued("epv", (), basis="", body=node), at, active)
+
+    def _note_jumps(self, node: Expression, at: Place) -> None:
+        """Where it is read at another time than `t`, its dates are not the knots."""
+        times = node.parameters.values() if isinstance(node, Valued) else node.parts
+        for time in (at.value(each, False) for each in times if each != T and T in walk(each)):
+            for flow in flows_behind(node):
+                if depends_on(flow.start, flow.end, flow.period) <= {*self.columns, *self.defaults}:
+                    since = time - self.value(flow.start, False)
+                    at.note_switch(time - self.value(flow.end, False) if flow.end else since)
+                    periods = since / self.value(flow.period, False) if flow.period else since
+                    for edge in (0, 1):
+                        at.note_switch(periods - np.floor(at_nodes(periods)[0]) - edge)
 
     def balances(self, node: InLedger, until: int) -> tuple[Balances, Whole | None]:
         """With each policy's place in them, where they are those of other policies too."""

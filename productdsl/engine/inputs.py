@@ -1,6 +1,6 @@
 """The inputs of a batch of policies. One quote is a batch of one."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from productdsl.engine.numerics.arrays import (
     for_all,
     pick,
 )
+from productdsl.engine.numerics.groups import Groups, distinct
 from productdsl.engine.numerics.policy_errors import Fault, among, by_policy, offending
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.ticks import YEAR
@@ -42,6 +43,7 @@ class Inputs(Calculator):
         """Recent tables behind the values in amounts. Batches that are made from this one share them."""
         self.columns = cast("dict[str, Value]", dict(columns))
         self.defaults = defaults
+        self._groups: dict[tuple[int, ...], tuple[list[Value], Groups]] = {}
 
     def column(self, name: str, node: Expression | None = None) -> Value:
         """As it was given: a column of whole numbers stays whole."""
@@ -75,6 +77,15 @@ class Inputs(Calculator):
         behind = {each for name in names for each in self._defaults_behind(name)}
         read = names_in(*(self.defaults[each] for each in behind)).union(names)
         return [self.columns[name] for name in sorted(read & self.columns.keys())]
+
+    def distinct(self, columns: Sequence[Value]) -> Groups:
+        """The groups of policies that agree in some columns. Each basis and each query asks for much the same."""
+        varying = [each for each in columns if np.ndim(each)]
+        if (key := tuple(map(id, varying))) not in self._groups:
+            self._groups[key] = varying, distinct(varying, self.size)
+        index, count, values = self._groups[key][1]
+        by_group = dict(zip(key, values, strict=True))
+        return index, count, [by_group.get(id(each), each) for each in columns]
 
     def leaf(self, node: Expression, active: Truths) -> Value:
         if not isinstance(node, Name):

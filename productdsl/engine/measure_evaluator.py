@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ from productdsl.engine.numerics.arrays import (
     pick,
     spread,
 )
-from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
+from productdsl.engine.numerics.groups import about_how_many, representatives
 from productdsl.engine.numerics.policy_errors import Fault, among
 from productdsl.engine.numerics.ticks import YEAR, to_ticks
 from productdsl.engine.projection.cohorts import with_origin
@@ -135,7 +136,7 @@ class MeasureEvaluator(Calculator):
         columns = self.inputs.given_for(depends_on(node))
         if about_how_many(columns, self.size) == self.size:
             return Gathered(work(self), np.arange(self.size))
-        index, count, _ = distinct(columns, self.size)
+        index, count, _ = self.inputs.distinct(columns)
         try:
             return Gathered(work(self.take(representatives(index, count))), index)
         except Fault as fault:
@@ -190,6 +191,8 @@ class MeasureEvaluator(Calculator):
         return ticks, part if np.any(part) else 0
 
     def _measure(self, measures: list[Measure], lenient: bool = False) -> None:
+        # One plan gives both, and a profit test asks for one after the other.
+        measures += [replace(each, kind="horizon") for each in measures if each.kind == "end"]
         times = {
             time: self.ticks(time, each) for time, each in {each.time: each for each in measures}.items()
         }

@@ -211,3 +211,15 @@ expense (if P > 150 then 100 else 0) at issue
 solve P
 """
     assert "120, 220" in refusal(text)
+
+
+@pytest.mark.parametrize("shift", [0.001, 0.5, 0.999])
+def test_a_balance_read_a_little_ahead_jumps_just_before_a_knot(shift):
+    text = f"""{NOBODY_DIES}account fund = 0
+add 1 to fund yearly in arrears
+notional later: 1 yearly in arrears for 5 years certain
+benefit ahead: fund(t + {shift}) continuously for 2 years certain
+benefit left: epv(later, t + {shift}) continuously for 2 years certain
+"""
+    quote = price(text)
+    assert [quote.eval("epv(ahead)"), quote.eval("epv(left)")] == close([1 + 2 * shift, 9 - 2 * shift])

@@ -12,6 +12,7 @@ from verification.generated_shortcuts import counting, disagreements, general_pa
 import productdsl
 from productdsl.engine import solving
 from productdsl.engine.numerics import cores
+from productdsl.engine.shortcuts import shared_balances
 from productdsl.pricing.run import compile_for
 
 LIFE = 'input age = 40\ninput term = 10\ninput b = 1\nlife x aged age on table("AT-49 M")\ninterest 4%\n'
@@ -390,3 +391,71 @@ def test_ages_are_not_interpolated_across_a_last_age(omega):
     left = omega - policies.age
     expected = policies.b * (1 - 1.04 ** -np.minimum(left, 10)) / np.log(1.04) / left
     np.testing.assert_allclose(valued(text, policies, ["reserve(T)"])[:, 0], expected, rtol=1e-10)
+
+
+def shortcuts_taken(text, policies, show=("P", "reserve(T)")):
+    counts = Counter()
+    with counting(counts):
+        quickly = valued(text, policies, show)
+    with general_path_only():
+        np.testing.assert_allclose(quickly[:3], valued(text, policies[:3], show), rtol=1e-9, atol=1e-12)
+    return {name for (_, name), count in counts.items() if count >= 0.98 * len(policies)}
+
+
+WAITING = """
+transition sickness of x from active to sick on makeham(0.05, 0.002, 1.08) continuously
+transition recovery of x from sick to active on exponential(3) continuously
+transition death of x from sick to dead on scaled(table("AT-49 M"), 3) continuously
+decrements independent
+benefit b on sickness of x within term years paid monthly in arrears after 15 days for 6 months while x is sick
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "goes_by_age"),
+    [
+        ("", "", True),
+        ("monthly in arrears after", "continuously after", True),
+        ("for 6 months", "until age 44", True),
+        ("exponential(3)", "force(3 * 0.99 ^ attained_age)", True),
+        ("benefit b", "benefit b * 1.1 ^ time_in(x is sick)", True),
+        ("benefit b", "benefit b * 1.1 ^ t", False),
+        ("for 6 months", "until 2 years", False),
+        ("exponential(3)", "force(3 * 0.9 ^ t)", False),
+        ("exponential(3)", "60%", False),
+        ('scaled(table("AT-49 M"), 3)', 'improved(table("AT-49 M"), 2%, 2000, 2026)', False),
+        ("interest 4%", "interest by_year(4%, 9%)", False),
+    ],
+)
+def test_a_spell_is_valued_by_the_age_at_entry_only_if_its_date_does_not_matter(old, new, goes_by_age):
+    text = (LIFE + WAITING + PREMIUM).replace(old, new, 1)
+    assert ("_from_entry" in shortcuts_taken(text, book(64, terms=(2,), ages=1))) == goes_by_age
+
+
+def test_ages_are_interpolated_between_dates_that_are_not_whole_months_apart():
+    assert "_interpolated" in shortcuts_taken(LIFE + WAITING + PREMIUM, book(terms=(1,), ages=0.3))
+
+
+def test_ages_are_interpolated_through_a_value_in_an_amount():
+    text = (
+        LIFE
+        + SICKNESS
+        + YEARLY
+        + "notional unit: 1.01 ^ age yearly in advance for 20 years while x is active\n"
+    )
+    text += "expense epv(unit, t) / 100 yearly in advance for term years while x is active"
+    assert "_interpolated" in shortcuts_taken(text, book(), ["P"])
+
+
+@pytest.mark.parametrize("window", ["until term - 2 years", "from 13 months for 2.5 years", "until age 43"])
+def test_direct_sums_with_lapses_in_a_window(window):
+    lapses = MONTHLY_LAPSES.replace("month\n", f"month {window}\n")
+    paid = "benefit t on lapse of x within term years paid immediately\n"
+    assert "_direct" in shortcuts_taken(LIFE + lapses + PREMIUM + AT_ONCE + paid, book())
+
+
+@pytest.mark.parametrize("rate", ["5%", "if fund < 60 then 20% else 1%"])
+def test_funds_at_exact_ages_are_rolled_forward_in_blocks(rate):
+    text = LIFE + FUND + MONTHLY_LAPSES.replace("by_year(10%, 5%)", rate) + COVER.replace(" b ", " fund ")
+    with patch.object(shared_balances, "BLOCK", 150):
+        assert "_shared_balances" in shortcuts_taken(text, book(), ["reserve(T)", "fund(T)"])

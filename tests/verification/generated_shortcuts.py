@@ -51,6 +51,8 @@ def counting(counts):
         return patch.object(module, name, wrapper)
 
     with (
+        counted(choice, "_from_entry"),
+        counted(choice, "_shared_balances"),
         counted(choice, "_direct"),
         counted(choice, "_own_amounts"),
         counted(choice, "_settled"),
@@ -151,8 +153,8 @@ class ExactWriter(Writer):
             f"benefit {self.pick(['1', 'factor', '1.02 ^ t', 'year'])} on {event} {self.window(endless=False)}",
             f"paid {'continuously' if self.chance(0.15) else dates}",
             self.pick(["", "from end of year", "from end of quarter"]),
-            self.pick(["", "", "after 3 months", "after wait years"]),
-            self.pick(["for 2 years", "for term years", f"until {self.time(late=True)}"]),
+            self.pick(["", "", "after 3 months", "after 15 days", "after wait years"]),
+            self.pick(["for 2 years", "for 100 days", "for term years", f"until {self.time(late=True)}"]),
             status,
         ]
         return joined(text, " ".join(parts))

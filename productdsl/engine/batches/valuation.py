@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +13,9 @@ from productdsl.engine.batches.endless import extended
 from productdsl.engine.batches.model_points import split_by_calendar
 from productdsl.engine.batches.parts import Answers, Part, in_parts, put_together
 from productdsl.engine.inputs import Inputs
-from productdsl.engine.numerics.arrays import Gathered, Numbers, Value, Whole, fetched, pick
-from productdsl.engine.numerics.groups import distinct, in_order, is_mostly_distinct
+from productdsl.engine.numerics.arrays import Floats, Gathered, Numbers, Value, Whole, fetched, pick
+from productdsl.engine.numerics.cores import in_parallel
+from productdsl.engine.numerics.groups import in_order, is_mostly_distinct
 from productdsl.engine.numerics.policy_errors import Fault, among, joined
 from productdsl.engine.projection.cohorts import ORIGIN
 from productdsl.engine.timeline.plan import MustCut, Needs, Plan
@@ -23,12 +23,13 @@ from productdsl.engine.values.build_table import PricingReserve, build_table
 from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken, years_of
 from productdsl.engine.values.thiele_reserves import Discounted
 from productdsl.language.expressions import ZERO
+from productdsl.language.rates import is_force
 
-DISCOUNT_BUDGET = 2**18
+DISCOUNT_BUDGET = 2**20
 """Steps times policies in one pass of the recursion, for policies that each have their own interest."""
 KEPT_READERS = 6
 _ARGUMENT, _LATEST = ".argument", ".latest"
-model_points_of = distinct
+model_points_of = Inputs.distinct
 """The benchmarks replace this to measure the engine with nothing shared."""
 Result = TypeVar("Result")
 
@@ -53,10 +54,13 @@ class Valuation:
 
     def values(self, requests: list[Request]) -> list[Value | Gathered]:
         contract, needs = self.contract, self.needs
+        has_endless_force = contract.has_tail and any(
+            is_force(each.rates) for each in contract.model.transitions
+        )
         if not (
-            needs.forward or contract.is_spell or contract.has_tail or contract.interest_affects_payments
+            needs.forward or contract.is_spell or has_endless_force or contract.interest_affects_payments
         ):
-            # Where tables end every flow, one cashflow table serves for every time and every rate of interest.
+            # Where every flow has an end, one cashflow table serves for every time and every rate of interest.
             own_interest = not needs.risk and any(
                 np.ndim(column) and is_mostly_distinct(column)
                 for column in map(self.inputs.column, contract.interest_names - contract.model_point_names)
@@ -80,41 +84,46 @@ class Valuation:
     def _values(
         self, requests: list[Request], own_interest: bool = False, by_time: bool = False
     ) -> list[Value | Gathered]:
-        def read(part: Part) -> list[Answers]:
+        def read(part: Part) -> Answers:
             asked = taken(requests, part.rows)
             if all(each.measure.kind in ("horizon", "end") for each in asked):
                 plan = self._of_points(
                     part, lambda points: Plan(self.contract, points, self._needs_of(points))
                 )
                 if plan.endless is None:
-                    return [(part.rows, [years_of(plan, each.measure, part.point) for each in asked])]
+                    return part.rows, [years_of(plan, each.measure, part.point) for each in asked]
             reader = self._reader_of(part, own_interest)
             if own_interest:
-                return self._at_own_interest(reader, part, requests)
+                return part.rows, [*self._at_own_interest(reader, part, requests)]
             values = reader.read(asked, part.point, part.point)
             # What is left to be fetched keeps its table alive.
-            return [(part.rows, values if part.rows is None else [fetched(each) for each in values])]
+            return part.rows, values if part.rows is None else [fetched(each) for each in values]
 
         answers = in_parts(read, self._whole(own_interest, by_time))
-        return put_together(list(chain(*answers)), self.inputs.size)
+        return put_together(answers, self.inputs.size)
 
-    def _at_own_interest(self, reader: MeasureReader, part: Part, requests: list[Request]) -> list[Answers]:
-        rates = self.inputs.settled(self.contract.interest_names)
-        answers: list[Answers] = []
-        faults = []
-        for some in by_length(reader, part.point, DISCOUNT_BUDGET):
-            own, point = some if part.rows is None else part.rows[some], part.point[some]
+    def _at_own_interest(self, reader: MeasureReader, part: Part, requests: list[Request]) -> Floats:
+        rates, found = (
+            self.inputs.settled(self.contract.interest_names),
+            np.empty((len(requests), len(part.point))),
+        )
+
+        def fill(some: Whole) -> Fault | None:
+            own, point = some if part.rows is None else part.rows[some], part.point.take(some)
             try:
-                discounted = Discounted(
-                    reader.table, Interest(self.contract.clauses.interest, rates.take(own)), point
-                )
-                values = MeasureReader(discounted).read(taken(requests, own), point, np.arange(len(own)))
-                answers.append((own, [fetched(each) for each in values]))
+                interest = Interest(self.contract.clauses.interest, rates.take(own))
+                at_interest = MeasureReader(Discounted(reader.table, interest, point))
+                for figures, value in zip(
+                    found, at_interest.read(taken(requests, own), point, np.arange(len(own))), strict=True
+                ):
+                    figures[some] = fetched(value)
             except Fault as fault:
-                faults.append(fault.within(some, len(part.point)))
-        if faults:
+                return fault.within(some, len(part.point))
+            return None
+
+        if faults := [*filter(None, in_parallel(fill, by_length(reader, part.point, DISCOUNT_BUDGET)))]:
             raise joined(faults)
-        return answers
+        return found
 
     def each_batch(self, read: Callable[[MeasureReader, Whole | None, Whole], Result]) -> list[Result]:
         """Calls `read` for each batch of model points, with its policies (None for all) and the model point of each."""
@@ -128,7 +137,7 @@ class Valuation:
         keys[_ARGUMENT] = self.argument
         keys |= {f".offset{place}": offset for place, offset in enumerate(self.needs.offsets)}
         keys[_LATEST] = latest if by_time or not np.ndim(latest) else 0
-        index, count, values = model_points_of(list(keys.values()), inputs.size)
+        index, count, values = model_points_of(inputs, list(keys.values()))
         columns = dict(zip(keys, values, strict=True))
         if np.ndim(latest):
             columns[_LATEST] = np.zeros(count, np.int64)

@@ -10,6 +10,8 @@ import numpy as np
 from productdsl.engine.numerics.arrays import Value, Whole, pick
 
 SMALL = 2_000
+Groups = tuple[Whole, int, list[Value]]
+"""Each policy's group, the number of groups, and each column's value in each group."""
 
 
 def _coded(column: Value) -> tuple[Value, Value]:
@@ -41,8 +43,7 @@ def _compact(keys: Whole, count: int) -> tuple[Whole, Whole]:
     return (keys if len(used) == count else (np.cumsum(present) - 1).take(keys)), used
 
 
-def distinct(columns: Sequence[Value], size: int) -> tuple[Whole, int, list[Value]]:
-    """Each policy's group, the number of groups, and each column's value in each group."""
+def distinct(columns: Sequence[Value], size: int) -> Groups:
     index, count = np.zeros(size, np.int64), 1
     varying = {id(column): column for column in columns if np.ndim(column) and len(column) > 1}
     by_group: dict[int, Value] = {}

@@ -99,7 +99,7 @@ def _change(node: Expression, ages: frozenset[str]) -> int | None:
             return left - right
         case "min" | "max", [first, *_] if len(set(changes)) == 1:
             return first
-        case "elapsed", [now, then] if now == then:
+        case "elapsed" | "<" | "<=" | ">" | ">=" | "==" | "!=", [left, right] if left == right:
             return 0
         case _:
             return None if any(changes) else 0

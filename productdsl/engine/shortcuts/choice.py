@@ -56,11 +56,15 @@ def values(valuation: Valuation, requests: list[Request]) -> Sequence[Value | Ga
         valuation = replace(valuation, needs=valuation.needs._replace(at_birthdays=False))
     is_plain = not (valuation.needs.risk or any(each.measure.kind != "future" for each in requests))
     shortcuts = (
-        [_from_entry, _own_amounts, _shared_balances, *_BY_DATES]
+        [_from_entry, _own_amounts, _shared_balances, *_for_own_dates()]
         if is_plain and valuation.contract.has_shortcuts
         else []
     )
     return with_fewer_nodes(valuation, lambda some, rows: _by_first(shortcuts, some, taken(requests, rows)))
+
+
+def _for_own_dates() -> list[Shortcut]:
+    return [_direct, _settled, _between_dates, _interpolated]
 
 
 def with_fewer_nodes(valuation: Valuation, work: Callable[[Valuation, Whole | None], Result]) -> Result:
@@ -203,7 +207,7 @@ def _shared_balances(valuation: Valuation, requests: list[Request]) -> Floats | 
         _policies_to_a_point(valuation) > 8 and not _have_own_dates(valuation)
     ):
         return None
-    return with_shared_balances(valuation, requests, lambda *asked: _by_first(_BY_DATES, *asked))
+    return with_shared_balances(valuation, requests, lambda *asked: _by_first(_for_own_dates(), *asked))
 
 
 def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
@@ -276,6 +280,3 @@ def _interpolated(valuation: Valuation, requests: list[Request]) -> Floats | Non
         return np.array([[spread(fetched(each), len(rows))] for each in values])
 
     return interpolated(intervals, [np.asarray(each) for each in times_of(requests).values()], work)[:, 0]
-
-
-_BY_DATES = [_direct, _settled, _between_dates, _interpolated]

@@ -87,6 +87,12 @@ class MeasureReader:
         if self._only_at_issue(requests):
             return [Gathered(self._at_issue[each.measure.summand], column) for each in requests]
         places: Places = {}
+        if self.discounted.goes_by_rows and all(each.measure.kind == "future" for each in requests):
+            times = times_of(requests)
+            self.future = self.discounted.future_at(
+                [self.table.steps.position(each, point) for each in times.values()]
+            )
+            places = {key: column + place * len(column) for place, key in enumerate(times)}
         return [self._read(request, point, column, places) for request in requests]
 
     def _only_at_issue(self, requests: list[Request]) -> bool:

@@ -19,6 +19,7 @@ from productdsl.engine.numerics.arrays import (
     pick,
 )
 from productdsl.engine.numerics.cores import cached
+from productdsl.engine.numerics.groups import partition
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
@@ -114,20 +115,25 @@ class Discounted:
         return values
 
     def future(self) -> Floats:
-        if (
-            self._columns is not None
-            and len(self.table.live) == 1
-            and self.size >= WIDE
-            and not self.table.plan.nodes
-        ):
-            return self._future_by_rows(self._columns)
         return self.backward(self.step_values())
 
-    def _future_by_rows(self, columns: Whole) -> Floats:
-        """The same for one live state, with each step's figures fetched as they are used, to stay in the cache."""
-        table, shape = self.table, (self.count, self.size)
-        values = np.empty((len(table.contract.summands), 1, self.count + 1, self.size))
-        line, discount = values[:, 0], np.broadcast_to(self.step_discount, shape)
+    @property
+    def goes_by_rows(self) -> bool:
+        table = self.table
+        return self.shares_columns and len(table.live) == 1 and self.size >= WIDE and not table.plan.nodes
+
+    def future_at(self, knots: list[Whole]) -> Floats:
+        """Only at each policy's own `knots`. Each step's figures are fetched as they are used, to stay in the cache."""
+        table, shape, columns = self.table, (self.count, self.size), self._columns
+        assert columns is not None
+        values = np.zeros((len(table.contract.summands), 1, len(knots), self.size))
+        line, discount = np.zeros((len(values), self.size)), np.broadcast_to(self.step_discount, shape)
+        asking = [
+            [*partition(np.minimum(each, self.count), self.count + 1)]
+            if np.size(each) > 1
+            else [slice(None if step == each else 0) for step in range(self.count)]
+            for each in knots
+        ]
         used = np.flatnonzero(np.bincount(columns))
         payments = [
             (
@@ -141,15 +147,15 @@ class Discounted:
             for each, expected in zip(table.expected_payments, table.expected, strict=True)
             for amount in expected.values()
         ]
-        line[:, -1] = 0.0
         for step in reversed(range(self.count)):
-            np.multiply(
-                self._gathered(table.moves[0, 0, step]) * discount[step], line[:, step + 1], out=line[:, step]
-            )
+            line *= self._gathered(table.moves[0, 0, step]) * discount[step]
             for summand, amount, factor, is_due in payments:
                 if is_due[step]:
                     value = self._gathered(amount[step])
-                    line[summand, step] += value if factor is None else value * factor[step]
+                    line[summand] += value if factor is None else value * factor[step]
+            for place, rows in enumerate(asking):
+                for summand, own in enumerate(line):
+                    values[summand, 0, place][rows[step]] = own[rows[step]]
         return values
 
     def at_issue(self) -> Floats:
