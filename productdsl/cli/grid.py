@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from productdsl.checker.check_clauses import fractional_words
-from productdsl.cli.options import keep_freed_memory, loaded, product_options, show_diagnostics
+from productdsl.cli.options import CSV_STYLE, keep_freed_memory, loaded, product_options, show_diagnostics
 from productdsl.cli.paths import OUTPUT
 from productdsl.messages import say
 from productdsl.pricing.settings import from_command_line
@@ -25,6 +25,7 @@ _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last 
 @click.option(
     "-o", "--output", type=OUTPUT, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
 )
+@CSV_STYLE
 def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, **options: Any) -> None:
     """Make a rate table, such as the premium by age and term."""
     # Imported here, so that `productdsl --help` does not wait for Arrow.
@@ -38,7 +39,10 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
     product = loaded(file, options["bases"])
     order = Order(options["show"], from_command_line(product, options["assignments"]), {}, options["solve"])
     axes = read_axes(product, over, outside_names(product, order.queries))
-    with closing(ProgressLine()) as progress, Outputs([], progress) as outputs:
+    with (
+        closing(ProgressLine()) as progress,
+        Outputs([], progress, csv_style=options["csv_style"]) as outputs,
+    ):
         table = output and outputs.open(output, order.queries)
         grid = Grid(product, order, axes, progress)
         if table:

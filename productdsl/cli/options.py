@@ -11,6 +11,7 @@ from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.declarations import MAIN
 from productdsl.cli.paths import INPUT, one_path
 from productdsl.diagnostics import Diagnostic, Source, error
+from productdsl.files.csv_dialect import STYLES
 from productdsl.messages import Message
 from productdsl.pricing.load import load_product
 from productdsl.pricing.run import Run, quote
@@ -47,6 +48,14 @@ def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ):
         command = option(command)
     return command
+
+
+CSV_STYLE = click.option(
+    "--csv-style",
+    type=click.Choice(list(STYLES)),
+    default="comma",
+    help="Write CSV with commas, or with semicolons and decimal commas. [default: comma]",
+)
 
 
 def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:

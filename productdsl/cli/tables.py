@@ -9,10 +9,12 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from productdsl.cli.options import CSV_STYLE
 from productdsl.cli.paths import one_path
 from productdsl.diagnostics import error
 from productdsl.display.terminal import aligned
 from productdsl.files import cell_values
+from productdsl.files.csv_dialect import STYLES, with_mark
 from productdsl.messages import Message, headings, say
 from productdsl.rate_tables import bundled
 from productdsl.rate_tables.commutation_columns import RADIX, commutation_columns, survivors
@@ -42,7 +44,10 @@ def list_tables() -> None:
 @click.option("--column", metavar="NAME", help="The column to read; the same as giving it as a hint.")
 @click.option("--rate", metavar="RATE", help="Add the commutation columns at this rate, such as 3%.")
 @click.option("--format", "form", type=click.Choice(["text", "csv"]), default="text", show_default=True)
-def show(name: str, hints: tuple[str, ...], column: str | None, rate: str | None, form: str) -> None:
+@CSV_STYLE
+def show(
+    name: str, hints: tuple[str, ...], column: str | None, rate: str | None, form: str, csv_style: str
+) -> None:
     """Show how a table is read, and its q and l by age.
 
     NAME_OR_FILE is a bundled name, a file, or soa(NUMBER). Hints are as in table("file", "hint").
@@ -57,7 +62,9 @@ def show(name: str, hints: tuple[str, ...], column: str | None, rate: str | None
     # As CSV, standard output holds the figures alone.
     click.echo("\n".join(_description(table, interest)) + "\n", err=form == "csv")
     rows = _rows(table, columns, exact=form == "csv")
-    click.echo("\n".join(map(",".join, rows) if form == "csv" else _aligned(rows)))
+    style = STYLES[csv_style]
+    as_csv = (style.delimiter.join(with_mark(cell, style.decimal) for cell in row) for row in rows)
+    click.echo("\n".join(as_csv if form == "csv" else _aligned(rows)))
 
 
 def _interest(text: str) -> float:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from productdsl.cli.options import (
+    CSV_STYLE,
     basis_files,
     chosen_columns,
     keep_freed_memory,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 @click.option(
     "-o", "--output", type=OUTPUT, metavar="OUT", help="A .csv, .xlsx or .parquet file, or - for CSV here."
 )
+@CSV_STYLE
 @click.option("--pooled", is_flag=True, help="Find one value of the unknown for all the policies together.")
 @click.option("--cashflows", type=OUTPUT, metavar="OUT", help="Write the expected cashflows by period.")
 @click.option("--period", type=click.Choice(["year", "month"]), help="Of the cashflows. [default: year]")
@@ -74,7 +76,11 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     source = PolicyFile(policies, product, order, chosen=chosen_columns(options["chosen"]), **reading)
     job = Job(product, order._replace(columns=source.columns.types))
     progress = ProgressLine()
-    with closing(progress), closing(Threads(job)) as threads, Outputs([policies], progress) as outputs:
+    with (
+        closing(progress),
+        closing(Threads(job)) as threads,
+        Outputs([policies], progress, csv_style=options["csv_style"]) as outputs,
+    ):
         output = options["output"] and outputs.open(options["output"], job.queries)
         cashflows = options["cashflows"] and outputs.open(options["cashflows"])
         reject = _rejecter(options["skip_bad_rows"], options["rejected"], outputs, progress)

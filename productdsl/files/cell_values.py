@@ -107,6 +107,15 @@ def why_not(subject: str | Message, text: str, mark: Mark, in_file: bool = True)
     return Message(f"files.cell.{key if text else 'empty'}", subject=subject, text=brief(text), mark=mark)
 
 
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula that was saved with no result."""
+SHEET_ERROR = (
+    r"^#(?:N/[AD]|NAME\?|NOME\?|GETTING_DATA|"
+    r"(?:REF|DIV/0|VALUE|VALOR|N[UÚ]M|NULL|NULO|SPILL|DESPEJAR|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|UNCALCULATED)!)$"
+)
+"""As Excel shows them in English and in Portuguese."""
+
+
 def brief(text: str, width: int = 60) -> str:
     """A cell or line cut down for a message."""
     shown = "".join(character if character.isprintable() else " " for character in text[:width])

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from productdsl.files.cell_values import is_number
+from productdsl.files.cell_values import Mark, is_number
 
 ALIGNED = " "
 """Columns lined up with runs of blanks."""
@@ -25,6 +25,25 @@ SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 100_000
 QUOTED_LINES = 100
 """The most lines that one quoted cell may run over."""
+
+
+class Style(NamedTuple):
+    """How CSV is written."""
+
+    delimiter: str
+    decimal: Mark
+    file_start: str
+
+
+STYLES = {"comma": Style(",", "point", ""), "semicolon": Style(";", "comma", "\ufeff")}
+"""Without a byte-order mark, Excel takes a file to be in the system's code page."""
+LIKE_THOUSANDS = r"^(-?[1-9][0-9]{0,2},[0-9]{3})$"
+"""Such a figure is written with one more zero, so that no reader need guess what its comma means."""
+
+
+def with_mark(figure: str, mark: Mark) -> str:
+    """A figure that has a decimal point, with this mark instead."""
+    return figure if mark == "point" else re.sub(LIKE_THOUSANDS, r"\g<1>0", figure.replace(".", ","))
 
 
 class Row(NamedTuple):

@@ -2,14 +2,17 @@
 
 import io
 import pickle
+import struct
 import subprocess
 import sys
 import zipfile
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.parsers.expat import ExpatError
 
 from productdsl import limits
 from productdsl.diagnostics import ProductError, error
@@ -22,7 +25,7 @@ _FAR_CELL = Message("files.workbook.far_cell")
 class Sheet(NamedTuple):
     name: str
     rows: list[list[Cell]]
-    """From cell A1, all of one width."""
+    """From cell A1, all of one width. An error is text such as `#N/A`, and so is a formula with no saved result."""
     all_names: list[str]
 
 
@@ -45,7 +48,13 @@ def read_sheet(
             else:
                 found[kind] = content
     if "done" in found:
-        return Sheet(found["sheet"], found["rows"], found["sheets"])
+        rows, errors = found["rows"], _error_cells(data, found["sheet"], file)
+        last_row, last_column = map(max, zip((len(rows) - 1, len(rows[0]) - 1), *errors, strict=True))
+        if (last_row + 1) * (last_column + 1) <= cells:
+            return Sheet(
+                found["sheet"], _with_errors(rows, errors, last_row + 1, last_column + 1), found["sheets"]
+            )
+        found["large"] = last_row + 1, last_column + 1
     if "several" in found:
         choices = map(how_to_ask, found["sheets"][:60])
         raise error(Message("files.workbook.several_sheets", file=file, choices=choices))
@@ -60,6 +69,27 @@ def read_sheet(
     if "sheet" in found or b"memory" in complaints or b"limit" in complaints:
         raise error(Message("files.workbook.damaged_or_large", place=place, cells=cells), help=_FAR_CELL)
     raise _damaged(file)
+
+
+def _error_cells(data: bytes, sheet: str, file: str) -> dict[tuple[int, int], str]:
+    from productdsl.files.excel_errors import error_cells
+
+    try:
+        return error_cells(data, sheet)
+    except (ValueError, LookupError, SyntaxError, ExpatError, struct.error, zipfile.BadZipFile, zlib.error):
+        raise _damaged(file) from None
+
+
+def _with_errors(
+    rows: list[list[Cell]], errors: dict[tuple[int, int], str], height: int, width: int
+) -> list[list[Cell]]:
+    if errors:
+        rows += [[] for _ in range(height - len(rows))]
+        for cells in rows:
+            cells += [""] * (width - len(cells))
+        for (row, column), text in errors.items():
+            rows[row][column] = text
+    return rows
 
 
 def cell_name(row: int, column: int) -> str:

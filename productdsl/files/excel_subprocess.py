@@ -82,18 +82,30 @@ def _outsize(data: bytes, name: str, cells: int) -> tuple[int, int] | None:
             letters |= {column for column, _ in found}
             numbers = [*map(int, {row for _, row in found})]
             rows += min(numbers), max(numbers)
-    columns = [
-        sum((letter - ord("@")) * 26**place for place, letter in enumerate(each.upper()[::-1]))
-        for each in letters
-    ]
+    columns = [*map(column_number, letters)]
     if rows and (max(rows) - min(rows) + 1) * (max(columns) - min(columns) + 1) > cells:
         return max(rows), max(columns)
     return None
 
 
+def column_number(letters: bytes) -> int:
+    """1 for `A`."""
+    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
+
+
 def _sheet_xml(data: bytes, name: str) -> Iterator[bytes]:
     """In blocks that overlap by more than a tag. A workbook of another format has none."""
-    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if part := sheet_part(archive, name):
+            with archive.open(part) as file:
+                block = b""
+                while more := file.read(_BLOCK_BYTES):
+                    yield (block := block[-1000:] + more)
+
+
+def sheet_part(archive: zipfile.ZipFile, name: str) -> str | None:
+    """Where an .xlsx file keeps a sheet."""
+    with suppress(KeyError):
         parts = {part.lower().replace("\\", "/"): part for part in archive.namelist()}
         book, links = (
             ElementTree.fromstring(archive.read(parts[part]))
@@ -102,10 +114,8 @@ def _sheet_xml(data: bytes, name: str) -> Iterator[bytes]:
         sheet = {each.get("name"): each for each in book.findall(".//{*}sheet")}[name]
         link = {key.rpartition("}")[2]: value for key, value in sheet.items()}["id"]
         target = {each.get("Id"): each.get("Target", "") for each in links}[link]
-        with archive.open(parts["xl/" + target.lower().lstrip("/").removeprefix("xl/")]) as file:
-            block = b""
-            while more := file.read(_BLOCK_BYTES):
-                yield (block := block[-1000:] + more)
+        return parts["xl/" + target.lower().lstrip("/").removeprefix("xl/")]
+    return None
 
 
 def main() -> None:

@@ -4,14 +4,14 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from productdsl import limits
 from productdsl.diagnostics import ProductError, did_you_mean, error
-from productdsl.files import worker_files
-from productdsl.messages import Message
+from productdsl.files import code_pages, worker_files
+from productdsl.messages import Message, say
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -111,7 +111,11 @@ def marked_encoding(start: bytes) -> str | None:
     return _ZERO_BYTES.get((first, second, third, fourth))
 
 
-def unmarked_encoding(data: bytes, name: str, line: int = 1) -> str:
+def unmarked_encoding(data: bytes, name: str) -> str:
+    return "utf-8" if _is_utf8(data, name, 1) else code_pages.likeliest(data)
+
+
+def _is_utf8(data: bytes, name: str, line: int) -> bool:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as fault:
@@ -120,8 +124,8 @@ def unmarked_encoding(data: bytes, name: str, line: int = 1) -> str:
         # Reading such a file as Windows-1252 would garble its UTF-8 words with no error.
         if re.search(_UTF8_ACCENT, data):
             raise mixed_encodings(name, line + data[: fault.start].count(b"\n")) from None
-        return "cp1252"
-    return "utf-8"
+        return False
+    return True
 
 
 def not_text(name: str) -> ProductError:
@@ -129,7 +133,7 @@ def not_text(name: str) -> ProductError:
 
 
 def undecodable(name: str, line: int, encoding: str) -> ProductError:
-    expected = Message("files.usual_encodings") if encoding == "cp1252" else encoding.upper()
+    expected = Message("files.usual_encodings") if encoding in code_pages.NAMES else encoding.upper()
     return error(Message("files.undecodable", name=name, line=line, expected=expected), help=_SAVE_AGAIN)
 
 
@@ -146,8 +150,11 @@ BLOCK_BYTES = 1 << 21
 _NOT_ASCII = bytes(range(128, 256))
 
 
-def text_blocks(path: Path) -> Iterator[tuple[str, float]]:
-    """Runs of whole lines, each line ending in "\\n", with the share of the file read so far."""
+def text_blocks(path: Path, note: Callable[[int, str], None] | None = None) -> Iterator[tuple[str, float]]:
+    """Runs of whole lines, each line ending in "\\n", with the share of the file read so far.
+
+    No file states its code page, so `note` is told the first line that rests on a guess, and what was made of it.
+    """
     name, rest, line = str(path), "", 1
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     with reading(path), path.open("rb") as file:
@@ -169,13 +176,26 @@ def text_blocks(path: Path) -> Iterator[tuple[str, float]]:
             if len(rest) >= limits.LINE_BYTES:
                 line += block.count("\n")
                 raise error(Message("files.line_too_long", name=name, line=line, limit=limits.LINE_BYTES))
+            if note and decoder.encoding in code_pages.NAMES and (found := re.search(r"[^\0-\x7f]", block)):
+                note(
+                    line + block.count("\n", 0, found.start()),
+                    _assumed(decoder.encoding, block, found.start()),
+                )
+                note = None
             if block:
                 yield unicodedata.normalize("NFC", block), min(1.0, file.tell() / size)
                 line += block.count("\n")
 
 
+def _assumed(encoding: str, text: str, at: int) -> str:
+    before, after = (
+        re.split(r'[\n\t,;|"]', part) for part in (text[max(0, at - 20) : at], text[at : at + 20])
+    )
+    return say("files.assumed_encoding", encoding=code_pages.NAMES[encoding], text=before[-1] + after[0])
+
+
 class _Decoder:
-    """With no byte-order mark, the first letter outside ASCII settles the encoding for the whole file."""
+    """With no byte-order mark, the first block with a letter outside ASCII settles the encoding for the whole file."""
 
     def __init__(self, name: str, encoding: str | None) -> None:
         self.name = name
@@ -189,7 +209,7 @@ class _Decoder:
             middle = data if final else data.rstrip(_NOT_ASCII)
             middle = middle.lstrip(_NOT_ASCII) if self.decoder.getstate()[0] else middle
             if not middle.isascii():
-                self._settle(unmarked_encoding(middle, self.name, line), line)
+                self._settle(middle, line)
         try:
             decoded = self.decoder.decode(data, final)
         except UnicodeDecodeError as fault:
@@ -199,9 +219,11 @@ class _Decoder:
             raise not_text(self.name)
         return decoded
 
-    def _settle(self, encoding: str, line: int) -> None:
-        if self.encoding not in (None, encoding):
+    def _settle(self, data: bytes, line: int) -> None:
+        is_utf8 = _is_utf8(data, self.name, line)
+        if self.encoding is None:
+            self.encoding = "utf-8" if is_utf8 else code_pages.likeliest(data)
+            if not is_utf8:
+                self.decoder = codecs.getincrementaldecoder(self.encoding)()
+        elif is_utf8 != (self.encoding == "utf-8"):
             raise mixed_encodings(self.name, line)
-        if self.encoding is None and encoding != "utf-8":
-            self.decoder = codecs.getincrementaldecoder(encoding)()
-        self.encoding = encoding

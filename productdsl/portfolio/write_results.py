@@ -15,40 +15,45 @@ import pyarrow.compute as pc
 
 from productdsl.diagnostics import error
 from productdsl.files import cell_values
+from productdsl.files.csv_dialect import STYLES, Style
 from productdsl.files.whole_writes import WholeFiles
 from productdsl.messages import Message, say
 from productdsl.portfolio.read.arrow_columns import (
     as_mask,
-    as_text,
     characters,
+    decoded,
     from_mask,
     from_numbers,
     from_texts,
     written,
 )
 
-_EMPTY, _COMMA, _QUOTE, _APOSTROPHE, _NEWLINE = from_texts(["", ",", '"', "'", "\n"])
+_EMPTY, _QUOTE, _APOSTROPHE, _NEWLINE = from_texts(["", '"', "'", "\n"])
 _FORMULA = r"^\s*[-+=@].|^[\t\r]"
 _NEEDS_QUOTES = '[,;\t"\r\n]'
 """Semicolons and tabs too, since a spreadsheet may be set to split at them."""
+_COMMA_FIGURE = "^-?[0-9]*,[0-9]*(?:[eE][-+]?[0-9]+)?$"
 
 
 class CsvOutput:
-    def __init__(self, path: Path, exact_headers: Collection[str]) -> None:
-        self._path, self._exact_headers = path, exact_headers
+    def __init__(self, path: Path, exact_headers: Collection[str], style: Style = STYLES["comma"]) -> None:
+        self._path, self._exact_headers, self._style = path, exact_headers, style
+        self.decimal = style.decimal
+        """The mark that numbers get. Text is written as it comes."""
         self._started = False
         self._guarded = 0
 
     def prepare(self, rows: pa.RecordBatch) -> tuple[list[str], bytes, int]:
         cells, guarded = [], 0
-        for column in rows.columns:
-            texts = as_text(column)
-            if texts is not None or not pa.types.is_primitive(column.type):
-                texts, count = _guarded(written(column))
-                guarded += count
-            cells.append(written(column) if texts is None else _quoted(texts))
+        for column in map(decoded, rows.columns):
+            texts = written(column, self.decimal)
+            if not pa.types.is_primitive(column.type):
+                texts, count = _guarded(texts)
+                texts, guarded = self._quoted(texts), guarded + count
+            cells.append(texts)
         cells[-1] = _joined(cells[-1], _NEWLINE)
-        return rows.schema.names, characters(pc.binary_join_element_wise(*cells, _COMMA)), guarded
+        lines = pc.binary_join_element_wise(*cells, *from_texts([self._style.delimiter]))
+        return rows.schema.names, characters(lines), guarded
 
     def add(self, prepared: tuple[list[str], bytes, int]) -> None:
         headers, lines, guarded = prepared
@@ -56,13 +61,22 @@ class CsvOutput:
             if not self._started:
                 safe = _guarded(from_texts(headers))[0].to_pylist()
                 chosen = [a if a in self._exact_headers else b for a, b in zip(headers, safe, strict=True)]
-                file.write((",".join(_quoted(from_texts(chosen)).to_pylist()) + "\n").encode())
+                header = self._style.delimiter.join(self._quoted(from_texts(chosen)).to_pylist())
+                file.write(f"{self._style.file_start}{header}\n".encode())
             file.write(lines)
         self._started, self._guarded = True, self._guarded + guarded
 
     def finish(self) -> list[str]:
         note = say("portfolio.guarded_cells", count=self._guarded)
         return [note] if self._guarded else []
+
+    def _quoted(self, texts: pa.Array) -> pa.Array:
+        if not _holds_any(texts, _NEEDS_QUOTES[1:-1].encode()):
+            return texts
+        needs = pc.match_substring_regex(texts, _NEEDS_QUOTES)
+        if self.decimal == "comma":
+            needs = pc.and_not(needs, pc.match_substring_regex(texts, _COMMA_FIGURE))
+        return pc.if_else(needs, _joined(_QUOTE, pc.replace_substring(texts, '"', '""'), _QUOTE), texts)
 
 
 def _joined(*parts: pa.Array) -> pa.Array:
@@ -84,13 +98,6 @@ def _guarded(texts: pa.Array) -> tuple[pa.Array, int]:
     if not risky.any():
         return texts, 0
     return pc.if_else(from_mask(risky), _joined(_APOSTROPHE, texts), texts), int(risky.sum())
-
-
-def _quoted(texts: pa.Array) -> pa.Array:
-    if not _holds_any(texts, _NEEDS_QUOTES[1:-1].encode()):
-        return texts
-    quoted = _joined(_QUOTE, pc.replace_substring(texts, '"', '""'), _QUOTE)
-    return pc.if_else(pc.match_substring_regex(texts, _NEEDS_QUOTES), quoted, texts)
 
 
 STANDARD_OUTPUT = Path("-")
@@ -133,8 +140,9 @@ class _ParquetOutput:
 class Outputs(ExitStack):
     """Open each before the work starts, so that a bad path fails at once, and `finish` when all is well."""
 
-    def __init__(self, inputs: Iterable[Path], progress: Progress) -> None:
+    def __init__(self, inputs: Iterable[Path], progress: Progress, csv_style: str = "comma") -> None:
         super().__init__()
+        self._style = STYLES[csv_style]
         self._taken = {os.path.realpath(path): "portfolio.output_is_input" for path in inputs}
         self._files = self.enter_context(WholeFiles())
         self._progress = progress
@@ -149,9 +157,9 @@ class Outputs(ExitStack):
         suffix, output = path.suffix.lower(), None
         if path == STANDARD_OUTPUT:
             self._piped = self._scratch() / "output.csv"
-            output = CsvOutput(self._piped, exact_headers)
+            output = CsvOutput(self._piped, exact_headers, self._style._replace(file_start=""))
         elif suffix == ".csv":
-            output = CsvOutput(self._files.draft(path), exact_headers)
+            output = CsvOutput(self._files.draft(path), exact_headers, self._style)
         elif suffix not in (".xlsx", ".parquet"):
             raise error(Message("portfolio.output_format", path=path))
         self._outputs[path] = output or self._binary(path, self._files.draft(path))
@@ -177,7 +185,7 @@ class Outputs(ExitStack):
 
 
 def add_columns(output: Output, columns: Mapping[str, Any]) -> None:
-    """Each column is a NumPy array of numbers, or a sequence of texts."""
+    """Each column is a NumPy array of numbers or of days, or a sequence of texts."""
     arrays = [
         from_numbers(each) if isinstance(each, np.ndarray) and each.dtype != object else from_texts(each)
         for each in columns.values()

@@ -43,7 +43,7 @@ def test_blocks_cut_anywhere_give_the_same_text(form, tmp_path, monkeypatch):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("não\n".encode() + "não\n".encode("cp1252"), "a:2: this file mixes"),
         (codecs.BOM_UTF8 + b"a\n\xe3", "a:2: this line is not valid UTF-8"),
-        (b"a\x81", "not valid UTF-8 or Windows-1252"),
+        (b"1 \x81\x81", "not valid UTF-8 or Windows-1252"),
     ],
 )
 def test_bytes_that_are_no_text_are_refused(data, message):

@@ -63,7 +63,7 @@ def test_a_brazilian_export(saved, encoding):
     good, bad, cells, notes = read(saved("\r\n".join(lines), encoding), "capital_segurado")
     assert (good, bad) == ({4: 1000.5, 7: 2000}, {})
     assert [(row["Apólice"], row["Nome"]) for row in cells] == [("007", "João"), ("008", "Silva; Ana")]
-    assert notes == [
+    assert [note for note in notes if "not UTF-8" not in note] == [
         "line 1: skipped a title: `Carteira de apólices`",
         "line 6: skipped a repeated header: `Apólice Nome Capital Segurado`",
         "line 8: skipped a total or note: `Total 3.000,50`",

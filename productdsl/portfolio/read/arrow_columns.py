@@ -5,6 +5,7 @@ Arrow's own conversions import pandas, which costs more than reading most policy
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from productdsl.files import cell_values
+from productdsl.files.csv_dialect import LIKE_THOUSANDS
 
 Number = TypeVar("Number", bound=np.generic)
 
@@ -44,11 +46,14 @@ def as_floats(array: pa.Array) -> NDArray[np.float64]:
 
 
 def from_numbers(values: NDArray[Number]) -> pa.Array:
-    """With null for NaN."""
+    """With null for NaN. Days become dates."""
     known = values == values
     valid = None if known.all() else pa.py_buffer(np.packbits(known, bitorder="little"))
-    data = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+    kind = pa.from_numpy_dtype(values.dtype)
+    if kind == pa.bool_():
+        return from_mask(values.astype(np.bool_))
+    data = pa.py_buffer(np.ascontiguousarray(values.astype(np.int32) if kind == pa.date32() else values))
+    return pa.Array.from_buffers(kind, len(values), [valid, data])
 
 
 def as_codes(array: pa.Array) -> NDArray[np.int32]:
@@ -72,8 +77,7 @@ def characters(array: pa.Array) -> bytes:
 
 def as_text(column: pa.Array) -> pa.Array | None:
     """A column of any string type as plain strings; None if it holds something else."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = decoded(column)
     if column.type == pa.string():
         return column
     return column.cast(pa.string()) if column.type in (pa.large_string(), pa.string_view()) else None
@@ -139,10 +143,45 @@ def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return values
 
 
-def written(column: pa.Array) -> pa.Array:
-    """Any column as text, empty where it has no value."""
-    try:
-        texts = column.cast(pa.string())
-    except pa.ArrowException:
-        texts = from_texts(["" if cell is None else str(cell) for cell in column.to_pylist()])
+def written(column: pa.Array, mark: cell_values.Mark = "point") -> pa.Array:
+    """Any column as text, empty where it has no value. `mark` is for a column of numbers."""
+    column = decoded(column)
+    texts = _as_strings(column)
+    if mark == "comma" and (pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)):
+        texts = pc.replace_substring(texts, ".", ",")
+        like_thousands, end = _matches(texts, LIKE_THOUSANDS), np.iinfo(np.int32).max
+        if like_thousands.any():
+            texts = pc.if_else(
+                from_mask(like_thousands), pc.binary_replace_slice(texts, end, end, "0"), texts
+            )
+    elif pa.types.is_timestamp(column.type) or pa.types.is_time(column.type):
+        texts = pc.replace_substring_regex(texts, r"\.0+($|[-+Z])", r"\1")
     return pc.coalesce(texts, from_texts([""])[0]) if texts.null_count else texts
+
+
+def decoded(column: pa.Array) -> pa.Array:
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+def _as_strings(column: pa.Array) -> pa.Array:
+    kind = column.type
+    if pa.types.is_duration(kind):
+        return from_texts([_clock(ticks, kind.unit) for ticks in column.cast(pa.int64()).to_pylist()])
+    if not isinstance(kind, pa.BaseExtensionType):
+        with suppress(pa.ArrowException):
+            return column.cast(pa.string())
+    if pa.types.is_timestamp(kind):  # In a zone that this machine does not know.
+        universal = column.cast(pa.timestamp(kind.unit)).cast(pa.string())
+        return pc.binary_join_element_wise(universal, *from_texts(["Z", ""]))
+    cells = (cell.hex() if isinstance(cell, bytes) else cell for cell in column.to_pylist())
+    return from_texts(["" if cell is None else str(cell) for cell in cells])
+
+
+def _clock(ticks: int | None, unit: str) -> str:
+    """`36:00:00`, as a spreadsheet shows a day and a half."""
+    if ticks is None:
+        return ""
+    digits = {"s": 0, "ms": 3, "us": 6, "ns": 9}[unit]
+    seconds, fraction = divmod(abs(ticks), 10**digits)
+    rest = f".{fraction:0{digits}}".rstrip("0") if fraction else ""
+    return f"{'-' * (ticks < 0)}{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}{rest}"

@@ -57,7 +57,7 @@ class _TextFile:
         self.skipped = header.line + header.height
         names = header.cells[: max(column for column, cell in enumerate(header.cells) if cell) + 1]
         self.headers = column_names(names, wanted, f"{path}:{header.line + 1}")
-        self.pattern = Pattern([row.cells for row in self.titles], names, below)
+        self.pattern = Pattern([row.cells for row in self.titles], names, below, wanted)
         # Some programs end every line with separators, and then a line has more cells than names.
         padded = Counter(len(row) for row in below if len(row) >= len(names) and not any(row[len(names) :]))
         self.width = max(padded, key=lambda width: (padded[width], -width), default=len(names))
@@ -67,7 +67,7 @@ class _TextFile:
             notes.add(row.line + 1, say("files.skipped.first_title", text=row_text(row.cells)))
         row_filter = RowFilter(self.pattern, notes)
         line, to_skip, held = self.skipped + 1, self.skipped, ""
-        for block, progress in text_blocks(self.path):
+        for block, progress in text_blocks(self.path, notes.insist):
             if to_skip:
                 *above, block = block.split("\n", to_skip)
                 to_skip -= len(above)

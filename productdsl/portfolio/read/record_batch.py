@@ -14,9 +14,17 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from productdsl.diagnostics import error
-from productdsl.files.cell_values import cell_text, fold, is_number, row_text, unnamed
+from productdsl.files.cell_values import (
+    SHEET_ERROR,
+    UNCALCULATED,
+    cell_text,
+    fold,
+    is_number,
+    row_text,
+    unnamed,
+)
 from productdsl.messages import Message, say
-from productdsl.portfolio.read.arrow_columns import as_mask, from_mask
+from productdsl.portfolio.read.arrow_columns import as_mask, characters, from_mask
 
 BATCH_ROWS = 1 << 16
 Lines = NDArray[np.int64]
@@ -43,6 +51,10 @@ class Notes:
         else:
             self.unlisted += 1
 
+    def insist(self, line: int, note: str) -> None:
+        """For a note on the whole file, which is listed however many came before."""
+        self.listed.append((line, note))
+
     def sentences(self) -> list[str]:
         notes = [say(f"files.{self.unit}.noted", line=line, note=note) for line, note in sorted(self.listed)]
         counts = {"more": self.unlisted, "empty": self.empty_rows}
@@ -67,6 +79,8 @@ class Reader(NamedTuple):
     """Reads from the start, each time that it is called."""
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    place: Callable[[int], str] | None = None
+    """Names a line, for a reader whose lines may be in several files."""
 
 
 def column_names(cells: Sequence[object], wanted: Collection[str], place: str) -> tuple[str, ...]:
@@ -91,6 +105,9 @@ _ALL = r"(?:carteira|ap[óo]lices|contratos|segurados|registros|p[áa]gina|portf
 _ONLY_TOTAL = rf"(?i)^{_TOTAL}(?: (?:d[aeo]s?|of|for)(?: the| all)? {_ALL})? ?[:.]?$"
 """A whole cell that can be nobody's name, unlike `Total Seguros Ltda`."""
 _CAPTION = rf"(?i)^(?:{_TOTAL}|{_NOTE})[^:]*:|^[*#] "
+_PROPHET_HEADERS = ("!", "&")
+"""Prophet's model point files mark each kind of line in a first column."""
+_PROPHET_NOTES = ("VARIABLE_TYPES", "##END##")
 
 Verdict = Literal["record", "header", "title", "summary", "doubtful", "prose"]
 
@@ -107,11 +124,19 @@ class Pattern:
     """What the first rows show about the file's records."""
 
     def __init__(
-        self, titles: Sequence[Sequence[str]], header: Sequence[str], rows: Sequence[Sequence[str]]
+        self,
+        titles: Sequence[Sequence[str]],
+        header: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        wanted: Collection[str],
     ) -> None:
         self.titles = {_words(title) for title in titles}
         self.header = list(header)
-        rows = [row for row in rows if len(row) >= len(header) and _words(row) != _words(header)]
+        names = set(map(fold, wanted))
+        self.read = [column for column, name in enumerate(header) if fold(name) in names]
+        """The columns that the caller may use."""
+        self.is_prophet = header[0] in _PROPHET_HEADERS
+        rows = [row for row in rows if len(row) >= len(header) and not self._is_header(row)]
         records = [row for row in rows if any(map(is_number, row)) and not re.match(_LABEL, _first(row))]
         # Rows with under half the usual number of cells are not what a record looks like.
         most = median_high([len(_words(row)) for row in records] or [0])
@@ -127,10 +152,16 @@ class Pattern:
         self.starts_with_code = all(any(map(str.isdigit, cell)) for cell in firsts)
         self.starts_with_category = len(set(firsts)) < len(firsts)
 
+    def _is_header(self, cells: Sequence[str]) -> bool:
+        marks = int(self.is_prophet and cells[0] in _PROPHET_HEADERS)
+        return _words(cells[marks:]) == _words(self.header[marks:])
+
     def judge(self, cells: Sequence[str], fits: bool) -> Verdict:
         words, first = _words(cells), _first(cells)
-        if words == _words(self.header):
+        if self._is_header(cells):
             return "header"
+        if self.is_prophet and first in _PROPHET_NOTES:
+            return "summary"
         if words in self.titles:
             return "title"
         if not fits or not all(cells[column] for column in self.usual):
@@ -183,6 +214,8 @@ class RowFilter:
             cells = zip(*(column.filter(from_mask(suspect)).to_pylist() for column in columns), strict=True)
             for row, found in zip(np.flatnonzero(suspect), cells, strict=True):
                 keep[row] = self._is_record(int(lines[row]), found, True, rejected)
+        for index in self.pattern.read:
+            rejected += _sheet_errors(self.pattern.header[index], columns[index], lines, keep)
         for misfit in misfits:
             if self._is_record(misfit.line, misfit.cells, False, rejected):
                 rejected.append(BadRow(misfit.line, misfit.cause))
@@ -217,9 +250,10 @@ class RowFilter:
         pattern = self.pattern
         end = "" if pattern.header[0][80:] else "$"
         header = re.sub(r"([^\w ])", lambda match: f"\\x{{{ord(match[1]):x}}}", pattern.header[0][:80])
-        suspect = as_mask(
-            pc.match_substring_regex(columns[0], f"{_LABEL}|^{header}{end}" if header else _LABEL)
-        )
+        starts = f"{_LABEL}|^{header}{end}" if header else _LABEL
+        if pattern.is_prophet:
+            starts += f"|^(?:{'|'.join(_PROPHET_HEADERS + _PROPHET_NOTES)})$"
+        suspect = as_mask(pc.match_substring_regex(columns[0], starts))
         sparse = reduce(np.logical_or, (_is_blank(columns[column]) for column in pattern.usual))
         if not sparse.any():
             return sparse, suspect
@@ -234,6 +268,18 @@ class RowFilter:
         if 0 in pattern.usual:
             suspect |= _is_blank(columns[0])
         return empty, suspect & ~empty
+
+
+def _sheet_errors(header: str, column: pa.Array, lines: Lines, keep: NDArray[np.bool_]) -> list[BadRow]:
+    """Takes the rows with the likes of `#N/A` out of `keep`. As text, that would pass for a sex or a class."""
+    if b"#" not in characters(column):
+        return []
+    bad = keep & as_mask(pc.match_substring_regex(column, SHEET_ERROR))
+    keep &= ~bad
+    texts = column.filter(from_mask(bad)).to_pylist()
+    causes = {text: Message("files.sheet_error", header=header, text=text) for text in set(texts)}
+    causes[UNCALCULATED] = Message("files.uncalculated", header=header)
+    return [BadRow(line, causes[text]) for line, text in zip(lines[bad].tolist(), texts, strict=True)]
 
 
 def _is_blank(column: pa.Array) -> NDArray[np.bool_]:

@@ -46,21 +46,28 @@ def open_records(
     *,
     sheet: str | None = None,
     decimal: cell_values.Mark | None = None,
+    within: Path | None = None,
 ) -> "Records":
-    """`wanted` are names that the header may have. Their columns also show the decimal mark."""
-    require_file(path)
-    with reading(path), path.open("rb") as file:
-        start = file.read(4)
+    """`wanted` are names that the header may have. Their columns also show the decimal mark.
+
+    A folder holds Parquet parts. One part of the folder `within` has the columns, types and lines that it has there.
+    """
+    with reading(path):
+        start, in_parts = b"", within is not None or path.is_dir()
+        if not in_parts:
+            require_file(path)
+            with path.open("rb") as file:
+                start = file.read(4)
     if is_workbook(start):
         from productdsl.portfolio.read.excel_source import sheet_reader
 
         reader = sheet_reader(path, wanted, sheet)
     elif sheet is not None:
         raise error(Message("files.not_a_workbook", path=path, sheet=sheet))
-    elif is_parquet(start):
+    elif in_parts or is_parquet(start):
         from productdsl.portfolio.read.parquet_source import parquet_reader
 
-        reader = parquet_reader(path, wanted)
+        reader = parquet_reader(path, wanted, within)
     else:
         from productdsl.portfolio.read.csv_source import text_reader
 
@@ -112,6 +119,8 @@ class Records:
         self._wanted = set(headers)
 
     def place(self, line: int) -> str:
+        if self._reader.place:
+            return self._reader.place(line)
         return (
             f"{self.path}:{line}"
             if self._reader.unit == "line"
