@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from productdsl.diagnostics import ProductError
 
-__all__ = ["Product", "ProductError", "Quote", "load", "loads"]
+__all__ = ["Portfolio", "Product", "ProductError", "Quote", "load", "load_portfolio", "loads"]
 
 if TYPE_CHECKING:
-    from productdsl.api import Product, Quote, load, loads
+    from productdsl.api import Portfolio, Product, Quote, load, load_portfolio, loads
 else:
     # pytest imports this package for its plugin on every run, which should not load the engine.
     def __getattr__(name: str) -> object:

@@ -40,6 +40,7 @@ SIMULATED_HISTORIES = 2**26
 SIMULATED_MOVES = 400
 
 # Portfolios and rate tables. docs/portfolios.md explains them.
+GROUPS = 100_000
 GRID_CELLS = 1_000_000
 SHEET_ROWS = 1_048_576
 SHEET_COLUMNS = 16_384

@@ -192,7 +192,10 @@ class ClauseChecker:
         if (kind in self._names.inputs or kind in self._resolver.lets) and rate and rate.text.startswith("-"):
             self._resolver.fault(Message("product.interest_ambiguous", kind=kind), interest.span)
         place = places.INTEREST if interest.kind == "spot" else places.STEPPED_INTEREST
-        return replace(interest, rate=checked(self._resolver, interest.rate, "number", place))
+        start = interest.start and replace(
+            interest.start, amount=checked(self._resolver, interest.start.amount, "number", places.TIME)
+        )
+        return replace(interest, rate=checked(self._resolver, interest.rate, "number", place), start=start)
 
     def _transition(self, transition: s.Transition) -> Transition:
         source, target, fault = transition.source, transition.target, self._resolver.fault

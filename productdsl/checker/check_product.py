@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.checker import places
 from productdsl.checker.check_clauses import ClauseChecker, checked
 from productdsl.checker.checked_product import CheckedProduct, Clauses
@@ -17,7 +18,7 @@ from productdsl.checker.declarations import (
     repeated,
 )
 from productdsl.checker.resolver import Resolver
-from productdsl.diagnostics import ProductError, Source, Span, in_file_order, warning
+from productdsl.diagnostics import ProductError, Source, Span, error, in_file_order, warning
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Name, Text, names_in, walk
@@ -32,12 +33,18 @@ def check_product(
     source: Source, swapped_bases: Mapping[str, Path] | None = None, parsed: Parsed | None = None
 ) -> CheckedProduct:
     """`parsed` gives the statements, where they are not simply those of `source`."""
+    if is_portfolio(source):
+        raise error(Message("portfolio.file.not_a_product", path=source.name))
     checker = _Checker(source, swapped_bases or {}, parsed or parse_statements(source))
     product = checker.product()
     diagnostics = in_file_order(unsilenced(dict.fromkeys(checker.diagnostics)))
     if any(each.severity == "error" for each in diagnostics):
         raise ProductError(*diagnostics)
     return replace(product, warnings=tuple(diagnostics))
+
+
+def not_solvable(name: str, kind: str) -> Message:
+    return Message("product.solve_for_text", name=name, kind=Message(f"product.types.{kind}"))
 
 
 def _lets(statements: Sequence[s.Statement]) -> dict[str, s.Definition]:
@@ -51,7 +58,11 @@ class _Checker:
         self._span = Span(source, 0, 0)
         self._bases = gather_bases(parsed, swapped)
         self.diagnostics = [*parsed.diagnostics, *self._bases.diagnostics]
-        self._own = list(parsed.statements)
+        declared = {
+            each.name for each in parsed.statements if isinstance(each, s.Definition) and each.is_input
+        }
+        brought = {each.name: each for each in self._bases.inputs if each.name not in declared}
+        self._own = [*parsed.statements, *brought.values()]
         self._main = self._bases.by_name.pop(MAIN, Assumptions((), from_file=False))
         self._has_basis_file = any(isinstance(each, s.Basis) and not each.name for each in self._own)
         if MAIN in swapped and not self._has_basis_file:
@@ -140,7 +151,7 @@ class _Checker:
             if early := sorted(names_in(default.expression) & later):
                 cause = Message("product.default_uses_later", name=name, later=early[0])
                 resolver.fault(cause, definition.value.span)
-            if default.type in ("number", "text"):
+            if default.type in ("number", "text", "date"):
                 self._names.inputs[name] = default.type
             elif default.type != "unknown":
                 resolver.fault(Message("product.input_type"), definition.value.span)
@@ -181,8 +192,11 @@ class _Checker:
 
     def _solve(self, solve: s.Solve) -> s.Solve:
         resolver = self._resolver
-        if solve.name.name not in resolver.lets and self._input_type(solve.name) == "text":
-            resolver.fault(Message("product.solve_for_text", name=solve.name.name), solve.name.span)
+        if solve.name.name not in resolver.lets and (kind := self._input_type(solve.name)) in (
+            "text",
+            "date",
+        ):
+            resolver.fault(not_solvable(solve.name.name, kind), solve.name.span)
         between = [checked(resolver, end, "number", places.FIXED) for end in solve.between or ()]
         return replace(
             solve,

@@ -30,6 +30,8 @@ class Bases(NamedTuple):
     sources: list[Source]
     diagnostics: list[Diagnostic]
     broken: list[Span]
+    inputs: list[s.Definition]
+    """That their files declare, for a product that does not."""
 
 
 def read_source(path: Path) -> Source:
@@ -38,7 +40,7 @@ def read_source(path: Path) -> Source:
 
 def gather_bases(parsed: Parsed, swapped: Mapping[str, Path]) -> Bases:
     """`swapped` gives files that take the place of the product's bases of the same name, or add to them."""
-    bases = Bases({}, [], [], [])
+    bases = Bases({}, [], [], [], [])
     written = [each for each in parsed.statements if isinstance(each, s.Basis)]
     if len(written) + len(swapped) > limits.BASES:
         cause = Message("product.too_many_bases", limit=limits.BASES)
@@ -70,8 +72,9 @@ def _read(bases: Bases, name: str, path: Path, span: Span | None) -> None:
     bases.broken.extend(parsed.broken)
     kept = []
     for statement in parsed.statements:
-        is_let = isinstance(statement, s.Definition) and not statement.is_input
-        if is_let or isinstance(statement, s.Interest | s.Method):
+        if isinstance(statement, s.Definition) and statement.is_input:
+            bases.inputs.append(statement)
+        elif isinstance(statement, s.Definition | s.Interest | s.Method):
             kept.append(statement)
         else:
             bases.diagnostics.append(Diagnostic(Message("product.not_in_basis"), statement.span))

@@ -296,8 +296,10 @@ class Resolver:
             return self.fault(Message("product.needs_profit_test", function=node.function), node.span)
         if node.function in builtins.ON_A_BASIS and len(node.arguments) == 2:
             return self._on_basis(node)
-        parts = []
-        for part, span in self._arguments_of(node):
+        parts, arguments, gives = [], self._arguments_of(node), entry.gives
+        if node.function in ("min", "max") and any(part.type == "date" for part, _ in arguments):
+            takes, gives = [kind.replace("number", "date") for kind in takes], "date"
+        for part, span in arguments:
             while len(takes) > 1 and takes[0][-1] == "?" and part.type == takes[1].rstrip("?*") == "text":
                 takes.pop(0)
             if not takes or (takes[0] == "status?" and part.type == "number"):
@@ -306,7 +308,7 @@ class Resolver:
             parts.append(self._fit(part, kind.rstrip("?*"), span))
         if takes and takes[0][-1] not in "?*":
             return self._misused(node, "too_few_arguments")
-        return _combined(entry.node, node.span, parts, entry.gives)
+        return _combined(entry.node, node.span, parts, gives)
 
     def _arguments_of(self, node: UnresolvedCall) -> list[tuple[Typed, Span | None]]:
         """Each with where it is written. Named keys come last."""
@@ -386,9 +388,11 @@ def _operator_types(operator: str, given: list[Type]) -> tuple[list[Type], Type]
         kind: Type = "status" if "status" in given else "unknown" if "unknown" in given else "condition"
         return [kind] * len(given), kind
     if operator in ("==", "!="):
-        compared: Type = given[0] if given[0] in ("text", "unknown") else "number"
+        compared: Type = given[0] if given[0] in ("text", "date", "unknown") else "number"
         return [compared, compared], "condition"
-    return ["number"] * len(given), "condition" if operator in ("<", "<=", ">", ">=") else "number"
+    if operator in ("<", "<=", ">", ">="):
+        return ["date" if "date" in given else "number"] * 2, "condition"
+    return ["number"] * len(given), "number"
 
 
 def _combined(

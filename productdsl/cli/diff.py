@@ -12,7 +12,7 @@ import click
 
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.cli import FAILED
-from productdsl.cli.options import chosen_columns, show_diagnostics
+from productdsl.cli.options import reading_of, reading_options, show_diagnostics
 from productdsl.cli.paths import INPUT, OUTPUT, one_path
 from productdsl.diagnostics import ProductError, error
 from productdsl.diff.attribution import Comparison
@@ -93,11 +93,10 @@ def _difference(old: CheckedProduct, new: CheckedProduct, options: dict[str, Any
     show_diagnostics(comparison.run(new).warnings)
     query, effects = options["show"] or comparison.usual_query, None
     if options["policies"]:
-        from productdsl.diff.policies import PolicySource, Population
+        from productdsl.diff.policies import Population
 
-        reading = (chosen_columns(options["chosen"]), options["ignore"], options["sheet"], options["decimal"])
         population = Population(
-            PolicySource(options["policies"], *reading), comparison.old, new, query, settings
+            options["policies"], reading_of(options), comparison.old, new, query, settings
         )
         show_diagnostics(dict.fromkeys(population.warnings))
         breakdown, effects = comparison.breakdown(population.total), population.effects()

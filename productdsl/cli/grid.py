@@ -32,13 +32,13 @@ def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, 
     from productdsl.display.terminal import ProgressLine
     from productdsl.portfolio.job import Order
     from productdsl.portfolio.rate_grid import Grid, read_axes
-    from productdsl.portfolio.read.column_mapping import outside_names
+    from productdsl.checker.row_expressions import outside_names
     from productdsl.portfolio.write_results import STANDARD_OUTPUT, Outputs, add_columns
 
     keep_freed_memory()
     product = loaded(file, options["bases"])
     order = Order(options["show"], from_command_line(product, options["assignments"]), {}, options["solve"])
-    axes = read_axes(product, over, outside_names(product, order.queries))
+    axes = read_axes(product, over, outside_names(product, order.parsed))
     with (
         closing(ProgressLine()) as progress,
         Outputs([], progress, csv_style=options["csv_style"]) as outputs,

@@ -1,8 +1,8 @@
 """Options and steps that several commands share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -18,6 +18,9 @@ from productdsl.pricing.run import Run, quote
 from productdsl.pricing.settings import from_command_line
 from productdsl.syntax.parser import lesser_doubts, parse_expression
 from productdsl.syntax.syntax_errors import LIKELY_THOUSANDS, PERHAPS_THOUSANDS, doubtful_numbers
+
+if TYPE_CHECKING:
+    from productdsl.portfolio.request import Reading
 
 
 def _doubting(_: click.Context, __: click.Parameter, assignments: tuple[str, ...]) -> tuple[str, ...]:
@@ -89,7 +92,28 @@ def quoted(file: Path, assignments: Iterable[str], solve: str | None, bases: Ite
     return run
 
 
-def chosen_columns(written: Iterable[str]) -> dict[str, str]:
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds those that `reading_of` reads."""
+    column_help = "Take an input from this column, or from an expression over the columns."
+    for option in (
+        click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="The order of day and month in the policies."),
+        click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in the policies."),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook that holds the policies."),
+        click.option("--ignore", multiple=True, metavar="HEADER", help="Copy this column, but do not use it."),
+        click.option("--column", "chosen", multiple=True, metavar="NAME=HEADER", help=column_help),
+    ):
+        command = option(command)
+    return command
+
+
+def reading_of(options: Mapping[str, Any]) -> "Reading":
+    from productdsl.portfolio.request import Reading
+
+    chosen = _chosen_columns(options["chosen"])
+    return Reading(chosen, options["ignore"], None, options["sheet"], options["decimal"], options["dates"])
+
+
+def _chosen_columns(written: Iterable[str]) -> dict[str, str]:
     headers: dict[str, str] = {}
     for text in written:
         name, _, header = (part.strip() for part in text.partition("="))

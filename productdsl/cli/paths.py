@@ -46,7 +46,13 @@ class _Output(click.Path):
         return path
 
 
-INPUT, OUTPUT = _Input(), _Output()
+class _OutputOrFolder(_Output):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        path = Path(_at_home(str(value)))
+        return path if path.is_dir() else super().convert(value, param, ctx)
+
+
+INPUT, OUTPUT, OUTPUT_OR_FOLDER = _Input(), _Output(), _OutputOrFolder()
 PATHS = click.argument(
     "paths",
     nargs=-1,

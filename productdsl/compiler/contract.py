@@ -17,6 +17,7 @@ from productdsl.compiler.flows import (
     Cashflow,
     Spell,
     cashflows,
+    duration_in_years,
     state_model,
     tests_settling,
     transition_window,
@@ -81,6 +82,11 @@ def changes_with_time(expression: Expression) -> bool:
 def _outside_rates(expression: Expression) -> Iterator[Expression]:
     """The rates of a `rate_at` have their own `year`."""
     return walk(expression, lambda node: node.parts[isinstance(node, r.RateAt) :])
+
+
+def curve_start(interest: s.Interest) -> Expression | None:
+    """From which its rates count, unless that is issue or it has only one."""
+    return duration_in_years(interest.start) if interest.start and changes_with_time(interest.rate) else None
 
 
 def changing_figures(expression: Expression) -> list[Expression]:
@@ -244,7 +250,7 @@ class Contract:
 
     @cached_property
     def interest_names(self) -> frozenset[str]:
-        return depends_on(self.clauses.interest.rate)
+        return depends_on(self.clauses.interest.rate, curve_start(self.clauses.interest))
 
     @cached_property
     def structure_names(self) -> frozenset[str]:

@@ -126,6 +126,11 @@ def in_years(time: s.Time, clauses: Clauses) -> Expression:
     if time.unit == "age":
         age = next(life.age for life in clauses.lives if life.name == time.life)
         return call("-", time.amount, age, span=time.span)
+    return duration_in_years(time)
+
+
+def duration_in_years(time: s.Time) -> Expression:
+    assert time.unit != "age"
     if time.unit != "years":
         return call("/", time.amount, Number(s.PER_YEAR[time.unit]), span=time.span)
     return replace(time.amount, span=time.amount.span or time.span)

@@ -1,6 +1,6 @@
 """Present values and reserves, as arithmetic on the measures of a contract."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import is_
@@ -114,23 +114,27 @@ class Values:
         )
         return add(to_come, self.in_payment(chosen)) if kind == "future" else to_come
 
-    def in_payment(self, chosen: Callable[[Cashflow], bool]) -> Expression:
-        """What is left of the spell that is running. The summands have only those still to begin."""
-        state, parts = self.contract.model.of_lives(self.state), []
-        for flow in self.contract.flows:
+    def running_spells(
+        self, chosen: Callable[[Cashflow], bool] = lambda _: True
+    ) -> Iterator[tuple[int, "Values", Expression]]:
+        """Each flow whose spell may be running, that spell as seen now, and the condition on which it is."""
+        state = self.contract.model.of_lives(self.state)
+        for index, flow in enumerate(self.contract.flows):
             if flow.spell and flow.spell.runs_in(state) and chosen(flow):
                 self.contract.clock_in(state, self.span)
                 spell = Values(spell_contract(flow.spell, state), self.time, span=self.span, supposed=True)
-                left = spell.of(partial(is_, spell.contract.flows[0]))
-                is_due = is_running(flow.spell, self.time, self.entered, self.span)
-                # The amount stays outside, so that it can be solved for.
-                parts += [
-                    multiply(
-                        scale,
-                        choose(is_due, Binding(ENTERED.name, self.entered or self.time, part), ZERO),
-                    )
-                    for scale, part in by_scale(left, ENTERED.name, spell.contract.names).items()
-                ]
+                yield index, spell, is_running(flow.spell, self.time, self.entered, self.span)
+
+    def in_payment(self, chosen: Callable[[Cashflow], bool]) -> Expression:
+        """What is left of the spell that is running. The summands have only those still to begin."""
+        parts = []
+        for _, spell, is_due in self.running_spells(chosen):
+            left = spell.of(partial(is_, spell.contract.flows[0]))
+            # The amount stays outside, so that it can be solved for.
+            parts += [
+                multiply(scale, choose(is_due, Binding(ENTERED.name, self.entered or self.time, part), ZERO))
+                for scale, part in by_scale(left, ENTERED.name, spell.contract.names).items()
+            ]
         return add(*parts)
 
     def named(self, name: str, kind: MeasureKind = "future") -> Expression:

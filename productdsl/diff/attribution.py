@@ -9,6 +9,7 @@ from typing import NamedTuple
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import ProductError, error
 from productdsl.diff.match_clauses import Change, Renames, between, clauses_in, paired, renames_between
+from productdsl.language.dates import Date
 from productdsl.messages import Message
 from productdsl.pricing.run import Run, compile_for, quote
 from productdsl.pricing.settings import Setting
@@ -136,7 +137,8 @@ def settings_for(product: CheckedProduct, settings: Mapping[str, Setting]) -> di
     return {
         name: value
         for name, value in settings.items()
-        if product.types.get(name) == ("text" if isinstance(value, str) else "number")
+        if product.types.get(name)
+        == ("date" if isinstance(value, Date) else "text" if isinstance(value, str) else "number")
     }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from productdsl.compiler.nodes import Refusal
 from productdsl.diagnostics import Diagnostic, ProductError
+from productdsl.engine.numerics import calendar
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, anywhere, for_all
 from productdsl.engine.numerics.policy_errors import offending, reject
 from productdsl.engine.numerics.quadrature import at_nodes
@@ -21,6 +22,7 @@ from productdsl.language.expressions import (
     ZERO,
     Balance,
     Call,
+    DateFunction,
     Expression,
     Number,
     Text,
@@ -39,6 +41,7 @@ CANCELLATION = 1e-13
 Eager = Literal[
     "+", "-", "*", "/", "^", "negative", "not", "balance", "exp", "ln", "sqrt", "abs", "min", "max",
     "normal_cdf", "normal_quantile", "lookup", "interpolate", "band", "key", "elapsed", "premiums_paid",
+    DateFunction,
 ]  # fmt: skip
 """What needs all of its operands, and only their values."""
 SIZED: Final = ("+", "-", "*", "/", "negative", "abs")
@@ -76,6 +79,13 @@ def rounded(number: Numbers, decimals: Numbers = 0, size: Numbers | None = None)
     )
     whole = np.where(units < 1e14, floored(units + 0.5, size / 2), np.rint(units))
     return np.sign(number) * np.where(decimals >= 0, whole / scale, whole * scale) + 0.0
+
+
+def elapsed(now: Numbers, then: Numbers) -> Value:
+    """Whole months stay whole, however late in the contract."""
+    years = np.subtract(now, then)
+    months = np.rint(years * 12) / 12
+    return np.maximum(np.where(np.abs(years - months) < SNAP, months, years), 0.0)[()]
 
 
 class Calculator:
@@ -205,11 +215,17 @@ class Calculator:
             case "premiums_paid":
                 raise unhandled(node)
             case "elapsed":
-                # Whole months stay whole, however late in the contract.
-                months = np.rint((first - last) * 12) / 12
-                return np.maximum(np.where(np.abs(first - last - months) < SNAP, months, first - last), 0.0)[
-                    ()
-                ]
+                return elapsed(first, last)
+            case "date":
+                date = calendar.date_of(*operands)
+                self.check(np.isnan(date), active, node, Message("calculation.no_such_date"))
+                return date
+            case "years_between":
+                return calendar.years_between(first, last)
+            case "days_between":
+                return np.subtract(last, first)
+            case "year_of":
+                return calendar.year_of(first)
             case "balance":
                 return difference(first, last, CANCELLATION)
             case "/":

@@ -84,46 +84,46 @@ def rows_of_sums(evaluator: Evaluator, contract: Contract) -> list[list[Row]]:
     return [sorted(each, key=lambda row: (row.start, row.paid or row.end)) for each in rows]
 
 
-def expected_cashflows(
-    evaluator: Evaluator, contract: Contract, per_year: int, start: Expression = ZERO
-) -> Floats:
-    """The batch's total of each flow, undiscounted, by flow and period.
+def expected_cashflows(evaluator: Evaluator, seen: Values, per_year: int, count: Numbers = 1.0) -> Floats:
+    """The batch's total of each flow, undiscounted, by flow and period. Each policy stands for `count` of them.
 
-    Periods run from the time `start`, when each policy is taken to be in force with its lives as at issue.
+    Periods run from the time at which the policies are `seen`, which may be before issue.
     Woolhouse's formula gives only values, so here its payments keep their own dates, under uniform deaths.
     """
-    period, size = YEAR // per_year, evaluator.size
-    origin, _ = evaluator.ticks(start, start)
+    contract, period, size = seen.contract, YEAR // per_year, evaluator.size
+    origin = collapsed(to_ticks(evaluator.evaluate(seen.time), size, seen.span))
     # This is refused where the time already spent in the state would matter.
-    evaluator.value(Values(contract, start, span=start.span).measure("future").entered)
+    entered = to_ticks(evaluator.evaluate(seen.measure("future").entered), size, seen.span)
     offsets = tuple((origin + index * period) % YEAR for index in range(per_year))
-    scales = [spread(evaluator.evaluate(summand.scale), size) for summand in contract.summands]
-    valuation = evaluator.valuation(
-        contract, Needs(offsets, origin, at_birthdays=size < choice.FEWEST_POLICIES)
-    )
+    scales = [spread(count * evaluator.evaluate(summand.scale), size) for summand in contract.summands]
+    needs = Needs(offsets, np.maximum(origin, 0), at_birthdays=size < choice.FEWEST_POLICIES)
+    valuation = replace(evaluator.valuation(contract, needs, seen.state, entered), argument=origin)
     parts = choice.with_fewer_nodes(
         valuation,
-        lambda some, rows: _parts(
-            some, period, scales if rows is None else [each[rows] for each in scales], start.span
-        ),
+        lambda some, rows: _parts(some, period, scales if rows is None else [each[rows] for each in scales], seen),
     )
+    for flow, spell, is_due in seen.running_spells():
+        within = evaluator.bound(ENTERED.name, evaluator.evaluate(seen.entered or seen.time))
+        parts.append((flow, expected_cashflows(within, spell, per_year, count * evaluator.value(is_due))[0]))
     totals = np.zeros((len(contract.flows), max((len(part) for _, part in parts), default=0)))
     for flow, part in parts:
         totals[flow, : len(part)] += part
     return totals
 
 
-def _parts(valuation: Valuation, period: int, scales: list[Floats], span: Span | None) -> list[ByPeriod]:
-    parts, rest = choice.cashflows(valuation, period, scales)
+def _parts(valuation: Valuation, period: int, scales: list[Floats], seen: Values) -> list[ByPeriod]:
+    parts, rest = list[ByPeriod](), np.arange(valuation.inputs.size)
+    if seen.state == AT_ISSUE:
+        parts, rest = choice.cashflows(valuation, period, scales)
 
     def read(reader: MeasureReader, rows: Whole | None, point: Whole) -> list[ByPeriod]:
         table, begins = reader.table, reader.argument
-        table.plan.check_possible(AT_ISSUE, pick(begins, point), point, len(point), span)
+        table.plan.check_possible(seen.state, pick(begins, point), point, len(point), seen.span)
         weights = [
             np.bincount(point, each[rest if rows is None else rest[rows]], table.size) for each in scales
         ]
         try:
-            return list(_by_period(valuation, reader, weights, begins, period, span))
+            return list(_by_period(valuation, reader, weights, begins, period, seen))
         except Fault as fault:
             raise fault.through(point) from None
 
@@ -139,12 +139,13 @@ def _by_period(
     weights: Sequence[Numbers],
     origin: Integers,
     period: int,
-    span: Span | None,
+    seen: Values,
 ) -> Iterator[ByPeriod]:
     """Of a table's columns, each with a weight for each summand, from the reader's own time."""
     table, contract, columns = reader.table, reader.table.contract, np.arange(reader.table.size)
-    state = table.plan.state_at(AT_ISSUE, reader.argument, columns, table.size, span)
-    probabilities = forward(table, state, table.steps.position(reader.argument, columns))
+    begins = np.maximum(reader.argument, 0)
+    state = table.plan.state_at(seen.state, begins, columns, table.size, seen.span)
+    probabilities = forward(table, state, table.steps.position(begins, columns))
     for due in table.payments:
         payment, flow = (
             expected_payment(due, contract, table.transitions),
@@ -202,9 +203,8 @@ def _of_summand(
     table = reader.table
     weight = np.bincount(point, scale if rows is None else scale[rows], table.size)
     weights = [weight * (each == summand) for each in range(len(table.contract.summands))]
-    return [
-        each for _, each in _by_period(valuation, reader, weights, table.plan.needs.offsets[0], period, None)
-    ]
+    parts = _by_period(valuation, reader, weights, table.plan.needs.offsets[0], period, Values(table.contract))
+    return [each for _, each in parts]
 
 
 def _as_factor_of(value: SpellValue, node: Expression) -> Expression | None:

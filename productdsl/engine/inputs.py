@@ -25,6 +25,7 @@ from productdsl.engine.numerics.groups import Groups, distinct
 from productdsl.engine.numerics.policy_errors import Fault, among, by_policy, offending
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.engine.numerics.ticks import YEAR
+from productdsl.language.dates import Date
 from productdsl.language.expressions import Expression, Name, Variable, names_in, unhandled
 from productdsl.language.rates import RateAt
 from productdsl.messages import Message
@@ -41,7 +42,10 @@ class Inputs(Calculator):
         self.size = size
         self.kept: dict[Any, Any] = {}
         """Recent tables behind the values in amounts. Batches that are made from this one share them."""
-        self.columns = cast("dict[str, Value]", dict(columns))
+        self.columns = cast(
+            "dict[str, Value]",
+            {name: each.days if isinstance(each, Date) else each for name, each in columns.items()},
+        )
         self.defaults = defaults
         self._groups: dict[tuple[int, ...], tuple[list[Value], Groups]] = {}
 

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from productdsl import limits
-from productdsl.compiler.contract import Contract, Measure, MeasureKind
+from productdsl.compiler.contract import Contract, Measure, MeasureKind, curve_start
+from productdsl.compiler.flows import duration_in_years
 from productdsl.compiler.nodes import TIME, Binding, OfContract, Root, Sum, depends_on
 from productdsl.compiler.states import AT_ISSUE
+from productdsl.diagnostics import Span
 from productdsl.engine.arithmetic import Calculator, is_text
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.valuation import Valuation
@@ -25,21 +27,23 @@ from productdsl.engine.numerics.arrays import (
     Whole,
     fetched,
     for_all,
+    item,
     pick,
     spread,
 )
 from productdsl.engine.numerics.groups import about_how_many, representatives
-from productdsl.engine.numerics.policy_errors import Fault, among
-from productdsl.engine.numerics.ticks import YEAR, to_ticks
+from productdsl.engine.numerics.policy_errors import Fault, among, refuse
+from productdsl.engine.numerics.ticks import SNAP, YEAR, to_ticks
 from productdsl.engine.projection.cohorts import with_origin
 from productdsl.engine.shortcuts import choice
 from productdsl.engine.timeline.plan import Needs
 from productdsl.engine.values.measure_reader import MeasureReader, Request
-from productdsl.language.expressions import Call, Expression, Name, operands, unhandled, walk
+from productdsl.language.expressions import ZERO, Call, Expression, Name, call, operands, unhandled, walk
 from productdsl.messages import Message
 
 _FORWARD = ("past", "probability", "force")
 _RISK = ("variance", "exceeding", "quantile")
+_WITHOUT_INTEREST = ("probability", "force", "horizon", "end")
 _APART: dict[MeasureKind, MeasureKind] = {
     "force": "force",
     "exceeding": "exceeding",
@@ -190,7 +194,39 @@ class MeasureEvaluator(Calculator):
         part = ticks % YEAR
         return ticks, part if np.any(part) else 0
 
+    def _years_before_issue(self, contract: Contract, time: Expression, span: Span | None) -> Value:
+        """0 for a later time. It refuses a time for which the basis has no interest."""
+        interest, years = contract.clauses.interest, self.evaluate(time)
+        early = np.where(years < -SNAP, -years, 0.0)[()]
+        assert interest.start is not None
+        if curve_start(interest) or np.any(early):
+            is_too_soon = years < self.inputs.number(duration_in_years(interest.start)) - SNAP
+            refuse(
+                is_too_soon & (bool(curve_start(interest)) | (early > 0)),
+                self.size,
+                lambda row: Message("calculation.asked_before_interest", value=item(years, row)),
+                time.span or span,
+            )
+        return early
+
     def _measure(self, measures: list[Measure], lenient: bool = False) -> None:
+        """A policy that is yet to be issued is worth its value at issue, discounted."""
+        at_issue: dict[Measure, tuple[Measure, Value]] = {}
+        for each in (each for each in measures if each.contract.clauses.interest.start and not each.supposed):
+            times = (ZERO if each.kind == "past" else each.time, *[each.argument] * (each.kind == "discount"))
+            for time in times if each.kind not in _WITHOUT_INTEREST else ():
+                if (
+                    np.any(early := self._years_before_issue(each.contract, time, each.span))
+                    and each.kind == "future"
+                ):
+                    at_issue[each] = replace(each, time=call("max", time, ZERO)), early
+        self._from_issue_on([at_issue[each][0] if each in at_issue else each for each in measures], lenient)
+        for each, (later, early) in at_issue.items():
+            interest = Interest(each.contract.clauses.interest, self.inputs)
+            years, is_early = np.atleast_2d(early), np.atleast_2d(early > 0)
+            self.known[each] = fetched(self.known[later]) * interest.factor(-years, 0 * years, is_early)[0]
+
+    def _from_issue_on(self, measures: list[Measure], lenient: bool) -> None:
         # One plan gives both, and a profit test asks for one after the other.
         measures += [replace(each, kind="horizon") for each in measures if each.kind == "end"]
         times = {
@@ -246,9 +282,16 @@ class MeasureEvaluator(Calculator):
             values = choice.values(valuation, [Request(each, times[each.time][0], lenient) for each in group])
             self.known.update(zip(group, values, strict=True))
 
-    def valuation(self, contract: Contract, needs: Needs) -> Valuation:
-        """For those who read the cashflow tables themselves, from the time `needs.latest` on."""
-        inputs = with_origin(self.inputs, needs.latest, AT_ISSUE, 0) if contract.model.clocks else self.inputs
+    def valuation(
+        self, contract: Contract, needs: Needs, state: int = AT_ISSUE, entered: Integers = 0
+    ) -> Valuation:
+        """For those who read the cashflow tables themselves, from `state` at the time `needs.latest`."""
+        if contract.pays_own_reserve and (start := curve_start(contract.clauses.interest)):
+            is_later = self.inputs.number(start) > np.divide(needs.latest, YEAR) + SNAP
+            refuse(is_later, self.size, Message("calculation.interest_from_issue"), start.span)
+        inputs = (
+            with_origin(self.inputs, needs.latest, state, entered) if contract.model.clocks else self.inputs
+        )
         return Valuation(contract, inputs, self._pricing_reserve, needs, needs.latest, self._kept)
 
     def _pricing_reserve(self, reserve: Expression, inputs: Inputs, time: Floats, due: Truths) -> Floats:

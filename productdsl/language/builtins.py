@@ -26,7 +26,7 @@ from productdsl.language.expressions import (
 from productdsl.language.laws import LAWS
 from productdsl.messages import Message
 
-Type = Literal["number", "text", "condition", "status", "mortality", "unknown"]
+Type = Literal["number", "text", "date", "condition", "status", "mortality", "unknown"]
 
 BasisQuery = Literal["under", "on_experience"]
 ProfitQuery = Literal["profit", "signature", "npv", "irr", "margin"]
@@ -63,6 +63,9 @@ FUNCTIONS: dict[Function, str] = {
     "lookup": "text number number? text*",
     "interpolate": "text number text*",
     "band": "text number text*",
+    "years_between": "date date",
+    "days_between": "date date",
+    "year_of": "date",
 }
 QUERIES: dict[QueryName, str] = {
     "epv": "text number? status? number?",
@@ -127,6 +130,7 @@ BUILT_INS: dict[str, BuiltIn] = {
         for name, law in LAWS.items()
     },
     **{each.function: BuiltIn(each.takes, "mortality", each.of) for each in RATES},
+    "date": BuiltIn("number number number", "date", partial(Call, "date")),
     "time_in": BuiltIn("status", "number", lambda parts: TimeIn(*parts)),
     "rate_at": BuiltIn("mortality number", "number", _rate_at),
     **{name: BuiltIn(takes, "number", partial(Query, name)) for name, takes in QUERIES.items()},

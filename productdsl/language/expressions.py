@@ -12,8 +12,9 @@ Comparison = Literal["==", "!=", "<", "<=", ">", ">="]
 STEPPING = (*get_args(Comparison), "floor", "round")
 """The operations whose value jumps, and which allow for rounding in their operands."""
 Operator = Literal[Comparison, "+", "-", "*", "/", "^", "negative", "and", "or", "not", "if", "key"]
+DateFunction = Literal["date", "years_between", "days_between", "year_of"]
 Function = Literal[
-    "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup",
+    DateFunction, "min", "max", "abs", "exp", "ln", "sqrt", "floor", "round", "by_year", "premiums_paid", "lookup",
     "interpolate", "band", "normal_cdf",
 ]  # fmt: skip
 CompilerFunction = Literal["balance", "require", "normal_quantile", "elapsed"]

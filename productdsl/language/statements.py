@@ -179,6 +179,8 @@ class Transition(Node):
 class Interest(Node):
     rate: Expression
     kind: Literal["effective", "force", "spot"]
+    start: Time | None = None
+    """From which its `t` and `year` count, such as a valuation date. It may be before issue."""
 
 
 @dataclass(frozen=True)

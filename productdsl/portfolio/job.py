@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from productdsl.checker.check_portfolio import Questions
+from productdsl.compiler.measures import Values
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.contract import Measure
@@ -14,7 +16,7 @@ from productdsl.compiler.program import Program
 from productdsl.compiler.reserve_amounts import balanced_contract
 from productdsl.diagnostics import Diagnostic, ProductError, Source
 from productdsl.engine.expected_cashflows import expected_cashflows
-from productdsl.engine.numerics.arrays import Column, Floats, Value, Whole
+from productdsl.engine.numerics.arrays import Column, Floats, Numbers, Value, Whole, spread
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.language.builtins import Type
 from productdsl.language.expressions import ZERO, Expression, walk
@@ -24,7 +26,7 @@ from productdsl.pricing.run import Run, compile_for, parse_query
 from productdsl.pricing.settings import Setting
 from productdsl.pricing.value_warnings import value_warnings
 from productdsl.syntax.allow_comments import unsilenced
-from productdsl.syntax.parser import lesser_doubts
+from productdsl.syntax.parser import lesser_doubts, parse_expression
 
 Result = TypeVar("Result")
 
@@ -32,13 +34,21 @@ Result = TypeVar("Result")
 class Policies(NamedTuple):
     size: int
     columns: dict[str, Value]
+    counts: Value | None = None
+    """How many policies each row stands for, unless it is one."""
 
     def part(self, start: int, end: int) -> "Policies":
-        columns = {name: column[start:end] for name, column in self.columns.items()}
-        return Policies(min(end, self.size) - start, columns)
+        return self._some(min(end, self.size) - start, slice(start, end))
 
     def take(self, rows: Whole) -> "Policies":
-        return Policies(len(rows), {name: column[rows] for name, column in self.columns.items()})
+        return self._some(len(rows), rows)
+
+    def _some(self, size: int, rows: Whole | slice) -> "Policies":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Policies(size, columns, None if self.counts is None else self.counts[rows])
+
+    def total(self, values: Numbers) -> float:
+        return float(spread(values if self.counts is None else values * self.counts, self.size).sum())
 
 
 class ValidPolicies:
@@ -95,6 +105,10 @@ class Order(NamedTuple):
     def texts(self) -> tuple[str, ...]:
         return self.queries if self.start is None else (*self.queries, self.start)
 
+    @property
+    def parsed(self) -> list[Expression]:
+        return [parse_expression(Source("query", text)) for text in self.texts]
+
     def sought(self, product: CheckedProduct) -> str | None:
         """The name that the caller asked to have solved for, which no column may then give."""
         return self.solve or (product.solve.name.name if self.pooled and product.solve else None)
@@ -112,18 +126,22 @@ class Valued(NamedTuple):
 
 
 class Job:
-    def __init__(self, product: CheckedProduct, order: Order) -> None:
+    def __init__(self, product: CheckedProduct, order: Order, questions: Questions | None = None) -> None:
+        """`questions` stand in for the order's own."""
         self.product, self.order = product, order
         given = {*order.settings, *order.columns}
         self.program = compile_for(product, given, order.solve)
-        texts = order.queries or (self.program.unknown or "reserve(0)",)
-        self.checked = self._checked(texts)
+        questions = questions or Questions(
+            self._checked(order.queries or (self.program.unknown or "reserve(0)",)),
+            None if order.start is None else self._checked((order.start,))[order.start],
+        )
+        self.checked = questions.queries
         self.queries = {text: self.program.lower(query) for text, query in self.checked.items()}
         self._doubts = [each for text in order.texts for each in lesser_doubts(Source("query", text))]
-        self.contract = self.program.contract()
-        self.start = (
-            ZERO if order.start is None else self.program.lower(*self._checked((order.start,)).values())
-        )
+        self.contract = self.program.contract(questions.basis)
+        start = questions.start or ZERO
+        self.seen = Values(self.contract, span=start.span).at(*map(self.program.lower, (start, *questions.state)))
+        """The policies at the time from which their cashflows run."""
         self.equation = (
             pooled_equation(self.program, order.columns) if order.pooled else self.program.equation
         )
@@ -189,9 +207,8 @@ class Job:
             values.append(_own(run.evaluator.evaluate(query), policies.size, [*given.values(), *values]))
         cashflows = None
         if self.order.period:
-            cashflows = expected_cashflows(
-                run.evaluator, self.contract, PERIODS[self.order.period], self.start
-            )
+            counts = 1.0 if policies.counts is None else policies.counts
+            cashflows = expected_cashflows(run.evaluator, self.seen, PERIODS[self.order.period], counts)
         return (
             values,
             cashflows,

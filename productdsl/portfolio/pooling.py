@@ -117,7 +117,7 @@ def _members(job: Job, policies: Policies, earlier: tuple[float, ...]) -> ValidP
 def _fraction(job: Job, policies: Policies) -> list[float]:
     evaluator, parts = _evaluator(job, policies), _root(job).isolated or ()
     evaluator.prepare(parts)
-    return [float(spread(evaluator.number(part), policies.size).sum()) for part in parts]
+    return [policies.total(evaluator.number(part)) for part in parts]
 
 
 def _probe(job: Job, policies: Policies) -> list[float]:
@@ -127,7 +127,7 @@ def _probe(job: Job, policies: Policies) -> list[float]:
     first, doubtful = None, np.arange(policies.size)
     for value in np.linspace(ends[0], ends[1], 9) if ends else _PROBES:
         valid = ValidPolicies(policies.take(doubtful))
-        valid.through(lambda part, value=value: _gap(root, _evaluator(job, part), value))  # type: ignore[misc]
+        valid.through(lambda part, value=value: _gap(root, _evaluator(job, part), value, part))  # type: ignore[misc]
         if valid.rows is None:
             return []
         first = first or dict(valid.causes())
@@ -137,9 +137,9 @@ def _probe(job: Job, policies: Policies) -> list[float]:
     return []
 
 
-def _gap(root: Root, evaluator: Evaluator, value: Numbers) -> float:
+def _gap(root: Root, evaluator: Evaluator, value: Numbers, policies: Policies) -> float:
     gaps = evaluator.bound(root.name, np.float64(value)).evaluate(balance(root.left, root.right))
-    return float(spread(gaps, evaluator.size).sum())
+    return policies.total(gaps)
 
 
 def _parts(job: Job, policies: Policies, earlier: tuple[float, ...]) -> list[float]:
@@ -155,7 +155,7 @@ def _divisor(job: Job, policies: Policies, earlier: tuple[float, ...], value: fl
     def sides(members: Policies) -> list[float]:
         evaluator = _evaluator(job, members).bound(root.name, np.float64(value))
         return [
-            float(spread(evaluator.evaluate(each), members.size).sum()) for each in root.must_differ or ()
+            members.total(evaluator.evaluate(each)) for each in root.must_differ or ()
         ]
 
     return _members(job, policies, earlier).through(sides) or [0.0, 0.0]
@@ -175,7 +175,7 @@ def _gaps(job: Job, policies: Policies, earlier: tuple[float, ...], trials: Floa
         evaluator.prepare([root.left, root.right], without=root.name)
         for trial in trials:
             try:
-                gaps.append(_gap(root, evaluator, trial))
+                gaps.append(_gap(root, evaluator, trial, members))
             except Fault:
                 gaps.append(math.nan)
     # Sums this large would overflow when they are added.

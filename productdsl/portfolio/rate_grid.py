@@ -19,7 +19,7 @@ from productdsl.files.cell_values import cell_text
 from productdsl.language.builtins import Type
 from productdsl.messages import Message, say
 from productdsl.portfolio.job import Job, Order, Policies, ValidPolicies
-from productdsl.portfolio.read.column_mapping import UnknownTexts
+from productdsl.portfolio.column_mapping import UnknownTexts
 from productdsl.portfolio.write_results import Progress
 from productdsl.pricing.settings import input_type
 from productdsl.syntax.syntax_errors import PERHAPS_THOUSANDS
@@ -40,7 +40,10 @@ def read_axes(
             raise error(Message("portfolio.over.malformed"), span, _FORMS)
         if name in axes:
             raise error(Message("portfolio.over.twice", name=name), span)
-        if (outside.get(name) or input_type(product, name, span._replace(end=text.index("=")))) == "text":
+        kind = outside.get(name) or input_type(product, name, span._replace(end=text.index("=")))
+        if kind == "date":
+            raise error(Message("portfolio.over.date", name=name), span)
+        if kind == "text":
             axes[name] = np.array([re.sub('^"(.*)"$', r"\1", item) for item in items], object)
         else:
             axes[name] = _numbers(items, span)

@@ -115,7 +115,7 @@ class Output(Protocol):
         """Gives any notes for the user."""
 
 
-class _ParquetOutput:
+class ParquetOutput:
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self._path, self._stack = path, stack
         self._writer: Any = None
@@ -167,7 +167,7 @@ class Outputs(ExitStack):
 
     def _binary(self, path: Path, temporary: Path) -> Output:
         if path.suffix.lower() == ".parquet":
-            return _ParquetOutput(temporary, self)
+            return ParquetOutput(temporary, self)
         from productdsl.portfolio.write_excel import SheetOutput
 
         return SheetOutput(temporary, str(path), self._scratch(), self._progress)

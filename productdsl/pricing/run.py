@@ -115,7 +115,9 @@ class Run:
         """Of the first policy: each input's value, and the declared unknown's."""
         with explained():
             values = {name: item(self.evaluator.inputs.column(name), 0) for name in self.product.types}
-        return {name: value if isinstance(value, str) else float(value) for name, value in values.items()}
+        return {
+            name: solve_unknown.as_setting(values[name], kind) for name, kind in self.product.types.items()
+        }
 
     @cached_property
     def warnings(self) -> tuple[Diagnostic, ...]:

@@ -1,6 +1,7 @@
 """Prices a batch: solves for the unknown, and then answers queries at that value."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from productdsl.engine.figures import PolicyInputs
 from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Column, Numbers, item
 from productdsl.engine.numerics.policy_errors import refuse
+from productdsl.language.builtins import Type
+from productdsl.language.dates import Date
 from productdsl.language.expressions import Expression, call, names_in
 from productdsl.language.statements import Requirement
 from productdsl.messages import Message
@@ -22,18 +25,26 @@ def default_values(product: CheckedProduct) -> dict[str, Expression]:
     return {name: each.value for name, each in product.inputs.items()}
 
 
+def as_setting(value: Any, kind: Type) -> float | str:
+    """One policy's value of an input."""
+    return str(value) if kind == "text" else Date.of(value) if kind == "date" else float(value)
+
+
 def evaluator_for(program: Program, size: int, columns: Mapping[str, Column]) -> Evaluator:
     """The unknown is not set yet, and the requirements that do not rest on it are met."""
     inputs = PolicyInputs(size, columns, default_values(program.product))
     for requirement in program.requirements:
         if program.unknown not in names_in(requirement.condition):
-            _require(requirement, inputs)
+            _require(requirement, inputs, program.product.types)
     return Evaluator(inputs)
 
 
-def _require(requirement: Requirement, inputs: Inputs) -> None:
+def _require(requirement: Requirement, inputs: Inputs, types: Mapping[str, Type]) -> None:
     def cause(row: int) -> Message:
-        values = {name: item(inputs.column(name), row) for name in sorted(names_in(requirement.condition))}
+        values = {
+            name: as_setting(item(inputs.column(name), row), types[name])
+            for name in sorted(names_in(requirement.condition))
+        }
         shown = (
             f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value:.10g}"
             for name, value in values.items()
@@ -55,7 +66,7 @@ def solved(program: Program, evaluator: Evaluator, queries: Iterable[Expression]
     evaluator = evaluator.bound(root.name, rounded_solution(program, root, evaluator, evaluator.value(root)))
     for requirement in program.requirements:
         if root.name in names_in(requirement.condition):
-            _require(requirement, evaluator.inputs)
+            _require(requirement, evaluator.inputs, program.product.types)
     return evaluator
 
 

@@ -6,7 +6,7 @@ from typing import assert_never
 
 from productdsl.checker.places import built_in
 from productdsl.compiler.contract import changes_with_time
-from productdsl.compiler.flows import Cashflow, in_years
+from productdsl.compiler.flows import Cashflow, duration_in_years, in_years
 from productdsl.compiler.parse_laws import Parameter, stated
 from productdsl.language import rates as r
 from productdsl.language import statements as s
@@ -232,7 +232,12 @@ class Wording:
     def interest(self, interest: s.Interest) -> Text:
         varies = any(map(built_in, walk(interest.rate)))
         rate = self.amount(interest.rate) if varies else self.figure(interest.rate)
-        return self._words.text(f"interest.{interest.kind}", rate=rate)
+        text = self._words.text(f"interest.{interest.kind}", rate=rate)
+        if not interest.start:
+            return text
+        return self._words.text(
+            "interest.start", interest=text, time=self.figure(duration_in_years(interest.start))
+        )
 
     def mortality(self, node: r.Rates) -> Text:
         words, number, style = (

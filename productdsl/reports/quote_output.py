@@ -127,7 +127,8 @@ class Summary:
         kind = clauses.interest.kind
         yield (
             KEYWORDS["INTEREST"],
-            f"{'' if kind == 'effective' else kind} {self._written(clauses.interest.rate)}".strip(),
+            f"{'' if kind == 'effective' else kind} {self._written(clauses.interest.rate)}".strip()
+            + (f" {KEYWORDS['FROM']} {start.span.text}" if (start := clauses.interest.start) else ""),
         )
         methods = fractional_methods(self._run, self._contract)
         yield (

@@ -26,8 +26,8 @@ def wording(node: s.Statement) -> str:
             moment = _joined(moment, _window(window) if window else "")
             move = _joined("transition", name, "of", life, "from", source, "to", target)
             return _joined(move, "on", rates, moment, _after("while", status))
-        case s.Interest(rate, kind):
-            return _joined("interest", "" if kind == "effective" else kind, rate)
+        case s.Interest(rate, kind, start):
+            return _joined("interest", "" if kind == "effective" else kind, rate, _after("from", start))
         case s.Method(subject, choice):
             return _joined(subject, choice)
         case s.Basis(name, file, assumptions):

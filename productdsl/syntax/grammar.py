@@ -17,11 +17,17 @@ from platformdirs import user_cache_path
 
 from productdsl.resources import data_folder
 
-_GRAMMAR = (data_folder("grammar") / "product.lark").read_text(encoding="utf-8")
-KEYWORDS = {
-    word.upper().replace("-", "_"): word
-    for word in sorted(re.findall(r'"([a-z][a-z-]*)"', re.sub(r"(?m)^//.*", "", _GRAMMAR)))
-}
+_GRAMMAR, _PORTFOLIO = (
+    (data_folder("grammar") / f"{kind}.lark").read_text(encoding="utf-8") for kind in ("product", "portfolio")
+)
+
+
+def _keywords(grammar: str) -> dict[str, str]:
+    words = re.findall(r'"([a-z][a-z-]*)"', re.sub(r"(?m)^//.*", "", grammar))
+    return {word.upper().replace("-", "_"): word for word in sorted(words)}
+
+
+KEYWORDS, PORTFOLIO_KEYWORDS = _keywords(_GRAMMAR), _keywords(_PORTFOLIO)
 """The spelling of each, by its token."""
 TOKENS = {word: token for token, word in KEYWORDS.items()}
 
@@ -36,15 +42,18 @@ def spelled(pattern: str) -> str:
 
 
 @cache
-def parser() -> lark.Lark:
-    key = hashlib.sha256(f"{_GRAMMAR}{lark.__version__}{sys.version_info[:2]}".encode()).hexdigest()
+def parser(of_portfolio: bool = False) -> lark.Lark:
+    """A portfolio's has its own, so that a quote need not load it."""
+    grammar = _GRAMMAR + _PORTFOLIO * of_portfolio
+    starts = ["portfolio_statement"] if of_portfolio else ["statement", "expression"]
+    key = hashlib.sha256(f"{grammar}{lark.__version__}{sys.version_info[:2]}".encode()).hexdigest()
     stored = user_cache_path("productdsl") / f"parser-{key[:16]}.pickle"
     # A missing or damaged cache only costs time.
     with suppress(Exception):
         if _is_private(stored.parent):
             with stored.open("rb") as file:
                 return lark.Lark.load(file)
-    built = lark.Lark(_GRAMMAR, parser="lalr", start=["statement", "expression"], propagate_positions=True)
+    built = lark.Lark(grammar, parser="lalr", start=starts, propagate_positions=True)
     with suppress(OSError, pickle.PicklingError):
         _store(built, stored)
     return built

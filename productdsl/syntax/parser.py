@@ -14,12 +14,15 @@ from typing import Any, NamedTuple
 
 from lark import Token, Tree, UnexpectedCharacters, UnexpectedToken
 
+from productdsl.language import portfolio_statements as p
+from productdsl.syntax.printer import expression_text
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.language import statements as s
 from productdsl.language.expressions import (
     ZERO,
     AgeOf,
+    Call,
     Expression,
     InState,
     Name,
@@ -277,8 +280,8 @@ class Builder:
         status = condition["status"] if condition else None
         return s.Transition(name, life, source, target, rates, status=status, **moment, span=span)
 
-    def interest(self, span: Span, kind: Any, rate: Expression) -> s.Interest:
-        return s.Interest(rate, kind or "effective", span=span)
+    def interest(self, span: Span, kind: Any, rate: Expression, start: s.Time | None) -> s.Interest:
+        return s.Interest(rate, kind or "effective", start, span=span)
 
     def fractional(self, span: Span, choice: Name) -> s.Method:
         return s.Method("fractional", choice, span=span)
@@ -317,6 +320,24 @@ class Builder:
     def snapshot(self, span: Span, name: Name, *values: Expression) -> s.Snapshot:
         return s.Snapshot(name, values, span=span)
 
+    valuation, count, skip = _node(p.ValuedAt), _node(p.Count), _node(p.Skip)
+
+    def use(self, span: Span, file: Text, condition: Any, settings: Any, status: Any, since: Any) -> p.Use:
+        return p.Use(file, condition, settings or (), status, since, span=span)
+
+    def show(self, span: Span, shown: Expression) -> p.Show:
+        match shown:
+            case Call("key", (Text(heading), query)):
+                return p.Show(heading, query, span=span)
+            case _:
+                return p.Show(expression_text(shown), shown, span=span)
+
+    def totals(self, span: Span, *names: Name) -> p.TotalBy:
+        return p.TotalBy(names, span=span)
+
+    def portfolio_test(self, span: Span, title: Token, file: Text | None, settings: Any) -> p.PortfolioTest:
+        return p.PortfolioTest(title[1:-1], settings or (), None, file=file, span=span)
+
 
 _START = re.compile(spelled(r"^(?:[^\s#]|[^\S\n]+(?=<EXPECT>\b))"), re.MULTILINE)
 _FIRST = re.compile(r"^[^\S\n]*[^\s#]", re.MULTILINE)
@@ -348,7 +369,7 @@ def parse_statements(source: Source) -> Parsed:
     for piece in _pieces(source):
         is_expectation = piece.text.lstrip().startswith(KEYWORDS["EXPECT"])
         try:
-            statement = _parse(piece, "statement")
+            statement = _parse(piece, _statement_rule(source))
         except ProductError as fault:
             diagnostics += fault.diagnostics
             broken.append(piece)
@@ -420,12 +441,19 @@ def _pieces(source: Source) -> list[Span]:
     return [Span(source, *ends) for ends in zip(starts, [*starts[1:], len(source.text)], strict=True)]
 
 
+_OF_PORTFOLIO = "portfolio_statement"
+
+
+def _statement_rule(source: Source) -> str:
+    return _OF_PORTFOLIO if p.is_portfolio(source) else "statement"
+
+
 def _parse(piece: Span, rule: str) -> Any:
     return Builder(piece).build(_read(piece, rule)[0])
 
 
 def tokens_of(statement: Span) -> list[Token]:
-    return _read(statement, "statement")[1]
+    return _read(statement, _statement_rule(statement.source))[1]
 
 
 def _is_age_of_a_life(token: Token, text: str, earlier: list[Token], rule: str) -> bool:
@@ -439,7 +467,7 @@ def _is_age_of_a_life(token: Token, text: str, earlier: list[Token], rule: str) 
 
 def _read(piece: Span, rule: str) -> tuple[Any, list[Token]]:
     text = piece.text
-    reading: Any = parser().parse_interactive(text, start=rule)
+    reading: Any = parser(rule == _OF_PORTFOLIO).parse_interactive(text, start=rule)
     fed: list[Any] = []
     try:
         for token in reading.lexer_thread.lex(reading.parser_state):
@@ -470,7 +498,7 @@ def _read(piece: Span, rule: str) -> tuple[Any, list[Token]]:
 
 def _accepted_after(tokens: list[Any], rule: str) -> set[str]:
     """Replays the good tokens, because a failed step has already reduced past some of the choices."""
-    reading: Any = parser().parse_interactive("", start=rule)
+    reading: Any = parser(rule == _OF_PORTFOLIO).parse_interactive("", start=rule)
     for token in tokens:
         reading.feed_token(token)
     return set(reading.accepts()) - {"ATTAINED_AGE"}

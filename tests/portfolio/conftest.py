@@ -25,4 +25,4 @@ def run(folder):
 @pytest.fixture
 def small_batches(monkeypatch):
     monkeypatch.setattr("productdsl.files.text_encoding.BLOCK_BYTES", 700)
-    monkeypatch.setattr("productdsl.portfolio.read.policy_file.FIRST_ROWS", 7)
+    monkeypatch.setattr("productdsl.portfolio.policy_file.FIRST_ROWS", 7)

@@ -94,7 +94,7 @@ def test_skipping_lists_every_bad_row(run):
 
 
 def test_rejected_rows_in_a_file(run, monkeypatch):
-    monkeypatch.setattr("productdsl.portfolio.read.policy_file.FIRST_ROWS", 1)
+    monkeypatch.setattr("productdsl.portfolio.policy_file.FIRST_ROWS", 1)
     write("p.csv", FAULTY + "007,x,1\n")
     run(*VALUE, "--rejected", "r.csv")
     found = [(row["row"], row["identifier"]) for row in rows_of("r.csv")]

@@ -7,7 +7,7 @@ from portfolio.policy_samples import ENDOWMENT, cover, policies, premium, reserv
 from reference import close, rates, survival
 
 import productdsl
-from productdsl.portfolio.read.column_mapping import resembles
+from productdsl.portfolio.column_mapping import resembles
 
 PRODUCT = productdsl.loads(ENDOWMENT)
 

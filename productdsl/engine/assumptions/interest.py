@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from productdsl.compiler.contract import changes_with_time
-from productdsl.engine.arithmetic import Calculator
+from productdsl.compiler.contract import changes_with_time, curve_start
+from productdsl.engine.arithmetic import Calculator, elapsed
 from productdsl.engine.inputs import Attempt, Inputs, Moment
 from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, anywhere, for_all
 from productdsl.language import statements as s
@@ -27,6 +27,8 @@ class Interest:
         self._inputs = inputs
         self.is_flat = not changes_with_time(statement.rate)
         self.flat_force = self._force(inputs, True) if self.is_flat else for_all(np.nan)
+        start = curve_start(statement)
+        self._start = None if start is None else inputs.number(start)
 
     def _force(self, at: Inputs | Moment, active: Truths) -> Floats:
         node = self._statement.rate
@@ -45,7 +47,7 @@ class Interest:
     def force_in_year(self, year: Numbers, active: Truths = False) -> Floats:
         if self.is_flat:
             return self.flat_force
-        if self._statement.kind == "spot":
+        if self._statement.kind == "spot" or self._start is not None:
             return self.log_discount(year - 1.0, active) - self.log_discount(year * 1.0, active)
         return self._at({"year": year}, active)
 
@@ -54,6 +56,15 @@ class Interest:
     ) -> Floats:
         if self.is_flat:
             return -self.flat_force * time
+        if self._start is None:
+            return self._since_start(time, active, switch_gaps)
+        time, later = elapsed(time, self._start), np.subtract(time, self._start)
+        if switch_gaps is not None:
+            # Its years do not begin on the knots.
+            switch_gaps += [later - np.floor(time[0]) - edge for edge in (0, 1)]
+        return self._since_start(time, active, switch_gaps)
+
+    def _since_start(self, time: Numbers, active: Truths, switch_gaps: list[Floats] | None) -> Floats:
         if self._statement.kind == "spot":
             variables = {"t": time, "year": np.maximum(np.ceil(time), 1)}
             return np.where(time > 0, -time * self._at(variables, active & (time > 0), switch_gaps), 0.0)
@@ -61,7 +72,7 @@ class Interest:
         size = max(np.shape(np.atleast_1d(each))[-1] for each in (time, active, *columns_read))
         latest = np.where(active, time, 0.0) + np.zeros((1, size))
         years = np.arange(1, max(np.ceil(np.max(time)), 1) + 1)[:, None]
-        forces = self.force_in_year(years, years < latest.reshape(-1, size).max(axis=0) + 1) + np.zeros(
+        forces = self._at({"year": years}, years < latest.reshape(-1, size).max(axis=0) + 1) + np.zeros(
             (len(years), size)
         )
         index, columns = np.maximum(np.ceil(time).astype(np.int64) - 1, 0), np.arange(size)

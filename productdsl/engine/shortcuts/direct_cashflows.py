@@ -23,9 +23,9 @@ def direct_cashflows(
 ) -> tuple[list[ByPeriod], Mask]:
     """From each policy's `start`, with `cuts` where its periods end. Also marks the policies that are counted."""
     # Where the present values can be trusted, so can their terms, whose own doubts are therefore not read.
-    is_sound = np.isfinite(direct_values(plan, [start]).sum(axis=(0, 1)))
+    is_sound = np.isfinite(direct_values(plan, [np.maximum(start, 0)]).sum(axis=(0, 1)))
     lifetimes, parts = Lifetimes(plan), []
-    origin = Origin(lifetimes, start)
+    origin = Origin(lifetimes, np.maximum(start, 0))
     for index in range(len(plan.dates)):
         # An integral tells when the events fall, which is when they are paid unless they wait for a period's end.
         flow = FlowSums(lifetimes, index, cuts, by_polynomial=plan.contract.flows[index].period is None)
@@ -33,7 +33,7 @@ def direct_cashflows(
             scale = scales[payment.summand]
             by_polynomial = flow.by_polynomial and payment.stage == "inside"
             for paid, expected in (
-                _integrated(flow, payment, origin, scale, period)
+                _integrated(flow, payment, origin, scale, start % period, period)
                 if by_polynomial
                 else _expected(flow, payment, origin, scale)
             ):
@@ -46,11 +46,11 @@ def direct_cashflows(
 
 
 def _integrated(
-    flow: FlowSums, payment: Payment, origin: Origin, scale: Numbers, period: int
+    flow: FlowSums, payment: Payment, origin: Origin, scale: Numbers, first_end: Integers, period: int
 ) -> Iterator[tuple[Whole, Floats]]:
     """In each period that ends on some date."""
     start, years = flow.start_from(origin.time), flow.pattern.year()[:, 0] * YEAR
-    ticks = [np.atleast_1d(origin.time % period + each) for each in range(0, YEAR, period)]
+    ticks = [np.atleast_1d(first_end + each) for each in range(0, YEAR, period)]
     ends = np.stack([years + each for each in ticks], axis=1).reshape(len(years) * len(ticks), -1)
     for term in flow.terms("inside"):
         integral = Integral(flow, term, payment.amount)

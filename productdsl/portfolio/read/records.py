@@ -12,7 +12,8 @@ Each line of a file ends up in a chunk's rows, in a chunk's `rejected`, or in `n
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from productdsl.files.cell_dates import DateOrder, why_no_date
+from productdsl.portfolio.read.date_columns import DateColumns
 from productdsl.diagnostics import Diagnostic, error, warning
 from productdsl.files import cell_values
 from productdsl.files.cell_values import fold
@@ -34,9 +37,11 @@ from productdsl.portfolio.read.arrow_columns import (
     has_marks,
     mark_evidence,
     parse_column,
+    written,
 )
 from productdsl.portfolio.read.record_batch import BadRow, Batch, Notes, Reader
 
+SAMPLE_ROWS = 200
 _DECIMAL_HELP = Message("files.give_decimal")
 
 
@@ -46,6 +51,7 @@ def open_records(
     *,
     sheet: str | None = None,
     decimal: cell_values.Mark | None = None,
+    dates: DateOrder | None = None,
     within: Path | None = None,
 ) -> "Records":
     """`wanted` are names that the header may have. Their columns also show the decimal mark.
@@ -72,16 +78,18 @@ def open_records(
         from productdsl.portfolio.read.csv_source import text_reader
 
         reader = text_reader(path, wanted)
-    return Records(path, reader, wanted, decimal)
+    return Records(path, reader, wanted, decimal, dates, parquet_reader(within, wanted) if within else reader)
 
 
 class Records:
     """Iterate for the chunks. Each iteration reads the file from its start."""
 
     def __init__(
-        self, path: Path, reader: Reader, wanted: Collection[str], decimal: cell_values.Mark | None
+        self, path: Path, reader: Reader, wanted: Collection[str], decimal: cell_values.Mark | None, dates: DateOrder | None, whole: Reader
     ) -> None:
-        self.path = path
+        """`whole` shows the decimal mark and the order of dates, which all the parts of a folder share."""
+        self.path, self._whole = path, whole
+        self._dates = DateColumns(dates, lambda: (batch.columns for batch in whole.batches(Notes(""))))
         self.headers = reader.headers
         self.decimal = decimal
         """None until a number has depended on it."""
@@ -113,6 +121,16 @@ class Records:
             )
             raise error(cause)
         return matches[0] if matches else None
+
+    @cached_property
+    def _first_cells(self) -> list[pa.Array]:
+        batch = next((each for each in self._reader.batches(Notes(self._reader.unit)) if len(each.lines)), None)
+        return [each[:SAMPLE_ROWS] for each in batch.columns] if batch else []
+
+    def sample(self, header: str) -> list[str]:
+        """The first cells of a column, as text."""
+        cells = self._first_cells and written(self._first_cells[self.headers.index(header)]).to_pylist()
+        return [each.strip() for each in cells]
 
     def expect_numbers(self, headers: Collection[str]) -> None:
         """Says which columns show the decimal mark, once the caller knows what each one is for."""
@@ -165,7 +183,7 @@ class Records:
 
     def _shows(self, header: str, mark: cell_values.Mark) -> bool:
         index = self.headers.index(header)
-        columns = (_written_cells(batch, index) for batch in self._reader.batches(Notes("")))
+        columns = (_written_cells(batch, index) for batch in self._whole.batches(Notes("")))
         return any(texts is not None and mark in mark_evidence(texts)[0] for texts in columns)
 
     def _find_mark(self, header: str) -> cell_values.Mark | None:
@@ -173,7 +191,7 @@ class Records:
         # A column that nobody reads as numbers may hold codes like `1.2`, so it needs the separator's support.
         usual = cell_values.USUAL_MARK.get(self._reader.delimiter)
         fallback = None
-        for batch in self._reader.batches(Notes("")):
+        for batch in self._whole.batches(Notes("")):
             shown: Counter[cell_values.Mark] = Counter()
             for index, name in enumerate(self.headers):
                 is_read = name == header or name in self._wanted
@@ -221,11 +239,21 @@ class Chunk:
         if not bad.any():
             return values, []
         values[bad] = np.nan
+        return values, self._bad_rows(column, bad, lambda cell: cell_values.why_not(f"`{header}`", cell, mark))
+
+    def dates(self, header: str) -> tuple[NDArray[np.float64], list[BadRow]]:
+        """The same for dates, as days since 1970. Raises only if the file has no one order of day and month."""
+        records, column = self._records, self.cells.column(header)
+        days = records._dates.days(
+            column, lambda row: Message("files.of_column", place=records.place(self.lines[row]), header=header)
+        )
+        why = partial(why_no_date, f"`{header}`", order=records._dates.order)
+        return days, self._bad_rows(column, np.isnan(days), why)
+
+    def _bad_rows(self, column: pa.Array, bad: NDArray[np.bool_], why: Callable[[str], Message]) -> list[BadRow]:
         cells = _shown(column.filter(from_mask(bad)))
-        causes = {cell: cell_values.why_not(f"`{header}`", cell, mark) for cell in set(cells)}
-        return values, [
-            BadRow(line, causes[cell]) for line, cell in zip(self.lines[bad].tolist(), cells, strict=True)
-        ]
+        causes = {cell: why(cell) for cell in set(cells)}
+        return [BadRow(line, causes[cell]) for line, cell in zip(self.lines[bad].tolist(), cells, strict=True)]
 
 
 def _in_column(place: str, header: str, cause: Message) -> Message:

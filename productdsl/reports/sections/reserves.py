@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from productdsl.compiler.measures import Values
 from productdsl.engine.expected_cashflows import expected_cashflows
 from productdsl.notation import formula as f
 from productdsl.pricing.errors import explained
@@ -25,7 +26,7 @@ def known_points(times: Iterable[float], values: Iterable[float]) -> tuple[tuple
 def cashflows(context: SectionContext) -> Iterator[Block]:
     words, flows = context.words, context.contract.flows
     with explained():
-        totals = expected_cashflows(context.run.evaluator, context.contract, 1)
+        totals = expected_cashflows(context.run.evaluator, Values(context.contract), 1)
     count = min(totals.shape[1], max(1, math.ceil(context.figures.times[-1])))
     if not count:
         yield context.say("cashflows.none")

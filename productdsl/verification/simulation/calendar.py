@@ -7,9 +7,11 @@ from typing import Any, NamedTuple, assert_never
 import numpy as np
 
 from productdsl.checker.checked_product import Clauses
+from productdsl.diagnostics import error
 from productdsl.language import statements as s
 from productdsl.language.expressions import walk
 from productdsl.language.statements import Interest
+from productdsl.messages import Message
 from productdsl.verification.simulation.expressions import YEAR, Floats, Formulas, T
 
 _TICKS = 12e9
@@ -133,6 +135,8 @@ Discount = Callable[[Floats], Floats]
 
 
 def discounting(interest: Interest, formulas: Formulas, horizon: float) -> Discount:
+    if interest.start and formulas.number(interest.start.amount):
+        raise error(Message("calculation.interest_from_issue"), interest.start.span)
     if interest.kind == "spot":
 
         def on_curve(times: Floats) -> Floats:

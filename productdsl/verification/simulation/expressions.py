@@ -1,6 +1,8 @@
 """Evaluates checked expressions. What has no value is NaN, which is an error only if some history pays it."""
 
+import datetime
 import math
+from calendar import monthrange
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial, reduce
 from typing import Any
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 
 from productdsl.diagnostics import error
 from productdsl.language.builtins import key_hint
+from productdsl.language.dates import Date
 from productdsl.language.expressions import Balance, Call, Expression, Name, Number, Text, Variable
 from productdsl.language.statements import Definition
 from productdsl.messages import Message
@@ -49,6 +52,22 @@ def _round(value: Any, decimals: Any = 0.0, size: Any = 0.0) -> Any:
     return np.sign(value) * _floor(np.abs(value) * unit + 0.5, size * unit) / unit
 
 
+def _years_between(first: float, second: float) -> float:
+    if second < first:
+        return -_years_between(second, first)
+    year, month, day = map(int, Date.of(first).split("-"))
+
+    def after(months: int) -> float:
+        more, rest = divmod(month - 1 + months, 12)
+        last = monthrange(year + more, rest + 1)[1]
+        return Date(datetime.date(year + more, rest + 1, min(day, last))).days
+
+    months = int((second - first) // 31)
+    while after(months + 1) <= second:
+        months += 1
+    return (months + (second - after(months)) / (after(months + 1) - after(months))) / 12
+
+
 _TOLERANT: dict[str, Callable[..., Any]] = {
     "==": _same,
     "!=": lambda left, right, size: ~_same(left, right, size),
@@ -76,13 +95,19 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ln": np.log,
     "sqrt": np.sqrt,
     "normal_cdf": np.vectorize(lambda value: math.erfc(-value / math.sqrt(2)) / 2, otypes=[float]),
+    "date": np.vectorize(lambda *parts: Date(datetime.date(*map(int, parts))).days, otypes=[float]),
+    "years_between": np.vectorize(_years_between, otypes=[float]),
+    "days_between": lambda first, second: second - first,
+    "year_of": np.vectorize(lambda days: int(Date.of(days)[:4]), otypes=[float]),
 }
 
 
 class Formulas:
     def __init__(self, inputs: Mapping[str, Definition], given: Mapping[str, float | str]) -> None:
         """`given` holds the unknown, and the inputs that do not keep their defaults."""
-        self._values: dict[str, Any] = dict(given)
+        self._values: dict[str, Any] = {
+            name: each.days if isinstance(each, Date) else each for name, each in given.items()
+        }
         for name, definition in inputs.items():
             if name not in given:
                 self._values[name] = self.value(definition.value, {})

@@ -5,7 +5,7 @@ An integral over one period takes a single cell, in which SUMPRODUCT runs a form
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any, assert_never
+from typing import Any, assert_never, get_args
 
 import numpy as np
 
@@ -14,7 +14,17 @@ from productdsl.compiler.nodes import Refusal
 from productdsl.compiler.parse_laws import Parameter, stated
 from productdsl.engine.arithmetic import ROUNDING
 from productdsl.engine.numerics import quadrature
-from productdsl.language.expressions import Call, Expression, Name, Number, Text, Variable, unhandled, walk
+from productdsl.language.expressions import (
+    Call,
+    DateFunction,
+    Expression,
+    Name,
+    Number,
+    Text,
+    Variable,
+    unhandled,
+    walk,
+)
 from productdsl.workbook.model.input_cells import Literal, Parameters
 from productdsl.workbook.model.table_sheet import Tables
 from productdsl.workbook.xlsx import formula_tree
@@ -92,6 +102,8 @@ class Arithmetic:
             if own := leaf(node):
                 return own
             match node:
+                case _ if self._is_dated(node):
+                    return node_of(float(self._settled(node)))
                 case Name() | Literal():
                     return self._parameters.cells[node]
                 case Number(value):
@@ -118,15 +130,23 @@ class Arithmetic:
             case Call("key"):
                 return True
             case Name(name):
-                return isinstance(self._parameters.run.inputs.get(name), str)
+                return self._parameters.run.product.types.get(name) == "text"
             case _:
                 return isinstance(node, Text)
 
+    def _is_dated(self, node: Expression) -> bool:
+        if isinstance(node, Name):
+            return self._parameters.run.product.types.get(node.name) == "date"
+        return isinstance(node, Call) and node.function in get_args(DateFunction)
+
     def _text(self, node: Expression) -> str:
-        """Text chooses tables and columns, so it is settled when the workbook is written."""
+        return str(self._settled(node))
+
+    def _settled(self, node: Expression) -> Any:
+        """Text chooses tables and columns, so it is settled when the workbook is written. So are dates."""
         if any(isinstance(each, Variable) for each in walk(node)):
             raise NotLive("unusual")
-        return str(self._parameters.settled("text", node))
+        return self._parameters.settled("text", node)
 
     def _call(self, node: Call, written: Callable[[Expression], Node]) -> Node:
         function, arguments = node.function, node.arguments
@@ -177,6 +197,8 @@ class Arithmetic:
                 return call("NORMSDIST", first)
             case "by_year" | "premiums_paid" | "normal_quantile" | "key" | "elapsed":
                 raise NotLive("unusual")
+            case "date" | "years_between" | "days_between" | "year_of":
+                raise unhandled(node)
         assert_never(function)
 
 

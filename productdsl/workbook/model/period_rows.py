@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from productdsl.compiler.contract import Measure, changes_with_time
+from productdsl.compiler.contract import Measure, changes_with_time, curve_start
 from productdsl.compiler.flows import transition_window
 from productdsl.compiler.integrals import needs_nodes, varies_inside
 from productdsl.engine.assumptions.lives import Lives
@@ -136,6 +136,8 @@ class Discount:
         self._arithmetic, self._periods = arithmetic, periods
         self._interest = interest = periods.contract.clauses.interest
         self._is_flat = not changes_with_time(interest.rate)
+        if curve_start(interest):
+            raise NotLive("unusual")
         self._is_spot = interest.kind == "spot" and not self._is_flat
         sheet, group, time = book.periods, book.say("periods.interest"), periods.time
         heading, length = book.say(f"periods.rate_{interest.kind}"), periods.steps

@@ -1,7 +1,7 @@
-"""Decides what each column of a list of policies stands for, and notices what would be misread in silence.
+"""Decides which column gives each input, and notices what would be misread in silence.
 
-That is a header that was probably meant for an input of another name, bare figures under a header such as `rate (%)`,
-and text that the product never mentions, which goes down an `else` unseen.
+That is bare figures under a header such as `rate (%)`, and text that the product never mentions, which goes down an
+`else` unseen.
 """
 
 import re
@@ -12,8 +12,11 @@ from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import NamedTuple
 
+from productdsl.checker.check_portfolio import ProductUse
+from productdsl.language.portfolio_statements import Cell, IsBlank
+from productdsl.syntax.printer import expression_text
 from productdsl.checker.checked_product import CheckedProduct
-from productdsl.diagnostics import Diagnostic, ProductError, Source, did_you_mean, error, warning
+from productdsl.diagnostics import Diagnostic, ProductError, Span, did_you_mean, error, warning
 from productdsl.files.cell_values import brief, fold, stated_unit
 from productdsl.language import builtins
 from productdsl.language.builtins import LABELLED, Type
@@ -39,7 +42,7 @@ _IDENTIFIERS = {"id", "policy", "apolice", "contrato", "contract", "certificado"
 _NUMBERING = {"id", "no", "n", "nr", "num", "number", "numero", "code", "codigo", "cod", "da", "de", "do"}
 
 
-def _words(name: str) -> set[str]:
+def words_in(name: str) -> set[str]:
     """`IdadeAtual` and `idade_atual` both have two."""
     words = map(fold, re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z0-9])", name))
     return {_USUAL_WORD.get(word, word) for word in words if word}
@@ -52,7 +55,7 @@ def resembles(header: str, name: str) -> bool:
         return False
     if _USUAL_WORD.get(first, first) == _USUAL_WORD.get(second, second):
         return True
-    if _words(name) <= _words(header) or _words(header) <= _words(name):
+    if words_in(name) <= words_in(header) or words_in(header) <= words_in(name):
         return True
     if min(len(first), len(second)) < 3:
         return False
@@ -64,101 +67,77 @@ def resembles(header: str, name: str) -> bool:
 
 
 def is_identifier(header: str) -> bool:
-    words = _words(header)
+    words = words_in(header)
     return bool(words) and words <= _IDENTIFIERS | _NUMBERING
-
-
-class SuspectColumn(NamedTuple):
-    """A column that is not used, though it looks as if it should be."""
-
-    header: str
-    message: Message
-    meant: str | None = None
-    """The input that it could give."""
 
 
 @dataclass(frozen=True)
 class Columns:
+    """Of one product."""
+
     headers: dict[str, str]
-    """The column that gives each input, and each other name that a query uses."""
+    """Of the names that a column gives as it stands."""
+    sources: dict[str, str]
+    """Of all that a row gives: its header, or else its expression."""
     types: dict[str, Type]
     defaults: dict[str, str]
     """The inputs that keep their defaults, as these are written."""
-    unused: list[str]
-    doubts: list[SuspectColumn]
-    identifier: str | None
 
 
-def outside_names(product: CheckedProduct, queries: Iterable[str]) -> dict[str, Type]:
-    """The names in queries that only a column could give. One that is compared with text is text."""
-    nodes = [node for query in queries for node in walk(parse_expression(Source("query", query)))]
-    calls = [node for node in nodes if isinstance(node, Applied)]
-    labels = {id(label) for node in calls if node.function in LABELLED for label in node.arguments[:1]}
-    types: dict[str, Type] = {
-        node.name: "number"
-        for node in nodes
-        if isinstance(node, Name) and id(node) not in labels and not _is_defined(product, node.name)
-    }
-
-    def is_text(node: Expression) -> bool:
-        return isinstance(node, Text) or (isinstance(node, Name) and product.types.get(node.name) == "text")
-
-    for node in calls:
-        if node.function in ("==", "!=") and any(map(is_text, node.arguments)):
-            types |= {
-                each.name: "text" for each in node.arguments if isinstance(each, Name) and each.name in types
-            }
-    return types
+def find_header(headers: Sequence[str], name: str) -> str | None:
+    """The one that is `name`, or is but for case, accents, spaces and punctuation."""
+    alike = [name] if name in headers else [each for each in headers if fold(each) == fold(name) != ""]
+    if len(alike) > 1:
+        raise error(Message("portfolio.several_columns_match", name=name, alike=alike))
+    return next(iter(alike), None)
 
 
-def _is_defined(product: CheckedProduct, name: str) -> bool:
-    if name in product.types or name in product.resolver.lets:
-        return True
-    if name in builtins.PROFIT_QUERIES and product.profit_test is None:
-        return False
-    return name in builtins.QUERIES and builtins.BUILT_INS[name].needs_no_arguments
+def missing_column(name: str, headers: Sequence[str], span: Span | None) -> ProductError:
+    help = did_you_mean(name, headers) or Message("portfolio.columns", headers=headers[:20])
+    return error(Message("portfolio.no_column", name=name), span, help)
+
+
+def row_text(expression: Expression) -> str:
+    def leaf(node: Expression) -> str | None:
+        return node.header if isinstance(node, Cell) else f"blank({node.column})" if isinstance(node, IsBlank) else None
+
+    return expression_text(expression, leaf)
 
 
 def match_columns(
-    product: CheckedProduct,
+    use: ProductUse,
     headers: Sequence[str],
-    queries: Iterable[str],
+    made: Mapping[str, Expression],
     settings: Collection[str],
     solve: str | None,
-    chosen: Mapping[str, str] | None = None,
-    ignored: Collection[str] = (),
+    ignored: Collection[str],
 ) -> Columns:
-    """`chosen` gives the header for some names, and the `ignored` columns are only copied."""
-    types = {**product.types, **outside_names(product, queries)}
-    found = dict(chosen or {})
-    free = [header for header in headers if header not in ignored and header not in found.values()]
-    found |= {name: name for name in types if name in free and name not in found}
-    for name in [name for name in types if name not in found]:
-        alike = [header for header in free if fold(header) == fold(name) and header not in types]
-        if len(alike) > 1:
-            raise error(Message("portfolio.several_columns_match", name=name, alike=alike))
-        if alike and (rivals := [other for other, header in found.items() if header == alike[0]]):
-            raise error(Message("portfolio.several_inputs_match", header=alike[0], names=[*rivals, name]))
-        found |= dict.fromkeys([name] * len(alike), *alike)
-    for name in types:
-        if name not in found:
+    """`made` has the expressions that give some names, and the `ignored` columns are only copied."""
+    product, types = use.product, use.types
+    found = {name: each.header for name, each in made.items() if isinstance(each, Cell)}
+    # In a portfolio, a `let` is only another name for its column.
+    free = [each for each in headers if each not in ignored and (use.questions or each not in found.values())]
+    found |= {name: name for name in types if name in free and name not in made}
+    for name in [name for name in types if name not in found and name not in made]:
+        if header := find_header([each for each in free if each not in types], name):
+            if rivals := [other for other in found if found[other] == header and other not in made]:
+                raise error(Message("portfolio.several_inputs_match", header=header, names=[*rivals, name]))
+            found[name] = header
+        elif name not in product.types and use.questions:
+            raise unknown_name(name, list(product.types), headers)
+        else:
             _require_known(product, name, headers)
-    found = {name: found[name] for name in types if name in found}
+    given = [name for name in types if name in found or name in made]
     defaults = {
         name: " ".join((each.value.span or each.span).text.split())
         for name, each in product.inputs.items()
-        if name not in found and name not in settings and name != solve
+        if name not in given and name not in settings and name != solve
     }
-    unused = [header for header in headers if header not in found.values()]
-    doubts = [_doubt(product, header, defaults) for header in unused if header not in ignored]
-    names = [header for header in unused if is_identifier(header)] + [h for h in headers[:1] if h in unused]
     return Columns(
-        found,
-        {name: types[name] for name in found},
+        {name: found[name] for name in given if name in found},
+        {name: found.get(name) or row_text(made[name]) for name in given},
+        {name: types[name] for name in given},
         defaults,
-        unused,
-        [doubt for doubt in doubts if doubt],
-        names[0] if names else None,
     )
 
 
@@ -167,29 +146,20 @@ def _require_known(product: CheckedProduct, name: str, headers: Sequence[str]) -
     names = product.resolver.names
     known = [*product.types, *product.resolver.lets, *builtins.VARIABLES, *builtins.BUILT_INS]
     if name not in (*known, *builtins.FLOW_GROUPS, *names.flows, *names.life_states):
-        help = did_you_mean(name, [*known, *headers]) or Message("portfolio.columns", headers=headers[:20])
-        raise error(Message("portfolio.unknown_name", name=name), help=help)
+        raise unknown_name(name, known, headers)
 
 
-def _doubt(product: CheckedProduct, header: str, defaults: Mapping[str, str]) -> SuspectColumn | None:
-    for name, default in defaults.items():
-        if resembles(header, name) and is_identifier(name) >= is_identifier(header):
-            cause = Message("portfolio.column_like_input", header=header, name=name, default=default)
-            return SuspectColumn(header, cause, name)
-    for name in product.resolver.lets:
-        if fold(header) == fold(name):
-            return SuspectColumn(header, Message("portfolio.column_like_let", header=header, name=name))
-    if fold(header) in INTEREST - {"rate", "taxa"} and not names_in(product.clauses.interest.rate):
-        return SuspectColumn(header, Message("portfolio.column_like_interest", header=header))
-    return None
+def unknown_name(name: str, known: Sequence[str], headers: Sequence[str]) -> ProductError:
+    help = did_you_mean(name, [*known, *headers]) or Message("portfolio.columns", headers=headers[:20])
+    return error(Message("portfolio.unknown_name", name=name), help=help)
 
 
-def result_headers(own: Sequence[str], added: Sequence[str], columns: Columns) -> tuple[list[str], list[str]]:
+def result_headers(own: Sequence[str], added: Sequence[str], given: Mapping[str, str]) -> tuple[list[str], list[str]]:
     """The headers of the policies' own columns, and the added ones that say something new.
 
     A query always heads its own answers, so an older column of that name gives way.
     """
-    new = [header for header in added if columns.headers.get(header) != header]
+    new = [header for header in added if given.get(header) != header]
     taken, kept = {*own, *new}, []
     for header in own:
         if header in new:
@@ -200,7 +170,7 @@ def result_headers(own: Sequence[str], added: Sequence[str], columns: Columns) -
     return kept, new
 
 
-OWN_UNIT = "[%‰]"
+OWN_UNIT = "%‰"
 
 
 def unsettled_units(product: CheckedProduct, columns: Columns) -> dict[str, str]:
@@ -208,7 +178,7 @@ def unsettled_units(product: CheckedProduct, columns: Columns) -> dict[str, str]
     return {
         name: unit
         for name, header in columns.headers.items()
-        if columns.types[name] != "text"
+        if columns.types[name] == "number"
         and (unit := stated_unit(header))
         and not _expects(product, name, header, unit)
     }
@@ -240,6 +210,14 @@ class UnknownTexts:
         texts = [name for name in headers if product.types.get(name) == "text"]
         self._known = {name: known for name in texts if (known := known_texts(product, name))}
         self._seen: dict[str, Counter[str]] = {name: Counter() for name in self._known}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._known)
+
+    def add_part(self, part: "UnknownTexts") -> None:
+        for name, seen in part._seen.items():
+            self.see(name, seen, seen.values())
 
     def see(self, name: str, texts: Iterable[str], counts: Iterable[int]) -> None:
         if name in self._known:

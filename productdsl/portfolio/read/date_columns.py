@@ -1,0 +1,75 @@
+"""Reads a file's columns of dates. One order of day and month holds for the whole file."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from productdsl.diagnostics import error
+from productdsl.engine.numerics.arrays import Floats
+from productdsl.files.cell_dates import ORDERS, SHOWS_ORDER, TIME_OF_DAY, DateOrder, readings
+from productdsl.messages import Message
+from productdsl.portfolio.read.arrow_columns import (
+    as_floats,
+    as_mask,
+    as_text,
+    characters,
+    decoded,
+    from_texts,
+    written,
+)
+
+MOST_REMEMBERED = 100_000
+
+
+class DateColumns:
+    def __init__(self, order: DateOrder | None, columns: Callable[[], Iterable[Iterable[pa.Array]]], help: Message | None = None) -> None:
+        """`columns` gives those of each stretch of the file, from its start."""
+        self.order, self._is_given, self._columns, self._help = order, order is not None, columns, help
+        self._texts, self._readings = from_texts([]), np.zeros((0, len(ORDERS)))
+        """Those that have been read so far. A century has few days, and most come again and again."""
+
+    def days(self, column: pa.Array, place: Callable[[int], Message]) -> Floats:
+        """NaN where a cell is no date. `place` names a row's cell, for a fault of the whole file."""
+        column = decoded(column)
+        if pa.types.is_date(column.type) or (pa.types.is_timestamp(column.type) and not column.type.tz):
+            days = as_floats(column.cast(pa.date32(), safe=False).cast(pa.int32()))
+            return np.where((days >= readings("1000-01-01").dmy) & (days <= readings("9999-12-31").dmy), days, np.nan)
+        texts = pc.utf8_trim_whitespace(written(column))
+        both = self._read(pc.replace_substring_regex(texts, TIME_OF_DAY, "") if b":" in characters(texts) else texts)
+        differ = (both[:, 0] != both[:, 1]) & ~np.isnan(both).all(axis=1)
+        if not differ.any():
+            return both[:, 0]
+        self.order = self.order or self._shown_order()
+        if self.order is None:
+            row = int(differ.argmax())
+            raise error(Message("files.date_order", place=place(row), text=texts[row].as_py()), help=self._help)
+        days = both[:, ORDERS.index(self.order)]
+        for row in np.flatnonzero(differ & np.isnan(days))[: 0 if self._is_given else 1].tolist():
+            # Those that could be either may then be wrong.
+            raise error(Message("files.two_date_orders", place=place(row), text=texts[row].as_py()), help=self._help)
+        return days
+
+    def _read(self, texts: pa.Array) -> Floats:
+        if len(self._texts) > MOST_REMEMBERED:
+            self._texts, self._readings = self._texts[:0], self._readings[:0]
+        places = pc.index_in(texts, value_set=self._texts)
+        if places.null_count:
+            new = texts.filter(places.is_null()).unique()
+            self._texts = pa.concat_arrays([self._texts, new])
+            self._readings = np.concatenate([self._readings, [*map(readings, new.to_pylist())]])
+            places = pc.index_in(texts, value_set=self._texts)
+        return self._readings.take(as_floats(places).astype(np.int64), axis=0)
+
+    def _shown_order(self) -> DateOrder | None:
+        """The one that most cells show, in the first stretch where any does."""
+        for columns in self._columns():
+            shown: Counter[DateOrder] = Counter()
+            for texts in (written(each) for each in columns if as_text(each) is not None):
+                for order, pattern in SHOWS_ORDER.items():
+                    shown[order] += int(as_mask(pc.match_substring_regex(pc.utf8_trim_whitespace(texts), pattern)).sum())
+            if +shown:
+                return shown.most_common(1)[0][0]
+        return None
