@@ -206,6 +206,7 @@ KINDS = [
     (pa.list_(pa.int8(), 2), [1, 2], "[1, 2]", "[1, 2]"),
     (pa.struct({"a": pa.string_view()}), {"a": "b"}, "{'a': 'b'}", "{'a': 'b'}"),
     (pa.map_(pa.string(), pa.string_view()), [("a", "b")], "[('a', 'b')]", "[('a', 'b')]"),
+    (pa.list_(pa.date32()), [2_932_897], "['10000-01-01']", "['10000-01-01']"),
     (pa.duration("us"), dt.timedelta(hours=36), "36:00:00", dt.timedelta(hours=36)),
     (pa.duration("ns"), -1_500_000_000, "-0:00:01.5", "-0:00:01.5"),
     (pa.time64("ns"), dt.time(9, 30), "09:30:00", dt.time(9, 30)),
@@ -226,6 +227,14 @@ def test_every_type_is_copied_past_bad_rows(run, kind, value, in_csv, in_sheet):
     assert openpyxl.load_workbook("o.xlsx").active["A2"].value == in_sheet
     assert pq.read_table("o.parquet")["P"].to_pylist() == close([premium(30, 10), premium(40, 10)])
     run(*VALUE, "p.parquet", "--column", "term=other", exits=2)
+
+
+def test_pandas_periods_are_not_their_stored_counts(run):
+    pd.DataFrame({"age": 30, "month": pd.PeriodIndex(["2020-01", None], freq="M")}).to_parquet("p.parquet")
+    run(*VALUE, "p.parquet", "-o", "loaded.csv")
+    subprocess.run([sys.executable, "-m", "productdsl", *VALUE, "p.parquet", "-o", "fresh.csv"], check=True)
+    for name in ("loaded.csv", "fresh.csv"):
+        assert [row["month"] for row in rows_of(name)] == ["2020-01", ""]
 
 
 def test_a_prophet_file(run):

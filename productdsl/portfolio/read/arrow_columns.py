@@ -4,7 +4,7 @@ Arrow's own conversions import pandas, which costs more than reading most policy
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -173,8 +173,37 @@ def _as_strings(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(kind):  # In a zone that this machine does not know.
         universal = column.cast(pa.timestamp(kind.unit)).cast(pa.string())
         return pc.binary_join_element_wise(universal, *from_texts(["Z", ""]))
+    if pa.types.is_nested(kind):
+        try:
+            column = column.cast(_with_times_as_text(kind))
+        except pa.ArrowException:
+            return from_texts([str(kind)] * len(column))
     cells = (cell.hex() if isinstance(cell, bytes) else cell for cell in column.to_pylist())
     return from_texts(["" if cell is None else str(cell) for cell in cells])
+
+
+def _with_times_as_text(kind: pa.DataType) -> pa.DataType:
+    """Python cannot hold every time that Arrow can."""
+    return pa.string() if pa.types.is_temporal(kind) else with_members(kind, _with_times_as_text)
+
+
+def with_members(kind: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
+    """A list, map or structure with the types inside it changed. Any other type stays as it is."""
+
+    def field(inner: pa.Field) -> pa.Field:
+        return inner.with_type(change(inner.type))
+
+    if pa.types.is_struct(kind):
+        return pa.struct(map(field, kind))
+    if pa.types.is_map(kind):
+        return pa.map_(field(kind.key_field), field(kind.item_field), kind.keys_sorted)
+    if pa.types.is_fixed_size_list(kind):
+        return pa.list_(field(kind.value_field), kind.list_size)
+    if pa.types.is_large_list(kind) or pa.types.is_large_list_view(kind):
+        return pa.large_list(field(kind.value_field))
+    if pa.types.is_list(kind) or pa.types.is_list_view(kind):
+        return pa.list_(field(kind.value_field))
+    return kind
 
 
 def _clock(ticks: int | None, unit: str) -> str:

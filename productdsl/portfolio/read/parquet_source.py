@@ -22,7 +22,13 @@ from productdsl.files.formats import is_parquet
 from productdsl.files.text_encoding import reading
 from productdsl.messages import Message, say
 from productdsl.portfolio.read.arrow_columns import from_numbers, from_texts
-from productdsl.portfolio.read.parquet_types import common_type, converted, plain_type
+from productdsl.portfolio.read.parquet_types import (
+    common_type,
+    converted,
+    period_frequency,
+    period_names,
+    plain_type,
+)
 from productdsl.portfolio.read.record_batch import BATCH_ROWS, Batch, Notes, Reader, column_names
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
@@ -139,7 +145,9 @@ def _folder_table(folder: Path, states: tuple[tuple[Path, int, int], ...]) -> _T
 def _part(path: Path, folder: Path | None) -> _Part:
     with _opened(path) as file:
         schema, rows = file.schema_arrow, file.metadata.num_rows
-        stored = {each.name: plain_type(each.type) for each in schema}
+        stored = {
+            each.name: pa.string() if period_frequency(each) else plain_type(each.type) for each in schema
+        }
         if len(stored) < len(schema):
             column_names(schema.names, (), str(path))  # Refuses the repeated name.
         for name in [name for name in stored if _UNNAMED_INDEX.fullmatch(name)]:
@@ -264,6 +272,8 @@ def _batches(table: _Table, chosen: Sequence[int], _: Notes) -> Iterator[Batch]:
 def _column(part: _Part, batch: pa.RecordBatch, done: int, name: str, kind: pa.DataType) -> pa.Array:
     if name in part.stored:
         column = batch.column(name)
+        if frequency := period_frequency(batch.schema.field(name)):
+            column = period_names(column, frequency)
     elif name in part.ranges:
         values = part.ranges[name]
         column = from_numbers(values.start + values.step * np.arange(done, done + len(batch), dtype=np.int64))

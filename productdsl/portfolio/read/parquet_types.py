@@ -1,34 +1,45 @@
 """The types in which Parquet columns are handed on: ones that Arrow can filter, and that suit all parts alike."""
 
+import json
 from collections.abc import Collection
 
 import pyarrow as pa
+
+from productdsl.portfolio.read.arrow_columns import from_texts, with_members
 
 _PLAIN = {pa.string_view(): pa.string(), pa.binary_view(): pa.binary(), pa.float16(): pa.float64()}
 
 
 def plain_type(kind: pa.DataType) -> pa.DataType:
-    def field(inner: pa.Field) -> pa.Field:
-        return inner.with_type(plain_type(inner.type))
-
     if isinstance(kind, pa.BaseExtensionType):
         storage = plain_type(kind.storage_type)
         return kind if storage == kind.storage_type != pa.string() else storage
     if pa.types.is_dictionary(kind):
         return kind if plain_type(kind.value_type) == kind.value_type else plain_type(kind.value_type)
-    if pa.types.is_struct(kind):
-        return pa.struct(map(field, kind))
-    if pa.types.is_map(kind):
-        return pa.map_(field(kind.key_field), field(kind.item_field), kind.keys_sorted)
-    if pa.types.is_fixed_size_list(kind):
-        return pa.list_(field(kind.value_field), kind.list_size)
-    if pa.types.is_large_list(kind) or pa.types.is_large_list_view(kind):
-        return pa.large_list(field(kind.value_field))
-    if pa.types.is_list(kind) or pa.types.is_list_view(kind):
-        return pa.list_(field(kind.value_field))
+    if pa.types.is_nested(kind):
+        return with_members(kind, plain_type)
     if pa.types.is_decimal(kind) and kind.bit_width < 128:
         return pa.decimal128(kind.precision, kind.scale)
     return _PLAIN.get(kind, kind)
+
+
+def period_frequency(field: pa.Field) -> str | None:
+    """For a column of pandas periods, such as months. Arrow knows the type only once pandas is loaded."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return str(field.type.freq)
+    metadata = field.metadata or {}
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def period_names(column: pa.Array, frequency: str) -> pa.Array:
+    """`2020-01` for the month that is stored as 600."""
+    from pandas import Period
+
+    counts = converted(column, pa.int64()).dictionary_encode()
+    names = [str(Period(ordinal=count, freq=frequency)) for count in counts.dictionary.to_pylist()]
+    return from_texts(names).take(counts.indices)
 
 
 def common_type(kinds: Collection[pa.DataType]) -> pa.DataType | None:
