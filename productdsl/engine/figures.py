@@ -76,9 +76,11 @@ class PolicyInputs(Inputs):
 
     def _note_jumps(self, node: Expression, at: Place) -> None:
         """Where it is read at another time than `t`, its dates are not the knots."""
+        if not (flows := flows_behind(node)):
+            return
         times = node.parameters.values() if isinstance(node, Valued) else node.parts
         for time in (at.value(each, False) for each in times if each != T and T in walk(each)):
-            for flow in flows_behind(node):
+            for flow in flows:
                 if depends_on(flow.start, flow.end, flow.period) <= {*self.columns, *self.defaults}:
                     since = time - self.value(flow.start, False)
                     at.note_switch(time - self.value(flow.end, False) if flow.end else since)
@@ -96,9 +98,11 @@ class PolicyInputs(Inputs):
         return self._rolled(node.ledger, until), None
 
     def _rolled(self, ledger: Ledger, until: int, only: str | None = None) -> Balances:
-        if (ledger, only) not in self._balances or self._balances[ledger, only].until < until:
-            self._balances[ledger, only] = Balances(ledger, self, until, only=only)
-        return self._balances[ledger, only]
+        # It is read once, since another thread may put a shorter one in its place.
+        balances = self._balances.get((ledger, only))
+        if balances is None or balances.until < until:
+            balances = self._balances[ledger, only] = Balances(ledger, self, until, only=only)
+        return balances
 
     def _among(self, whole: "PolicyInputs | None", ledger: Ledger) -> tuple["PolicyInputs", Whole]:
         """A batch with one policy for each course that the balances take, and each of these policies' place in it."""

@@ -211,6 +211,17 @@ def steps_on_anniversaries(rates: Rates) -> bool:
     )
 
 
+def may_be_force(rates: Rates) -> bool:
+    """For some policy, since a condition may give one a law and another a table."""
+    match rates:
+        case Scaled(inner) | Shifted(inner) | Closed(inner) | Ultimate(inner):
+            return may_be_force(inner)
+        case Chosen(_, first, second):
+            return may_be_force(first) or may_be_force(second)
+        case _:
+            return is_force(rates)
+
+
 def is_force(rates: Rates) -> bool:
     """Whether they give a force at every moment, rather than a rate for each year."""
     match rates:

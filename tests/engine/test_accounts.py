@@ -223,3 +223,17 @@ benefit left: epv(later, t + {shift}) continuously for 2 years certain
 """
     quote = price(text)
     assert [quote.eval("epv(ahead)"), quote.eval("epv(left)")] == close([1 + 2 * shift, 9 - 2 * shift])
+
+
+def test_an_integral_reads_the_rate_of_a_force_that_uses_t():
+    text = f"{NOBODY_DIES}benefit rate_at(force(0.1 + 0 * t), 50 + t) continuously for 2 years certain\n"
+    assert price(text).eval("epv(benefits)") == close(2 * (1 - np.exp(-0.1)))
+
+
+def test_a_balance_read_at_a_time_that_runs_ever_faster():
+    text = f"""{NOBODY_DIES}account fund = 0
+add 1 to fund monthly in arrears for 5 years
+benefit fund(t * t) continuously for 3 years certain
+"""
+    expected = sum(3 - np.sqrt(month / 12) for month in range(1, 61))
+    assert price(text).eval("epv(benefits)") == close(expected)

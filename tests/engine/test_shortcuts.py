@@ -459,3 +459,48 @@ def test_funds_at_exact_ages_are_rolled_forward_in_blocks(rate):
     text = LIFE + FUND + MONTHLY_LAPSES.replace("by_year(10%, 5%)", rate) + COVER.replace(" b ", " fund ")
     with patch.object(shared_balances, "BLOCK", 150):
         assert "_shared_balances" in shortcuts_taken(text, book(), ["reserve(T)", "fund(T)"])
+
+
+STEADY_LIFE = "input age = 40\ninput b = 0\nlife x aged age on force(0.01)\ninterest 0%\n"
+
+
+def test_ages_are_not_interpolated_across_the_jumps_of_a_value_that_is_read_ahead():
+    """The two jumps cancel outside one week of ages."""
+    text = f"""{STEADY_LIFE}notional early: 1 at age 41.5 certain
+notional late: 1 at age 41.52 certain
+benefit epv(late, t + 0.13) - epv(early, t + 0.13) yearly in advance for 2 years while x is alive
+"""
+    policies = book(1500, ages=1)[["age", "other"]]
+    expected = policies.age.between(41.5 - 1.13, 41.52 - 1.13) * np.exp(-0.01)
+    np.testing.assert_allclose(valued(text, policies, ["epv(benefits)"])[:, 0], expected, atol=1e-12)
+
+
+def test_ages_are_not_interpolated_across_dates_that_only_the_last_policies_have():
+    text = f"""{STEADY_LIFE}transition lapse of x from active to lapsed on 50% at end of year
+  from age 41 + b until age 41.05 + b
+decrements independent
+benefit 1 continuously for 2 years while x is active
+"""
+    policies = book(1500, ages=1)[["age", "other"]].assign(b=np.repeat([0, 0.42], 750))
+    staying = 1 - (policies.age + 1 - policies.b).between(41, 41.05) / 2
+    expected = -np.expm1(-0.01) / 0.01 * (1 + staying * np.exp(-0.01))
+    np.testing.assert_allclose(valued(text, policies, ["epv(benefits)"])[:, 0], expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("law", ["exponential(10)", "force(10)"])
+def test_a_late_reserve_under_a_strong_force_that_a_condition_chooses(law):
+    text = f"""input k = 1
+life x aged 40 on (if k > 0 then {law} else table("AT-49 M"))
+interest 4%
+benefit 1 on death of x within 40 years paid immediately
+"""
+    assert price(text).eval("reserve(30)") == close(10 / (10 + np.log(1.04)))
+
+
+def test_a_law_with_a_factor_by_year_that_a_condition_chooses():
+    law = 'if term > 1 then scaled(exponential(0.01), by_year(1, 3)) else table("AT-49 M")'
+    text = LIFE.replace('table("AT-49 M")', f"({law})") + COVER
+    policies, months = book(100, terms=(2,)), np.arange(25)
+    deaths = -np.diff(np.exp(-0.01 * (months + 2 * np.maximum(months - 12, 0)) / 12))
+    expected = policies.b * (deaths @ 1.04 ** -(months[1:] / 12))
+    np.testing.assert_allclose(valued(text, policies, ["epv(benefits)", "reserve(T)"])[:, 0], expected)

@@ -23,7 +23,7 @@ from productdsl.engine.values.build_table import PricingReserve, build_table
 from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken, years_of
 from productdsl.engine.values.thiele_reserves import Discounted
 from productdsl.language.expressions import ZERO
-from productdsl.language.rates import is_force
+from productdsl.language.rates import may_be_force
 
 DISCOUNT_BUDGET = 2**20
 """Steps times policies in one pass of the recursion, for policies that each have their own interest."""
@@ -54,12 +54,9 @@ class Valuation:
 
     def values(self, requests: list[Request]) -> list[Value | Gathered]:
         contract, needs = self.contract, self.needs
-        has_endless_force = contract.has_tail and any(
-            is_force(each.rates) for each in contract.model.transitions
-        )
-        if not (
-            needs.forward or contract.is_spell or has_endless_force or contract.interest_affects_payments
-        ):
+        # A strong force is followed only until the lives that are there at the latest time have gone.
+        has_force = any(may_be_force(each.rates) for each in contract.model.transitions)
+        if not (needs.forward or contract.is_spell or has_force or contract.interest_affects_payments):
             # Where every flow has an end, one cashflow table serves for every time and every rate of interest.
             own_interest = not needs.risk and any(
                 np.ndim(column) and is_mostly_distinct(column)
@@ -103,10 +100,8 @@ class Valuation:
         return put_together(answers, self.inputs.size)
 
     def _at_own_interest(self, reader: MeasureReader, part: Part, requests: list[Request]) -> Floats:
-        rates, found = (
-            self.inputs.settled(self.contract.interest_names),
-            np.empty((len(requests), len(part.point))),
-        )
+        rates = self.inputs.settled(self.contract.interest_names)
+        found = np.empty((len(requests), len(part.point)))
 
         def fill(some: Whole) -> Fault | None:
             own, point = some if part.rows is None else part.rows[some], part.point.take(some)

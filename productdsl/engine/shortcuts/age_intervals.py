@@ -19,7 +19,7 @@ from productdsl.engine.inputs import Inputs
 from productdsl.engine.numerics.arrays import Integers, Value, Whole, anywhere, collapsed
 from productdsl.engine.numerics.groups import about_how_many
 from productdsl.engine.numerics.ticks import MONTH, YEAR, to_ticks
-from productdsl.language.expressions import Call, Expression, Name, Variable, walk
+from productdsl.language.expressions import Call, Expression, Name, Number, Variable, walk
 from productdsl.language.laws import LAST_AGE
 from productdsl.language.rates import Force, OnLaw, ReadAtEachMove, YearlyRate, is_force
 
@@ -110,14 +110,15 @@ def smooth_intervals(
 def _edges(
     by_age: list[Integers], fixed: list[Integers], waits: list[Integers], spacing: int
 ) -> Whole | None:
-    """None if they are too many. One that is missed costs only time, since the figures then show a bend."""
+    """None if they are too many. All must be found, since two jumps can cancel between the ages that are valued."""
     edges = np.zeros(1, np.int64)
     if by_age:
         if YEAR // spacing > MOST_EDGES:
             return None
         for sign, times in ((1, by_age), (-1, [0, *fixed]), (-1, [0, *waits])):
-            # A sample is enough, and shows at once where each policy has its own.
-            own = np.unique(np.concatenate([np.ravel(each)[:256] % spacing for each in times]))
+            own = np.unique(np.concatenate([np.ravel(collapsed(each % spacing)) for each in times]))
+            if len(own) > MOST_EDGES:
+                return None
             edges = np.unique(np.add.outer(edges, sign * own) % spacing)
             if len(edges) * (YEAR // spacing) > MOST_EDGES:
                 return None
@@ -179,6 +180,17 @@ def _is_smooth(name: str, contract: Contract) -> bool:
     return all(_is_steady_in(name, each.profile) for each in contract.summands)
 
 
+def _is_on_a_date(time: Expression) -> bool:
+    """Whether a value in an amount is read at a time that the edges allow for: a date of the contract, or a whole year."""
+    match time:
+        case Variable("t" | "year") | Call("floor"):
+            return True
+        case Call("+" | "-", (other, Number(years))):
+            return years % 1 == 0 and _is_on_a_date(other)
+        case _:
+            return time == ENTERED
+
+
 def _is_steady_in(name: str, node: Expression) -> bool:
     match node:
         case _ if name not in depends_on(node):
@@ -186,7 +198,11 @@ def _is_steady_in(name: str, node: Expression) -> bool:
         case Name():
             return True
         case Valued():
-            return name not in depends_on(*node.parts) and _is_steady_in(name, node.body)
+            return (
+                name not in depends_on(*node.parts)
+                and all(map(_is_on_a_date, node.parameters.values()))
+                and _is_steady_in(name, node.body)
+            )
         case Measure():
             return node.kind == "future" and name not in depends_on(*node.parts)
         case Call("if" | "require", (condition, *operands)) if name not in depends_on(condition):

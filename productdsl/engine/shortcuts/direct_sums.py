@@ -48,7 +48,7 @@ from productdsl.engine.timeline.payment_dates import (
 )
 from productdsl.engine.timeline.plan import Plan
 from productdsl.language.expressions import ONE
-from productdsl.language.rates import ReadAtEachMove, is_force, steps_on_anniversaries
+from productdsl.language.rates import ReadAtEachMove, may_be_force, steps_on_anniversaries
 
 MOST_DATES = 53
 """In a year."""
@@ -69,7 +69,7 @@ def has_direct_sums(contract: Contract) -> bool:
         and not any(
             flow.spell and varies_inside(contract, index) for index, flow in enumerate(contract.flows)
         )
-        and not any(is_force(each.rates) and steps_on_anniversaries(each.rates) for each in transitions)
+        and not any(may_be_force(each.rates) and steps_on_anniversaries(each.rates) for each in transitions)
         and not any(each.is_jump or steps_on_anniversaries(each.rates) for each in dependent)
         and survival_products(contract) is not None
     )
