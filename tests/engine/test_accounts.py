@@ -237,3 +237,24 @@ benefit fund(t * t) continuously for 3 years certain
 """
     expected = sum(3 - np.sqrt(month / 12) for month in range(1, 61))
     assert price(text).eval("epv(benefits)") == close(expected)
+
+
+@pytest.mark.parametrize(
+    "amount",
+    [
+        "fund(t + 0.0002)",
+        "5 - epv(later, t + 0.0002)",
+        "100 * rate_at(0.01 * attained_age, 40.0002 + t) - 40",
+        "fund + (if t > fund + 0.9998 then 1 else 0)",
+    ],
+)
+def test_an_instalment_that_jumps_just_before_a_knot(amount):
+    """Each amount is 1 from t = 0.9998, and 0 before."""
+    text = f"""life x aged 40 on exponential(1)
+interest 0%
+account fund = 0
+add 1 to fund yearly in arrears
+notional later: 1 yearly in arrears for 5 years certain
+benefit {amount} on death of x within 1 years paid yearly in advance after 3 months for 1 years certain
+"""
+    assert price(text).eval("epv(benefits)") == close(np.exp(-0.7498) - np.exp(-1))

@@ -181,7 +181,7 @@ def _is_smooth(name: str, contract: Contract) -> bool:
 
 
 def _is_on_a_date(time: Expression) -> bool:
-    """Whether a value in an amount is read at a time that the edges allow for: a date of the contract, or a whole year."""
+    """The edges allow only for values that are read on a date of the contract, or at a whole year."""
     match time:
         case Variable("t" | "year") | Call("floor"):
             return True

@@ -12,8 +12,8 @@ from productdsl import limits
 from productdsl.compiler.contract import Contract, spell_contract
 from productdsl.compiler.flows import Cashflow, Spell, in_years
 from productdsl.compiler.integrals import varies_inside
-from productdsl.compiler.nodes import ENTERED, T, depends_on
-from productdsl.engine.inputs import Attempt, Inputs
+from productdsl.compiler.nodes import ENTERED, T, Valued, depends_on
+from productdsl.engine.inputs import OPENED, Attempt, Inputs
 from productdsl.engine.numerics.arrays import Floats, Integers, Numbers, Truths, Value, Whole
 from productdsl.engine.numerics.ticks import NEVER, YEAR, to_ticks
 from productdsl.engine.timeline.time_steps import Progression, Steps
@@ -69,7 +69,8 @@ class _InSpell(Attempt):
     def __init__(
         self, inputs: Inputs, steps: Steps, time: Numbers, switch_gaps: list[Floats] | None = None
     ) -> None:
-        super().__init__(inputs, {"t": time, "year": np.maximum(np.ceil(time), 1)}, switch_gaps=switch_gaps)
+        variables = {"t": time, "year": np.maximum(np.ceil(time), 1), OPENED: False}
+        super().__init__(inputs, variables, switch_gaps=switch_gaps)
         self._entered = steps.node_time
 
     def leaf(self, node: Expression, active: Truths) -> Value:
@@ -96,12 +97,18 @@ def switches_in_spells(contract: Contract, inputs: Inputs, steps: Steps) -> list
 
 
 def _conditions(amount: Expression) -> Iterator[Expression]:
-    """Those that read an account change on its dates, which are knots already."""
-    if isinstance(amount, Call) and {T, ENTERED} & set(walk(amount)):
-        if amount.function in _SWITCHING and not contains(amount, Balance, Query, RateAt):
+    """With each balance or value that is read at a time of its own. The jumps of the others are knots already."""
+    if not {T, ENTERED} & set(walk(amount)):
+        return
+    if isinstance(amount, Balance | Valued):
+        times = amount.parameters.values() if isinstance(amount, Valued) else amount.parts
+        if any(each not in (T, ENTERED) for each in times):
             yield amount
-        else:
-            yield from (found for each in amount.arguments for found in _conditions(each))
+    elif isinstance(amount, Call) and amount.function in _SWITCHING and not contains(amount, Query):
+        yield amount
+    elif isinstance(amount, Call | RateAt):
+        for each in amount.arguments[isinstance(amount, RateAt) :]:
+            yield from _conditions(each)
 
 
 def _instalments(flow: Cashflow, spells: _InSpell) -> Iterator[Numbers]:
