@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.checker.check_product import check_product
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.declarations import MAIN, read_source
 from productdsl.diagnostics import Source, error
 from productdsl.files.text_encoding import normalised
+from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.messages import Message
 from productdsl.pricing.load import load_product
 from productdsl.pricing.run import Run, quote
@@ -99,7 +99,10 @@ class Product:
         from productdsl.portfolio.job import Order
         from productdsl.portfolio.value_frame import FrameValuation
 
-        reading, queries = _reading([self._checked], inputs), (show,) if isinstance(show, str) else () if show is None else tuple(show)
+        reading, queries = (
+            _reading([self._checked], inputs),
+            (show,) if isinstance(show, str) else () if show is None else tuple(show),
+        )
         order = Order(queries, from_python(self._checked, inputs), {}, solve, pooled)
         return FrameValuation(self._checked, policies, order, reading, skip_bad_rows).values()
 
@@ -140,13 +143,17 @@ class Portfolio:
     def title(self) -> str:
         return self._checked.title
 
-    def value(self, /, policies: "pd.DataFrame", *, skip_bad_rows: bool = False, **inputs: Any) -> "pd.DataFrame":
+    def value(
+        self, /, policies: "pd.DataFrame", *, skip_bad_rows: bool = False, **inputs: Any
+    ) -> "pd.DataFrame":
         """The rows that were valued, with a column for each `show`."""
         from productdsl.portfolio.value_frame import FrameValuation
 
         return FrameValuation(self._checked, policies, *self._asked(inputs), skip_bad_rows).values()
 
-    def totals(self, /, policies: "pd.DataFrame", *, skip_bad_rows: bool = False, **inputs: Any) -> "pd.DataFrame":
+    def totals(
+        self, /, policies: "pd.DataFrame", *, skip_bad_rows: bool = False, **inputs: Any
+    ) -> "pd.DataFrame":
         """A row for each group of `total by`."""
         from productdsl.portfolio.value_frame import FrameValuation
 
@@ -158,7 +165,9 @@ class Portfolio:
         """The expected cashflows from the valuation date, by calendar `year` or `month`."""
         from productdsl.portfolio.value_frame import FrameValuation
 
-        return FrameValuation(self._checked, policies, *self._asked(inputs, period or ""), skip_bad_rows).cashflows()
+        return FrameValuation(
+            self._checked, policies, *self._asked(inputs, period or ""), skip_bad_rows
+        ).cashflows()
 
     def _asked(self, inputs: dict[str, Any], period: str | None = None) -> tuple["Order", "Reading"]:
         from productdsl.portfolio.job import Order
@@ -172,22 +181,30 @@ class Portfolio:
 
 
 def _reading(
-    products: Sequence[CheckedProduct], inputs: dict[str, Any], names: Sequence[str] = ("columns", "count", "dates")
+    products: Sequence[CheckedProduct],
+    inputs: dict[str, Any],
+    names: Sequence[str] = ("columns", "count", "dates"),
 ) -> "Reading":
     """Takes its options out of `inputs`. They are not arguments, so that inputs can still have those names."""
     from productdsl.portfolio.request import Reading
 
-    given = {name: inputs.pop(name, None) for name in names if not any(name in each.types for each in products)}
-    return Reading(dict(given.get("columns") or {}), count=given.get("count"), dates=given.get("dates"))
+    given = {
+        name: inputs.pop(name, None) for name in names if not any(name in each.types for each in products)
+    }
+    return Reading(dict(given.get("columns") or {}), counted_by=given.get("count"), dates=given.get("dates"))
 
 
-def load_portfolio(path: FilePath, *, at: datetime.date | str | None = None, basis: BasisFiles = None) -> Portfolio:
+def load_portfolio(
+    path: FilePath, *, at: datetime.date | str | None = None, basis: BasisFiles = None
+) -> Portfolio:
     """Reads a portfolio file. `at` replaces its valuation date, and `basis` is given to each of its products."""
     from productdsl.checker.check_portfolio import check_portfolio, dated
 
     if not is_portfolio(source := read_source(Path(path))):
         raise error(Message("portfolio.file.suffix", path=path))
-    checked = check_portfolio(source, _basis_paths(basis), [] if at is None else [dated(date_given("at", at))])
+    checked = check_portfolio(
+        source, _basis_paths(basis), [] if at is None else [dated(date_given("at", at))]
+    )
     for each in checked.warnings:
         warnings.warn(each.render(), stacklevel=2)
     return Portfolio(checked)

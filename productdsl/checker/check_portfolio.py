@@ -5,17 +5,34 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
 
-from productdsl.language.dates import Date
 from productdsl.checker.check_product import check_product
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.declarations import read_source, repeated
 from productdsl.checker.resolver import Typed
 from productdsl.checker.row_expressions import RowScope, Wanted, outside_names, values_named
-from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, did_you_mean, in_file_order, warning
+from productdsl.diagnostics import (
+    Diagnostic,
+    ProductError,
+    Source,
+    Span,
+    did_you_mean,
+    in_file_order,
+    warning,
+)
 from productdsl.language import portfolio_statements as p
 from productdsl.language import statements as s
 from productdsl.language.builtins import QUERIES, Query, Type
-from productdsl.language.expressions import Expression, Name, Number, UnresolvedCall, call, names_in, rewrite, walk
+from productdsl.language.dates import Date
+from productdsl.language.expressions import (
+    Expression,
+    Name,
+    Number,
+    UnresolvedCall,
+    call,
+    names_in,
+    rewrite,
+    walk,
+)
 from productdsl.language.portfolio_statements import DURATION, VALUATION_DATE
 from productdsl.messages import Message
 from productdsl.syntax.allow_comments import unsilenced
@@ -99,7 +116,10 @@ def check_portfolio(
 
 class _Checker:
     def __init__(
-        self, source: Source, own: Sequence[p.PortfolioStatement], replacements: Sequence[p.PortfolioStatement]
+        self,
+        source: Source,
+        own: Sequence[p.PortfolioStatement],
+        replacements: Sequence[p.PortfolioStatement],
     ) -> None:
         self._source, self._statements = source, [*own, *replacements]
         self.diagnostics = [*_repeated(own, replacements)]
@@ -126,17 +146,30 @@ class _Checker:
             self._fault("no_use", whole)
         if not shows:
             self._fault("no_show", whole)
-        files = {each.name.name: self._source.folder / each.file.value for each in self._all(s.Basis) if each.name and each.file}
+        files = {
+            each.name.name: self._source.folder / each.file.value
+            for each in self._all(s.Basis)
+            if each.name and each.file
+        }
         products = {each.file.value: self._product(each, {**files, **swapped}) for each in self._all(p.Use)}
-        uses = [self._use(each, product, shows) for each in self._all(p.Use) if (product := products[each.file.value])]
+        uses = [
+            self._use(each, product, shows)
+            for each in self._all(p.Use)
+            if (product := products[each.file.value])
+        ]
         count, totals, title = self._last(p.Count), self._last(p.TotalBy), self._last(s.Title)
         groups = totals.names if totals else ()
         date = Name(VALUATION_DATE) if VALUATION_DATE in self._lets else None
         wanted: list[Wanted] = [(each.made[name], each.types[name]) for each in uses for name in each.made]
-        wanted += [(Name(name), kind) for each in uses for name, kind in each.types.items() if name not in each.made]
-        wanted += [(each.condition, "condition") for each in (*uses, *self._all(p.Skip)) if each.condition]
+        wanted += [
+            (Name(name), kind) for each in uses for name, kind in each.types.items() if name not in each.made
+        ]
+        wanted += [(each.condition, "condition") for each in self._all(p.Skip)]
+        wanted += [(each.condition, "condition") for each in uses if each.condition]
         wanted += [(count.policies, "number")] if count else []
-        scope = RowScope(self._lets, [*wanted, *((each, "unknown") for each in (*groups, date) if each)], self.diagnostics)
+        scope = RowScope(
+            self._lets, [*wanted, *((each, "unknown") for each in (*groups, date) if each)], self.diagnostics
+        )
 
         def checked(expression: Expression | None, kind: Type) -> Expression | None:
             return expression and scope.checked(expression, kind).expression
@@ -146,13 +179,16 @@ class _Checker:
             tuple(
                 replace(
                     each,
-                    made={name: scope.checked(value, each.types[name]).expression for name, value in each.made.items()},
+                    made={
+                        name: scope.checked(value, each.types[name]).expression
+                        for name, value in each.made.items()
+                    },
                     condition=checked(each.condition, "condition"),
                 )
                 for each in uses
             ),
             scope.types,
-            checked(count and count.policies, "number"),
+            checked(count.policies if count else None, "number"),
             self._source,
             checked(date, "date"),
             tuple(scope.checked(each.condition, "condition").expression for each in self._all(p.Skip)),
@@ -163,7 +199,11 @@ class _Checker:
         if self._valuation and names_in(portfolio.date):
             self._fault("date_of_rows", self._valuation.span, column=min(names_in(portfolio.date)))
         for each in groups:
-            if each.name in (*shows, "policies") or groups.count(each) > 1 or portfolio.groups[each.name].type == "condition":
+            if (
+                each.name in (*shows, "policies")
+                or groups.count(each) > 1
+                or portfolio.groups[each.name].type == "condition"
+            ):
                 self._fault("bad_group", each.span, name=each.name)
         if len(uses) == len(self._all(p.Use)):
             self._check_lets(scope, uses)
@@ -177,10 +217,13 @@ class _Checker:
             if each.heading == "policies":
                 self._fault("heading_taken", each.span)
             shows[each.heading] = rewrite(
-                each.query, lambda node, earlier=earlier: shows[node.name] if id(node) in earlier else None  # type: ignore[misc]
+                each.query,
+                lambda node, earlier=earlier: shows[node.name] if id(node) in earlier else None,  # type: ignore[misc]
             )
         own = {heading: _under(self._basis, query) for heading, query in shows.items()}
-        return own | {on_basis(key, each.name): _under(each, shows[key]) for each in self._beside for key in shows}
+        return own | {
+            on_basis(key, each.name): _under(each, shows[key]) for each in self._beside for key in shows
+        }
 
     def _product(self, use: p.Use, bases: Mapping[str, Path]) -> CheckedProduct | None:
         try:
@@ -200,11 +243,15 @@ class _Checker:
         outside = outside_names(product, [*asked, *[Name(DURATION)] * bool(is_dated)])
         types = {**product.types, **outside}
         for name in sorted(own.keys() - types.keys()):
-            self._fault("no_input", own[name].name.span, did_you_mean(name, types), name=name, file=use.file.value)
+            self._fault(
+                "no_input", own[name].name.span, did_you_mean(name, types), name=name, file=use.file.value
+            )
         for node in values_named(asked):
             if node.name in self._lets and node.name in product.resolver.lets:
                 self._fault("two_meanings", node.span, name=node.name, file=use.file.value)
-        made: dict[str, Expression] = {name: Name(name, span=self._lets[name].name.span) for name in types if name in self._lets}
+        made: dict[str, Expression] = {
+            name: Name(name, span=self._lets[name].name.span) for name in types if name in self._lets
+        }
         made |= {name: each.value for name, each in own.items() if name in types}
         try:
             questions = self._questions(use, product, shows, outside, bool(is_dated))
@@ -215,13 +262,23 @@ class _Checker:
         return ProductUse(product, types, made, use.condition, questions, use.span)
 
     def _questions(
-        self, use: p.Use, product: CheckedProduct, shows: Mapping[str, Expression], outside: Mapping[str, Type], is_dated: bool
+        self,
+        use: p.Use,
+        product: CheckedProduct,
+        shows: Mapping[str, Expression],
+        outside: Mapping[str, Type],
+        is_dated: bool,
     ) -> Questions:
         def resolved(query: Expression, kind: Type = "number") -> Expression:
             return product.resolve(query, kind, columns=outside)
 
         status = use.status and resolved(use.status, "status")
-        since = use.since and call("/", resolved(use.since.amount), Number(s.PER_YEAR[cast(s.Unit, use.since.unit)]), span=use.since.span)
+        since = use.since and call(
+            "/",
+            resolved(use.since.amount),
+            Number(s.PER_YEAR[cast(s.Unit, use.since.unit)]),
+            span=use.since.span,
+        )
 
         def state_at(time: Expression) -> tuple[Expression, ...]:
             years = since and call("-", time, since, span=since.span)
@@ -233,18 +290,29 @@ class _Checker:
             takes = QUERIES[node.function].split()
             if node.function in _AS_AT_ISSUE:
                 self._fault("takes_no_status", node.span, function=node.function)
-            if node.function == "profit" or "status?" not in takes or len(node.arguments) != takes.index("status?"):
+            if (
+                node.function == "profit"
+                or "status?" not in takes
+                or len(node.arguments) != takes.index("status?")
+            ):
                 return None
             time = node.arguments[node.function == "epv"]
             return node.with_parts((*node.arguments, *state_at(time))[: len(takes)])
 
         queries = {heading: resolved(query) for heading, query in shows.items()}
         if status:
-            before, queries = queries, {heading: rewrite(query, in_state) for heading, query in queries.items()}
-            if queries == before and any(isinstance(node, Query) for each in before.values() for node in walk(each)):
+            before, queries = (
+                queries,
+                {heading: rewrite(query, in_state) for heading, query in queries.items()},
+            )
+            if queries == before and any(
+                isinstance(node, Query) for each in before.values() for node in walk(each)
+            ):
                 self._fault("status_unused", status.span)
         start = resolved(Name(DURATION, span=use.span)) if is_dated else None
-        return Questions(queries, start, state_at(start) if start else (), self._basis.name if self._basis else "")
+        return Questions(
+            queries, start, state_at(start) if start else (), self._basis.name if self._basis else ""
+        )
 
     def _check_lets(self, scope: RowScope, uses: Sequence[ProductUse]) -> None:
         """One that gives nothing is probably a misspelt input, which would keep its default."""
@@ -256,7 +324,9 @@ class _Checker:
             else:
                 inputs = [other for use in uses for other in use.types if other not in use.made]
                 cause = Message("portfolio.file.let_unused", name=name)
-                self.diagnostics.append(warning("unused-let", cause, each.name.span, did_you_mean(name, inputs)))
+                self.diagnostics.append(
+                    warning("unused-let", cause, each.name.span, did_you_mean(name, inputs))
+                )
             if not each.parameters:
                 scope.checked(each.name, "unknown")
 
@@ -265,7 +335,9 @@ def _under(basis: Name | None, query: Expression) -> Expression:
     return UnresolvedCall("under", (basis, query), span=query.span) if basis else query
 
 
-def _repeated(own: Sequence[p.PortfolioStatement], replacements: Sequence[p.PortfolioStatement]) -> Iterator[Diagnostic]:
+def _repeated(
+    own: Sequence[p.PortfolioStatement], replacements: Sequence[p.PortfolioStatement]
+) -> Iterator[Diagnostic]:
     first: dict[object, s.Node] = {}
     for each in (*own, *(each for each in replacements if isinstance(each, p.Show))):
         match each:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.checker import places
 from productdsl.checker.check_clauses import ClauseChecker, checked
 from productdsl.checker.checked_product import CheckedProduct, Clauses
@@ -22,6 +21,7 @@ from productdsl.diagnostics import ProductError, Source, Span, error, in_file_or
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Name, Text, names_in, walk
+from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.messages import Message
 from productdsl.rate_tables.find import find_table
 from productdsl.syntax.allow_comments import unsilenced

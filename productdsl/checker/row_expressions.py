@@ -31,7 +31,9 @@ Wanted = tuple[Expression, Type]
 _CHOOSING, _TAKING_TEXT = ("if", "min", "max"), ("if", "==", "!=", "key")
 
 
-def column_types(uses: Iterable[Wanted], columns: Collection[str], known: Mapping[str, Type]) -> dict[str, Type]:
+def column_types(
+    uses: Iterable[Wanted], columns: Collection[str], known: Mapping[str, Type]
+) -> dict[str, Type]:
     """One that is compared with text is text, and likewise a date. `unknown` where nothing shows it."""
     types: dict[str, Type] = {**known, **dict.fromkeys(columns, "unknown")}
 
@@ -42,7 +44,13 @@ def column_types(uses: Iterable[Wanted], columns: Collection[str], known: Mappin
             elif isinstance(node, Applied):
                 kind = "date" if node.function == "date" else "number"
             else:
-                kind = types.get(node.name, "unknown") if isinstance(node, Name) else "text" if isinstance(node, Text) else "number"
+                kind = (
+                    types.get(node.name, "unknown")
+                    if isinstance(node, Name)
+                    else "text"
+                    if isinstance(node, Text)
+                    else "number"
+                )
             if kind != "unknown":
                 return kind
         return "unknown"
@@ -82,7 +90,9 @@ def outside_names(product: CheckedProduct, queries: Iterable[Expression]) -> dic
 def values_named(queries: Iterable[Expression]) -> list[Name]:
     """Without the names of flows and bases."""
     nodes = [node for query in queries for node in walk(query)]
-    labels = {id(node.arguments[0]) for node in nodes if isinstance(node, Applied) and node.function in LABELLED}
+    labels = {
+        id(node.arguments[0]) for node in nodes if isinstance(node, Applied) and node.function in LABELLED
+    }
     return [node for node in nodes if isinstance(node, Name) and id(node) not in labels]
 
 
@@ -101,7 +111,9 @@ class _RowResolver(Resolver):
                 return self._blank(expression, *arguments)
             case Call("==" | "!=" as operator, (Name() as name, Text(""))) if name.name not in self._replaced:
                 blank = self._blank(expression, name)
-                return blank._replace(expression=blank.expression if operator == "==" else Call("not", (blank.expression,)))
+                return blank._replace(
+                    expression=blank.expression if operator == "==" else Call("not", (blank.expression,))
+                )
             case _:
                 return super().resolve(expression)
 
@@ -116,7 +128,9 @@ class _RowResolver(Resolver):
 class RowScope:
     """Each `let` is written out. Within its own definition, its name is the column's."""
 
-    def __init__(self, lets: Mapping[str, Definition], uses: Iterable[Wanted], diagnostics: list[Diagnostic]) -> None:
+    def __init__(
+        self, lets: Mapping[str, Definition], uses: Iterable[Wanted], diagnostics: list[Diagnostic]
+    ) -> None:
         """`uses` are all the expressions that will be checked."""
         uses = [*uses, *((each.value, "unknown") for each in lets.values() if not each.parameters)]
         columns = names_in(*(each for each, _ in uses), *(each.value for each in lets.values()))
@@ -132,7 +146,11 @@ class RowScope:
 
     def checked(self, expression: Expression, wanted: Type) -> Typed:
         typed, diagnostics = self._resolver.expect(expression, wanted), self._resolver.diagnostics
-        if typed.type == "mortality" or contains(typed.expression, RateAt) or any(places.misplaced(typed.expression, places.FIXED)):
+        if (
+            typed.type == "mortality"
+            or contains(typed.expression, RateAt)
+            or any(places.misplaced(typed.expression, places.FIXED))
+        ):
             diagnostics.append(Diagnostic(Message("portfolio.file.not_of_a_row"), expression.span))
         diagnostics[:] = [each for each in diagnostics if each.code != "hidden-name"]
         return typed

@@ -35,12 +35,7 @@ _FORMS = {".txt": "text", ".json": "json", ".html": "html"}
 @click.option("--format", "form", type=click.Choice(list(_FORMS.values())), help="[default: text, or by OUT]")
 @click.option("-o", "--output", type=OUTPUT, metavar="OUT", help="Write to this .txt, .json or .html file.")
 @click.option("--policies", type=INPUT, metavar="FILE", help="Break down the total over these policies.")
-@click.option(
-    "--column", "chosen", multiple=True, metavar="NAME=HEADER", help="Take an input from this column."
-)
-@click.option("--ignore", multiple=True, metavar="HEADER", help="Do not use this column.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook that holds the policies.")
-@click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in the policies.")
+@reading_options
 def command(old: str, new: str | None, form: str | None, output: Path | None, **options: Any) -> None:
     """Compare two versions of a product, and break the change in its price down by clause.
 
@@ -49,7 +44,9 @@ def command(old: str, new: str | None, form: str | None, output: Path | None, **
     """
     if output and output.suffix.lower() not in _FORMS:
         raise error(Message("commands.diff.suffix", output=output))
-    if not options["policies"] and any(options[name] for name in ("chosen", "ignore", "sheet", "decimal")):
+    if not options["policies"] and any(
+        options[name] for name in ("chosen", "ignore", "sheet", "decimal", "dates")
+    ):
         raise error(Message("commands.diff.no_policies"))
     old, new = map(one_path, ("HEAD", old) if new is None else (old, new))
     texts = [each.partition("=")[2].strip(' "') for each in options["assignments"]]

@@ -29,10 +29,10 @@ _OVER = "An input's values: age=20..60, age=20..60:5 or term=10,20,30. The last 
 def command(file: Path, over: tuple[str, ...], long: bool, output: Path | None, **options: Any) -> None:
     """Make a rate table, such as the premium by age and term."""
     # Imported here, so that `productdsl --help` does not wait for Arrow.
+    from productdsl.checker.row_expressions import outside_names
     from productdsl.display.terminal import ProgressLine
     from productdsl.portfolio.job import Order
     from productdsl.portfolio.rate_grid import Grid, read_axes
-    from productdsl.checker.row_expressions import outside_names
     from productdsl.portfolio.write_results import STANDARD_OUTPUT, Outputs, add_columns
 
     keep_freed_memory()

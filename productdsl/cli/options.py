@@ -96,10 +96,16 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds those that `reading_of` reads."""
     column_help = "Take an input from this column, or from an expression over the columns."
     for option in (
-        click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="The order of day and month in the policies."),
-        click.option("--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in the policies."),
+        click.option(
+            "--dates", type=click.Choice(["dmy", "mdy"]), help="The order of day and month in the policies."
+        ),
+        click.option(
+            "--decimal", type=click.Choice(["comma", "point"]), help="The decimal mark in the policies."
+        ),
         click.option("--sheet", metavar="NAME", help="The sheet of a workbook that holds the policies."),
-        click.option("--ignore", multiple=True, metavar="HEADER", help="Copy this column, but do not use it."),
+        click.option(
+            "--ignore", multiple=True, metavar="HEADER", help="Copy this column, but do not use it."
+        ),
         click.option("--column", "chosen", multiple=True, metavar="NAME=HEADER", help=column_help),
     ):
         command = option(command)

@@ -76,7 +76,12 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     keep_freed_memory()
     request, source = _opened(file, policies, options)
     book, progress, written = source.book, ProgressLine(), options["output"]
-    to_folder = policies.is_dir() and written and written != STANDARD_OUTPUT and (written.is_dir() or not written.suffix)
+    to_folder = (
+        policies.is_dir()
+        and written
+        and written != STANDARD_OUTPUT
+        and (written.is_dir() or not written.suffix)
+    )
     with (
         closing(progress),
         closing(Threads(book.jobs)) as threads,
@@ -84,8 +89,14 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     ):
         folder = outputs.enter_context(new_folder(written, policies)) if to_folder else None
         output = outputs.open(written, book.queries) if written and not to_folder else None
-        tables = {name: outputs.open(options[name], book.queries) for name in ("totals", "cashflows") if options[name]}
-        reject = _rejecter(options["skip_bad_rows"], options["rejected"], outputs, progress)
+        tables = {
+            name: outputs.open(options[name], book.queries)
+            for name in ("totals", "cashflows")
+            if options[name]
+        }
+        reject = _rejecter(
+            options["skip_bad_rows"], options["rejected"], outputs, progress, policies.is_dir()
+        )
         workers: Workers = threads
         if options["scheduler"] is not None:
             from productdsl.portfolio.cluster import Cluster
@@ -105,7 +116,13 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     _warn(source, totals, notes)
     paths = [path for name in _WRITTEN if (path := options[name])]
     files = [path for path in paths if path != STANDARD_OUTPUT]
-    ending = [say("commands.value.wrote", files=files)] if files else [] if paths else [say("commands.value.add_output")]
+    ending = (
+        [say("commands.value.wrote", files=files)]
+        if files
+        else []
+        if paths
+        else [say("commands.value.add_output")]
+    )
     lines = summary(book, totals, policies, pool.value, bool(reject), bool(written))
     click.echo("\n".join([*lines, *[""] * len(ending), *ending]), err=STANDARD_OUTPUT in paths)
 
@@ -120,11 +137,13 @@ def _opened(file: Path, policies: Path, options: dict[str, Any]) -> tuple["Reque
     is_portfolio = file.suffix.lower() == SUFFIX
     for name in ("solve", "pooled", "start") if is_portfolio else ("at",):
         if options[name]:
-            raise error(Message(f"commands.value.{'not_for_portfolio' if is_portfolio else 'no_date'}", option=name))
+            raise error(
+                Message(f"commands.value.{'not_for_portfolio' if is_portfolio else 'no_date'}", option=name)
+            )
     period = (options["period"] or "year") if options["cashflows"] else None
     order = Order(options["show"], {}, {}, options["solve"], options["pooled"], period, options["start"])
     bases = {name: path.as_posix() for name, path in basis_files(options["bases"]).items()}
-    reading = reading_of(options)._replace(count=options["count"])
+    reading = reading_of(options)._replace(counted_by=options["count"])
     at = options["at"] and date_given(VALUATION_DATE, options["at"])
     request = Request(file.as_posix(), bases, order, reading, at)
     subject = request.load()
@@ -132,7 +151,7 @@ def _opened(file: Path, policies: Path, options: dict[str, Any]) -> tuple["Reque
     if isinstance(subject, CheckedProduct):
         settings = from_command_line(subject, options["assignments"])
     else:
-        subject = request.load_portfolio(records.headers) if reading.chosen or reading.count else subject
+        subject = request.load_portfolio(records.headers) if reading.chosen or reading.counted_by else subject
         settings = shared_settings([each.product for each in subject.uses], options["assignments"])
     show_diagnostics(subject.warnings)
     request = request._replace(order=order._replace(settings=settings))
@@ -142,7 +161,7 @@ def _opened(file: Path, policies: Path, options: dict[str, Any]) -> tuple["Reque
 
 
 def _rejecter(
-    skip: bool, path: Path | None, outputs: "Outputs", progress: "ProgressLine"
+    skip: bool, path: Path | None, outputs: "Outputs", progress: "ProgressLine", in_parts: bool
 ) -> "Rejecter | None":
     from productdsl.portfolio.value_file import rejecter_to
 
@@ -154,7 +173,7 @@ def _rejecter(
                 err=True,
             )
 
-    return rejecter_to(outputs.open(path)) if path else print_rows if skip else None
+    return rejecter_to(outputs.open(path), in_parts) if path else print_rows if skip else None
 
 
 def _warn(source: "PolicyFile", totals: "Totals", notes: list[str]) -> None:

@@ -1,30 +1,29 @@
 """A file of policies, valued under each version of a product."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from productdsl.checker.row_expressions import outside_names
-from productdsl.portfolio.request import Reading, policy_file
 from productdsl.checker.checked_product import CheckedProduct
+from productdsl.checker.row_expressions import outside_names
 from productdsl.diagnostics import Diagnostic, error
 from productdsl.diff.attribution import settings_for
 from productdsl.diff.result import Affected, Effects
 from productdsl.engine.numerics.arrays import Floats
-from productdsl.files.cell_values import Mark
 from productdsl.language.builtins import Type
 from productdsl.messages import Message
+from productdsl.portfolio.column_mapping import UnknownTexts
 from productdsl.portfolio.job import Job, Order, Policies
+from productdsl.portfolio.policy_file import Batch, PolicyFile
 from productdsl.portfolio.pooling import Pool, value_batch
 from productdsl.portfolio.read.arrow_columns import written
-from productdsl.portfolio.column_mapping import UnknownTexts
-from productdsl.portfolio.policy_file import Batch, PolicyFile
 from productdsl.portfolio.rejections import MOST_NAMED, Rejection, refusal
-from productdsl.pricing.settings import Setting, input_type
+from productdsl.portfolio.request import Reading, policy_file
+from productdsl.pricing.settings import Setting
 from productdsl.regression.key_figures import TOLERANCE
 
 MOST_AFFECTED = 10
@@ -62,7 +61,11 @@ class Population:
 
     def _read(self, product: CheckedProduct) -> _Valued:
         path, names, order = self._path, self._names(product), self._order(product, {})
-        chosen = {name: text for name, text in self._reading.chosen.items() if name in names or name not in self._for_some}
+        chosen = {
+            name: text
+            for name, text in self._reading.chosen.items()
+            if name in names or name not in self._for_some
+        }
         reading = self._reading._replace(chosen=chosen)
         file, doubts = policy_file(reading.records(path, list(names)), product, order, reading)
         [route] = file.book.routes
@@ -90,7 +93,9 @@ class Population:
             for name, kind in end.file.book.routes[0].columns.types.items():
                 if names.get(name) == kind:
                     types[name] = kind
-                    columns[name] = np.concatenate([batch.routed.shares[0].policies.columns[name] for batch in end.batches])
+                    columns[name] = np.concatenate(
+                        [batch.routed.shares[0].policies.columns[name] for batch in end.batches]
+                    )
         job, size = Job(product, self._order(product, types)), len(self._new.values)
         valued = value_batch(job, Policies(size, columns), Pool(), 1)
         if valued.size < size:
@@ -114,5 +119,7 @@ class Population:
             )
             for row in moved[np.argsort(-gaps[moved], kind="stable")[:MOST_AFFECTED]].tolist()
         ]
-        headers = dict.fromkeys(text for each in (self._old.file, file) for text in each.book.routes[0].columns.sources.values())
+        headers = dict.fromkeys(
+            text for each in (self._old.file, file) for text in each.book.routes[0].columns.sources.values()
+        )
         return Effects(str(self._path), len(new), len(moved), list(headers), most)

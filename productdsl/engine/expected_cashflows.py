@@ -13,7 +13,6 @@ from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import ENTERED, SpellValue
 from productdsl.compiler.spells import after_move
 from productdsl.compiler.states import AT_ISSUE
-from productdsl.diagnostics import Span
 from productdsl.engine.batches.valuation import Valuation
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.inputs import OPENED, Moment
@@ -100,7 +99,9 @@ def expected_cashflows(evaluator: Evaluator, seen: Values, per_year: int, count:
     valuation = replace(evaluator.valuation(contract, needs, seen.state, entered), argument=origin)
     parts = choice.with_fewer_nodes(
         valuation,
-        lambda some, rows: _parts(some, period, scales if rows is None else [each[rows] for each in scales], seen),
+        lambda some, rows: _parts(
+            some, period, scales if rows is None else [each[rows] for each in scales], seen
+        ),
     )
     for flow, spell, is_due in seen.running_spells():
         within = evaluator.bound(ENTERED.name, evaluator.evaluate(seen.entered or seen.time))
@@ -203,7 +204,9 @@ def _of_summand(
     table = reader.table
     weight = np.bincount(point, scale if rows is None else scale[rows], table.size)
     weights = [weight * (each == summand) for each in range(len(table.contract.summands))]
-    parts = _by_period(valuation, reader, weights, table.plan.needs.offsets[0], period, Values(table.contract))
+    parts = _by_period(
+        valuation, reader, weights, table.plan.needs.offsets[0], period, Values(table.contract)
+    )
     return [each for _, each in parts]
 
 

@@ -9,7 +9,8 @@ from productdsl.messages import Message
 
 DateOrder = Literal["dmy", "mdy"]
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
-TIME_OF_DAY = r"(?:[ T]+|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+][0-9:]{2,5})?$"
+TIME_OF_DAY = r"(?:[ T]+|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
+TIME_OF_DAY += r" ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+][0-9:]{2,5})?$"
 _LATE_DAY, _MONTH = "(?:1[3-9]|2[0-9]|3[01])", "(?:0?[1-9]|1[0-2])"
 SHOWS_ORDER: dict[DateOrder, str] = {
     "dmy": rf"^{_LATE_DAY}[-/.]{_MONTH}[-/.][0-9]{{4}}\b",

@@ -1,7 +1,6 @@
 """A product or a portfolio, tied to the columns of one list of policies: a job for each product, and what feeds it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,10 +12,9 @@ from productdsl.engine.figures import PolicyInputs
 from productdsl.language import statements as s
 from productdsl.language.builtins import Type
 from productdsl.language.dates import Date
-from productdsl.language.expressions import Expression, Name, rewrite, walk
+from productdsl.language.expressions import ZERO, Expression, Name, rewrite, walk
 from productdsl.language.portfolio_statements import Cell, IsBlank
 from productdsl.messages import Message
-from productdsl.portfolio.job import Job, Order
 from productdsl.portfolio.column_mapping import (
     Columns,
     find_header,
@@ -25,6 +23,7 @@ from productdsl.portfolio.column_mapping import (
     missing_column,
     unsettled_units,
 )
+from productdsl.portfolio.job import Job, Order
 from productdsl.pricing.errors import explained
 from productdsl.pricing.settings import input_type
 from productdsl.syntax.parser import parse_expression
@@ -56,7 +55,11 @@ class Group(NamedTuple):
 
 def headers_in(*expressions: Expression | None) -> set[str]:
     nodes = [node for each in expressions if each for node in walk(each)]
-    return {node.header if isinstance(node, Cell) else node.column for node in nodes if isinstance(node, Cell | IsBlank)}
+    return {
+        node.header if isinstance(node, Cell) else node.column
+        for node in nodes
+        if isinstance(node, Cell | IsBlank)
+    }
 
 
 def column_expression(text: str, label: str, headers: Sequence[str]) -> Expression:
@@ -79,7 +82,11 @@ def column_expression(text: str, label: str, headers: Sequence[str]) -> Expressi
 
 
 def of_one_product(
-    product: CheckedProduct, order: Order, headers: Sequence[str], chosen: Mapping[str, str], count: str | None
+    product: CheckedProduct,
+    order: Order,
+    headers: Sequence[str],
+    chosen: Mapping[str, str],
+    count: str | None,
 ) -> CheckedPortfolio:
     """`chosen` gives some names a header or an expression, and may give others for those to use."""
     types = {**product.types, **outside_names(product, order.parsed)}
@@ -88,10 +95,14 @@ def of_one_product(
         name: s.Definition(Name(name), column_expression(text, f"--column {name}", headers), span=span)
         for name, text in chosen.items()
     }
-    counted = count and column_expression(count, "--count", headers)
-    wanted: list[Wanted] = [(Name(name, span=lets[name].value.span), types[name]) for name in lets if name in types]
-    scope = RowScope(lets, [*wanted, *([(counted, "number")] if counted else [])], diagnostics)
-    made = {node.name: scope.checked(node, kind).expression for node, kind in wanted if isinstance(node, Name)}
+    counted = column_expression(count, "--count", headers) if count else None
+    wanted: list[Wanted] = [
+        (Name(name, span=lets[name].value.span), types[name]) for name in lets if name in types
+    ]
+    scope = RowScope(lets, [*wanted, (counted or ZERO, "number")], diagnostics)
+    made = {
+        node.name: scope.checked(node, kind).expression for node, kind in wanted if isinstance(node, Name)
+    }
     policies = scope.checked(counted, "number").expression if counted else None
     for name in lets.keys() - scope.used:
         input_type(product, name)
@@ -114,13 +125,19 @@ class Book:
         self.groups = {name: self._group(*each[:2]) for name, each in portfolio.groups.items()}
         used = headers_in(*self.expressions)
         self.unused = [header for header in headers if header not in used]
-        names = [each for each in self.unused if is_identifier(each)] + [each for each in headers[:1] if each not in used]
+        names = [each for each in self.unused if is_identifier(each)] + [
+            each for each in headers[:1] if each not in used
+        ]
         self.identifier = next(iter(names), None)
 
     @property
     def expressions(self) -> list[Expression]:
         own = (node for each in self.routes for node in (each.condition, *each.given.values()))
-        return [each for each in (*own, *self.skips, self.count, *(each.key for each in self.groups.values())) if each]
+        return [
+            each
+            for each in (*own, *self.skips, self.count, *(each.key for each in self.groups.values()))
+            if each
+        ]
 
     @property
     def jobs(self) -> list[Job]:
@@ -146,7 +163,9 @@ class Book:
                 case Name(name):
                     kind = self.portfolio.columns[name]
                     kind = "text" if kind == "unknown" else kind
-                    return Cell(header(name, node.span), kind, may_be_blank and kind == "text", span=node.span)
+                    return Cell(
+                        header(name, node.span), kind, may_be_blank and kind == "text", span=node.span
+                    )
                 case IsBlank(name):
                     return replace(node, column=header(name, node.span))
                 case _:
@@ -155,7 +174,9 @@ class Book:
         return rewrite(expression, change)
 
     def _group(self, key: Expression, kind: Type) -> Group:
-        return Group(self._bound(key, may_be_blank=isinstance(key, Name)), "text" if kind == "unknown" else kind)
+        return Group(
+            self._bound(key, may_be_blank=isinstance(key, Name)), "text" if kind == "unknown" else kind
+        )
 
     def _route(self, use: ProductUse) -> Route:
         product, order = use.product, self.order
@@ -163,7 +184,8 @@ class Book:
         settings = {name: value for name, value in order.settings.items() if name in product.types}
         columns = match_columns(use, self.headers, made, settings, order.solve, self.ignored)
         given = {
-            name: made[name] if name in made else Cell(columns.headers[name], kind) for name, kind in columns.types.items()
+            name: made[name] if name in made else Cell(columns.headers[name], kind)
+            for name, kind in columns.types.items()
         }
         order = order._replace(settings=settings, columns=columns.types)
         for name in sorted(given.keys() & {*settings, order.sought(product)}):
@@ -172,10 +194,14 @@ class Book:
             if use.questions.start is None:
                 raise error(Message("portfolio.no_duration"), use.span)
             # The years are the calendar's, so they may need to be added up from months.
-            order = order._replace(period=order.period if not self.date or self.date.endswith("12-31") else "month")
+            order = order._replace(
+                period=order.period if not self.date or self.date.endswith("12-31") else "month"
+            )
         condition = use.condition and self._bound(use.condition, may_be_blank=True)
         units = unsettled_units(product, columns)
-        return Route(Job(product, order, use.questions), columns, given, condition, units, use.span or product.span)
+        return Route(
+            Job(product, order, use.questions), columns, given, condition, units, use.span or product.span
+        )
 
 
 class GivenTwice(ProductError):
@@ -183,5 +209,13 @@ class GivenTwice(ProductError):
 
     def __init__(self, name: str, header: str | None, is_set: bool) -> None:
         key = "value" if is_set else "unknown"
-        super().__init__(Diagnostic(Message(f"portfolio.{'column' if header else 'expression'}_and_{key}", name=name, header=header), None, Message("portfolio.drop_one")))
+        super().__init__(
+            Diagnostic(
+                Message(
+                    f"portfolio.{'column' if header else 'expression'}_and_{key}", name=name, header=header
+                ),
+                None,
+                Message("portfolio.drop_one"),
+            )
+        )
         self.name, self.header, self.is_set = name, header, is_set

@@ -20,7 +20,9 @@ class Cashflows:
     def add(self, batch: Floats | None) -> None:
         if batch is not None:
             parts = [batch] if self.totals is None else [self.totals, batch]
-            self.totals = np.sum([_padded(each, max(part.shape[1] for part in parts)) for each in parts], axis=0)
+            self.totals = np.sum(
+                [_padded(each, max(part.shape[1] for part in parts)) for each in parts], axis=0
+            )
 
 
 def _padded(amounts: Floats, periods: int) -> Floats:
@@ -60,4 +62,6 @@ def _periods(book: Book, count: int) -> tuple[dict[str, Value], Whole]:
         return {PERIOD_END: ends.astype("M8[D]")}, np.arange(count)
     row = (year_of(ends) - year_of(ends[0])).astype(np.int64)
     december = 12 - int(book.date[5:7]) or 12
-    return {PERIOD_END: months_after(book.date.days, december + 12 * np.arange(row[-1] + 1)).astype("M8[D]")}, row
+    return {
+        PERIOD_END: months_after(book.date.days, december + 12 * np.arange(row[-1] + 1)).astype("M8[D]")
+    }, row

@@ -9,17 +9,16 @@ from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
-from productdsl.portfolio.book import Book
-from productdsl.portfolio.parts import Part, value_part
-from productdsl.portfolio.request import Request
 from productdsl import limits
 from productdsl.diagnostics import ProductError, error
 from productdsl.files import worker_files
 from productdsl.files.text_encoding import read_bytes, require_file
 from productdsl.messages import Message
-from productdsl.portfolio.job import Job, Order, Policies
+from productdsl.portfolio.book import Book
+from productdsl.portfolio.job import Policies
+from productdsl.portfolio.parts import Part, value_part
+from productdsl.portfolio.request import Request
 from productdsl.portfolio.workers import InTurn, Pending, Task, on_each
-from productdsl.pricing.load import load_product
 from productdsl.version import __version__
 
 CONNECT_SECONDS = 10.0
@@ -93,9 +92,7 @@ class Cluster:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # As one callable, so that Dask does not look inside the arguments.
-                return self._client.submit(
-                    partial(_work, parcel, work), key=f"value-{uuid.uuid4().hex}"
-                )
+                return self._client.submit(partial(_work, parcel, work), key=f"value-{uuid.uuid4().hex}")
         except Exception as fault:
             raise self._failure(fault) from None
 
@@ -145,7 +142,10 @@ _compiled: dict[str, Book] = {}
 
 def _states(paths: Sequence[str]) -> list[object]:
     """A folder's own size and time differ between the machines that share it."""
-    return [(each.stat().st_size, int(each.stat().st_mtime)) if each.is_file() else each.is_dir() for each in map(Path, paths)]
+    return [
+        (each.stat().st_size, int(each.stat().st_mtime)) if each.is_file() else each.is_dir()
+        for each in map(Path, paths)
+    ]
 
 
 def _on_batch(task: Task, shares: list[Policies], book: Book) -> Any:

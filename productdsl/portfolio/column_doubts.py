@@ -43,13 +43,27 @@ def doubts(book: Book, sample: Sample) -> list[Doubt]:
     found = [each for route in book.routes for each in _births(route, free, book, sample)]
     for header in (each for each in free if each not in [doubt.header for doubt in found]):
         is_unused, words = header in book.unused, words_in(header)
-        like = (_like(route.job.product, header, route.columns.defaults) for route in book.routes if is_unused)
+        like = (
+            _like(route.job.product, header, route.columns.defaults) for route in book.routes if is_unused
+        )
         if doubt := next(filter(None, like), None):
             found.append(doubt)
         elif is_unused and words & _PRODUCT and words <= _PRODUCT | _OF_A_CODE:
             found.append(Doubt("product", header, Message("portfolio.column_like_product", header=header)))
-        elif _COUNT.fullmatch(fold(header)) and not book.count and (is_unused or book.order.period or book.order.pooled):
-            found.append(Doubt("count", header, Message("portfolio.column_like_count", header=header), "", _as_name(header)))
+        elif (
+            _COUNT.fullmatch(fold(header))
+            and not book.count
+            and (is_unused or book.order.period or book.order.pooled)
+        ):
+            found.append(
+                Doubt(
+                    "count",
+                    header,
+                    Message("portfolio.column_like_count", header=header),
+                    "",
+                    _as_name(header),
+                )
+            )
     return list(dict.fromkeys(found))
 
 
@@ -89,14 +103,24 @@ def _births(route: Route, free: Sequence[str], book: Book, sample: Sample) -> It
         unborn = [name for name in dates if name in defaults and _BIRTH.search(fold(name))]
         if not (unborn or (names and names <= defaults.keys())):
             continue
-        dated = {each: cells for each in free if each not in route.headers and (cells := _dates(sample(each)))}
+        dated = {
+            each: cells for each in free if each not in route.headers and (cells := _dates(sample(each)))
+        }
         named = [each for each in dated if _BIRTH.search(fold(each))]
-        old = [each for each in dated if each not in taken and not _ISSUE.search(fold(each)) and _are_old(dated[each])]
+        old = [
+            each
+            for each in dated
+            if each not in taken and not _ISSUE.search(fold(each)) and _are_old(dated[each])
+        ]
         for header in (named or old)[:1]:
             name = next(iter(unborn or dates), None) or min(names)
-            issued = next((_as_name(each) for each in free if _ISSUE.search(fold(each)) and _dates(sample(each))), None)
+            issued = next(
+                (_as_name(each) for each in free if _ISSUE.search(fold(each)) and _dates(sample(each))), None
+            )
             last = datetime.date.today().replace(day=1) - datetime.timedelta(1)
-            until = issued or ("valuation_date" if book.date else f"date({last.year}, {last.month}, {last.day})")
+            until = issued or (
+                "valuation_date" if book.date else f"date({last.year}, {last.month}, {last.day})"
+            )
             years = f"years_between({_as_name(header)}, {until})"
             expression = _as_name(header) if name in dates else years if life.age == Name(name) else ""
             cause = Message("portfolio.column_of_births", header=header, name=name, default=defaults[name])

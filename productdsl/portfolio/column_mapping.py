@@ -10,20 +10,18 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import lru_cache
-from typing import NamedTuple
 
 from productdsl.checker.check_portfolio import ProductUse
-from productdsl.language.portfolio_statements import Cell, IsBlank
-from productdsl.syntax.printer import expression_text
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import Diagnostic, ProductError, Span, did_you_mean, error, warning
 from productdsl.files.cell_values import brief, fold, stated_unit
 from productdsl.language import builtins
-from productdsl.language.builtins import LABELLED, Type
-from productdsl.language.expressions import Applied, Expression, Name, Text, names_in, walk
+from productdsl.language.builtins import Type
+from productdsl.language.expressions import Expression
+from productdsl.language.portfolio_statements import Cell, IsBlank
 from productdsl.messages import Message
 from productdsl.pricing.value_warnings import known_texts
-from productdsl.syntax.parser import parse_expression
+from productdsl.syntax.printer import expression_text
 
 INTEREST = frozenset({"interest", "rate", "juros", "juro", "taxa"})
 _SAME_THING = (
@@ -99,7 +97,13 @@ def missing_column(name: str, headers: Sequence[str], span: Span | None) -> Prod
 
 def row_text(expression: Expression) -> str:
     def leaf(node: Expression) -> str | None:
-        return node.header if isinstance(node, Cell) else f"blank({node.column})" if isinstance(node, IsBlank) else None
+        return (
+            node.header
+            if isinstance(node, Cell)
+            else f"blank({node.column})"
+            if isinstance(node, IsBlank)
+            else None
+        )
 
     return expression_text(expression, leaf)
 
@@ -154,7 +158,9 @@ def unknown_name(name: str, known: Sequence[str], headers: Sequence[str]) -> Pro
     return error(Message("portfolio.unknown_name", name=name), help=help)
 
 
-def result_headers(own: Sequence[str], added: Sequence[str], given: Mapping[str, str]) -> tuple[list[str], list[str]]:
+def result_headers(
+    own: Sequence[str], added: Sequence[str], given: Mapping[str, str]
+) -> tuple[list[str], list[str]]:
     """The headers of the policies' own columns, and the added ones that say something new.
 
     A query always heads its own answers, so an older column of that name gives way.

@@ -31,7 +31,9 @@ class FrameCells:
             raise error(Message("portfolio.several_levels"))
         self.frame, self.size, self.own_headers = frame, len(frame), [str(header) for header in frame.columns]
         names = enumerate(frame.index.names)
-        self._levels = {str(name): at for at, name in names if name is not None and str(name) not in self.own_headers}
+        self._levels = {
+            str(name): at for at, name in names if name is not None and str(name) not in self.own_headers
+        }
         self.headers = [*self._levels, *self.own_headers]
         self._dates = DateColumns(dates, lambda: [self._written()], Message("portfolio.give_dates"))
 
@@ -46,7 +48,11 @@ class FrameCells:
         return say("files.row.name", line=str(self.frame.index[row]))
 
     def sample(self, header: str) -> list[str]:
-        return list(_texts(self.series(header).iloc[:SAMPLE_ROWS]).by_row) if self.headers.count(header) == 1 else []
+        return (
+            list(_texts(self.series(header).iloc[:SAMPLE_ROWS]).by_row)
+            if self.headers.count(header) == 1
+            else []
+        )
 
     def _written(self) -> Iterator[pa.Array]:
         for _, series in self.frame.items():
@@ -55,19 +61,33 @@ class FrameCells:
 
     def read(self, header: str, kind: Type) -> Column:
         series = self.series(header)
-        return _texts(series) if kind == "text" else self._days(header, series) if kind == "date" else _numbers(series)
+        return (
+            _texts(series)
+            if kind == "text"
+            else self._days(header, series)
+            if kind == "date"
+            else _numbers(series)
+        )
 
     def _days(self, header: str, series: "pd.Series[Any]") -> Column:
         if isinstance(series.dtype, pd.DatetimeTZDtype):
             series = series.dt.tz_localize(None)
-        texts, codes, _ = _texts(series.dt.floor("D") if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M" else series)
+        texts, codes, _ = _texts(
+            series.dt.floor("D")
+            if isinstance(series.dtype, np.dtype) and series.dtype.kind == "M"
+            else series
+        )
         assert codes is not None
         days = self._dates.days(
             from_texts(texts.tolist()),
-            lambda code: Message("files.of_column", place=self.place(int((codes == code).argmax())), header=header),
+            lambda code: Message(
+                "files.of_column", place=self.place(int((codes == code).argmax())), header=header
+            ),
         )
         why = partial(why_no_date, "", order=self._dates.order)
-        return _by_row(days, codes, {code: why(texts[code]) for code in np.flatnonzero(np.isnan(days)).tolist()})
+        return _by_row(
+            days, codes, {code: why(texts[code]) for code in np.flatnonzero(np.isnan(days)).tolist()}
+        )
 
 
 def _distinct(series: "pd.Series[Any]") -> tuple[Whole, list[Any]]:
@@ -100,7 +120,9 @@ def _numbers(series: "pd.Series[Any]") -> Column:
         if np.isfinite(values.sum()):
             return Column(values)
     faults = {"empty": np.isnan(values), "infinite": np.isinf(values)}
-    return Column(values, None, [(np.flatnonzero(bad), Message(f"files.cell.{key}")) for key, bad in faults.items()])
+    return Column(
+        values, None, [(np.flatnonzero(bad), Message(f"files.cell.{key}")) for key, bad in faults.items()]
+    )
 
 
 def _of_objects(series: "pd.Series[Any]") -> Column:

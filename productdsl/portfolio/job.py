@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from productdsl.checker.check_portfolio import Questions
-from productdsl.compiler.measures import Values
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.compiler.algebra import balance
 from productdsl.compiler.contract import Measure
+from productdsl.compiler.measures import Values
 from productdsl.compiler.nodes import Root, Sum
 from productdsl.compiler.program import Program
 from productdsl.compiler.reserve_amounts import balanced_contract
@@ -140,7 +140,9 @@ class Job:
         self._doubts = [each for text in order.texts for each in lesser_doubts(Source("query", text))]
         self.contract = self.program.contract(questions.basis)
         start = questions.start or ZERO
-        self.seen = Values(self.contract, span=start.span).at(*map(self.program.lower, (start, *questions.state)))
+        self.seen = Values(self.contract, span=start.span).at(
+            *map(self.program.lower, (start, *questions.state))
+        )
         """The policies at the time from which their cashflows run."""
         self.equation = (
             pooled_equation(self.program, order.columns) if order.pooled else self.program.equation

@@ -5,22 +5,21 @@ import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol, runtime_checkable
-from functools import partial
 
-from productdsl.portfolio.read.parquet_source import parts_of
 from productdsl.diagnostics import error
 from productdsl.messages import Message, say
 from productdsl.portfolio.book import Book
 from productdsl.portfolio.policy_file import PolicyFile
 from productdsl.portfolio.pooling import Pool
+from productdsl.portfolio.read.parquet_source import parts_of
 from productdsl.portfolio.request import Reading
 from productdsl.portfolio.totals import Totals
 from productdsl.portfolio.value_file import FileRun, Rejected
 from productdsl.portfolio.workers import Pending, Workers, in_order
 from productdsl.portfolio.write_results import ParquetOutput
-
 
 MOST_AHEAD = 256
 """Parts under way. Only their totals and their bad rows come back."""
@@ -52,7 +51,12 @@ def value_part(part: Part, book: Book, workers: Workers) -> tuple[Totals, Reject
         draft = Path(f"{part.output}.{uuid.uuid4().hex}")
         stack.callback(draft.unlink, missing_ok=True)
         output = ParquetOutput(draft, stack) if part.output else None
-        run = FileRun(PolicyFile(records, book), workers, output=output, reject=rejected.extend if part.may_reject else None)
+        run = FileRun(
+            PolicyFile(records, book),
+            workers,
+            output=output,
+            reject=rejected.extend if part.may_reject else None,
+        )
         totals = run.run(part.pool)
         if part.output and output and draft.exists():
             output.finish()
@@ -90,7 +94,7 @@ def value_parts(run: FileRun, reading: Reading, pool: Pool, output: Path | None)
 
     def start(numbered: tuple[int, Path]) -> Pending:
         path, within = (str(each.absolute() if is_remote else each) for each in (numbered[1], folder))
-        written = output and str(output / f"part-{numbered[0]:05}.parquet")
+        written = str(output / f"part-{numbered[0]:05}.parquet") if output else None
         part = Part(path, within, written, reading, pool, run.reject is not None)
         if is_remote and isinstance(workers, PartWorkers):
             return workers.start_part(part)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +13,7 @@ from productdsl.files.cell_values import Mark
 from productdsl.language.builtins import Type
 from productdsl.messages import Message
 from productdsl.portfolio.book import Book
+from productdsl.portfolio.column_mapping import UnknownTexts
 from productdsl.portfolio.job import Valued
 from productdsl.portfolio.read.arrow_columns import (
     as_codes,
@@ -24,7 +24,6 @@ from productdsl.portfolio.read.arrow_columns import (
     from_numbers,
     written,
 )
-from productdsl.portfolio.column_mapping import UnknownTexts
 from productdsl.portfolio.read.records import Chunk, Records
 from productdsl.portfolio.rejections import Rejection
 from productdsl.portfolio.routing import Routed, route
@@ -53,7 +52,13 @@ class Batch:
         rows = slice(start, end)
         numbers = {header: each[rows] for header, each in self.numbers.items()}
         return Batch(
-            self.routed.part(start, end), self.cells[rows], numbers, self.lines[rows], unread, self.decimal, progress
+            self.routed.part(start, end),
+            self.cells[rows],
+            numbers,
+            self.lines[rows],
+            unread,
+            self.decimal,
+            progress,
         )
 
     def own_columns(self, rows: Whole | None, decimal: Mark | None) -> list[pa.Array]:
@@ -88,7 +93,9 @@ class _ChunkCells:
         lines: dict[Message, list[int]] = {}
         for line, cause in bad:
             lines.setdefault(cause, []).append(line)
-        return Column(values, None, [(np.searchsorted(chunk.lines, each), cause) for cause, each in lines.items()])
+        return Column(
+            values, None, [(np.searchsorted(chunk.lines, each), cause) for cause, each in lines.items()]
+        )
 
 
 class PolicyFile:
@@ -96,7 +103,9 @@ class PolicyFile:
         self.records, self.book = records, book
         records.expect_numbers(book.number_headers)
 
-    def batches(self, unknown_texts: list[UnknownTexts] | None = None, whole: bool = False) -> Iterator[Batch]:
+    def batches(
+        self, unknown_texts: list[UnknownTexts] | None = None, whole: bool = False
+    ) -> Iterator[Batch]:
         """Unless `whole`, they start small and grow, so that a short file also shows progress and uses every core.
 
         The cuts do not depend on the number of workers, so neither does any digit of a result.
@@ -115,9 +124,19 @@ class PolicyFile:
         rows = Rows(_ChunkCells(chunk))
         routed = route(self.book, rows, lambda row: self.records.place(chunk.lines[row]), unknown_texts)
         numbers = {header: rows.column(header, "number").values for header in self.book.number_headers}
-        return Batch(routed, chunk.cells, numbers, chunk.lines, dict(chunk.rejected), self.records.decimal, chunk.progress)
+        return Batch(
+            routed,
+            chunk.cells,
+            numbers,
+            chunk.lines,
+            dict(chunk.rejected),
+            self.records.decimal,
+            chunk.progress,
+        )
 
-    def rejections(self, batch: Batch, valued: list[Valued], most: int | None) -> list[tuple[int, str, Rejection]]:
+    def rejections(
+        self, batch: Batch, valued: list[Valued], most: int | None
+    ) -> list[tuple[int, str, Rejection]]:
         """The first `most`, each with its line and its identifier's cell."""
         header, causes = self.book.identifier, batch.routed.causes(valued, most)
         names = [""] * len(causes)
@@ -125,7 +144,9 @@ class PolicyFile:
             places = from_numbers(np.array([row for row, _ in causes], np.int64))
             names = written(batch.cells.column(header).take(places)).to_pylist()
         found = {line: ("", Diagnostic(cause)) for line, cause in sorted(batch.unread.items())[:most]}
-        found |= {int(batch.lines[row]): (name, cause) for (row, cause), name in zip(causes, names, strict=True)}
+        found |= {
+            int(batch.lines[row]): (name, cause) for (row, cause), name in zip(causes, names, strict=True)
+        }
         return [
             (line, name, Rejection(self.records.place(line), name and f"{header} {name}", cause))
             for line, (name, cause) in sorted(found.items())[:most]

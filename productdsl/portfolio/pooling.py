@@ -15,7 +15,7 @@ from productdsl.compiler.algebra import balance
 from productdsl.compiler.nodes import Root
 from productdsl.engine.evaluator import Evaluator
 from productdsl.engine.figures import PolicyInputs
-from productdsl.engine.numerics.arrays import Floats, Numbers, Whole, spread
+from productdsl.engine.numerics.arrays import Floats, Numbers, Whole
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.engine.solving import Search, check_divisor, quotient
 from productdsl.language.expressions import ZERO, Name, Number
@@ -154,9 +154,7 @@ def _divisor(job: Job, policies: Policies, earlier: tuple[float, ...], value: fl
 
     def sides(members: Policies) -> list[float]:
         evaluator = _evaluator(job, members).bound(root.name, np.float64(value))
-        return [
-            members.total(evaluator.evaluate(each)) for each in root.must_differ or ()
-        ]
+        return [members.total(evaluator.evaluate(each)) for each in root.must_differ or ()]
 
     return _members(job, policies, earlier).through(sides) or [0.0, 0.0]
 

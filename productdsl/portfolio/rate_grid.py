@@ -18,8 +18,8 @@ from productdsl.files import cell_values
 from productdsl.files.cell_values import cell_text
 from productdsl.language.builtins import Type
 from productdsl.messages import Message, say
-from productdsl.portfolio.job import Job, Order, Policies, ValidPolicies
 from productdsl.portfolio.column_mapping import UnknownTexts
+from productdsl.portfolio.job import Job, Order, Policies, ValidPolicies
 from productdsl.portfolio.write_results import Progress
 from productdsl.pricing.settings import input_type
 from productdsl.syntax.syntax_errors import PERHAPS_THOUSANDS

@@ -8,13 +8,13 @@ from productdsl.checker.check_portfolio import CheckedPortfolio, check_portfolio
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.declarations import read_source
 from productdsl.checker.row_expressions import outside_names
-from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error, warning
+from productdsl.diagnostics import Diagnostic, ProductError, Span, error, warning
 from productdsl.files.cell_dates import DateOrder
 from productdsl.files.cell_values import Mark, fold
 from productdsl.language import portfolio_statements as p
 from productdsl.language import statements as s
 from productdsl.language.dates import Date
-from productdsl.language.expressions import Name, Number, UnresolvedCall
+from productdsl.language.expressions import Name
 from productdsl.messages import Message
 from productdsl.portfolio.book import Book, GivenTwice, column_expression, of_one_product
 from productdsl.portfolio.column_doubts import Doubt, doubts
@@ -23,7 +23,6 @@ from productdsl.portfolio.job import Order
 from productdsl.portfolio.policy_file import PolicyFile
 from productdsl.portfolio.read.records import Records, open_records
 from productdsl.pricing.load import load_product
-from productdsl.syntax.parser import parse_expression
 
 
 class Reading(NamedTuple):
@@ -32,7 +31,7 @@ class Reading(NamedTuple):
     chosen: Mapping[str, str] = {}
     """A header or an expression, for some names."""
     ignored: Sequence[str] = ()
-    count: str | None = None
+    counted_by: str | None = None
     sheet: str | None = None
     decimal: Mark | None = None
     dates: DateOrder | None = None
@@ -40,7 +39,9 @@ class Reading(NamedTuple):
     def records(self, path: Path, names: Sequence[str], within: Path | None = None) -> Records:
         ignored = set(map(fold, self.ignored))
         wanted = [each for name in names if fold(each := self.chosen.get(name, name)) not in ignored]
-        return open_records(path, wanted, sheet=self.sheet, decimal=self.decimal, dates=self.dates, within=within)
+        return open_records(
+            path, wanted, sheet=self.sheet, decimal=self.decimal, dates=self.dates, within=within
+        )
 
 
 class Request(NamedTuple):
@@ -52,7 +53,9 @@ class Request(NamedTuple):
     reading: Reading
     at: Date | None = None
 
-    def load(self, headers: Sequence[str] = (), path: Callable[[str], Path] = Path) -> CheckedProduct | CheckedPortfolio:
+    def load(
+        self, headers: Sequence[str] = (), path: Callable[[str], Path] = Path
+    ) -> CheckedProduct | CheckedPortfolio:
         if self.file.lower().endswith(p.SUFFIX):
             return self.load_portfolio(headers, path)
         return load_product(path(self.file), {name: path(text) for name, text in self.bases.items()})
@@ -60,7 +63,7 @@ class Request(NamedTuple):
     def load_portfolio(self, headers: Sequence[str], path: Callable[[str], Path] = Path) -> CheckedPortfolio:
         """What the command adds to it may name `headers`. With none, that is left out."""
         bases = {name: path(text) for name, text in self.bases.items()}
-        source, count = read_source(path(self.file)), self.reading.count if headers else None
+        source, count = read_source(path(self.file)), self.reading.counted_by if headers else None
         whole = Span(source, 0, 0)
         more: list[p.PortfolioStatement] = [dated(self.at)] if self.at else []
         for name, text in self.reading.chosen.items() if headers else ():
@@ -82,12 +85,14 @@ def names_wanted(subject: CheckedProduct | CheckedPortfolio, order: Order) -> li
     return [*subject.types, *outside_names(subject, order.parsed)]
 
 
-def book_of(subject: CheckedProduct | CheckedPortfolio, order: Order, reading: Reading, headers: Sequence[str]) -> Book:
+def book_of(
+    subject: CheckedProduct | CheckedPortfolio, order: Order, reading: Reading, headers: Sequence[str]
+) -> Book:
     ignored = [find_header(headers, each) for each in reading.ignored]
     if None in ignored:
         raise missing_column(reading.ignored[ignored.index(None)], headers, None)
     if isinstance(subject, CheckedProduct):
-        subject = of_one_product(subject, order, headers, reading.chosen, reading.count)
+        subject = of_one_product(subject, order, headers, reading.chosen, reading.counted_by)
     return Book(subject, order, headers, [*filter(None, ignored)])
 
 
@@ -105,7 +110,9 @@ def policy_file(
         if fault.header is None:
             raise
         key = "portfolio.set_and_column" if fault.is_set else "portfolio.unknown_and_column"
-        raise error(Message(key, name=fault.name, header=fault.header, ignore=_option("--ignore", fault.header))) from None
+        raise error(
+            Message(key, name=fault.name, header=fault.header, ignore=_option("--ignore", fault.header))
+        ) from None
     found = [_diagnostic(each, bool(book.portfolio.source)) for each in doubts(book, records.sample)]
     if errors := [each for each in found if each.severity == "error"]:
         raise ProductError(*errors)
@@ -121,4 +128,8 @@ def _diagnostic(doubt: Doubt, in_portfolio: bool) -> Diagnostic:
     else:
         use = _option("--column", f"{name}={header if kind == 'input' else expression or '…'}")
     advice = Message(f"portfolio.advice.{kind}", use=use, ignore=_option("--ignore", header))
-    return warning("unused-column", message, None, advice) if kind in ("product", "count") else Diagnostic(message, None, advice)
+    return (
+        warning("unused-column", message, None, advice)
+        if kind in ("product", "count")
+        else Diagnostic(message, None, advice)
+    )

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from productdsl.diagnostics import Diagnostic
-from productdsl.engine.numerics.arrays import Mask, Truths, Value, Whole, anywhere, item, spread
+from productdsl.engine.numerics.arrays import Mask, Truths, Value, Whole, anywhere, spread
 from productdsl.engine.numerics.groups import distinct
-from productdsl.files.cell_values import brief, cell_text
-from productdsl.language.expressions import Expression, walk
+from productdsl.files.cell_values import brief
+from productdsl.language.expressions import walk
 from productdsl.language.portfolio_statements import Cell
 from productdsl.messages import Message
 from productdsl.portfolio.book import Book, Route
-from productdsl.portfolio.job import Policies, Valued
 from productdsl.portfolio.column_mapping import OWN_UNIT, UnknownTexts, unit_refusal
+from productdsl.portfolio.job import Policies, Valued
 from productdsl.portfolio.rows import Column, Rows
 from productdsl.pricing.solve_unknown import as_setting
 
@@ -30,7 +30,9 @@ class Share(NamedTuple):
 
     def places(self, valued: Valued) -> Whole | None:
         """Of the rows that were valued."""
-        return valued.rows if self.rows is None else self.rows if valued.rows is None else self.rows[valued.rows]
+        return (
+            valued.rows if self.rows is None else self.rows if valued.rows is None else self.rows[valued.rows]
+        )
 
     def part(self, start: int, end: int) -> "Share":
         if self.rows is None:
@@ -79,13 +81,17 @@ class Routed(NamedTuple):
         for rows, each in zip(places, valued, strict=True):
             own = slice(None) if rows is None else rows
             values[:, own], is_valued[own] = each.values, True
-        return (None, list(values)) if is_valued.all() else (np.flatnonzero(is_valued), list(values[:, is_valued]))
+        return (
+            (None, list(values))
+            if is_valued.all()
+            else (np.flatnonzero(is_valued), list(values[:, is_valued]))
+        )
 
 
 @np.errstate(all="ignore")
 def route(book: Book, rows: Rows, place: Callable[[int], str], texts: list[UnknownTexts] | None) -> Routed:
     """`place` names a row. `texts` are told of the text that each product is given."""
-    skipped: Truths = np.False_
+    skipped = np.array(False)
     for condition in book.skips:
         # A later rule may need cells that a skipped row lacks.
         holds = rows.value(condition, ~(skipped | rows.bad))
@@ -95,19 +101,21 @@ def route(book: Book, rows: Rows, place: Callable[[int], str], texts: list[Unkno
         {name: rows.given(node, own) for name, node in each.given.items()}
         for each, own in zip(book.routes, takes, strict=True)
     ]
-    counts = book.count and rows.given(book.count, ~skipped)
+    counts = rows.given(book.count, ~skipped) if book.count else None
     if book.count and counts is not None:
         rows.check(counts < 0, ~skipped, book.count, Message("portfolio.negative_count"), counts)
     keys, group = _groups(book, rows, ~skipped)
     shares, bad = [], rows.bad
     for at, (each, own) in enumerate(zip(book.routes, takes, strict=True)):
-        is_taken, policies = own & ~bad, Policies(rows.size, columns[at], None if counts is None else counts)
+        is_taken, policies = own & ~bad, Policies(rows.size, columns[at], counts)
         chosen = None if np.all(is_taken) else np.flatnonzero(spread(is_taken, rows.size))
         shares.append(Share(chosen, policies if chosen is None else policies.take(chosen)))
         _require_own_units(each, rows, own, place)
         if texts:
             _note_texts(each, rows, chosen, texts[at])
-    return Routed(rows.size, shares, _where(skipped, rows.size), _where(bad, rows.size), rows.cause, keys, group)
+    return Routed(
+        rows.size, shares, _where(skipped, rows.size), _where(bad, rows.size), rows.cause, keys, group
+    )
 
 
 def _where(holds: Truths, size: int) -> Whole:
@@ -121,10 +129,18 @@ def _one_use(book: Book, rows: Rows, active: Truths) -> list[Truths]:
         return matches
 
     def explain(row: int) -> Diagnostic:
-        cells = dict.fromkeys(node for each in conditions if each for node in walk(each) if isinstance(node, Cell))
+        cells = dict.fromkeys(
+            node for each in conditions if each for node in walk(each) if isinstance(node, Cell)
+        )
         shown = [f"{each.header} = {_shown(rows.column(each.header, 'text'), row)}" for each in cells]
-        uses = [each for each, holds in zip(book.routes, matches, strict=True) if spread(holds, rows.size)[row]]
-        cause = Message(f"portfolio.{'several_uses' if uses else 'no_use'}", cells=shown, lines=[each.span.line for each in uses])
+        uses = [
+            each for each, holds in zip(book.routes, matches, strict=True) if spread(holds, rows.size)[row]
+        ]
+        cause = Message(
+            f"portfolio.{'several_uses' if uses else 'no_use'}",
+            cells=shown,
+            lines=[each.span.line for each in uses],
+        )
         return Diagnostic(cause, (uses or book.routes)[-1].span)
 
     count = sum(np.asarray(each, np.int16) for each in matches)
@@ -143,10 +159,22 @@ def _groups(book: Book, rows: Rows, active: Truths) -> tuple[list[Key], Whole | 
     columns, texts = [], list[Value | None]()
     for node, _ in book.groups.values():
         values = rows.given(node, active)
-        column = rows.column(node.header, "text") if isinstance(node, Cell) and node.type == "text" else Column(values)
-        columns.append(np.nan_to_num(values) if values.dtype != object else values if column.codes is None else column.codes)
+        column = (
+            rows.column(node.header, "text")
+            if isinstance(node, Cell) and node.type == "text"
+            else Column(values)
+        )
+        columns.append(
+            np.nan_to_num(values)
+            if values.dtype != object
+            else values
+            if column.codes is None
+            else column.codes
+        )
         texts.append(None if column.codes is None else column.values)
-    group, count, values_by_group = distinct(columns, rows.size) if rows.size else (np.zeros(0, np.int64), 0, columns)
+    group, count, values_by_group = (
+        distinct(columns, rows.size) if rows.size else (np.zeros(0, np.int64), 0, columns)
+    )
     parts = [
         [as_setting(each, kind) for each in spread(values if own is None else own[values], count).tolist()]
         for values, own, (_, kind) in zip(values_by_group, texts, book.groups.values(), strict=True)

@@ -13,7 +13,7 @@ from productdsl.engine.arithmetic import Calculator
 from productdsl.engine.numerics.arrays import Mask, Truths, Value, Whole, anywhere, spread
 from productdsl.files.cell_values import SHEET_ERROR, cell_text
 from productdsl.language.builtins import Type
-from productdsl.language.expressions import Call, Expression, unhandled, walk
+from productdsl.language.expressions import Expression, unhandled, walk
 from productdsl.language.portfolio_statements import Cell, IsBlank
 from productdsl.messages import Message, listed
 
@@ -34,7 +34,8 @@ class Column(NamedTuple):
 class Cells(Protocol):
     """Some rows of a file or of a DataFrame."""
 
-    size: int
+    @property
+    def size(self) -> int: ...
 
     def read(self, header: str, kind: Type) -> Column: ...
 
@@ -78,9 +79,9 @@ class Rows(Calculator):
             self._faults.append(_Fault(spread(bad, self.size), explain))
 
     @property
-    def bad(self) -> Truths:
+    def bad(self) -> Value:
         """The rows with a fault so far."""
-        return np.logical_or.reduce([each.bad for each in self._faults]) if self._faults else np.False_
+        return np.logical_or.reduce([each.bad for each in self._faults]) if self._faults else np.array(False)
 
     def cause(self, row: int) -> Diagnostic:
         """Every cell that is at fault, or else the first fault. The rest only follow from those."""
@@ -116,7 +117,9 @@ class Rows(Calculator):
                 assert codes is not None
                 few = Rows(_Texts(len(texts), texts))
                 values = few.value(node)
-                self._faults += [_Fault(bad[codes], partial(_through, explain, codes)) for bad, explain in few._faults]
+                self._faults += [
+                    _Fault(bad[codes], partial(_through, explain, codes)) for bad, explain in few._faults
+                ]
                 return values.take(codes) if np.ndim(values) else values
             case _:
                 return super().value(node)
@@ -137,13 +140,18 @@ class Rows(Calculator):
         faults = list(column.faults)
         for code, text in enumerate(column.values.tolist() if cell.type == "text" else ()):
             if (text[:1] == "#" and re.match(SHEET_ERROR, text)) or not (text or cell.may_be_blank):
-                cause = Message("files.cell.sheet_error" if text else "files.cell.empty", subject=subject, text=text)
+                cause = Message(
+                    "files.cell.sheet_error" if text else "files.cell.empty", subject=subject, text=text
+                )
                 faults.append((np.flatnonzero(column.codes == code), cause))
         if faults:
             which = np.full(self.size, -1)
             for place, (rows, _) in enumerate(faults):
                 which[rows] = place
-            self.reject((which >= 0) & active, lambda row: Diagnostic(faults[which[row]][1].with_fields(subject=subject)))
+            self.reject(
+                (which >= 0) & active,
+                lambda row: Diagnostic(faults[which[row]][1].with_fields(subject=subject)),
+            )
         return column.by_row
 
 

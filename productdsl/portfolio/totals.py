@@ -13,8 +13,8 @@ from productdsl.language.dates import Date
 from productdsl.messages import Message
 from productdsl.portfolio.book import Book
 from productdsl.portfolio.cashflow_totals import Cashflows
-from productdsl.portfolio.job import Valued
 from productdsl.portfolio.column_mapping import UnknownTexts
+from productdsl.portfolio.job import Valued
 from productdsl.portfolio.rejections import MOST_NAMED, Rejection
 from productdsl.portfolio.routing import Key, Routed
 
@@ -51,7 +51,7 @@ class Totals:
         self.cashflows = [Cashflows() for _ in book.routes]
         self.unknown_texts = [UnknownTexts(each.job.product, each.columns.sources) for each in book.routes]
         self.first_rejections: list[Rejection] = []
-        self.warnings: dict[object, Diagnostic] = {}
+        self.warnings: dict[tuple[int | None, str | None], Diagnostic] = {}
         """The first of each kind."""
         self.notes: list[str] = []
 
@@ -84,11 +84,15 @@ class Totals:
             for total, own, values in zip(self.by_query.values(), sums, valued.values, strict=True):
                 total.add(Total([own], float(values.min()), float(values.max())))
             if routed.group is None:
-                self._add_groups([((at, ()), np.array([valued.size if counts is None else counts.sum(), *sums]))])
+                self._add_groups(
+                    [((at, ()), np.array([valued.size if counts is None else counts.sum(), *sums]))]
+                )
                 continue
             group = routed.group if rows is None else routed.group[rows]
             table = np.array([np.bincount(group, each) for each in (counts, *weighted)], np.float64).T
-            self._add_groups(((at, routed.keys[each]), table[each]) for each in np.flatnonzero(np.bincount(group)))
+            self._add_groups(
+                ((at, routed.keys[each]), table[each]) for each in np.flatnonzero(np.bincount(group))
+            )
 
     def _add_groups(self, groups: Iterable[tuple[tuple[int, Key], Floats]]) -> None:
         for key, figures in groups:
@@ -114,7 +118,10 @@ class Totals:
 
     @property
     def all_warnings(self) -> list[Diagnostic]:
-        found = [*self.warnings.values(), *(each for texts in self.unknown_texts for each in texts.warnings())]
+        found = [
+            *self.warnings.values(),
+            *(each for texts in self.unknown_texts for each in texts.warnings()),
+        ]
         return list(dict.fromkeys(found))
 
     def of_groups(self) -> dict[Key, Floats]:
@@ -129,7 +136,11 @@ class Totals:
         groups = self.of_groups()
         keys = {name: _column([key[at] for key in groups]) for at, name in enumerate(book.groups)}
         figures = np.array([*groups.values()]).reshape(len(groups), 1 + len(self.by_query)).T + 0.0
-        return {**keys, POLICIES: _column(figures[0].tolist()), **dict(zip(self.by_query, figures[1:], strict=True))}
+        return {
+            **keys,
+            POLICIES: _column(figures[0].tolist()),
+            **dict(zip(self.by_query, figures[1:], strict=True)),
+        }
 
 
 def _in_order(key: str | float) -> tuple[float, str]:

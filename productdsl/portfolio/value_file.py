@@ -60,7 +60,8 @@ class FileRun:
                 self.reject(rejections)
             if self.output and prepared is not None:
                 self.output.add(prepared)
-        totals.notes, totals.warnings = records.notes, {**records.warnings, **totals.warnings}
+        totals.notes = records.notes
+        totals.warnings = {(None, key): each for key, each in records.warnings.items()} | totals.warnings
         return totals
 
     def _population(self, task: Task) -> Iterator[Any]:
@@ -101,13 +102,16 @@ def check_outcome(totals: Totals, path: Path, may_reject: bool) -> None:
         help = Message("portfolio.mend_or_skip") if totals.valued else None
         raise refusal(totals.first_rejections, totals.rejected, totals.read, help)
     if not totals.valued:
-        raise error(Message("portfolio.all_skipped" if totals.skipped else "portfolio.no_policies", path=path))
+        raise error(
+            Message("portfolio.all_skipped" if totals.skipped else "portfolio.no_policies", path=path)
+        )
 
 
-def rejecter_to(output: Output) -> Rejecter:
+def rejecter_to(output: Output, in_parts: bool) -> Rejecter:
     def reject(rows: Rejected) -> None:
         lines = np.array([line for line, _, _ in rows], np.int64)
         causes = [rejection.cause.message for _, _, rejection in rows]
-        add_columns(output, {"row": lines, "identifier": [name for _, name, _ in rows], "cause": causes})
+        places = {"place": [rejection.place for _, _, rejection in rows]} if in_parts else {"row": lines}
+        add_columns(output, {**places, "identifier": [name for _, name, _ in rows], "cause": causes})
 
     return reject

@@ -57,11 +57,16 @@ class FrameValuation:
         with using_cores():
             pool = solve_pool(book.jobs[0], population, skip_bad_rows)
             for at, batch in batches.items():
-                valued = [value_batch(job, each.policies, pool, most) for job, each in zip(book.jobs, batch.shares, strict=True)]
+                valued = [
+                    value_batch(job, each.policies, pool, most)
+                    for job, each in zip(book.jobs, batch.shares, strict=True)
+                ]
                 totals.add(batch, valued, with_figures=bool(book.portfolio.source))
                 causes |= {at + row: cause for row, cause in batch.causes(valued, most)}
                 self._answers.append((at, batch.size, *batch.answers(valued)))
-        self._account: dict[Hashable, Any] = {"skipped": routed.skipped.tolist()} if book.portfolio.source else {}
+        self._account: dict[Hashable, Any] = (
+            {"skipped": routed.skipped.tolist()} if book.portfolio.source else {}
+        )
         for name in ("columns", "defaults"):
             found = [getattr(each.columns, "sources" if name == "columns" else name) for each in book.routes]
             self._account[name] = found if book.portfolio.source else found[0]
@@ -82,10 +87,17 @@ class FrameValuation:
         for kind, _, message, name, expression in found:
             if kind == "births":
                 expression = expression or "…"
-                use = f"`let {name} = {expression}`" if in_portfolio else f'`columns={{"{name}": "{expression}"}}`'
+                use = (
+                    f"`let {name} = {expression}`"
+                    if in_portfolio
+                    else f'`columns={{"{name}": "{expression}"}}`'
+                )
                 raise error(message, help=Message("portfolio.advice.births_in_frame", use=use))
         return [
-            say(f"portfolio.{'count_or_drop' if each.kind == 'count' else 'rename_or_drop'}", message=each.message)
+            say(
+                f"portfolio.{'count_or_drop' if each.kind == 'count' else 'rename_or_drop'}",
+                message=each.message,
+            )
             for each in found
         ]
 
@@ -94,7 +106,13 @@ class FrameValuation:
         if may_go_on:
             return say("portfolio.left_out", count=count, total=cells.size)
         first = [
-            Rejection(cells.place(row), f"{header} {cells.series(header).iloc[row]}" if header in cells.own_headers and header else "", cause)
+            Rejection(
+                cells.place(row),
+                f"{header} {cells.series(header).iloc[row]}"
+                if header in cells.own_headers and header
+                else "",
+                cause,
+            )
             for row, cause in [*causes.items()][:MOST_NAMED]
         ]
         raise refusal(first, count, cells.size, Message("portfolio.mend_or_skip_in_frame"))
@@ -108,12 +126,16 @@ class FrameValuation:
         else:
             parts = (at + (np.arange(size) if rows is None else rows) for at, size, rows, _ in self._answers)
             result = frame.take(np.concatenate([*parts]))
-        own, new = result_headers(headers, book.queries, {} if book.portfolio.source else book.routes[0].columns.headers)
+        own, new = result_headers(
+            headers, book.queries, {} if book.portfolio.source else book.routes[0].columns.headers
+        )
         if renamed := {old: header for old, header in zip(headers, own, strict=True) if old != header}:
             result = result.rename(columns=renamed)
         for header, *values in zip(book.queries, *(each[-1] for each in self._answers), strict=True):
             if header in new:
-                result[header] = pd.Series(values[0] if len(values) == 1 else np.concatenate(values), result.index, copy=False)
+                result[header] = pd.Series(
+                    values[0] if len(values) == 1 else np.concatenate(values), result.index, copy=False
+                )
         result.attrs = {**deepcopy(frame.attrs), **self._account}
         return result
 
@@ -135,6 +157,6 @@ def _check(order: Order, reading: Reading) -> None:
         raise error(Message("portfolio.period", period=repr(order.period)))
     if reading.dates not in (None, *ORDERS):
         raise error(Message("portfolio.date_order", given=repr(reading.dates)))
-    texts = (*order.texts, *reading.chosen.values(), "" if reading.count is None else reading.count)
+    texts = (*order.texts, *reading.chosen.values(), "" if reading.counted_by is None else reading.counted_by)
     if strange := [text for text in texts if not isinstance(text, str)]:
         raise error(Message("product.query_not_text", given=repr(strange[0])))

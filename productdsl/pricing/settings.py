@@ -98,13 +98,19 @@ def from_command_line(product: CheckedProduct, assignments: Iterable[str]) -> di
     return from_expressions(product, values.items())
 
 
-def shared_settings(products: Sequence[CheckedProduct], given: Iterable[str] | Mapping[str, Any]) -> dict[str, Setting]:
+def shared_settings(
+    products: Sequence[CheckedProduct], given: Iterable[str] | Mapping[str, Any]
+) -> dict[str, Setting]:
     """For whichever of the products have each input. They come from the command line, or else from Python."""
     settings: dict[str, Setting] = {}
     for each in given:
         name = each.partition("=")[0].strip()
         for product in [product for product in products if name in product.types] or products[:1]:
-            own = from_python(product, {name: given[name]}) if isinstance(given, Mapping) else from_command_line(product, [each])
+            own = (
+                from_python(product, {name: given[name]})
+                if isinstance(given, Mapping)
+                else from_command_line(product, [each])
+            )
             if settings.setdefault(name, own[name]) != own[name]:
                 raise error(Message("product.set_twice", name=name))
     return settings

@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 
 from lark import Token, Tree, UnexpectedCharacters, UnexpectedToken
 
-from productdsl.language import portfolio_statements as p
-from productdsl.syntax.printer import expression_text
 from productdsl import limits
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
+from productdsl.language import portfolio_statements as p
 from productdsl.language import statements as s
 from productdsl.language.expressions import (
     ZERO,
@@ -35,6 +34,7 @@ from productdsl.language.expressions import (
 from productdsl.language.statements import Expectation, Statement, Test, expressions_in
 from productdsl.messages import Message
 from productdsl.syntax.grammar import KEYWORDS, parser, spelled
+from productdsl.syntax.printer import expression_text
 from productdsl.syntax.syntax_errors import (
     LIKELY_THOUSANDS,
     PERHAPS_THOUSANDS,

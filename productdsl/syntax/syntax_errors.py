@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import pairwise
 
-from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.diagnostics import Diagnostic, Span, did_you_mean, warning
 from productdsl.language.expressions import Expression, Number, UnresolvedCall, walk
+from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.messages import Message, listed
 from productdsl.syntax.grammar import KEYWORDS, TOKENS, parser, spelled
 
@@ -96,7 +96,11 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     """`piece` made sense, and one of `accepted` should have come at `position`, which is None at the end."""
     source = piece.source
     terminals = sorted(name for name in accepted if name != "$END")
-    words = [parser(is_portfolio(source)).get_terminal(name).pattern.value for name in terminals if name not in _TOKEN_KINDS]
+    words = [
+        parser(is_portfolio(source)).get_terminal(name).pattern.value
+        for name in terminals
+        if name not in _TOKEN_KINDS
+    ]
     words.sort(key=lambda word: "-" in word[1:])
     time = _TIME.match(piece.text) if "YEARS" in accepted else None
     if position is None:
@@ -121,7 +125,11 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
     if (english := PORTUGUESE.get(word.casefold())) in words:
         suggestion = Message("syntax.write", text=english)
     if "PORTFOLIO" in accepted:
-        help = suggestion or Message("syntax.indent" if word.upper() in ("WHERE", "WITH", "WHILE", "AND", "OR") else "syntax.portfolio_words")
+        help = suggestion or Message(
+            "syntax.indent"
+            if word.upper() in ("WHERE", "WITH", "WHILE", "AND", "OR")
+            else "syntax.portfolio_words"
+        )
         return Diagnostic(Message("syntax.no_statement", word=word), span, help)
     if "PRODUCT" in accepted:
         return Diagnostic(Message("syntax.no_statement", word=word), span, _statement_help(span, suggestion))

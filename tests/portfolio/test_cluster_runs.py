@@ -4,6 +4,7 @@ import contextlib
 import socket
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from portfolio.policy_samples import column, policies, write
 from reference import close
@@ -103,3 +104,31 @@ def test_no_scheduler_at_the_address(run, portfolio, monkeypatch):
             in run(*VALUE, "--scheduler", address, "-o", "o.csv", exits=2).stderr
         )
     assert not Path("o.csv").exists()
+
+
+BOOK = """use "t.product" where rates_file == "light.csv" with term = 5
+use "t.product" where rates_file != "light.csv"
+show P
+total by rates_file
+"""
+
+
+@pytest.mark.parametrize("can_see", [True, False])
+def test_workers_read_and_write_the_parts_of_a_portfolio(run, cluster, portfolio, monkeypatch, can_see):
+    write("own.basis", "interest 3%")
+    write("b.portfolio", BOOK)
+    Path("parts").mkdir()
+    for start in range(0, 120, 40):
+        portfolio[start : start + 40].to_parquet(f"parts/{start}.parquet", index=False)
+    run("value", "b.portfolio", "p.csv", "--skip-bad-rows", "-o", "here.csv", "--totals", "here_totals.csv")
+    monkeypatch.setattr(Cluster, "start" if can_see else "can_see", None if can_see else lambda *_: False)
+    options = ("--scheduler", cluster.scheduler_address, "--totals", "totals.csv", "--skip-bad-rows")
+    output = run("value", "b.portfolio", "parts", "-o", "values", *options).output
+    assert ("the workers read its 3 parts themselves" in output) == can_see
+    assert "80.parquet, row 40" in output
+    assert list(pd.read_parquet("values")["P"]) == close(column("here.csv", "P"))
+    assert column("totals.csv", "P") == close(column("here_totals.csv", "P"))
+    assert (
+        "something of that name is there"
+        in run("value", "b.portfolio", "parts", "-o", "values", exits=2).output
+    )

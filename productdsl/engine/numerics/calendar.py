@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from productdsl.engine.numerics.arrays import Floats, Numbers, Whole
+from productdsl.engine.numerics.arrays import Floats, Numbers, Value, Whole
 from productdsl.language.dates import FIRST_YEAR, LAST_YEAR
 
 _DAYS_IN_A_MONTH = 365.2425 / 12
@@ -47,15 +47,14 @@ def year_of(date: Numbers) -> Floats:
     return _split(date)[0] // 12 + float(FIRST_YEAR)
 
 
-def years_between(first: Numbers, second: Numbers) -> Floats:
+def years_between(first: Numbers, second: Numbers) -> Value:
     """The whole months, and the share of the next month's days that have passed, over 12."""
     earlier, later = np.minimum(first, second), np.maximum(first, second)
     (start, day), (month, _) = _split(earlier), _split(later)
     month = np.maximum(month - (_day_in(month, day) > later), start)
     last = _day_in(month, day)
     months = month - start + (later - last) / (_day_in(month + 1, day) - last)
-    years: Floats = np.copysign(months / 12, np.subtract(second, first))
-    return years
+    return np.copysign(months / 12, np.subtract(second, first))
 
 
 def months_after(date: float, months: Whole) -> Whole:

@@ -92,7 +92,9 @@ def cashflows(valuation: Valuation, period: int, scales: Sequence[Floats]) -> tu
 
     def add_up(plan: Plan, rows: Whole) -> list[ByPeriod]:
         cuts, own = [pick(each, rows) for each in offsets], [each[rows] for each in scales]
-        parts, is_counted = direct_cashflows(plan, pick(np.asarray(valuation.argument, np.int64), rows), period, cuts, own)
+        parts, is_counted = direct_cashflows(
+            plan, pick(np.asarray(valuation.argument, np.int64), rows), period, cuts, own
+        )
         is_left[rows] = ~is_counted
         return parts
 

@@ -25,7 +25,12 @@ MOST_REMEMBERED = 100_000
 
 
 class DateColumns:
-    def __init__(self, order: DateOrder | None, columns: Callable[[], Iterable[Iterable[pa.Array]]], help: Message | None = None) -> None:
+    def __init__(
+        self,
+        order: DateOrder | None,
+        columns: Callable[[], Iterable[Iterable[pa.Array]]],
+        help: Message | None = None,
+    ) -> None:
         """`columns` gives those of each stretch of the file, from its start."""
         self.order, self._is_given, self._columns, self._help = order, order is not None, columns, help
         self._texts, self._readings = from_texts([]), np.zeros((0, len(ORDERS)))
@@ -36,20 +41,28 @@ class DateColumns:
         column = decoded(column)
         if pa.types.is_date(column.type) or (pa.types.is_timestamp(column.type) and not column.type.tz):
             days = as_floats(column.cast(pa.date32(), safe=False).cast(pa.int32()))
-            return np.where((days >= readings("1000-01-01").dmy) & (days <= readings("9999-12-31").dmy), days, np.nan)
+            return np.where(
+                (days >= readings("1000-01-01").dmy) & (days <= readings("9999-12-31").dmy), days, np.nan
+            )
         texts = pc.utf8_trim_whitespace(written(column))
-        both = self._read(pc.replace_substring_regex(texts, TIME_OF_DAY, "") if b":" in characters(texts) else texts)
+        both = self._read(
+            pc.replace_substring_regex(texts, TIME_OF_DAY, "") if b":" in characters(texts) else texts
+        )
         differ = (both[:, 0] != both[:, 1]) & ~np.isnan(both).all(axis=1)
         if not differ.any():
             return both[:, 0]
         self.order = self.order or self._shown_order()
         if self.order is None:
             row = int(differ.argmax())
-            raise error(Message("files.date_order", place=place(row), text=texts[row].as_py()), help=self._help)
+            raise error(
+                Message("files.date_order", place=place(row), text=texts[row].as_py()), help=self._help
+            )
         days = both[:, ORDERS.index(self.order)]
         for row in np.flatnonzero(differ & np.isnan(days))[: 0 if self._is_given else 1].tolist():
             # Those that could be either may then be wrong.
-            raise error(Message("files.two_date_orders", place=place(row), text=texts[row].as_py()), help=self._help)
+            raise error(
+                Message("files.two_date_orders", place=place(row), text=texts[row].as_py()), help=self._help
+            )
         return days
 
     def _read(self, texts: pa.Array) -> Floats:
@@ -69,7 +82,9 @@ class DateColumns:
             shown: Counter[DateOrder] = Counter()
             for texts in (written(each) for each in columns if as_text(each) is not None):
                 for order, pattern in SHOWS_ORDER.items():
-                    shown[order] += int(as_mask(pc.match_substring_regex(pc.utf8_trim_whitespace(texts), pattern)).sum())
+                    shown[order] += int(
+                        as_mask(pc.match_substring_regex(pc.utf8_trim_whitespace(texts), pattern)).sum()
+                    )
             if +shown:
                 return shown.most_common(1)[0][0]
         return None

@@ -21,10 +21,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from productdsl.files.cell_dates import DateOrder, why_no_date
-from productdsl.portfolio.read.date_columns import DateColumns
 from productdsl.diagnostics import Diagnostic, error, warning
 from productdsl.files import cell_values
+from productdsl.files.cell_dates import DateOrder, why_no_date
 from productdsl.files.cell_values import fold
 from productdsl.files.formats import is_parquet, is_workbook
 from productdsl.files.text_encoding import reading, require_file
@@ -39,6 +38,7 @@ from productdsl.portfolio.read.arrow_columns import (
     parse_column,
     written,
 )
+from productdsl.portfolio.read.date_columns import DateColumns
 from productdsl.portfolio.read.record_batch import BadRow, Batch, Notes, Reader
 
 SAMPLE_ROWS = 200
@@ -85,7 +85,13 @@ class Records:
     """Iterate for the chunks. Each iteration reads the file from its start."""
 
     def __init__(
-        self, path: Path, reader: Reader, wanted: Collection[str], decimal: cell_values.Mark | None, dates: DateOrder | None, whole: Reader
+        self,
+        path: Path,
+        reader: Reader,
+        wanted: Collection[str],
+        decimal: cell_values.Mark | None,
+        dates: DateOrder | None,
+        whole: Reader,
     ) -> None:
         """`whole` shows the decimal mark and the order of dates, which all the parts of a folder share."""
         self.path, self._whole = path, whole
@@ -124,7 +130,9 @@ class Records:
 
     @cached_property
     def _first_cells(self) -> list[pa.Array]:
-        batch = next((each for each in self._reader.batches(Notes(self._reader.unit)) if len(each.lines)), None)
+        batch = next(
+            (each for each in self._reader.batches(Notes(self._reader.unit)) if len(each.lines)), None
+        )
         return [each[:SAMPLE_ROWS] for each in batch.columns] if batch else []
 
     def sample(self, header: str) -> list[str]:
@@ -239,21 +247,28 @@ class Chunk:
         if not bad.any():
             return values, []
         values[bad] = np.nan
-        return values, self._bad_rows(column, bad, lambda cell: cell_values.why_not(f"`{header}`", cell, mark))
+        return values, self._bad_rows(
+            column, bad, lambda cell: cell_values.why_not(f"`{header}`", cell, mark)
+        )
 
     def dates(self, header: str) -> tuple[NDArray[np.float64], list[BadRow]]:
         """The same for dates, as days since 1970. Raises only if the file has no one order of day and month."""
         records, column = self._records, self.cells.column(header)
         days = records._dates.days(
-            column, lambda row: Message("files.of_column", place=records.place(self.lines[row]), header=header)
+            column,
+            lambda row: Message("files.of_column", place=records.place(self.lines[row]), header=header),
         )
         why = partial(why_no_date, f"`{header}`", order=records._dates.order)
         return days, self._bad_rows(column, np.isnan(days), why)
 
-    def _bad_rows(self, column: pa.Array, bad: NDArray[np.bool_], why: Callable[[str], Message]) -> list[BadRow]:
+    def _bad_rows(
+        self, column: pa.Array, bad: NDArray[np.bool_], why: Callable[[str], Message]
+    ) -> list[BadRow]:
         cells = _shown(column.filter(from_mask(bad)))
         causes = {cell: why(cell) for cell in set(cells)}
-        return [BadRow(line, causes[cell]) for line, cell in zip(self.lines[bad].tolist(), cells, strict=True)]
+        return [
+            BadRow(line, causes[cell]) for line, cell in zip(self.lines[bad].tolist(), cells, strict=True)
+        ]
 
 
 def _in_column(place: str, header: str, cause: Message) -> Message:
