@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from productdsl.checker import places
 from productdsl.checker.checked_product import Clauses, Life, Transition, dependent_group
 from productdsl.checker.resolver import Resolver
+from productdsl.checker.scale_ages import with_ages_told_apart
 from productdsl.diagnostics import Span, warning
 from productdsl.language import builtins
 from productdsl.language import rates as r
@@ -126,9 +127,12 @@ class ClauseChecker:
         def change(node: Expression) -> Expression | None:
             if isinstance(node, r.Rates):
                 within = Variable("t") if isinstance(node, r.Force) else YEARS_DONE
-                return node.with_parts(
+                node = node.with_parts(
                     tuple(self._with_ages(each, within, has_own=True) for each in node.parts)
                 )
+                if isinstance(node, r.RatesNode) and node.is_scale:
+                    return with_ages_told_apart(node, self._ages.values(), self._resolver)
+                return node
             if isinstance(node, AgeOf):
                 return call("+", self._ages[node.life], elapsed, span=node.span)
             if node != ATTAINED_AGE or has_own:

@@ -24,6 +24,7 @@ from productdsl.language.expressions import Name, Text, names_in, walk
 from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.messages import Message
 from productdsl.rate_tables.find import find_table
+from productdsl.rate_tables.scale_file import find_scale
 from productdsl.syntax.allow_comments import unsilenced
 from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.parser import Parsed, parse_statements
@@ -133,7 +134,7 @@ class _Checker:
         texts = [argument.value for argument in node.parts if isinstance(argument, Text)]
         if len(texts) == len(node.parts):
             try:
-                find_table(texts[0], node.folder, tuple(texts[1:]))
+                (find_scale if node.is_scale else find_table)(texts[0], node.folder, tuple(texts[1:]))
             except ProductError as fault:
                 self.diagnostics += fault.placed(node.span)
 

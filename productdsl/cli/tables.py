@@ -19,7 +19,7 @@ from productdsl.messages import Message, headings, say
 from productdsl.rate_tables import bundled
 from productdsl.rate_tables.commutation_columns import RADIX, commutation_columns, survivors
 from productdsl.rate_tables.find import find_table, soa_table
-from productdsl.rate_tables.rate_table import RateTable
+from productdsl.rate_tables.rate_table import ImprovementScale, RateTable
 
 
 @click.group("tables", invoke_without_command=True)
@@ -55,13 +55,19 @@ def show(
     hints = (*hints, column) if column is not None else hints
     soa = re.fullmatch(r"soa ?\( ?([0-9]{1,12}) ?\)", name, re.IGNORECASE)
     table = soa_table(int(soa[1]), hints) if soa else find_table(one_path(name), Path(), hints)
-    columns = {"qx": table.rates, "lx": survivors(table)}
     interest = None if rate is None else _interest(rate)
+    if not isinstance(table, ImprovementScale):
+        columns = {"qx": table.rates, "lx": survivors(table)}
+    elif interest is None:
+        by_year = {str(year): np.array(rates) for year, rates in table.columns_by_year.items()}
+        columns = by_year or {"improvement": table.rates}
+    else:
+        raise error(Message("commands.tables.rate_on_scale", name=table.name))
     if interest is not None:
         columns |= commutation_columns(table, interest)
     # As CSV, standard output holds the figures alone.
     click.echo("\n".join(_description(table, interest)) + "\n", err=form == "csv")
-    rows = _rows(table, columns, exact=form == "csv")
+    rows = _rows(table, columns, exact=form == "csv" or isinstance(table, ImprovementScale))
     style = STYLES[csv_style]
     as_csv = (style.delimiter.join(with_mark(cell, style.decimal) for cell in row) for row in rows)
     click.echo("\n".join(as_csv if form == "csv" else _aligned(rows)))
@@ -78,6 +84,11 @@ def _interest(text: str) -> float:
 
 def _description(table: RateTable, interest: float | None) -> list[str]:
     lines = [table.name, say("commands.tables.source", source=table.source), *table.notes]
+    if isinstance(table, ImprovementScale):
+        return [
+            *lines,
+            say("commands.tables.scale" if table.by_year is None else "commands.tables.two_way_scale"),
+        ]
     lines.append(say("commands.tables.ages", first_age=table.first_age, last_age=table.last_age, radix=RADIX))
     if not table.is_closed:
         lines.append(say("commands.tables.open", age=table.last_age + 1))

@@ -1,5 +1,6 @@
 """The rates of a death or of another transition, as the checker gives them: a source, and any changes made to it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, assert_never
@@ -9,6 +10,7 @@ from productdsl.language.expressions import (
     AgeOf,
     Applied,
     Balance,
+    Call,
     Compound,
     Expression,
     TimeIn,
@@ -28,6 +30,10 @@ class RatesNode(Compound):
     function: ClassVar[str]
     takes: ClassVar[str]
     """As in the registry. The last field holds all the arguments that `*` allows."""
+    is_scale: bool = field(default=False, kw_only=True)
+    """Whether it is, or is part of, a scale of improvement, whose rates may be negative."""
+    year_counts_age: bool = field(default=False, kw_only=True)
+    """Whether such a scale reads `year` only to add it to an age at issue."""
 
     @property
     def word(self) -> str:
@@ -164,6 +170,17 @@ class Improved(RatesNode):
     table_year: Expression
     issue_year: Expression
 
+    @classmethod
+    def of(cls, parts: tuple[Expression, ...]) -> Self:
+        rates, scale, *years = parts
+        return super().of((rates, _as_scale(scale), *years))
+
+
+def _as_scale(node: Expression) -> Expression:
+    if not isinstance(node, RatesNode):
+        return node
+    return replace(node.with_parts(tuple(map(_as_scale, node.parts))), is_scale=True)
+
 
 @dataclass(frozen=True)
 class Chosen(RatesNode):
@@ -201,6 +218,41 @@ def changes_by_year(expression: Expression) -> bool:
         or contains(expression, Variable, AgeOf, TimeIn)
         or calls_any(expression, "by_year", "premiums_paid")
     )
+
+
+def reads_year(formula: Expression) -> bool:
+    """Outside any rates in it, which have their own `year`."""
+
+    def parts(node: Expression) -> tuple[Expression, ...]:
+        return () if isinstance(node, Rates) else node.parts[1:2] if isinstance(node, RateAt) else node.parts
+
+    return any(
+        node in (Variable("year"), Variable("t")) or lists_years(node) for node in walk(formula, parts)
+    )
+
+
+def lists_years(node: Expression) -> bool:
+    """Whether it gives different figures for policy years 1, 2, …, and so none for the years before issue."""
+    is_list = isinstance(node, ListByYear) or (isinstance(node, Call) and node.function == "by_year")
+    return is_list and len(set(node.parts)) > 1
+
+
+def goes_by_year(scale: Rates) -> bool:
+    """Whether this part of a scale of improvement is written to vary by year at the same age."""
+    if isinstance(scale, YearlyRate | Force | Scaled):
+        return not scale.year_counts_age and reads_year(scale.parts[-1])
+    return lists_years(scale)
+
+
+def parts_in_use(rates: Rates, holds: Callable[[Expression], object]) -> Iterator[Rates]:
+    """They and the rates that they are made of, along the branch of each `if` that is taken."""
+    if isinstance(rates, Chosen):
+        yield from parts_in_use(rates.first if holds(rates.condition) else rates.second, holds)
+        return
+    yield rates
+    for part in rates.parts:
+        if isinstance(part, Rates):
+            yield from parts_in_use(part, holds)
 
 
 def steps_on_anniversaries(rates: Rates) -> bool:

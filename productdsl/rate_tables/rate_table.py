@@ -23,6 +23,9 @@ class RateTable:
     select_first_age: int = 0
     notes: tuple[str, ...] = ()
     """How the file was read, in sentences."""
+    by_year: NDArray[np.float64] | None = None
+    """A scale's rates by age and calendar year. The last year's are `rates`, and hold for all later years."""
+    first_year: int = 0
 
     @property
     def last_age(self) -> int:
@@ -31,6 +34,14 @@ class RateTable:
     @property
     def is_closed(self) -> bool:
         return bool(self.rates[-1] == 1)
+
+    @property
+    def columns_by_year(self) -> dict[int, list[float]]:
+        return {} if self.by_year is None else dict(enumerate(self.by_year.T.tolist(), self.first_year))
+
+
+class ImprovementScale(RateTable):
+    """Its rates are yearly falls in mortality, and no probabilities."""
 
 
 @dataclass(frozen=True, eq=False)

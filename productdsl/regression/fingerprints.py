@@ -19,8 +19,9 @@ from productdsl.language.expressions import Call, Compound, Expression, Name, Te
 from productdsl.pricing.errors import explained
 from productdsl.pricing.settings import Setting
 from productdsl.pricing.solve_unknown import default_values
-from productdsl.rate_tables.find import find_table, soa_table
+from productdsl.rate_tables.find import soa_table
 from productdsl.rate_tables.readers.lookup_file import read_lookup
+from productdsl.rate_tables.scale_file import find_scale
 from productdsl.regression.mutants import clauses_of
 from productdsl.syntax.canonical_text import wording
 from productdsl.syntax.parser import parse_statements
@@ -45,11 +46,11 @@ class Reading(NamedTuple):
                 lookup = read_lookup(name, folder, hints)
                 headings = lookup.columns if len(lookup.columns) > 1 else ()
                 return _digest(repr((lookup.keys.tolist(), headings, lookup.values.tolist())))
-            table = soa_table(int(name), hints) if self.function == "soa" else find_table(name, folder, hints)
+            table = soa_table(int(name), hints) if self.function == "soa" else find_scale(name, folder, hints)
         except (ProductError, ValueError):
             return None
         select = None if table.select is None else (table.select_first_age, table.select.tolist())
-        return _digest(repr((table.first_age, table.rates.tolist(), select)))
+        return _digest(repr((table.first_age, table.rates.tolist(), select, *table.columns_by_year.items())))
 
 
 def _digest(text: str) -> str:

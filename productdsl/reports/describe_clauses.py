@@ -8,6 +8,7 @@ from productdsl.checker.places import built_in
 from productdsl.compiler.contract import changes_with_time
 from productdsl.compiler.flows import Cashflow, duration_in_years, in_years
 from productdsl.compiler.parse_laws import Parameter, stated
+from productdsl.engine.assumptions.build_mortality import varies_by_year
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.expressions import Call, Expression, InState, TimeIn, Variable, unhandled, walk
@@ -16,6 +17,7 @@ from productdsl.notation.expression_formulas import Amounts, is_percent
 from productdsl.notation.formula import Formula, Letter, Sign, Words
 from productdsl.notation.quote_context import QuoteContext, Window
 from productdsl.notation.render.typeset import GAP
+from productdsl.pricing.errors import explained
 from productdsl.reports.model import Code, Text
 from productdsl.reports.translations import Catalogue, Piece, text
 from productdsl.syntax.printer import ATOM, expression_text, precedence
@@ -281,6 +283,9 @@ class Wording:
                 return words(first=self._inner(early), second=self._inner(ultimate))
             case r.Improved(rates, scale, table_year, issue_year):
                 third, fourth = (f"{number(each):g}" for each in (table_year, issue_year))
+                with explained():
+                    if varies_by_year(scale, self._quote.run.evaluator.inputs):
+                        words = partial(self._words.text, "mortality.improved_by_year")
                 return words(first=self._inner(rates), second=self._inner(scale), third=third, fourth=fourth)
         assert_never(node)
 

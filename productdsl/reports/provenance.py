@@ -30,7 +30,7 @@ def digest(content: str | bytes) -> str:
 def table_digest(table: RateTable) -> str:
     """Of the rates as they were read, whatever the layout of their file."""
     select = None if table.select is None else [table.select_first_age, table.select.tolist()]
-    return digest(repr([table.first_age, table.rates.tolist(), select]))
+    return digest(repr([table.first_age, table.rates.tolist(), select, *table.columns_by_year.items()]))
 
 
 def tables_of(run: Run) -> list[RateTable]:

@@ -102,7 +102,16 @@ def test_select_rates_run_on_into_the_ultimate_rates(identity):
 @needs_pymort
 @pytest.mark.parametrize(
     ("identity", "message"),
-    [(753, "by duration"), (2531, "Monthly"), (2979, "Abridged"), (3608, "Projection"), (0, "no table 0")],
+    [
+        (753, "by duration"),
+        (2531, "Monthly"),
+        (2979, "Abridged"),
+        (1441, "negative figure"),
+        (2963, "exponent"),
+        (2953, "numbered from 1"),
+        (3139, "Scale"),
+        (0, "no table 0"),
+    ],
 )
 def test_other_tables_are_refused(identity, message):
     with pytest.raises(ProductError, match=message):

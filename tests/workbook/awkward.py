@@ -54,6 +54,10 @@ CASES = {
     "transition illness of x from active to ill on 3% continuously\n" + TERM + "solve P",
     "improved between birthdays": 'life x aged 80.25 on improved(table("AT-49 M"), 5%, 2000, 2002)\ninterest 4%\n'
     + TERM + "solve P",
+    "a scale that changes sign": 'life x aged 60 on improved(table("AT-49 M"),\n'
+    + "  select(rates_from_age(60, 1%, -2%), -1%), 2000, 2002)\ninterest 4%\n" + TERM + "solve P",
+    "a scale by year": 'life x aged 60 on improved(table("AT-49 M"), 2% - year / 1000, 2000, 2005)\ninterest 4%\n'
+    + TERM + "solve P",
     "guard in a condition": ONE + "input n = 0\nexpense if n > 0 and 10 / n > 1 then 1 else 2 at issue\n"
     + TERM + "solve P",
     "age alone": ONE + ENDOWMENT + "solve P",
@@ -137,6 +141,7 @@ CASES = {
     "solve P",
 }  # fmt: skip
 PASTED = {
+    "a scale by year": "scale",
     "reserve in advance": "circular",
     "steps inside an integral": "uneven",
     "no value in a spreadsheet": "unusual",

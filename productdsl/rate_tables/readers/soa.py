@@ -17,8 +17,16 @@ from productdsl.messages import Message, say
 from productdsl.rate_tables.rate_table import RateTable
 from productdsl.rate_tables.readers.hints import Hints, add
 from productdsl.rate_tables.readers.rate_checks import out_of_range, select_rates, yearly_rates
+from productdsl.rate_tables.readers.scales import checked_scale
 
-_NOT_RATES = ("Projection Scale", "Selection Factors", "Claim Cost (in Disability)", "Life Table")
+_SCALE = "Projection Scale"
+# By their own notes, these scales are not yearly falls by age and calendar year.
+_OTHER_SCALES = {
+    **dict.fromkeys(("1440", "1441", "1442", "1443"), "tables.soa.other_sign"),
+    **dict.fromkeys(("2963", "2964"), "tables.soa.trend"),
+    "2953": "tables.soa.no_calendar_years",
+}
+_NOT_RATES = ("Selection Factors", "Claim Cost (in Disability)", "Life Table")
 _NOT_RATES_BY_NAME = r"\b(monthly|abridged|factors?|claim costs?|scale|improvement)\b"
 # The files of the CMI's 92 series put q[x-t]+t in row x, but are marked like any other select table.
 # AM92 has q[40]+1 = 0.000962, which table 2360 holds in row 41.
@@ -81,21 +89,17 @@ class Publication:
 
 
 def published_table(publication: Publication, file: str, hints: Hints) -> RateTable:
-    _check_yearly_rates(publication, hints.file)
+    name, source = publication.name or file, _source(publication.identity, file)
+    notes = [say("tables.notes.soa_format", format=publication.format, name=name)]
+    _check_content(publication, hints.file)
+    if publication.content == _SCALE:
+        return checked_scale(_scale_figures(publication.blocks[0]), name, source, tuple(notes))
     *select_blocks, ultimate = _chosen_blocks(publication.blocks, hints)
     shift = _ULTIMATE_SHIFT.get(publication.identity, 0)
     figures = {age + shift: figure for (age, _), figure in ultimate.figures.items()}
     rates = {age: figure.value for age, figure in figures.items()}
     series = yearly_rates(rates, lambda age, message, help: figures[age].fault(message, help))
-    name = publication.name or file
-    number, source = publication.identity, file
-    if number:
-        source = (
-            say("tables.soa.source", number=number)
-            if file.startswith("soa(")
-            else say("tables.soa.source_file", number=number, file=file)
-        )
-    notes = [say("tables.notes.soa_format", format=publication.format, name=name), *series.notes]
+    notes += series.notes
     if shift:
         notes.append(say("tables.notes.soa_shift", shift=shift))
     if len(publication.blocks) > 1 and not select_blocks:
@@ -110,21 +114,44 @@ def published_table(publication: Publication, file: str, hints: Hints) -> RateTa
     return RateTable(name, source, series.first_age, series.rates, select, first_age, tuple(notes))
 
 
-def _check_yearly_rates(publication: Publication, file: str) -> None:
+def _source(number: str, file: str) -> str:
+    if not number:
+        return file
+    if file.startswith("soa("):
+        return say("tables.soa.source", number=number)
+    return say("tables.soa.source_file", number=number, file=file)
+
+
+def _scale_figures(block: Block) -> dict[tuple[float, int | None], float]:
+    # An export numbers its only column 1.
+    return {
+        (age, year if block.axes[1:] else None): each.value for (age, year), each in block.figures.items()
+    }
+
+
+def _check_content(publication: Publication, file: str) -> None:
+    is_scale = publication.content == _SCALE
+
     def refuse(cause: Message) -> ProductError:
         title = f" ({brief(publication.name, 100)})" if publication.name else ""
-        return error(Message("tables.soa.not_yearly_rates", file=file, title=title, cause=cause))
+        key = "tables.soa.not_a_scale" if is_scale else "tables.soa.not_yearly_rates"
+        return error(Message(key, file=file, title=title, cause=cause))
 
     if not publication.blocks or not all(block.figures for block in publication.blocks):
         raise refuse(Message("tables.soa.no_figures"))
     if publication.content in _NOT_RATES:
         raise refuse(Message("tables.soa.content", content=publication.content))
-    if word := re.search(_NOT_RATES_BY_NAME, publication.name, re.IGNORECASE):
+    if is_scale and publication.identity in _OTHER_SCALES:
+        raise refuse(Message(_OTHER_SCALES[publication.identity]))
+    if is_scale and len(publication.blocks) > 1:
+        raise refuse(Message("tables.soa.several_scales"))
+    if not is_scale and (word := re.search(_NOT_RATES_BY_NAME, publication.name, re.IGNORECASE)):
         raise refuse(Message("tables.soa.name", word=word[0]))
     for block in publication.blocks:
         axes = [axis.casefold() for axis in block.axes]
         # One published file spells it Duation.
-        if axes not in (["age"], ["age", "duration"], ["age", "duation"]):
+        second = ("year",) if is_scale else ("duration", "duation")
+        if axes not in (["age"], *(["age", axis] for axis in second)):
             raise refuse(
                 Message("tables.soa.axes", axes=axes)
                 if any(axes) or axes[1:]
@@ -136,7 +163,7 @@ def _check_yearly_rates(publication: Publication, file: str) -> None:
         if block.scaling not in ("0", ""):
             raise refuse(Message("tables.soa.scaled", scaling=brief(block.scaling)))
         for (age, duration), figure in block.figures.items():
-            if max(age, duration or 0) > limits.TABLE_AGE:
+            if max(age, 0 if is_scale else duration or 0) > limits.TABLE_AGE:
                 raise figure.fault(Message("tables.soa.past_limit", limit=limits.TABLE_AGE), None)
 
 

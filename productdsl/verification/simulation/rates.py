@@ -9,17 +9,19 @@ from functools import cache, partial
 from typing import Literal, NamedTuple, assert_never
 
 import numpy as np
+from numpy.typing import NDArray
 
 from productdsl import limits
 from productdsl.checker.checked_product import Clauses
 from productdsl.diagnostics import error
 from productdsl.language import rates as r
-from productdsl.language.expressions import Call, Expression, TimeIn, time_in_nodes, walk
+from productdsl.language.expressions import Call, Expression, TimeIn, time_in_nodes, unhandled, walk
 from productdsl.language.laws import LawName
 from productdsl.language.statements import InAdvance, InArrears, Single, Transition
 from productdsl.messages import Message
 from productdsl.rate_tables.find import find_table, soa_table
 from productdsl.rate_tables.rate_table import RateTable
+from productdsl.rate_tables.scale_file import find_scale
 from productdsl.verification.simulation.accruals import Instalments, Stream
 from productdsl.verification.simulation.calendar import (
     Calendar,
@@ -128,6 +130,13 @@ class Mortality:
                 early, late = rates_of(first), rates_of(second)
                 rates = np.where(self._years >= early.lasts, late.rates, early.rates)
                 return Yearly(rates, in_step(node, early, late), max(early.lasts, late.lasts))
+            case r.Improved(inner, scale, table_year, issue_year) if self._varies(scale):
+                base, since, issue = rates_of(inner), round(number(table_year)), round(number(issue_year))
+                compounded = [
+                    self._compounded(scale, age + done, since, issue + done - self._years_back, issue)
+                    for done in range(len(self._years))
+                ]
+                return base._replace(rates=_multiplied(base.rates, np.array(compounded)))
             case r.Improved(inner, scale, table_year, issue_year):
                 base, falls = rates_of(inner), rates_of(scale)
                 factors = (1 - falls.rates) ** (
@@ -140,6 +149,50 @@ class Mortality:
                 parameters = [number(each) for each in arguments]
                 return Law(lambda times: _integrated(name, age + times, *parameters), elapsed)
         assert_never(node)
+
+    def _varies(self, scale: r.Rates) -> bool:
+        parts = list(r.parts_in_use(scale, lambda condition: self._formulas.value(condition, {})))
+        tables = (self._table(part) for part in parts if isinstance(part, r.Table | r.SoaTable))
+        return any(map(r.goes_by_year, parts)) or any(table.by_year is not None for table in tables)
+
+    def _compounded(self, scale: r.Rates, age: float, since: int, until: int, issue: int) -> float:
+        """Mortality at one age in the calendar year `until`, as a share of that in `since`."""
+        years = np.arange(min(since, until), max(since, until)) + 1
+        share = np.prod(1 - self._falls(scale, age, years, issue))
+        return float(share if since <= until else 1 / share)
+
+    def _falls(self, scale: r.Rates, age: float, years: NDArray[np.int64], issue: int) -> Floats:
+        """At one age, in each of some calendar years."""
+        number, falls = self._formulas.number, partial(self._falls, years=years, issue=issue)
+        done = (years - issue).astype(np.float64)
+        match scale:
+            case r.Chosen(condition, first, second):
+                return falls(first if self._formulas.value(condition, {}) else second, age)
+            case r.Table() | r.SoaTable() if (table := self._table(scale)).by_year is not None:
+                row = math.floor(snapped(age)) - table.first_age
+                if not 0 <= row < len(table.by_year):
+                    return done + np.nan
+                listed = table.first_year + np.arange(table.by_year.shape[1])
+                return np.interp(years, listed, table.by_year[row], left=np.nan)
+            case r.ListByYear(rates):
+                last = 1.0 if number(rates[-1]) == 1 else np.nan
+                return np.interp(done, np.arange(len(rates)), [*map(number, rates)], np.nan, last)
+            case r.YearlyRate(formula):
+                return self._formulas.along(formula, done, {YEAR: done + 1, ATTAINED_AGE: age + 0 * done})
+            case r.Blended(first, second, share):
+                weighted = ((first, number(share)), (second, 1 - number(share)))
+                mixed: Floats = np.sum(
+                    [weight * falls(part, age) for part, weight in weighted if weight], axis=0
+                )
+                return mixed
+            case r.Scaled(inner, factor):
+                return _multiplied(falls(inner, age), number(factor))
+            case r.Shifted(inner, shift):
+                return falls(inner, age + number(shift))
+            case r.Table() | r.SoaTable() | r.ListByAge():
+                return np.full(len(years), self.yearly(self.read(scale, age)).rates[0])
+            case _:
+                raise unhandled(scale)
 
     def _scaled_by_year(self, mortality: Yearly | Law, factors: Floats) -> Yearly | Law:
         earlier, yearly = (
@@ -165,7 +218,7 @@ class Mortality:
         name, *hints = (self._formulas.value(each, {}) for each in node.parts)
         if isinstance(node, r.SoaTable):
             return soa_table(round(float(name)), tuple(hints))
-        return find_table(name, node.folder, tuple(hints))
+        return (find_scale if node.is_scale else find_table)(name, node.folder, tuple(hints))
 
     def _from_table(self, table: RateTable, age: int, select: bool) -> Yearly:
         rates, length = self._from_list(table.rates, age - table.first_age)

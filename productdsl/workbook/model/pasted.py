@@ -35,7 +35,7 @@ class PastedValues:
         )
         for decrement in decrements_of(self._run, contract):
             for table in decrement.mortality.tables():
-                tables.ultimate(table)
+                (tables.ultimate if table.by_year is None else tables.by_calendar_year)(table)
                 if table.select is not None:
                     tables.select(table)
         self._sums = self._by_year()

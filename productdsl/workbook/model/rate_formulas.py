@@ -8,7 +8,7 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from productdsl.engine.assumptions.build_mortality import mortality_of
+from productdsl.engine.assumptions.build_mortality import mortality_of, varies_by_year
 from productdsl.engine.assumptions.decrements import Decrement
 from productdsl.engine.assumptions.formula_rates import ATTAINED_AGE
 from productdsl.engine.assumptions.mortality import End
@@ -191,6 +191,8 @@ class Mortalities:
                 return printed(SCALED_RATE, q=of(rates), factor=self._factor(factor, start))
             case r.Shifted(rates, years):
                 return self.rate(rates, start.older(node_of(self._parameters.settled("table", years))))
+            case r.Improved(_, scale) if varies_by_year(scale, self._parameters.run.evaluator.inputs):
+                return Unwritable("scale")
             case r.Improved(rates, scale, table_year, issue_year):
                 elapsed = number(issue_year) - number(table_year) + start.time
                 return printed(

@@ -86,6 +86,15 @@ class Tables:
             self._known[identity] = self._add(table.name, self._book.say("tables.issue"), ages, years, "rate")
         return self._known[identity]
 
+    def by_calendar_year(self, table: RateTable) -> Range:
+        if table not in self._known:
+            ages = range(table.first_age, table.last_age + 1)
+            years: dict[str | float, list[Item]] = {
+                float(year): _items(rates) for year, rates in table.columns_by_year.items()
+            }
+            self._known[table] = self._add(table.name, self._book.say("tables.age"), ages, years, "rate")
+        return self._known[table]
+
     def rate(self, table: Range, key: Node) -> Node:
         """Past a last rate of 1 the rate stays 1."""
         keys, rates = table.columns
