@@ -126,7 +126,7 @@ def test_each_policy_has_its_own_years(scale):
     policies = pd.DataFrame(cells, columns=["base", "issue", "age"])
     write("a.product", text)
     policies.to_csv("in.csv", index=False)
-    run("value", "a.product", "in.csv", "--eval", "epv(benefits)", "-o", "out.csv")
+    run("value", "a.product", "in.csv", "--show", "epv(benefits)", "-o", "out.csv")
     assert pd.read_csv("out.csv")["epv(benefits)"].tolist() == close(
         [annuity(fall, *each) for each in cells], 1e-9
     )

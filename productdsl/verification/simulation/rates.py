@@ -173,7 +173,7 @@ class Mortality:
                 if not 0 <= row < len(table.by_year):
                     return done + np.nan
                 listed = table.first_year + np.arange(table.by_year.shape[1])
-                return np.interp(years, listed, table.by_year[row], left=np.nan)
+                return np.asarray(np.interp(years, listed, table.by_year[row], left=np.nan), np.float64)
             case r.ListByYear(rates):
                 last = 1.0 if number(rates[-1]) == 1 else np.nan
                 return np.interp(done, np.arange(len(rates)), [*map(number, rates)], np.nan, last)
