@@ -13,15 +13,16 @@ from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import RateTable
 from productdsl.resources import data_folder
 
-_FAMILIES = ("at49", "a1949", "at83", "at2000", "brems")
+_FAMILIES = ("at49", "a1949", "at83", "at2000", "brems", "ibge", "vindas")
 _SPELLINGS = {
     "m": "male males masc masculina masculino mas homens",
     "f": "female females fem feminina feminino mulheres",
+    "both": "ambos",
     "basic": "basica",
     "loaded": "suavizada suavizada10",
     "sb": "sobrevivencia",
     "mt": "mortalidade",
-    "": "v tabua",
+    "": "v tabua alvaro os sexos sexes",
 }
 _WORDS = {
     **{word: word for word in (*_FAMILIES, *_SPELLINGS) if word},
@@ -59,6 +60,9 @@ def find_entry(name: str) -> Entry | None:
             return entry
     words = _words(name)
     if words.isdisjoint(_FAMILIES):
+        return None
+    # IBGE publishes a table every year, so a name without one would not keep its meaning.
+    if "ibge" in words and not any(map(str.isdigit, words)):
         return None
     matches = [entry for entry in entries() if words <= _words(entry.name)]
     if len(matches) > 1:
