@@ -103,7 +103,7 @@ def route(book: Book, rows: Rows, place: Callable[[int], str], texts: list[Unkno
     ]
     counts = rows.given(book.count, ~skipped) if book.count else None
     if book.count and counts is not None:
-        rows.check(counts < 0, ~skipped, book.count, Message("portfolio.negative_count"), counts)
+        rows.check(counts < 0, ~skipped, book.count, Message("portfolio.negative_count"))
     keys, group = _groups(book, rows, ~skipped)
     shares, bad = [], rows.bad
     for at, (each, own) in enumerate(zip(book.routes, takes, strict=True)):

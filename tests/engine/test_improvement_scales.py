@@ -168,7 +168,7 @@ def test_scale_mp_2020_goes_on_at_its_last_years_rates():
         (product('select(table("two.csv"), 0)'), "cannot be part of a scale"),
         (product('scaled(table("one.csv"), 1 / year)'), "cannot be part of a scale"),
         (product('lookup("long.csv", attained_age of x, 2004 + year)'), "plain `attained_age`"),
-        (product('lookup("one.csv", 60 + year - 1)'), "plain `attained_age`"),
+        (product('lookup("one.csv", 57 + year)'), "plain `attained_age`"),
         (f'life x aged 60 on table("one.csv")\n{ANNUITY}', "a rate lies from 0 to 1"),
     ],
 )

@@ -110,7 +110,7 @@ def test_another_date(run):
         ("5,TERM,active,01/01/80,01/01/2020,1,,1", "needs all four digits"),
         ("5,TERM,active,30/02/1980,01/01/2020,1,,1", "not a date"),
         ("5,TERM,Cancelled,01/01/1980,01/01/2020,1,,1", "differ only by case"),
-        ("5,TERM,active,01/01/1980,01/01/2020,1,,-1", "cannot be -1"),
+        ("5,TERM,active,01/01/1980,01/01/2020,1,,-1", "cannot be negative"),
         ("5,TERM,active,01/01/1980,01/01/2027,1,,1", "before issue"),
         ("5,ENDW,active,,01/01/2020,1,,1", "`annual_premium` is empty"),
     ],

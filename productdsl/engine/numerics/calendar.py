@@ -43,7 +43,7 @@ def date_of(year: Numbers, month: Numbers, day: Numbers) -> Floats:
     return np.where(exists & (date < _first_days().take(months + 1)), date, np.nan)[()]
 
 
-def year_of(date: Numbers) -> Floats:
+def year_of(date: Numbers) -> Value:
     return _split(date)[0] // 12 + float(FIRST_YEAR)
 
 
