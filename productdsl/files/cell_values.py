@@ -18,6 +18,12 @@ def fold(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
+def unaccented(text: str) -> str:
+    """In lower case, with its spaces and punctuation."""
+    plain = unicodedata.normalize("NFKD", text).casefold()
+    return "".join(character for character in plain if not unicodedata.combining(character))
+
+
 Mark = Literal["point", "comma"]
 MARKS: tuple[Mark, ...] = ("point", "comma")
 SYMBOL = {"point": ".", "comma": ","}
@@ -65,8 +71,18 @@ def parse(text: str, mark: Mark) -> float | None:
 def is_number(cell: object) -> bool:
     """Under either decimal mark."""
     if isinstance(cell, str):
-        return any(_compiled(mark).match(cell) for mark in MARKS)
+        return bool(_compiled("point").match(cell) or _compiled("comma").match(cell))
     return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+_FAILED = re.compile(
+    r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý0-9/_]*[!?]|#(N/?[ADV]|GETTING_DATA|#{2,})|Err:\d+|=[^=\s].*", re.DOTALL
+)
+
+
+def is_figure(cell: object) -> bool:
+    """A number, or what a spreadsheet leaves in place of one: `#N/A`, `#REF!`, or a formula never calculated."""
+    return is_number(cell) or (isinstance(cell, str) and _FAILED.fullmatch(cell) is not None)
 
 
 def shown_mark(text: str) -> Mark | None:
@@ -138,7 +154,8 @@ def unnamed(column: int) -> str:
     return f"column {column + 1}"
 
 
-_POWER = r"(1(?:[., ]?0){2,6})(?![\d.,]\d|\d)"
+_MULTIPLES = {1000: "k|mil|thousand", 1_000_000: "millions?|milh(?:ão|ao|ões|oes)"}
+_POWER = rf"(1(?:[., ]?0){{2,6}})(?![\d.,]\d|\d| ?(?:{'|'.join(_MULTIPLES.values())}|m[min]?|b[in]?)\b)"
 _PERCENT = r"(?<![\d ])%|(?<!\d) %|^%|(?<!\d )\b(p[eo]r[ -]?cent(o|ages?|age[mn]s?|ua(l|is))?|pct)\b"
 _SCALES = ((r"‰|\b(per|por) ?(mil|mille|thousand)\b", 1000), (_PERCENT, 100))
 _MONEY = r"(?:[$€£]|\b(?:brl|usd|eur|gbp)) ?"
@@ -166,6 +183,15 @@ def stated_scale(text: str) -> int | None:
         if match := re.search(pattern, text):
             return int(re.sub(r"\D", "", match[1]))
     return next((scale for pattern, scale in _SCALES if re.search(pattern, text)), None)
+
+
+def stated_multiple(text: str) -> int | None:
+    """100,000 for `per 100k`. That is the scale of a probability, but of a premium it only names the sum assured."""
+    for size, words in _MULTIPLES.items():
+        match = re.search(rf"\b(?:per|por) ?(10{{0,3}})? ?(?:{words})\b", _plain(text))
+        if match and (match[1] or match[0].endswith(("million", "ão", "ao"))):
+            return int(match[1] or 1) * size
+    return None
 
 
 def stated_unit(header: str) -> str | None:

@@ -1,8 +1,9 @@
 """A small file as rows of cells, each of which can be pointed to in a message; and where its header is."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import median_high
 from typing import TYPE_CHECKING
 
@@ -22,39 +23,11 @@ def filled(row: Sequence[object]) -> int:
     return sum(cell != "" for cell in row)
 
 
-def number_columns(rows: Rows) -> list[int]:
+def number_columns(rows: Rows, counts_as_one: Callable[[object], bool] = is_number) -> list[int]:
     """The columns that hold a number in at least half of the rows that have any."""
-    found = [[column for column, cell in enumerate(row) if is_number(cell)] for row in rows]
+    found = [[column for column, cell in enumerate(row) if counts_as_one(cell)] for row in rows]
     counts = Counter(column for columns in found for column in columns)
     return sorted(column for column, count in counts.items() if 2 * count >= sum(map(bool, found)))
-
-
-def first_data_row(rows: Rows) -> int | None:
-    """The first row with a number where most rows have their first one.
-
-    Only that column is asked, so that a header like `age,0,1,2` is not data and a row with a
-    mistyped cell is not a header.
-    """
-    key = next(iter(number_columns(rows)), 0)
-    starts = [index for index, row in enumerate(rows) if _is_data(row, key)]
-    for index in starts[:-1]:
-        # A title may be just a year. Then a fuller row of names follows it.
-        below = rows[index + 1]
-        if index + 1 in starts or any(map(is_number, below)) or filled(below) <= filled(rows[index]):
-            return index
-    return starts[-1] if starts else None
-
-
-def _is_data(row: Sequence[object], key: int) -> bool:
-    first = row[key] if key < len(row) else ""
-    if is_number(first):
-        return True
-    numbers = [cell_text(cell) for cell in row if is_number(cell)]
-    could_be_names = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
-    if first in MISSING:
-        return not could_be_names or all(cell in MISSING for cell in row)
-    # `<1` or `4O` beside a rate is a faulty row, and `Interest,0.05` is a title.
-    return not could_be_names and any(map(str.isdigit, cell_text(first)[:2]))
 
 
 def header_row(rows: Rows, wanted: Collection[str]) -> int | None:
@@ -103,6 +76,52 @@ class Grid:
     source: Source | None = None
     delimiter: str = ""
     sheet: str | None = None
+    row_numbers: Sequence[int] = ()
+    """As a spreadsheet would number the rows, where a quoted line break makes that differ from `lines`."""
+    cut_from: "tuple[Grid, Callable[[int, int], tuple[int, int]]] | None" = None
+    """The grid that this one is a part of, and where each cell is in it."""
+    is_turned: bool = False
+    start: int = 0
+    """The rows before this one can only be headings."""
+    titles: tuple[str, ...] = ()
+    """The sheet's words outside this part."""
+    how: tuple[str, ...] = ()
+    """How this part was chosen, in sentences."""
+
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, self.rows), default=0)
+
+    @property
+    def whole(self) -> "Grid":
+        return self.cut_from[0].whole if self.cut_from else self
+
+    def place(self, row: int, column: int) -> tuple[int, int]:
+        """In the whole."""
+        return self.cut_from[0].place(*self.cut_from[1](row, column)) if self.cut_from else (row, column)
+
+    def row_number(self, row: int) -> int:
+        return (self.row_numbers or self.lines)[row]
+
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Grid":
+        cells = {row: [self.cell(row, column) for column in columns] for row in rows}
+        kept = [row for row in rows if filled(cells[row])]
+        return replace(
+            self,
+            rows=[cells[row] for row in kept],
+            lines=[self.lines[row] for row in kept],
+            row_numbers=(),
+            cut_from=(self, lambda row, column: (kept[row], columns[column])),
+        )
+
+    def turned(self) -> "Grid":
+        """With its columns as rows."""
+        rows = [[self.cell(row, column) for row in range(len(self.rows))] for column in range(self.width)]
+        lines = range(1, self.width + 1)
+        grid = replace(
+            self, rows=rows, lines=lines, cut_from=(self, lambda row, column: (column, row)), is_turned=True
+        )
+        return grid.part(range(self.width), range(len(self.rows)))
 
     def cell(self, row: int, column: int) -> "Cell":
         cells = self.rows[row]
@@ -111,20 +130,32 @@ class Grid:
     @property
     def description(self) -> str:
         if self.source is None:
-            return say("files.read_as.sheet", sheet=self.sheet)
+            return (
+                say("files.read_as.sheet", sheet=self.sheet) if self.sheet else say("files.read_as.parquet")
+            )
         return say(f"files.read_as.{csv_dialect.NAMES[self.delimiter]}")
 
     def line_name(self, row: int) -> str:
+        if self.is_turned:
+            from productdsl.files.excel import cell_name
+
+            return say("files.column_name", letters=cell_name(0, self.lines[row] - 1)[:-1])
         return say("files.line.name" if self.source else "files.row.name", line=self.lines[row])
 
     def error(self, row: int, column: int, message: Message, help: Message | None = None) -> ProductError:
+        if self.cut_from:
+            return self.whole.error(*self.place(row, column), message, help)
         if self.source is not None:
             return error(message, self._span(self.source, row, column), help)
         from productdsl.files.excel import cell_name
 
         cell = cell_name(self.lines[row] - 1, column)
-        cause = Message("files.in_cell", file=self.name, sheet=self.sheet, cell=cell, cause=message)
-        return error(cause, help=help)
+        cause = (
+            Message("files.in_cell", file=self.name, sheet=self.sheet, cell=cell, cause=message)
+            if self.sheet
+            else Message("files.in_parquet_cell", file=self.name, cell=cell, cause=message)
+        )
+        return error(cause, help=help or message.help)
 
     def _span(self, source: Source, row: int, column: int) -> Span:
         text = source.text
@@ -143,10 +174,13 @@ def text_grid(text: str, name: str) -> Grid:
     delimiter = csv_dialect.find_delimiter(lines)
     separators = len(text.split()) if delimiter == csv_dialect.ALIGNED else text.count(delimiter)
     if len(lines) + separators > limits.TABLE_CELLS:
-        raise _too_large(name)
-    rows = [row for row in csv_dialect.split_rows(lines, delimiter) if any(row.cells)]
-    cells, numbers = [row.cells for row in rows], [row.line + 1 for row in rows]
-    grid = _checked(Grid(name, cells, numbers, Source(name, text), delimiter))
+        raise too_large(name)
+    numbered = {
+        at: row for at, row in enumerate(csv_dialect.split_rows(lines, delimiter), 1) if any(row.cells)
+    }
+    rows = list(numbered.values())
+    cells, starts = [row.cells for row in rows], [row.line + 1 for row in rows]
+    grid = checked(Grid(name, cells, starts, Source(name, text), delimiter, row_numbers=list(numbered)))
     for index, row in enumerate(rows):
         if row.unclosed:
             column = next((at for at, cell in enumerate(row.cells) if '"' in cell), 0)
@@ -160,19 +194,18 @@ def sheet_grid(data: bytes, name: str, asked: Sequence[str]) -> Grid:
     sheet = read_sheet(data, name, asked, limits.TABLE_CELLS, lambda sheet: f'"{sheet}"')
     rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in sheet.rows]
     lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
-    return _checked(Grid(name, [rows[line - 1] for line in lines], lines, sheet=sheet.name))
+    return checked(Grid(name, [rows[line - 1] for line in lines], lines, sheet=sheet.name))
 
 
-def _checked(grid: Grid) -> Grid:
+def checked(grid: Grid) -> Grid:
     if not grid.rows:
         raise error(Message("files.empty", file=grid.name))
-    width = max(map(len, grid.rows))
-    if width > limits.COLUMNS:
+    if grid.width > limits.COLUMNS:
         raise error(Message("files.table_too_wide", file=grid.name, limit=limits.COLUMNS))
-    if width * len(grid.rows) > limits.TABLE_CELLS:
-        raise _too_large(grid.name)
+    if grid.width * len(grid.rows) > limits.TABLE_CELLS:
+        raise too_large(grid.name)
     return grid
 
 
-def _too_large(name: str) -> ProductError:
+def too_large(name: str) -> ProductError:
     return error(Message("files.table_too_large", name=name, limit=limits.TABLE_CELLS))

@@ -35,7 +35,7 @@ def plain_table(data: bytes, name: str) -> RateTable | None:
     return RateTable(name, name, ages[0], rates, notes=(say("tables.notes.plain"),))
 
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml", ".parquet")
 
 
 def find_table(name: str, folder: Path, hints: tuple[str, ...] = ()) -> RateTable:

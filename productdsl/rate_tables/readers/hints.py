@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from itertools import islice
 
-from productdsl.diagnostics import did_you_mean, error
+from productdsl.diagnostics import ProductError, did_you_mean, error
 from productdsl.files.cell_values import brief
 from productdsl.messages import Message
 
@@ -18,13 +17,26 @@ _PHRASES = (
     "as px",
     "as lx",
     "keep zeros",
+    "ages across",
+    "ages down",
+    "keys across",
+    "keys down",
     "decimal comma",
     "decimal point",
     "select by issue age",
     "select by attained age",
 )
-_KEYWORD = "|".join((*_PHRASES, r"per \d+", r"(from|to) age \d+", "(ages|keys) in .+", "one row"))
-_MOST_CHOICES = 60
+RANGE = r"\$?([A-Z]{1,3})\$?([1-9]\d{0,6}) ?: ?\$?([A-Z]{1,3})\$?([1-9]\d{0,6})"
+_KEYWORD = "|".join((*_PHRASES, RANGE, r"per \d+", r"(from|to) age \d+", "(ages|keys) in .+", "one row"))
+MOST_CHOICES = 60
+
+
+class Doubt(ProductError):
+    """A refusal that one of `choices` may settle. None is offered until it has been tried."""
+
+    def __init__(self, fault: ProductError, choices: Iterable[str], wording: str = "tables.just_add") -> None:
+        super().__init__(*fault.diagnostics)
+        self.choices, self.wording = list(choices), wording
 
 
 class Hints:
@@ -33,6 +45,15 @@ class Hints:
     def __init__(self, hints: Iterable[str], file: str) -> None:
         self.left = [" ".join(hint.split()) for hint in hints]
         self.file = file
+        for at, hint in enumerate(self.left):
+            # As Excel writes a range with its sheet: `'Male lives'!B7:C118`.
+            sheet, _, cells = hint.rpartition("!")
+            if sheet and re.fullmatch(RANGE, cells, re.IGNORECASE):
+                self.left[at : at + 1] = re.sub("^'(.*)'$", r"\1", sheet).replace("''", "'"), cells
+
+    @property
+    def has_range(self) -> bool:
+        return any(re.fullmatch(RANGE, hint, re.IGNORECASE) for hint in self.left)
 
     def take(self, pattern: str) -> re.Match[str] | None:
         matches = [match for hint in self.left if (match := re.fullmatch(pattern, hint, re.IGNORECASE))]
@@ -52,7 +73,7 @@ class Hints:
             raise error(Message("tables.hint_unused", hint=hint, file=self.file))
         known = list(known)
         choices = (
-            Message("tables.choices", known=known[:_MOST_CHOICES]) if known else Message("tables.remove_hint")
+            Message("tables.choices", known=known[:MOST_CHOICES]) if known else Message("tables.remove_hint")
         )
         cause = Message("tables.hint_unknown", hint=brief(hint), file=self.file)
         raise error(cause, help=did_you_mean(hint, [*known, *_PHRASES]) or choices)
@@ -62,10 +83,10 @@ class Hints:
             self.refuse(hint)
 
 
-def add(*choices: str) -> Message:
+def add(*choices: str, more: int = 0) -> Message:
     """The help line that offers hints."""
-    quoted = [f'"{choice}"' for choice in islice(choices, _MOST_CHOICES)]
-    if more := len(choices) - len(quoted):
+    quoted = [f'"{choice}"' for choice in choices[:MOST_CHOICES]]
+    if more := more + len(choices) - len(quoted):
         return Message("tables.add_one_of_many", hints=quoted, more=more)
     return Message("tables.add", hints=quoted)
 

@@ -29,11 +29,6 @@ def check_gaps(values: Mapping[int, float], fault: Fault) -> None:
             raise fault(age, cause, Message("tables.one_figure_an_age"))
 
 
-def check_range(age: int, rate: float, fault: Fault, help: Message | None = None) -> None:
-    if not 0 <= rate <= 1:
-        raise fault(age, out_of_range(age, rate), help)
-
-
 def out_of_range(age: int, rate: float) -> Message:
     return Message("tables.out_of_range", age=age, rate=rate)
 
@@ -42,7 +37,8 @@ def yearly_rates(values: Mapping[int, float], fault: Fault) -> Series:
     """The rates up to the first 1. After it there may only be padding."""
     end = min((age for age, rate in values.items() if rate == 1), default=max(values))
     for age, rate in sorted(values.items()):
-        check_range(age, rate, fault)
+        if not 0 <= rate <= 1:
+            raise fault(age, out_of_range(age, rate), None)
         if age > end and rate not in (0, 1):
             raise fault(age, Message("tables.rate_after_one", end=end, age=age), None)
     kept = {age: rate for age, rate in sorted(values.items()) if age <= end}

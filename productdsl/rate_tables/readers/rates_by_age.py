@@ -1,107 +1,25 @@
 """Reads a table of rates from a sheet: an age for each row, and a column of qx, per mille, px or lx as yearly rates."""
 
+import math
 import re
 from decimal import Decimal
 from itertools import pairwise
-from typing import NamedTuple
 
-from productdsl import limits
 from productdsl.diagnostics import ProductError, error
-from productdsl.files.cell_values import brief, is_number, stated_scale
-from productdsl.files.small_table import MISSING, Grid
+from productdsl.files.cell_values import (
+    cell_text,
+    parse,
+    shown_mark,
+    stated_multiple,
+    stated_scale,
+    unaccented,
+)
 from productdsl.messages import Message, say
 from productdsl.rate_tables.rate_table import RateTable
-from productdsl.rate_tables.readers.hints import Hints, add, divided, has_unit, hinted_scale, scale_hint
-from productdsl.rate_tables.readers.rate_checks import check_gaps, check_range, select_rates, yearly_rates
-from productdsl.rate_tables.readers.sheet_structure import (
-    Figures,
-    is_age,
-    kind_of,
-    rates_in_percent,
-    shorter_period,
-)
-
-_YEARS = r"(?: ?(?:anos?|years?))?"
-_AND_OVER = r" ?(?:\+|(?:ou|e|and|or|&) ?(?:mais|over|more|older|above|\+))"
-_LABEL = re.compile(rf"(\d{{1,4}}){_YEARS}({_AND_OVER})?{_YEARS}", re.IGNORECASE)
-
-
-class Ages(NamedTuple):
-    rows: dict[int, int]
-    """The row of each age, youngest first."""
-    open_group: int | None = None
-    """The age of a last row like `80 ou mais`."""
-
-
-def age_columns(figures: Figures) -> list[int]:
-    """Tables side by side may each have one. With none, a hint must give the first age."""
-    if hinted := figures.hints.take("ages in (.+)"):
-        column = figures.find(hinted[1])
-        if column is None:
-            figures.hints.left.append(hinted[1])
-            figures.hints.refuse(hinted[1], figures.names)
-        return [column or 0]
-    headings = figures.layout.headings
-    named = [column for column, heading in enumerate(headings) if any(map(is_age, heading))]
-    if named or figures.layout.header or len(figures.columns) < 2:
-        return named
-    return [column for column in figures.columns[:1] if counts_up(figures, column)]
-
-
-def counts_up(figures: Figures, column: int) -> bool:
-    """It holds whole numbers that could be ages or row numbers."""
-    labels = [figures.text(row, column) for row in figures.rows]
-    whole = {int(match[1]) for label in labels if (match := _LABEL.fullmatch(re.sub(r"[.,]0+$", "", label)))}
-    return 2 * len(whole) > len(labels) and max(whole) - min(whole) < 2 * len(labels)
-
-
-def read_ages(figures: Figures, column: int | None, beside: list[int]) -> Ages:
-    """`beside` are the columns that will be read: a row with a figure in them must have an age."""
-    if column is None:
-        return _counted_ages(figures)
-    keys, open_rows = [], {}
-    for row in figures.rows:
-        label = figures.text(row, column)
-        if label in MISSING and all(figures.text(row, other) in MISSING for other in beside):
-            continue
-        match = _LABEL.fullmatch(label)
-        value = figures.number(row, column) if is_number(label) else float(match[1]) if match else None
-        if value is None or not value.is_integer() or not 0 <= value <= limits.TABLE_AGE:
-            cause = (
-                Message("tables.not_an_age", label=brief(label), limit=limits.TABLE_AGE)
-                if label
-                else Message("tables.no_age", limit=limits.TABLE_AGE)
-            )
-            raise figures.grid.error(row, column, cause, Message("tables.one_row_an_age"))
-        keys.append((int(value), row))
-        if match and match[2]:
-            open_rows[int(value)] = row
-    figures.repeated(keys, column, "tables.age_twice")
-    rows = dict(sorted(keys))
-    if list(rows.items()) != keys:
-        figures.notes.append(say("tables.notes.sorted"))
-    for age, row in open_rows.items():
-        if age != max(rows):
-            raise figures.grid.error(row, column, Message("tables.open_group_not_last"))
-    return Ages(rows, next(iter(open_rows), None))
-
-
-def _counted_ages(figures: Figures) -> Ages:
-    grid, rows = figures.grid, figures.rows
-    hinted = figures.hints.take(r"from age (\d{1,3})")
-    if hinted is None:
-        could_be = [f"ages in {figures.hint_for(at)}" for at in figures.columns[:2] if counts_up(figures, at)]
-        cause = Message("tables.no_age_column", file=grid.name)
-        raise error(cause, help=Message("tables.add_first_age", add=add(*could_be, "from age 0")))
-    first = int(hinted[1])
-    if first + len(rows) - 1 > limits.TABLE_AGE:
-        raise error(Message("tables.too_many_rows", count=len(rows), file=grid.name, limit=limits.TABLE_AGE))
-    if rows == figures.layout.body:
-        for above, row in pairwise(rows):
-            if grid.lines[row] != grid.lines[above] + 1:
-                raise grid.error(row, 0, Message("tables.blank_row"))
-    figures.notes.append(say("tables.notes.first_age", first=first))
-    return Ages(dict(enumerate(rows, first)))
+from productdsl.rate_tables.readers.hints import Doubt, Hints, divided, has_unit, hinted_scale, scale_hint
+from productdsl.rate_tables.readers.rate_checks import check_gaps, out_of_range, select_rates, yearly_rates
+from productdsl.rate_tables.readers.row_ages import Ages, age_columns, read_ages, step_of
+from productdsl.rate_tables.readers.sheet_structure import Figures, kind_of, rates_in_percent, shorter_period
 
 
 class Column:
@@ -135,21 +53,24 @@ class Column:
 
     def probabilities(self, scale: int | None) -> dict[int, float]:
         if (period := shorter_period(self.name, self.figures.asides)) and not self.figures.said_yearly:
-            cause = Message("tables.not_yearly", period=period, add=add("per year"))
-            raise self.fault(min(self.values), cause)
+            fault = self.fault(min(self.values), Message("tables.not_yearly", period=period))
+            raise Doubt(fault, ["per year"], "tables.if_yearly")
         values = {age: value for age, value in self.values.items() if age != self.ages.open_group}
         bare = {age for age in values if not has_unit(self.figures.text(self.ages.rows[age], self.index))}
+        is_hinted = scale is not None
         if scale is None:
             scale = self._stated_scale([values[age] for age in bare])
         note = say("tables.notes.divided", scale=scale)
         if scale > 1 and bare and note not in self.figures.notes:
             self.figures.notes.append(note)
         rates = {age: divided(value, scale if age in bare else 1) for age, value in values.items()}
-        fitting = [scale_hint(size) for size in (1000, 100) if scale == 1 < max(rates.values()) <= size]
         for age, rate in rates.items():
-            check_range(
-                age, rate, self.fault, Message("tables.if_scaled", add=add(*fitting)) if fitting else None
-            )
+            if not 0 <= rate <= 1:
+                # A table that closes shows its own scale.
+                last = rates[max(rates)]
+                sizes = [int(last)] if last in (100, 1000, 10_000, 100_000) else [1000, 100]
+                hints = [scale_hint(size) for size in sizes if scale == 1 and not is_hinted]
+                raise Doubt(self.fault(age, out_of_range(age, rate)), hints, "tables.if_scaled")
         return rates
 
     def _kind(self, scale: int | None) -> str:
@@ -158,9 +79,15 @@ class Column:
         kind, first = kind_of(self.name), min(self.values)
         figures = list(self.values.values())
         if kind == "other":
-            raise self.fault(first, Message("tables.not_qx", name=self.name, add=add("as qx")))
+            fault = self.fault(first, Message("tables.not_qx", name=self.name))
+            # `Deaths per 1000` may well be qx, and `mx` never is.
+            is_vague = re.search("deaths|obitos", unaccented(self.name)) and (
+                _scale(self.name) or max(figures) <= 1
+            )
+            raise Doubt(fault, ["as qx"] if is_vague else [], "tables.if_qx")
         if kind == "lx" and "L" in self.name and "l" not in self.name and first == 0 and figures[0] % 100:
-            raise self.fault(first, Message("tables.years_lived", name=self.name), add("as lx"))
+            fault = self.fault(first, Message("tables.years_lived", name=self.name))
+            raise Doubt(fault, ["as lx"] if len(self.figures.columns) < 3 else [], "tables.if_survivors")
         if kind in ("lx", "px"):
             return kind
         falls = figures[-1] < figures[0]
@@ -169,7 +96,8 @@ class Column:
             return "lx"
         if falls and figures[0] > 0.5 * (scale or 1) and (steadily or figures[0] <= (scale or 1)):
             cause = Message("tables.may_be_survival", name=self.name)
-            raise self.fault(first, cause, add("as lx", "as px", "as qx"))
+            could_be_deaths = figures[0] < 0.9 * (scale or 1)
+            raise Doubt(self.fault(first, cause), ["as lx", "as px", *["as qx"] * could_be_deaths])
         return "qx"
 
     def _stated_scale(self, values: list[float]) -> int:
@@ -177,16 +105,21 @@ class Column:
         asides = self.figures.asides
         # In a title, 100,000 is more likely to be the number born.
         in_notes = (scale for scale in map(stated_scale, asides) if scale == 1000)
-        scale = stated_scale(self.name) or next(in_notes, None)
-        if scale is None and values and any(map(rates_in_percent, asides)):
+        scale = _scale(self.name) or next(in_notes, None)
+        if (
+            not _scale(self.name)
+            and values
+            and max(values) <= (100 if scale else math.inf)
+            and any(map(rates_in_percent, asides))
+        ):
             cause = Message("tables.percent_in_note", name=self.name)
-            raise self.fault(min(self.values), cause, add("percent", "as written"))
+            raise Doubt(self.fault(min(self.values), cause), ("percent", scale_hint(scale or 1)))
         if scale is None or not values:
             return 1
         if max(values) <= 1:
             # Excel keeps 0.002 in a cell that shows 0.2%, under a heading that says %.
             cause = Message("tables.scale_unlikely", scale=scale_hint(scale), name=self.name)
-            raise self.fault(min(self.values), cause, add(scale_hint(scale), "as written"))
+            raise Doubt(self.fault(min(self.values), cause), (scale_hint(scale), "as written"))
         return scale
 
     def _from_survivors(self) -> dict[int, float]:
@@ -207,8 +140,12 @@ class Column:
         return rates
 
 
-def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
-    figures = Figures(grid, hints)
+def _scale(heading: str) -> int | None:
+    return stated_multiple(heading) or stated_scale(heading)
+
+
+def grid_table(figures: Figures, file: str) -> RateTable:
+    grid, hints = figures.grid, figures.hints
     keys = age_columns(figures)
     choices = [column for column in figures.columns if column not in keys and not _is_index(figures, column)]
     if not choices:
@@ -219,9 +156,8 @@ def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
     index = _evident_column(figures, choices) if hinted is None else hinted
     if index is None:
         # Stacked tables and missing ages are told first, since they change what there is to choose.
-        if keys:
-            read_ages(figures, keys[0], [])
-        raise error(Message("tables.several_columns", file=grid.name), help=_column_help(figures, choices))
+        read_ages(figures, keys[0] if keys else None, [])
+        raise _several_columns(figures, choices)
     key = max((key for key in keys if key < index), default=keys[0] if keys else None)
     ages = _up_to_hinted_age(read_ages(figures, key, [index]), hints)
     heading = figures.names[index]
@@ -231,21 +167,56 @@ def grid_table(grid: Grid, file: str, hints: Hints) -> RateTable:
         else say("tables.notes.column_by", heading=heading, ages=figures.names[key])
     )
     column = Column(figures, index, ages)
-    series = yearly_rates(column.rates(hinted_scale(hints)), column.fault)
+    rates = column.rates(hinted_scale(hints))
+    last = max(rates)
+    if rates[last] == 1 and len(rates) > 1 and _outlives_the_year(figures, ages.rows[last], index):
+        ages = ages._replace(open_group=last)
+        del rates[last]
+    series = yearly_rates(rates, column.fault)
+    if ages.stray:
+        if series.rates[-1] < 1 and ages.open_group is None:
+            raise ages.stray
+        figures.notes.append(say("tables.notes.stray"))
     if series.rates[-1] == 0 and series.rates.any() and not hints.take("keep zeros"):
         last = series.first_age + int(series.rates.nonzero()[0][-1])
         cause = Message("tables.trailing_zeros", last=last)
-        raise column.fault(last + 1, cause, add("keep zeros", f"to age {last}"))
+        raise Doubt(column.fault(last + 1, cause), ("keep zeros", f"to age {last}"))
     name = file if hinted is None else f"{file}, {column.name}"
     notes = (*figures.notes, *series.notes, *_open_group_note(ages))
     return RateTable(name, file, series.first_age, series.rates, notes=notes)
+
+
+def _outlives_the_year(figures: Figures, row: int, index: int) -> bool:
+    """The row's own ex, Lx or Tx gives more than a year to each life, so its rate of 1 is an open group's."""
+
+    grid = figures.grid
+
+    def beside(row: int, at: int) -> str:
+        """From the whole sheet, since a range may have left those columns out."""
+        line, column = grid.place(row, index)
+        return cell_text(grid.whole.cell(at, column) if grid.is_turned else grid.whole.cell(line, at))
+
+    own = grid.place(row, index)[not grid.is_turned]
+    near = range(max(0, own - 8), min(own + 9, len(grid.whole.rows) if grid.is_turned else grid.whole.width))
+    names = {at: " ".join(beside(each, at) for each in figures.layout.header) for at in near if at != own}
+
+    def nearest(pattern: str) -> float | None:
+        found = [at for at, name in names.items() if re.search(pattern, name)]
+        at = min(found, key=lambda at: (at < own, abs(at - own)), default=None)
+        text = "" if at is None else beside(row, at)
+        return parse(text, shown_mark(text) or figures.mark or "point")
+
+    symbol = r"(?<![A-Za-z]){} ?[(_]? ?[xX](?![A-Za-z])".format
+    expectation = nearest(symbol("[eE][°º0o]?") + "|(?i:expecta|esperan)")
+    years, alive = nearest(symbol("[TL]")), nearest(symbol("l"))
+    return expectation > 1 if expectation is not None else bool(years and alive and years > alive)
 
 
 def _is_index(figures: Figures, column: int) -> bool:
     """Row numbers, or the `x+2` that printed select tables end with."""
     heading = " ".join(figures.layout.headings[column])
     is_label = re.fullmatch(r"|(age |idade )?x ?\+ ?\d+", heading, re.IGNORECASE)
-    return bool(figures.layout.header and is_label) and counts_up(figures, column)
+    return bool(figures.layout.header and is_label) and step_of(figures, column) == 1
 
 
 def _evident_column(figures: Figures, choices: list[int]) -> int | None:
@@ -261,13 +232,26 @@ def _evident_column(figures: Figures, choices: list[int]) -> int | None:
     return None
 
 
-def _column_help(figures: Figures, choices: list[int]) -> Message:
-    help = add(*map(figures.hint_for, choices))
-    if re.search(r"\[|^[01]$|dur|sel", figures.names[choices[0]], re.IGNORECASE):
-        return Message(
-            "tables.or_select", columns=help, add=add("select by issue age", "select by attained age")
-        )
-    return help
+def _could_be_rates(figures: Figures, column: int) -> bool:
+    """Not a year, a code, a row number or a few stray figures, nor one of a life table's other functions."""
+    name, texts = figures.names[column], {figures.text(row, column) for row in figures.rows}
+    is_code = len(texts) < min(3, len(figures.rows)) and all(map(str.isdigit, texts))
+    is_other = kind_of(name) == "other" or (name == "Lx" and "lx" in figures.names)
+    is_stray = figures.count(column) < min(len(figures.rows) - 1, max(4, len(figures.rows) / 20))
+    return not (is_code or is_other or is_stray or step_of(figures, column) == 1)
+
+
+def _several_columns(figures: Figures, choices: list[int]) -> Doubt:
+    fault = error(Message("tables.several_columns", file=figures.grid.name))
+    likely = [column for column in choices if _could_be_rates(figures, column)]
+    hints = [figures.hint_for(column) for column in likely]
+    names = [figures.names[column] for column in choices]
+    if not re.search(r"\[|^[01]$|dur|sel", names[0], re.IGNORECASE) or names[-1].isdigit():
+        return Doubt(fault, hints)
+    # `q[x-1]+1` shows rows by attained age, and `q[x]+1` rows by age at issue.
+    shown = {"attained": r"\[x ?[-–−] ?\d", "issue": r"\[x\] ?\+"}
+    ways = [way for way, sign in shown.items() if re.search(sign, " ".join(names))] or ["issue", "attained"]
+    return Doubt(fault, [*hints, *(f"select by {way} age" for way in ways)], "tables.or_select")
 
 
 def _up_to_hinted_age(ages: Ages, hints: Hints) -> Ages:
@@ -295,6 +279,8 @@ def _select_table(
     if not period:
         raise error(Message("tables.no_select_column", file=grid.name))
     ages = read_ages(figures, keys[0] if keys else None, choices)
+    if ages.stray:
+        raise ages.stray
     *columns, ultimate = (Column(figures, index, ages) for index in choices)
     _check_policy_years(columns)
     scale = hinted_scale(figures.hints)

@@ -5,23 +5,34 @@ Tables and look-ups both start here.
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 from productdsl.diagnostics import ProductError, did_you_mean, error
 from productdsl.files import cell_values, csv_dialect
-from productdsl.files.cell_values import cell_text, fold, is_number, row_text, says_percent, unnamed
-from productdsl.files.small_table import MISSING, Grid, filled, first_data_row, number_columns, sheet_grid
+from productdsl.files.cell_values import (
+    cell_text,
+    fold,
+    is_figure,
+    is_number,
+    row_text,
+    says_percent,
+    unaccented,
+    unnamed,
+)
+from productdsl.files.formats import is_parquet, is_workbook
+from productdsl.files.small_table import MISSING, Grid, Rows, filled, number_columns, sheet_grid, text_grid
+from productdsl.files.text_encoding import decode
 from productdsl.messages import Message, say
-from productdsl.rate_tables.readers.hints import Hints, add
+from productdsl.rate_tables.readers.age_labels import age_label, is_age, is_key, speaks_of_age
+from productdsl.rate_tables.readers.hints import Doubt, Hints
 
 Kind = Literal["qx", "px", "lx", "other"]
 
-_AGE = r"(exact|attained|issue|entry)?(ages?|idades?|edad|alter|x)(x|exatas?|emanos|anos|(in)?years|atentry)*"
 _KINDS: tuple[tuple[Kind, str], ...] = (
     ("qx", r"(?<![a-z])n?q ?[(\[_]? ?x|^q\b|prob\w* (de mort|of d)|death prob"),
     ("px", r"(?<![a-z])p ?[(_]? ?x\b|prob\w* (de sobrev|of surv)|survival prob"),
@@ -37,17 +48,12 @@ _RATES = r"(taxas?|probabilidades?|qx|mortalidade|rates?|probabilit(y|ies)|morta
 _INTEREST = r"(?i)(juros|interest)[^;,.%]{0,15}%"
 
 
-def _plain(text: str) -> str:
-    plain = unicodedata.normalize("NFKD", text).casefold()
-    return "".join(character for character in plain if not unicodedata.combining(character))
-
-
 def shorter_period(heading: str, notes: Iterable[str]) -> str | None:
     """The words, such as `mensal`, that say the rates are not yearly. A note must say it of the rates."""
     period = rf"\b(?:{_SHORTER})\b"
     of_rates = rf"\b{_RATES}( de morte| de mortalidade| are| sao)? {period}|{period} (death )?{_RATES}\b"
-    found = [re.search(period, _plain(heading[:200]).replace("_", " "))]
-    found += [re.search(of_rates, _plain(note[:1000])) for note in notes]
+    found = [re.search(period, unaccented(heading[:200]).replace("_", " "))]
+    found += [re.search(of_rates, unaccented(note[:1000])) for note in notes]
     return next((match[0] for match in found if match), None)
 
 
@@ -56,17 +62,13 @@ def rates_in_percent(note: str) -> bool:
     return says_percent(re.sub(_INTEREST, "", note[:1000]))
 
 
-def is_age(heading: str) -> bool:
-    return re.fullmatch(_AGE, fold(heading)) is not None
-
-
 def kind_of(heading: str) -> Kind | None:
     """`other` is a life-table function that is no yearly probability, such as mx or ex."""
-    plain = _plain(heading[:200])
+    plain = unaccented(heading[:200])
     return next((kind for kind, pattern in _KINDS if re.search(pattern, plain)), None)
 
 
-_HEADER_ROWS = 4
+HEADER_ROWS = 4
 _RUN_TOGETHER = re.compile(r"\d+\s*[\s;,|]\s*\d[\d\s.,;|%eE+-]*")
 
 
@@ -74,27 +76,72 @@ _RUN_TOGETHER = re.compile(r"\d+\s*[\s;,|]\s*\d[\d\s.,;|%eE+-]*")
 class Layout:
     headings: list[tuple[str, ...]]
     """What stands above each column, from the top; empty where there is nothing."""
+    names: list[str]
     header: range
     body: list[int]
     asides: list[int]
     """Titles, footnotes and repeated headers."""
 
-    def name(self, column: int) -> str:
-        return " ".join(self.headings[column]) or unnamed(column)
-
 
 def find_layout(grid: Grid) -> Layout:
     sample = grid.rows[: csv_dialect.SAMPLE_LINES]
-    start = first_data_row(sample)
+    start = grid.start or first_data_row(sample)
     if start is None:
         raise error(Message("tables.no_numbers", file=grid.name))
-    key = next(iter(number_columns(sample[start:])), 0)
+    key = _key_column(sample[start:])
     header = _header(grid, start)
     body = _body(grid, start, key, header)
     width = max(len(grid.rows[row]) for row in (*header, *body))
     headings = [_heading(grid, header, column) for column in range(width)]
+    names = [name or unnamed(column) for column, name in enumerate(_names(grid, header, width))]
     _check_widths(grid, header, body)
-    return Layout(headings, header, body, sorted(set(range(len(grid.rows))) - {*header, *body}))
+    return Layout(headings, names, header, body, sorted(set(range(len(grid.rows))) - {*header, *body}))
+
+
+def _key_column(rows: Rows) -> int:
+    return next(iter(number_columns(rows, lambda cell: is_figure(cell) or bool(age_label(cell)))), 0)
+
+
+def first_data_row(rows: Rows) -> int | None:
+    """The first row with a number where most rows have their first one.
+
+    Only that column is asked, so that a header like `age,0,1,2` is not data and a row with a
+    mistyped cell is not a header.
+    """
+    key = _key_column(rows)
+    starts = [index for index in range(len(rows)) if _is_data(rows, index, key)]
+    for index in starts[:-1]:
+        # A title may be just a year. Then a fuller row of names follows it.
+        below = rows[index + 1]
+        if index + 1 in starts or any(map(is_number, below)) or filled(below) <= filled(rows[index]):
+            return index
+    return starts[-1] if starts else None
+
+
+def could_be_names(row: Sequence[object]) -> bool:
+    """Its figures are whole and all differ, as years or durations do."""
+    numbers = [cell_text(cell) for cell in row if is_figure(cell)]
+    return all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
+
+
+def _is_data(rows: Rows, index: int, key: int) -> bool:
+    row = rows[index]
+    above, first, below = (
+        cell_text(rows[at][key]) if 0 <= at < len(rows) and key < len(rows[at]) else ""
+        for at in (index - 1, index, index + 1)
+    )
+    if is_figure(first) or (age_label(first) and any(map(is_figure, row))):
+        return True
+    if first in MISSING:
+        return not could_be_names(row) or all(cell in MISSING for cell in row)
+    # `4O` or `under 20` beside a rate is a faulty row, and `Interest,0.05` is a title.
+    names = [cell_text(cell) for cell in rows[index - 1][key + 1 :]] if index else []
+    is_headed = is_age(above) or (
+        any(name.isdigit() or kind_of(name) == "qx" for name in names) and could_be_names(names)
+    )
+    leads = is_figure(below) and not speaks_of_age(first) and (is_headed or any(map(str.isdigit, first)))
+    leads = leads and all(is_figure(cell) or cell in MISSING for cell in row[key + 1 :])
+    return not could_be_names(row) and (leads or any(map(str.isdigit, first[:2])))
 
 
 def skipped_note(grid: Grid, layout: Layout) -> list[str]:
@@ -111,11 +158,31 @@ def _heading(grid: Grid, header: range, column: int) -> tuple[str, ...]:
     return tuple(filter(None, parts))
 
 
+def _names(grid: Grid, header: range, width: int) -> list[str]:
+    """Where columns would share a name, a heading such as `Females` also covers those to its right."""
+    own = [" ".join(_heading(grid, header, column)) for column in range(width)]
+    lowest = [cell_text(grid.cell(header[-1], column)) if header else "" for column in range(width)]
+    columns = [column for column in range(width) if lowest[column] and not is_age(lowest[column])]
+    if len({lowest[column] for column in columns}) == len(columns):
+        return own
+    names, over = list(own), [""] * len(header[:-1])
+    for column in range(width):
+        upper = [" ".join(cell_text(grid.cell(row, column)).split()) for row in header[:-1]]
+        level = next((at for at, text in enumerate(upper) if text), len(upper)) if lowest[column] else 0
+        over[level:] = upper[level:]
+        if column in columns and not is_age(" ".join(over)):
+            names[column] = " ".join(filter(None, (*over[:level], own[column])))
+    # A heading in the middle of its group leaves the group's first column bare, and would cover the next group's.
+    bare = {lowest[column] for column in columns if names[column] == lowest[column]}
+    is_clear = not any(lowest[column] in bare for column in columns if names[column] != own[column])
+    return names if is_clear and len({names[column] for column in columns}) == len(columns) else own
+
+
 def _header(grid: Grid, start: int) -> range:
     """The rows above the figures, taken upwards until each column has its own name and one is the age."""
-    used = {at for row in grid.rows[start : start + 20] for at, cell in enumerate(row) if is_number(cell)}
+    used = {at for row in grid.rows[start : start + 20] for at, cell in enumerate(row) if is_figure(cell)}
     top = start
-    while top > max(0, start - _HEADER_ROWS) and (
+    while top > max(0, start - HEADER_ROWS) and (
         filled(grid.rows[top - 1]) >= min(2, len(used)) or _is_part(grid.rows[top - 1], top == start)
     ):
         top -= 1
@@ -123,8 +190,9 @@ def _header(grid: Grid, start: int) -> range:
     with_age = [rows for rows in options if any(is_age(cell_text(cell)) for cell in grid.rows[rows[0]])]
     options = options[options.index(with_age[-1]) :] if with_age else options
     for rows in options:
-        names = [_heading(grid, rows, column) for column in used]
-        if len(set(names)) == len(names):
+        names = _names(grid, rows, grid.width)
+        named = [names[column] for column in used if not is_age(names[column])]
+        if len(set(named)) == len(named):
             return rows
     return options[0] if options else range(start, start)
 
@@ -145,11 +213,18 @@ def _body(grid: Grid, start: int, key: int, header: range) -> list[int]:
     body = []
     for row in range(start, last + 1):
         cells = grid.rows[row]
-        if any(map(is_number, cells)) or all(cell in MISSING for cell in cells):
-            if is_number(grid.cell(row, key)) or _words(cells) not in headers:
+        if any(map(is_figure, cells)) or all(cell in MISSING for cell in cells):
+            if is_figure(grid.cell(row, key)) or _words(cells) not in headers:
                 body.append(row)
-        elif header and grid.cell(row, key) == grid.cell(header[-1], key) and _words(cells) not in headers:
-            raise grid.error(row, key, Message("tables.second_header"))
+        elif age_label(grid.cell(row, key)):
+            body.append(row)
+        elif header and _words(cells) not in headers:
+            label = cell_text(grid.cell(row, key))
+            heads_figures = (
+                label and filled(cells) > 1 and ":" not in label and _has_figures(grid, row + 1, key)
+            )
+            if heads_figures or grid.cell(row, key) == grid.cell(header[-1], key):
+                raise grid.error(row, key, Message("tables.second_header"))
     return body
 
 
@@ -157,19 +232,24 @@ def _words(cells: Sequence[object]) -> list[str]:
     return [text.casefold() for text in map(cell_text, cells) if text]
 
 
+def _sorted_words(name: str) -> list[str]:
+    return sorted(map(fold, name.split()))
+
+
 def _has_figures(grid: Grid, row: int, key: int) -> bool:
     """False for the likes of `Total,57.3` and `Source: IBGE, 2018`, which may close a table."""
     first = grid.cell(row, key)
-    if is_number(first):
+    if is_figure(first) or age_label(first):
         return True
     label = cell_text(first)
-    like_a_key = label in MISSING or any(map(str.isdigit, label[:2]))
-    return like_a_key and any(map(is_number, grid.rows[row]))
+    like_a_key = label in MISSING or is_key(label) or any(map(str.isdigit, label[:2]))
+    failed = any(is_figure(cell) and not is_number(cell) for cell in grid.rows[row])
+    return failed or (like_a_key and any(map(is_number, grid.rows[row])))
 
 
 def _check_widths(grid: Grid, header: range, body: list[int]) -> None:
     """A cell too many or too few puts figures under the wrong heading."""
-    if grid.source is None:
+    if grid.source is None or grid.cut_from:
         return
     if header:
         width = max(column + 1 for row in header for column, cell in enumerate(grid.rows[row]) if cell != "")
@@ -185,37 +265,60 @@ def _check_widths(grid: Grid, header: range, body: list[int]) -> None:
             raise grid.error(row, 0, Message("tables.cells_missing", count=len(cells), width=width))
 
 
-def hinted_sheet(data: bytes, name: str, hints: Hints) -> Grid:
-    grid = sheet_grid(data, name, hints.left)
+def hinted_sheet(data: bytes, hints: Hints) -> Grid:
+    if is_parquet(data):
+        from productdsl.files.parquet_table import parquet_grid
+
+        return parquet_grid(data, hints.file)
+    if not is_workbook(data):
+        return text_grid(decode(data, hints.file), hints.file)
+    grid = sheet_grid(data, hints.file, hints.left)
     sheet = " ".join(str(grid.sheet).split()).casefold()
     for hint in [hint for hint in hints.left if hint.casefold() == sheet][:1]:
         hints.left.remove(hint)
     return grid
 
 
+def _repeats_are_blank(rows: list[list[str]], column: int) -> bool:
+    """No key is written twice running, and with the blanks filled a later key tells all the rows apart."""
+    inner = next((at for at in range(column + 1, len(rows[0]) - 1) if all(row[at] for row in rows)), None)
+    if inner is None or not rows[0][column]:
+        return False
+    if len({row[inner] for row in rows}) == len(rows) and any(row[column] for row in rows[1:]):
+        return False
+    keys = [tuple(rows[0][: inner + 1])]
+    for above, row in pairwise(rows):
+        keys.append(tuple(own or last for own, last in zip(row, keys[-1], strict=False)))
+        if row[column] == above[column] != "" and keys[-1][:column] == keys[-2][:column]:
+            return False
+    return len(set(keys)) == len(keys)
+
+
 class Figures:
-    def __init__(self, grid: Grid, hints: Hints) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, hints: Hints, layout: Layout | None = None) -> None:
+        self.grid = self._written = grid
+        self._filled: set[int] = set()
         self.hints = hints
-        self.layout = find_layout(grid)
+        self.layout = layout or find_layout(grid)
         self.rows = self.layout.body
-        self.notes = [grid.description, *skipped_note(grid, self.layout)]
-        self.names = [self.layout.name(column) for column in range(len(self.layout.headings))]
+        self.notes = [grid.description, *grid.how, *skipped_note(grid, self.layout)]
+        self.names = self.layout.names
         self.columns = [
             column
             for column in range(len(self.names))
-            if any(cell_values.is_number(grid.cell(row, column)) for row in self.rows)
+            if any(is_figure(grid.cell(row, column)) for row in self.rows)
         ]
         """Those with a number in them, less any that a hint has used to pick rows."""
         self._settled: set[int] = set()
         """The columns whose decimal mark needs no more checking."""
-        self._mark = self._decimal_mark()
+        self.mark = self._decimal_mark()
         self._filter_rows()
 
     @cached_property
     def asides(self) -> list[str]:
         """The titles and footnotes, which may state the figures' unit."""
-        return [" ".join(map(cell_text, self.grid.rows[row])) for row in self.layout.asides[:200]]
+        own = [" ".join(map(cell_text, self.grid.rows[row])) for row in self.layout.asides[:200]]
+        return [*own, *self.grid.titles[:200]]
 
     @cached_property
     def said_yearly(self) -> bool:
@@ -232,11 +335,10 @@ class Figures:
         text = cell_text(cell)
         if text in MISSING:
             return None
-        if self._mark is None and cell_values.is_ambiguous(text):
-            raise self.grid.error(
-                row, column, cell_values.ambiguity(text), add("decimal comma", "decimal point")
-            )
-        mark = self._mark or "point"
+        if self.mark is None and cell_values.is_ambiguous(text):
+            fault = self.grid.error(row, column, cell_values.ambiguity(text))
+            raise Doubt(fault, ("decimal comma", "decimal point"))
+        mark = self.mark or "point"
         if column not in self._settled and cell_values.is_ambiguous(text):
             self._check_borrowed_mark(row, column, mark)
         value = cell_values.parse(text, mark)
@@ -249,10 +351,27 @@ class Figures:
         if reason := cell_values.against_decimals(text, self.names[column], mark, self.grid.delimiter):
             if not any(cell_values.shown_mark(self.text(each, column)) == mark for each in self.rows):
                 cause = Message("files.but", doubt=cell_values.borrowed(text, mark), reason=reason)
-                raise self.grid.error(
-                    row, column, cause, Message("tables.confirm_mark", add=add(f"decimal {mark}"))
-                )
+                raise Doubt(self.grid.error(row, column, cause), [f"decimal {mark}"], "tables.confirm_mark")
             self._settled.add(column)
+
+    def count(self, column: int) -> int:
+        """How many rows have something in it."""
+        return sum(self.text(row, column) not in MISSING for row in self.rows)
+
+    def fill_down(self, column: int) -> None:
+        """Repeats a key into the blanks that pandas and merged cells leave, if a later key bears that out."""
+        body = self.layout.body
+        if column in self._filled or all(self.text(row, column) for row in body):
+            return
+        self._filled.add(column)
+        texts = [[cell_text(self._written.cell(row, at)) for at in range(len(self.names))] for row in body]
+        if _repeats_are_blank(texts, column):
+            rows = [[*cells, *[""] * (column + 1 - len(cells))] for cells in self.grid.rows]
+            for above, row in pairwise(body):
+                if rows[row][column] == "":
+                    rows[row][column] = rows[above][column]
+            self.grid = replace(self.grid, rows=rows, cut_from=(self.grid, lambda *place: place))
+            self.notes.append(say("tables.notes.filled_down", column=self.names[column]))
 
     def hint_for(self, column: int) -> str:
         name = self.names[column]
@@ -266,6 +385,7 @@ class Figures:
             [column for column in columns if name in (self.names[column], unnamed(column))],
             [column for column in columns if folded in (fold(self.names[column]), fold(unnamed(column)))],
             [column for column in columns if folded in map(fold, self.layout.headings[column])],
+            [column for column in columns if _sorted_words(name) == _sorted_words(self.names[column])],
         ):
             if len(matches) > 1:
                 choices = [f'"{self.hint_for(column)}"' for column in matches[:10]]
@@ -280,7 +400,9 @@ class Figures:
         for hint in self.hints.names():
             column = self.find(hint)
             if column is None or column not in choices:
-                self.hints.refuse(hint, map(self.hint_for, choices))
+                self.hints.refuse(
+                    hint, (self.hint_for(at) for at in choices if kind_of(self.names[at]) != "other")
+                )
             self.hints.left.remove(hint)
             return column
         return None
@@ -293,16 +415,18 @@ class Figures:
                 message = Message(
                     refusal, name=self.names[column], key=key, line=self.grid.line_name(seen[key])
                 )
-                raise self.grid.error(row, column, message, self._filter_help(seen[key], row))
+                fault = self.grid.error(row, column, message, Message("tables.keep_one_row"))
+                raise Doubt(fault, self.groups(at for at in range(len(self.names)) if at != column))
             seen[key] = row
 
-    def _filter_help(self, first: int, second: int) -> Message:
-        for column in range(len(self.names)):
-            if self.text(first, column) != self.text(second, column):
-                values = Counter(self.text(row, column) for row in self.rows)
-                if min(values.values()) > 1:
-                    return add(*(f"{self.hint_for(column)}={value}" for value in values))
-        return Message("tables.keep_one_row")
+    def groups(self, columns: Iterable[int]) -> list[str]:
+        """The hints that would each keep one group of rows, by the first of `columns` that has groups."""
+        for column in columns:
+            self.fill_down(column)
+            values = Counter(self.text(row, column) for row in self.rows)
+            if len(values) > 1 and min(values.values()) > 1:
+                return [f"{self.hint_for(column)}={value}" for value in values]
+        return []
 
     def _filter_rows(self) -> None:
         for hint in self.hints.names():
@@ -325,6 +449,7 @@ class Figures:
             raise error(
                 cause, help=did_you_mean(name, self.names) or Message("tables.choices", known=self.names[:60])
             )
+        self.fill_down(column)
         return column
 
     def _rows_with(self, column: int, value: str) -> list[int]:
