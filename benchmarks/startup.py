@@ -8,20 +8,19 @@ from pathlib import Path
 from timing import OURS, race
 
 PRODUCT = Path(__file__).parent.parent / "products" / "endowment_refund.product"
+AS_INSTALLED = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+"""An environment in which bytecode is cached."""
 
 
 def startup() -> None:
-    # Both sides get their bytecode cached, as it is after an install.
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-
     def bare() -> None:
-        subprocess.run([sys.executable, "-c", "import numpy, lark"], check=True, env=environment)
+        subprocess.run([sys.executable, "-c", "import numpy, lark"], check=True, env=AS_INSTALLED)
 
     def price() -> None:
         command = [Path(sys.executable).with_name("productdsl"), "price", PRODUCT]
         assert (
             b"P = 0.041877631"
-            in subprocess.run(command, check=True, env=environment, capture_output=True).stdout
+            in subprocess.run(command, check=True, env=AS_INSTALLED, capture_output=True).stdout
         )
 
     race("W1: `productdsl price` on the endowment with refund", {"import numpy, lark": bare, OURS: price}, 31)

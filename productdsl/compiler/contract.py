@@ -174,6 +174,12 @@ def _distribute(amount: Call, parts: list[list[Factored]]) -> list[Factored] | N
             return [
                 Factored(divide(a, bottom.scale, span), divide(b, bottom.profile, span)) for a, b in parts[0]
             ]
+        case "^" if _is_growth(amount.arguments[0]):
+            # `1.03 ^ (t - duration)` is the same for all, but for a factor.
+            fixed = add(*(scale for scale, profile in parts[1] if profile == ONE))
+            power = add(*(multiply(*each) for each in parts[1] if each.profile != ONE))
+            scale, profile = (amount.with_parts((amount.arguments[0], each)) for each in (fixed, power))
+            return [Factored(scale, profile)] if depends_on(fixed) - depends_on(profile) else None
         case "if":
             return _branches(amount.arguments[0], parts[1], parts[2])
         case "by_year":
@@ -185,6 +191,17 @@ def _distribute(amount: Call, parts: list[list[Factored]]) -> list[Factored] | N
             ]
         case _:
             return None
+
+
+def _is_growth(base: Expression) -> bool:
+    """Whether it is a fixed factor such as 1.03 or `1 + inflation`, whose every power has a value."""
+    match base:
+        case Number(value):
+            return 0.5 < value < 2
+        case Call("+", (Number(1), rate)):
+            return not changes_with_time(rate)
+        case _:
+            return False
 
 
 def _branches(condition: Expression, first: list[Factored], second: list[Factored]) -> list[Factored]:
@@ -329,6 +346,11 @@ class Contract:
             raise error(Message("product.spells.two_clocks"), span)
         # What has held since issue, and cannot be entered again, has held for the whole time.
         return clocks[0] if any(starts) else None
+
+    @cached_property
+    def without_interest(self) -> "Contract":
+        interest = s.Interest(ZERO, "effective", span=self.clauses.interest.span)
+        return replace(self, clauses=replace(self.clauses, interest=interest))
 
     @cached_property
     def has_own_force(self) -> bool:

@@ -228,7 +228,7 @@ class MeasureEvaluator(Calculator):
 
     def _from_issue_on(self, measures: list[Measure], lenient: bool) -> None:
         # One plan gives both, and a profit test asks for one after the other.
-        measures += [replace(each, kind="horizon") for each in measures if each.kind == "end"]
+        measures = [*measures, *(replace(each, kind="horizon") for each in measures if each.kind == "end")]
         times = {
             time: self.ticks(time, each) for time, each in {each.time: each for each in measures}.items()
         }

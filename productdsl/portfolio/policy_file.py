@@ -30,6 +30,7 @@ from productdsl.portfolio.routing import Routed, route
 from productdsl.portfolio.rows import Column, Rows, text_column
 
 FIRST_ROWS, MOST_ROWS, COSTLY_ROWS = 2**12, 2**17, 2**10
+MOST_TOGETHER = 3
 
 
 @dataclass
@@ -112,7 +113,8 @@ class PolicyFile:
         """
         costly = not whole and any(job.is_costly for job in self.book.jobs)
         rows, done = COSTLY_ROWS if costly else FIRST_ROWS, 0.0
-        for chunk in self.records:
+        # Each product has only its share of a batch, and a small one does not repay its setting up.
+        for chunk in self.records.chunks(min(len(self.book.routes), MOST_TOGETHER)):
             batch, start, size = self._batch(chunk, unknown_texts), 0, len(chunk)
             while size - start > rows:
                 yield batch.part(start, start + rows, done + (batch.progress - done) * (start + rows) / size)

@@ -130,3 +130,19 @@ def test_there_is_no_value_before_a_curve_starts():
     product = productdsl.loads(CURVE.format("spot 3% + t / 100"))
     with pytest.raises(productdsl.ProductError, match="before its basis's interest starts"):
         product.value(pd.DataFrame({"duration": [2.0]}), "reserve(1)")
+
+
+@pytest.mark.parametrize("rate", DISCOUNTS)
+@pytest.mark.parametrize("size", [300, 2500])
+def test_policies_on_curves_of_their_own_share_a_table(rate, size):
+    text = CURVE.format(rate).replace(
+        "flowing: 1 continuously for 4 years while x is alive", "1 at 4 years if x is alive"
+    )
+    text = text.replace("1.02 ^ (t - duration)", "(1 + 2%) ^ (t - duration)")
+    months = np.resize(np.arange(-150, 48), size)
+    found = productdsl.loads(text).value(pd.DataFrame({"duration": months / 12}), "reserve(duration)")
+    for now, value in list(zip(months, found["reserve(duration)"], strict=True))[:198:11]:
+        times = np.arange(max(now, 0), 49) / 12
+        amounts = np.where(times < 4, 1.02 ** (times - now / 12), 1)
+        worths = [DISCOUNTS[rate](each - now / 12) * survival(rates(), 40, each) for each in times]
+        assert value == close(amounts @ worths / survival(rates(), 40, times[0]))

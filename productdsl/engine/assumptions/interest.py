@@ -1,13 +1,17 @@
 """Discounting: at one rate, at a rate that steps from year to year, or along a spot curve."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
 from productdsl.compiler.contract import changes_with_time, curve_start
+from productdsl.compiler.nodes import depends_on
 from productdsl.engine.arithmetic import Calculator, elapsed
 from productdsl.engine.inputs import Attempt, Inputs, Moment
-from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, anywhere, for_all
+from productdsl.engine.numerics.arrays import Floats, Numbers, Truths, anywhere, for_all, pick
+from productdsl.engine.numerics.cores import cached
+from productdsl.engine.numerics.groups import about_how_many, distinct, representatives
 from productdsl.language import statements as s
 from productdsl.language.expressions import Expression, names_in
 from productdsl.messages import Message
@@ -79,12 +83,26 @@ class Interest:
         earlier = np.concatenate([np.zeros((1, size)), np.cumsum(forces, axis=0)])
         return np.where(time > 0, -earlier[index, columns] - (time - index) * forces[index, columns], 0.0)
 
+    @cached
+    def _alike(self) -> tuple["Interest", Callable[[Floats], Floats]]:
+        """For one policy of each kind, and what gives every policy the figures of its kind."""
+        inputs = self._inputs
+        columns = inputs.given_for(depends_on(self._statement.rate, curve_start(self._statement)))
+        if not any(map(np.ndim, columns)) or 4 * about_how_many(columns, inputs.size) > inputs.size:
+            return self, np.asarray
+        group, count, _ = distinct(columns, inputs.size)
+        return Interest(self._statement, inputs.take(representatives(group, count))), partial(
+            pick, rows=group
+        )
+
     def factor(self, start: Numbers, end: Numbers, active: Truths = True) -> Floats:
         """The value at `start` of 1 at `end`. It is 1 where it does not exist and is not needed."""
         if self.is_flat:
             return np.exp(self.flat_force * (start - end))
-        exponent = self.log_discount(end, False) - self.log_discount(start, False)
+        is_shared = all(np.shape(each)[-1:] in ((), (1,)) for each in (start, end))
+        few, own = self._alike if is_shared else (self, np.asarray)
+        exponent = few.log_discount(end, False) - few.log_discount(start, False)
         if np.isfinite(exponent).all():
-            return np.exp(exponent)
+            return own(np.exp(exponent))
         exponent = self.log_discount(end, active) - self.log_discount(start, active)
         return np.exp(np.where(active, exponent, 0.0))

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from productdsl.compiler.contract import Contract
+from productdsl.compiler.contract import Contract, changes_with_time
+from productdsl.compiler.integrals import has_integrals
 from productdsl.engine.assumptions.interest import Interest
 from productdsl.engine.batches.endless import extended
 from productdsl.engine.batches.model_points import split_by_calendar
@@ -22,7 +23,6 @@ from productdsl.engine.timeline.plan import MustCut, Needs, Plan
 from productdsl.engine.values.build_table import PricingReserve, build_table
 from productdsl.engine.values.measure_reader import MeasureReader, Request, latest_of, taken, years_of
 from productdsl.engine.values.thiele_reserves import Discounted
-from productdsl.language.expressions import ZERO
 from productdsl.language.rates import may_be_force
 
 DISCOUNT_BUDGET = 2**20
@@ -52,16 +52,32 @@ class Valuation:
         needs = self.needs._replace(offsets=offsets, latest=pick(self.needs.latest, rows))
         return replace(self, inputs=self.inputs.take(rows), needs=needs, argument=pick(self.argument, rows))
 
-    def values(self, requests: list[Request]) -> list[Value | Gathered]:
-        contract, needs = self.contract, self.needs
+    @property
+    def _ends_by_itself(self) -> bool:
+        """Where every flow has an end, one cashflow table serves for every time and every rate of interest."""
+        contract = self.contract
         # A strong force is followed only until the lives that are there at the latest time have gone.
         has_force = any(may_be_force(each.rates) for each in contract.model.transitions)
-        if not (needs.forward or contract.is_spell or has_force or contract.interest_affects_payments):
-            # Where every flow has an end, one cashflow table serves for every time and every rate of interest.
-            own_interest = not needs.risk and any(
-                np.ndim(column) and is_mostly_distinct(column)
-                for column in map(self.inputs.column, contract.interest_names - contract.model_point_names)
-            )
+        # The steps of an integral are cut where a curve bends.
+        follows_curve = changes_with_time(contract.clauses.interest.rate) and has_integrals(contract)
+        return not (
+            self.needs.forward
+            or contract.is_spell
+            or has_force
+            or follows_curve
+            or contract.without_interest.interest_affects_payments
+        )
+
+    @property
+    def has_own_interest(self) -> bool:
+        """Whether policies share their tables, and each discounts them in its own way."""
+        names = self.contract.interest_names - self.contract.without_interest.model_point_names
+        columns = map(self.inputs.column, names if self._ends_by_itself and not self.needs.risk else ())
+        return any(np.ndim(each) and is_mostly_distinct(each) for each in columns)
+
+    def values(self, requests: list[Request]) -> list[Value | Gathered]:
+        needs, own_interest = self.needs, self.has_own_interest
+        if own_interest or (self._ends_by_itself and not self.contract.interest_affects_payments):
             with suppress(MustCut):
                 return replace(self, needs=needs._replace(may_cut=False))._values(requests, own_interest)
         latest = latest_of(requests)
@@ -81,22 +97,24 @@ class Valuation:
     def _values(
         self, requests: list[Request], own_interest: bool = False, by_time: bool = False
     ) -> list[Value | Gathered]:
+        tables = replace(self, contract=self.contract.without_interest) if own_interest else self
+
         def read(part: Part) -> Answers:
             asked = taken(requests, part.rows)
             if all(each.measure.kind in ("horizon", "end") for each in asked):
-                plan = self._of_points(
-                    part, lambda points: Plan(self.contract, points, self._needs_of(points))
+                plan = tables._of_points(
+                    part, lambda points: Plan(tables.contract, points, self._needs_of(points))
                 )
                 if plan.endless is None:
                     return part.rows, [years_of(plan, each.measure, part.point) for each in asked]
-            reader = self._reader_of(part, own_interest)
+            reader = tables._reader_of(part)
             if own_interest:
                 return part.rows, [*self._at_own_interest(reader, part, requests)]
             values = reader.read(asked, part.point, part.point)
             # What is left to be fetched keeps its table alive.
             return part.rows, values if part.rows is None else [fetched(each) for each in values]
 
-        answers = in_parts(read, self._whole(own_interest, by_time))
+        answers = in_parts(read, tables._whole(by_time))
         return put_together(answers, self.inputs.size)
 
     def _at_own_interest(self, reader: MeasureReader, part: Part, requests: list[Request]) -> Floats:
@@ -124,10 +142,9 @@ class Valuation:
         """Calls `read` for each batch of model points, with its policies (None for all) and the model point of each."""
         return in_parts(lambda part: read(self._reader_of(part), part.rows, part.point), self._whole())
 
-    def _whole(self, own_interest: bool = False, by_time: bool = False) -> Part:
+    def _whole(self, by_time: bool = False) -> Part:
         contract, inputs, latest = self.contract, self.inputs, self.needs.latest
-        names = contract.model_point_names if own_interest else contract.names
-        keys: dict[str, Any] = {name: inputs.column(name) for name in sorted(names)}
+        keys: dict[str, Any] = {name: inputs.column(name) for name in sorted(contract.names)}
         keys |= {name: inputs.column(name) for name in ORIGIN if contract.model.clocks}
         keys[_ARGUMENT] = self.argument
         keys |= {f".offset{place}": offset for place, offset in enumerate(self.needs.offsets)}
@@ -149,14 +166,14 @@ class Valuation:
             self._without_table.append(places if part.rows is None else part.rows[places])
             raise fault.with_traceback(None).through(part.point) from None
 
-    def _reader_of(self, part: Part, without_interest: bool = False) -> MeasureReader:
+    def _reader_of(self, part: Part) -> MeasureReader:
         reader = self._kept_reader if part.rows is None else self._reader
-        return self._of_points(part, lambda points: reader(points, without_interest))
+        return self._of_points(part, reader)
 
-    def _kept_reader(self, model_points: Inputs, without_interest: bool) -> MeasureReader:
+    def _kept_reader(self, model_points: Inputs) -> MeasureReader:
         columns = ((name, _frozen(each)) for name, each in model_points.columns.items())
-        key = (self.contract, self.needs._replace(offsets=(), latest=0), without_interest, *columns)
-        reader = self.kept.pop(key, None) or self._reader(model_points, without_interest)
+        key = (self.contract, self.needs._replace(offsets=(), latest=0), *columns)
+        reader = self.kept.pop(key, None) or self._reader(model_points)
         for old in list(self.kept)[: 1 - KEPT_READERS]:
             self.kept.pop(old, None)
         self.kept[key] = reader
@@ -170,20 +187,14 @@ class Valuation:
             since=columns[_ARGUMENT if self.needs.forward else _LATEST],
         )
 
-    def _reader(self, model_points: Inputs, without_interest: bool) -> MeasureReader:
-        """A `without_interest` cashflow table is for policies that bring their own interest."""
+    def _reader(self, model_points: Inputs) -> MeasureReader:
         needs = self._needs_of(model_points)
-        return extended(
-            lambda stretch: self._read(model_points, needs._replace(stretch=stretch), without_interest)
-        )
+        return extended(lambda stretch: self._read(model_points, needs._replace(stretch=stretch)))
 
-    def _read(self, model_points: Inputs, needs: Needs, without_interest: bool) -> MeasureReader:
+    def _read(self, model_points: Inputs, needs: Needs) -> MeasureReader:
         plan = Plan(self.contract, model_points, needs)
         table = build_table(plan, self.pricing_reserve)
-        written = self.contract.clauses.interest
-        discounted = Discounted(
-            table, Interest(replace(written, rate=ZERO) if without_interest else written, model_points)
-        )
+        discounted = Discounted(table, Interest(self.contract.clauses.interest, model_points))
         if not discounted.interest.is_flat:
             # A curve that ends too soon is a fault of the model point, so it is met here.
             for payment in table.expected_payments:

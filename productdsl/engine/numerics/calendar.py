@@ -36,8 +36,9 @@ def _day_in(month: Whole, day: Whole) -> Whole:
 
 def date_of(year: Numbers, month: Numbers, day: Numbers) -> Floats:
     """NaN where there is no such date."""
-    is_whole = (np.floor(year) == year) & (np.floor(month) == month) & (np.floor(day) == day)
-    exists = is_whole & (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    exists = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    for part in (year, month, day):
+        exists &= np.asarray(part).dtype.kind == "i" or np.floor(part) == part
     months = np.where(exists, 12 * (year - FIRST_YEAR) + month - 1, 0).astype(np.int64)
     date = _first_days().take(months) + (day - 1.0)
     return np.where(exists & (date < _first_days().take(months + 1)), date, np.nan)[()]

@@ -3,6 +3,7 @@
 A million endowments with 40 ages and 20 terms are 800 model points, whatever their sums assured.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from productdsl.engine.numerics.arrays import Value, Whole, pick
 
 SMALL = 2_000
+FEW_TEXTS = 2**17
+"""A file's batches have fewer, and so need not wait for pandas to load."""
 Groups = tuple[Whole, int, list[Value]]
 """Each policy's group, the number of groups, and each column's value in each group."""
 
@@ -26,6 +29,10 @@ def _coded(column: Value) -> tuple[Value, Value]:
     if len(column) < SMALL:
         values, codes = np.unique(column, return_inverse=True)
         return codes, values
+    if column.dtype == object and len(column) < FEW_TEXTS:
+        places: dict[str, int] = defaultdict(lambda: len(places))
+        codes = np.fromiter(map(places.__getitem__, column.tolist()), np.int64, len(column))
+        return codes, np.array([*places], object)
     import pandas as pd
 
     return pd.factorize(column, use_na_sentinel=False)

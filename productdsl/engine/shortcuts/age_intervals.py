@@ -165,7 +165,7 @@ def _has_rates_by_age(contract: Contract) -> bool:
 def _is_smooth(name: str, contract: Contract) -> bool:
     """Whether that input only says where the rates start and when dates fall, or else changes amounts steadily."""
     rates = [each.rates for each in contract.model.transitions]
-    if name in depends_on(*rates, contract.clauses.interest.rate, *(flow.period for flow in contract.flows)):
+    if name in depends_on(*rates, *(flow.period for flow in contract.flows)) | contract.interest_names:
         return False
     for whole in rates:
         for node in walk(whole):

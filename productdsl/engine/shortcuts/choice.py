@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from productdsl.compiler.contract import curve_start
 from productdsl.compiler.integrals import has_integrals, pays_integrals
 from productdsl.compiler.nodes import ENTERED
 from productdsl.compiler.reserve_amounts import split_at_reserve
@@ -157,6 +158,15 @@ def _policies_to_a_point(valuation: Valuation) -> float:
     return inputs.size / about_how_many(inputs.given_for(valuation.contract.model_point_names), inputs.size)
 
 
+def _share_tables_at_own_interest(valuation: Valuation) -> bool:
+    """As whole ages and months do on a curve that starts at each policy's own valuation date."""
+    inputs, names = valuation.inputs, valuation.contract.without_interest.model_point_names
+    if not (curve_start(valuation.contract.clauses.interest) and valuation.has_own_interest):
+        return False
+    keys = [*inputs.given_for(names), *map(np.asarray, valuation.needs.offsets)]
+    return 4 * about_how_many(keys, inputs.size) < inputs.size
+
+
 def _have_own_timelines(valuation: Valuation) -> bool:
     """By their birthdays or their windows. It is a guess from a sample, and decides only how the work is arranged."""
     contract, inputs = valuation.contract, valuation.inputs
@@ -215,6 +225,8 @@ def _shared_balances(valuation: Valuation, requests: list[Request]) -> Floats | 
 def _direct(valuation: Valuation, requests: list[Request]) -> Floats | None:
     contract = valuation.contract
     if not has_direct_sums(contract) or any(each.measure.state != AT_ISSUE for each in requests):
+        return None
+    if _share_tables_at_own_interest(valuation):
         return None
     if _have_own_dates(valuation):
         # With very few model points, it is quicker to share their tables.

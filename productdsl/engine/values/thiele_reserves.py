@@ -23,6 +23,7 @@ from productdsl.engine.numerics.groups import partition
 from productdsl.engine.numerics.policy_errors import refuse
 from productdsl.engine.numerics.ticks import YEAR
 from productdsl.engine.projection.cashflow_table import CashflowTable
+from productdsl.engine.timeline.time_steps import Steps
 from productdsl.messages import Message
 
 STEEPEST = 5.0
@@ -68,8 +69,10 @@ class Discounted:
     def factor(self, amount: Floats, time: Floats) -> Numbers:
         """Discounts a payment to the start of its step."""
         steps = self.table.steps
-        if time is steps.start_time or time is steps.end_time:
-            return 1.0 if time is steps.start_time else self.step_discount
+        if time is steps.end_time:
+            return self.step_discount
+        if _is_at_start(time, steps):
+            return 1.0
         if self.interest.is_flat and steps.is_at_nodes(time):
             return self._to_nodes
         return self.interest.factor(self._own(steps.start_time), self._own(time), self._own(amount != 0))
@@ -140,7 +143,7 @@ class Discounted:
                 each.summand,
                 amount,
                 None
-                if each.time is table.steps.start_time
+                if _is_at_start(each.time, table.steps)
                 else np.broadcast_to(self.factor(each.amount, each.time), shape),
                 np.count_nonzero(pick(amount, used), axis=-1),
             )
@@ -200,6 +203,10 @@ class Discounted:
         """From each knot to issue."""
         factors = np.broadcast_to(self.step_discount, self.table.shape)
         return np.concatenate([np.ones((1, self.size)), np.cumprod(factors, axis=0)])
+
+
+def _is_at_start(time: Floats, steps: Steps) -> bool:
+    return time is steps.start_time or (time.shape[1:] == (1,) and np.array_equal(time, steps.start_time))
 
 
 def _by_doubling(values: Floats, onward: Floats) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from productdsl.diagnostics import error
 from productdsl.engine.numerics.arrays import Floats
+from productdsl.engine.numerics.calendar import date_of
 from productdsl.files.cell_dates import ORDERS, SHOWS_ORDER, TIME_OF_DAY, DateOrder, readings
 from productdsl.messages import Message
 from productdsl.portfolio.read.arrow_columns import (
@@ -17,6 +19,7 @@ from productdsl.portfolio.read.arrow_columns import (
     as_text,
     characters,
     decoded,
+    from_mask,
     from_texts,
     written,
 )
@@ -48,7 +51,7 @@ class DateColumns:
         both = self._read(
             pc.replace_substring_regex(texts, TIME_OF_DAY, "") if b":" in characters(texts) else texts
         )
-        differ = (both[:, 0] != both[:, 1]) & ~np.isnan(both).all(axis=1)
+        differ = (both[:, 0] != both[:, 1]) & ~(np.isnan(both[:, 0]) & np.isnan(both[:, 1]))
         if not differ.any():
             return both[:, 0]
         self.order = self.order or self._shown_order()
@@ -66,6 +69,15 @@ class DateColumns:
         return days
 
     def _read(self, texts: pa.Array) -> Floats:
+        """By row and order."""
+        both, is_plain = np.full((len(texts), len(ORDERS)), np.nan), as_floats(pc.binary_length(texts)) == 10
+        if is_plain.any():
+            both[is_plain] = _of_ten_characters(texts.filter(from_mask(is_plain)))
+        if (is_left := np.isnan(both[:, 0]) & np.isnan(both[:, 1])).any():
+            both[is_left] = self._one_by_one(texts.filter(from_mask(is_left)))
+        return both
+
+    def _one_by_one(self, texts: pa.Array) -> Floats:
         if len(self._texts) > MOST_REMEMBERED:
             self._texts, self._readings = self._texts[:0], self._readings[:0]
         places = pc.index_in(texts, value_set=self._texts)
@@ -81,10 +93,30 @@ class DateColumns:
         for columns in self._columns():
             shown: Counter[DateOrder] = Counter()
             for texts in (written(each) for each in columns if as_text(each) is not None):
-                for order, pattern in SHOWS_ORDER.items():
+                has_marks = any(map(characters(texts).__contains__, b"-/."))
+                for order, pattern in SHOWS_ORDER.items() if has_marks else ():
                     shown[order] += int(
                         as_mask(pc.match_substring_regex(pc.utf8_trim_whitespace(texts), pattern)).sum()
                     )
             if +shown:
                 return shown.most_common(1)[0][0]
         return None
+
+
+def _of_ten_characters(texts: pa.Array) -> Floats:
+    """Nearly all dates are like `2025-12-31` or `31/12/2025`. Those like the first are read at once, and no others."""
+    signs = np.frombuffer(characters(texts), np.uint8).reshape(-1, 10).T.copy()
+    is_year_first = signs[4, 0] in b"-/."
+    (first, second), digits = (4, 7) if is_year_first else (2, 5), signs - ord("0")
+    is_alike = (signs[first] == signs[second]) & np.isin(signs[first], list(b"-/."))
+    is_alike &= (np.delete(digits, [first, second], axis=0) < 10).all(axis=0)
+    start, middle, end = (
+        reduce(lambda total, each: 10 * total + each, part.astype(np.int32)) * is_alike
+        for part in (digits[:first], digits[first + 1 : second], digits[second + 1 :])
+    )
+    days = (
+        [date_of(start, middle, end)] * 2
+        if is_year_first
+        else [date_of(end, middle, start), date_of(end, start, middle)]
+    )
+    return np.transpose(days)

@@ -72,6 +72,21 @@ class Batch:
     """For a sheet's columns that mix numbers with text: the numbers, which no decimal mark affects."""
 
 
+def joined(batches: Sequence[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    return Batch(
+        [pa.concat_arrays(each) for each in zip(*(batch.columns for batch in batches), strict=True)],
+        np.concatenate([each.lines for each in batches]),
+        batches[-1].progress,
+        [row for each in batches for row in each.rejected],
+        {
+            at: pa.concat_arrays([each.stored_numbers[at] for each in batches])
+            for at in batches[0].stored_numbers
+        },
+    )
+
+
 class Reader(NamedTuple):
     headers: tuple[str, ...]
     unit: str

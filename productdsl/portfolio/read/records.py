@@ -14,6 +14,7 @@ Each line of a file ends up in a chunk's rows, in a chunk's `rejected`, or in `n
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ from productdsl.portfolio.read.arrow_columns import (
     written,
 )
 from productdsl.portfolio.read.date_columns import DateColumns
-from productdsl.portfolio.read.record_batch import BadRow, Batch, Notes, Reader
+from productdsl.portfolio.read.record_batch import BadRow, Batch, Notes, Reader, joined
 
 SAMPLE_ROWS = 200
 _DECIMAL_HELP = Message("files.give_decimal")
@@ -108,8 +109,14 @@ class Records:
         self._notes = Notes(reader.unit)
 
     def __iter__(self) -> Iterator["Chunk"]:
+        return self.chunks()
+
+    def chunks(self, together: int = 1) -> Iterator["Chunk"]:
+        """Each is made of so many of the reader's own."""
         self._notes = Notes(self._reader.unit)
-        return (Chunk(self, batch) for batch in self._reader.batches(self._notes))
+        batches = self._reader.batches(self._notes)
+        while some := list(islice(batches, together)):
+            yield Chunk(self, joined(some))
 
     @property
     def notes(self) -> list[str]:

@@ -32,9 +32,11 @@ class Model(NamedTuple):
         return Path(lifelib.origin).parent / "libraries" / self.name
 
     def ours(self) -> Callable[[], Any]:
-        portfolio = productdsl.load_portfolio(Path(__file__).parent / "products" / "in_force" / self.portfolio)
+        portfolio = productdsl.load_portfolio(Path(__file__).parent / "products" / "lifelib" / self.portfolio)
         points = pd.read_excel(self.folder / f"{self.points}.xlsx", engine="calamine")
-        files = {name: str(self.folder / file) for name, file in FILES.items() if (self.folder / file).exists()}
+        files = {
+            name: str(self.folder / file) for name, file in FILES.items() if (self.folder / file).exists()
+        }
         return lambda: portfolio.totals(points, **files).drop(columns="policies").to_numpy()[0]
 
     def theirs(self) -> Callable[[], Any]:
@@ -49,7 +51,12 @@ class Model(NamedTuple):
             # It keeps every figure that it has worked out.
             projection.clear_all()
             claims = [projection.pv_claims(kind) for kind in kinds] or [projection.pv_claims()]
-            values = [projection.pv_premiums(), *claims, projection.pv_expenses(), projection.pv_commissions()]
+            values = [
+                projection.pv_premiums(),
+                *claims,
+                projection.pv_expenses(),
+                projection.pv_commissions(),
+            ]
             return np.sum(values, axis=1)
 
         return totals
