@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import Literal, NamedTuple
 
-from productdsl.files.cell_values import brief, fold
+from productdsl.files.cell_values import Mark, brief, fold, sheet_error, why_not
 from productdsl.messages import Message
 
 DateOrder = Literal["dmy", "mdy"]
@@ -79,4 +79,12 @@ def why_no_date(subject: str, text: str, order: DateOrder | None) -> Message:
         key = "short_year"
     elif any(each == each for each in readings(text)):
         key = f"not_{order}"
-    return Message(f"files.cell.{key if text else 'empty'}", subject=subject, text=brief(text))
+    return sheet_error(subject, text) or Message(
+        f"files.cell.{key if text else 'empty'}", subject=subject, text=brief(text)
+    )
+
+
+def why_no_number(subject: str, text: str, mark: Mark, in_file: bool = True) -> Message:
+    if looks_like_date(text):
+        return Message("files.cell.date_for_number", subject=subject, text=brief(text))
+    return sheet_error(subject, text) or why_not(subject, text, mark, in_file)

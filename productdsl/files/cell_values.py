@@ -75,14 +75,21 @@ def is_number(cell: object) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
-_FAILED = re.compile(
-    r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý0-9/_]*[!?]|#(N/?[ADV]|GETTING_DATA|#{2,})|Err:\d+|=[^=\s].*", re.DOTALL
-)
+_SHEET_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý0-9/_]*[!?]|#(N/?[ADV]|GETTING_DATA|#{2,})|Err:\d+")
+"""As spreadsheets show them, in any language."""
+
+
+def sheet_error(subject: str | Message, text: str) -> Message | None:
+    """What to say of a cell like `#N/A`, if it is one."""
+    key = "uncalculated" if text == UNCALCULATED else "sheet_error"
+    return Message(f"files.cell.{key}", subject=subject, text=text) if _SHEET_ERROR.fullmatch(text) else None
 
 
 def is_figure(cell: object) -> bool:
     """A number, or what a spreadsheet leaves in place of one: `#N/A`, `#REF!`, or a formula never calculated."""
-    return is_number(cell) or (isinstance(cell, str) and _FAILED.fullmatch(cell) is not None)
+    return is_number(cell) or (
+        isinstance(cell, str) and bool(_SHEET_ERROR.fullmatch(cell) or re.match(r"=[^=\s]", cell))
+    )
 
 
 def shown_mark(text: str) -> Mark | None:
@@ -125,11 +132,6 @@ def why_not(subject: str | Message, text: str, mark: Mark, in_file: bool = True)
 
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a formula that was saved with no result."""
-SHEET_ERROR = (
-    r"^#(?:N/[AD]|NAME\?|NOME\?|GETTING_DATA|"
-    r"(?:REF|DIV/0|VALUE|VALOR|N[UÚ]M|NULL|NULO|SPILL|DESPEJAR|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|UNCALCULATED)!)$"
-)
-"""As Excel shows them in English and in Portuguese."""
 
 
 def brief(text: str, width: int = 60) -> str:

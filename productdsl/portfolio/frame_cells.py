@@ -13,7 +13,7 @@ import pyarrow as pa
 from productdsl.diagnostics import error
 from productdsl.engine.numerics.arrays import Value, Whole
 from productdsl.files import cell_values
-from productdsl.files.cell_dates import DateOrder, why_no_date
+from productdsl.files.cell_dates import DateOrder, why_no_date, why_no_number
 from productdsl.files.cell_values import cell_text
 from productdsl.language.builtins import Type
 from productdsl.messages import Message, say
@@ -140,7 +140,7 @@ def _of_objects(series: "pd.Series[Any]") -> Column:
         elif (number := cell_values.parse(text, "point")) is not None:
             values[code] = number
         else:
-            causes[code] = cell_values.why_not("", text, "point", in_file=False)
+            causes[code] = why_no_number("", text, "point", in_file=False)
     return _by_row(values, codes, causes)
 
 

@@ -1,6 +1,5 @@
 """Works out expressions over some rows of policies. A cell is at fault only in the rows that need it."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -11,7 +10,7 @@ import numpy as np
 from productdsl.diagnostics import Diagnostic
 from productdsl.engine.arithmetic import Calculator
 from productdsl.engine.numerics.arrays import Mask, Truths, Value, Whole, anywhere, spread
-from productdsl.files.cell_values import SHEET_ERROR, cell_text
+from productdsl.files.cell_values import cell_text, sheet_error
 from productdsl.language.builtins import Type
 from productdsl.language.expressions import Expression, unhandled, walk
 from productdsl.language.portfolio_statements import Cell, IsBlank
@@ -139,10 +138,8 @@ class Rows(Calculator):
         column, subject = self.column(cell.header, cell.type), f"`{cell.header}`"
         faults = list(column.faults)
         for code, text in enumerate(column.values.tolist() if cell.type == "text" else ()):
-            if (text[:1] == "#" and re.match(SHEET_ERROR, text)) or not (text or cell.may_be_blank):
-                cause = Message(
-                    "files.cell.sheet_error" if text else "files.cell.empty", subject=subject, text=text
-                )
+            is_missing = not (text or cell.may_be_blank)
+            if cause := Message("files.cell.empty") if is_missing else sheet_error(subject, text):
                 faults.append((np.flatnonzero(column.codes == code), cause))
         if faults:
             which = np.full(self.size, -1)

@@ -162,7 +162,7 @@ def test_a_workbook_keeps_its_types(tmp_path):
     ]
     good, bad, cells, notes = read(workbook(tmp_path / "a.xlsx", Apolices=rows))
     assert good == {3: 1.234, 5: 2000.5}
-    assert bad == {6: "`sum` is `2024-02-01`, which is not a number"}
+    assert bad == {6: "`sum` is the date `2024-02-01`, where a number is needed, as `years_between` gives"}
     assert cells[0] == {"id": "007", "start": day, "age": 40, "sum": "1.234"}
     assert notes[0] == "read sheet `Apolices`, and not `Sheet`"
     assert "row 7: skipped a total or note: `Total 9`" in notes

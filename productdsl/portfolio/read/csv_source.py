@@ -57,7 +57,7 @@ class _TextFile:
         self.skipped = header.line + header.height
         names = header.cells[: max(column for column, cell in enumerate(header.cells) if cell) + 1]
         self.headers = column_names(names, wanted, f"{path}:{header.line + 1}")
-        self.pattern = Pattern([row.cells for row in self.titles], names, below, wanted)
+        self.pattern = Pattern([row.cells for row in self.titles], names, below)
         # Some programs end every line with separators, and then a line has more cells than names.
         padded = Counter(len(row) for row in below if len(row) >= len(names) and not any(row[len(names) :]))
         self.width = max(padded, key=lambda width: (padded[width], -width), default=len(names))

@@ -56,10 +56,7 @@ def sheet_reader(path: Path, wanted: Collection[str], asked: str | None) -> Read
     )
     titles = [(index + 1, row_text(rows[index])) for index in first[:at]]
     pattern = Pattern(
-        [[cell_text(cell) for cell in rows[index]] for index in first[:at]],
-        sample[at],
-        sample[at + 1 :],
-        wanted,
+        [[cell_text(cell) for cell in rows[index]] for index in first[:at]], sample[at], sample[at + 1 :]
     )
     columns = [[row[column] for row in body] for column in kept]
     others = [name for name in sheet.all_names if name != sheet.name and asked is None]

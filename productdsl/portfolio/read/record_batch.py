@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 
 from productdsl.diagnostics import error
 from productdsl.files.cell_values import (
-    SHEET_ERROR,
-    UNCALCULATED,
     cell_text,
     fold,
     is_number,
@@ -24,7 +22,7 @@ from productdsl.files.cell_values import (
     unnamed,
 )
 from productdsl.messages import Message, say
-from productdsl.portfolio.read.arrow_columns import as_mask, characters, from_mask
+from productdsl.portfolio.read.arrow_columns import as_mask, from_mask
 
 BATCH_ROWS = 1 << 16
 Lines = NDArray[np.int64]
@@ -139,17 +137,10 @@ class Pattern:
     """What the first rows show about the file's records."""
 
     def __init__(
-        self,
-        titles: Sequence[Sequence[str]],
-        header: Sequence[str],
-        rows: Sequence[Sequence[str]],
-        wanted: Collection[str],
+        self, titles: Sequence[Sequence[str]], header: Sequence[str], rows: Sequence[Sequence[str]]
     ) -> None:
         self.titles = {_words(title) for title in titles}
         self.header = list(header)
-        names = set(map(fold, wanted))
-        self.read = [column for column, name in enumerate(header) if fold(name) in names]
-        """The columns that the caller may use."""
         self.is_prophet = header[0] in _PROPHET_HEADERS
         rows = [row for row in rows if len(row) >= len(header) and not self._is_header(row)]
         records = [row for row in rows if any(map(is_number, row)) and not re.match(_LABEL, _first(row))]
@@ -229,8 +220,6 @@ class RowFilter:
             cells = zip(*(column.filter(from_mask(suspect)).to_pylist() for column in columns), strict=True)
             for row, found in zip(np.flatnonzero(suspect), cells, strict=True):
                 keep[row] = self._is_record(int(lines[row]), found, True, rejected)
-        for index in self.pattern.read:
-            rejected += _sheet_errors(self.pattern.header[index], columns[index], lines, keep)
         for misfit in misfits:
             if self._is_record(misfit.line, misfit.cells, False, rejected):
                 rejected.append(BadRow(misfit.line, misfit.cause))
@@ -283,18 +272,6 @@ class RowFilter:
         if 0 in pattern.usual:
             suspect |= _is_blank(columns[0])
         return empty, suspect & ~empty
-
-
-def _sheet_errors(header: str, column: pa.Array, lines: Lines, keep: NDArray[np.bool_]) -> list[BadRow]:
-    """Takes the rows with the likes of `#N/A` out of `keep`. As text, that would pass for a sex or a class."""
-    if b"#" not in characters(column):
-        return []
-    bad = keep & as_mask(pc.match_substring_regex(column, SHEET_ERROR))
-    keep &= ~bad
-    texts = column.filter(from_mask(bad)).to_pylist()
-    causes = {text: Message("files.sheet_error", header=header, text=text) for text in set(texts)}
-    causes[UNCALCULATED] = Message("files.uncalculated", header=header)
-    return [BadRow(line, causes[text]) for line, text in zip(lines[bad].tolist(), texts, strict=True)]
 
 
 def _is_blank(column: pa.Array) -> NDArray[np.bool_]:

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from productdsl.diagnostics import Diagnostic, error, warning
 from productdsl.files import cell_values
-from productdsl.files.cell_dates import DateOrder, why_no_date
+from productdsl.files.cell_dates import DateOrder, why_no_date, why_no_number
 from productdsl.files.cell_values import fold
 from productdsl.files.formats import is_parquet, is_workbook
 from productdsl.files.text_encoding import reading, require_file
@@ -254,9 +254,7 @@ class Chunk:
         if not bad.any():
             return values, []
         values[bad] = np.nan
-        return values, self._bad_rows(
-            column, bad, lambda cell: cell_values.why_not(f"`{header}`", cell, mark)
-        )
+        return values, self._bad_rows(column, bad, lambda cell: why_no_number(f"`{header}`", cell, mark))
 
     def dates(self, header: str) -> tuple[NDArray[np.float64], list[BadRow]]:
         """The same for dates, as days since 1970. Raises only if the file has no one order of day and month."""
