@@ -1,11 +1,11 @@
 - id: productdsl-fmt
   name: productdsl fmt
-  description: Give product and basis files one layout.
+  description: Give product, basis and portfolio files one layout.
   entry: productdsl fmt
   language: python
   # pre-commit installs no extras, and soa() needs this one. Hooks with the same list share an environment.
   additional_dependencies: &extras [pymort>=2.0]
-  files: \.(product|basis)$
+  files: \.(product|basis|portfolio)$
 
 # These two take the whole folder, because a change to a table or a basis moves products that were not touched.
 - id: productdsl-check
@@ -16,7 +16,7 @@
   language: python
   additional_dependencies: *extras
   pass_filenames: false
-  files: &sources (?i)\.(product|basis|snapshot\.json|csv|tsv|txt|xls[xm]?|xml)$
+  files: &sources (?i)\.(product|basis|portfolio|parquet|snapshot\.json|csv|tsv|txt|xls[xm]?|xml)$
 
 - id: productdsl-test
   name: productdsl test

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from productdsl.checker.check_portfolio import CheckedPortfolio, check_portfolio
 from productdsl.checker.check_product import check_product
 from productdsl.checker.checked_product import CheckedProduct
+from productdsl.compiler.contract import curve_start
 from productdsl.compiler.flows import Cashflow
 from productdsl.compiler.nodes import TIME
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, in_file_order, warning
@@ -16,6 +18,7 @@ from productdsl.engine.expected_cashflows import Row
 from productdsl.language import statements as s
 from productdsl.language.builtins import LABELLED, Query, query
 from productdsl.language.expressions import AgeOf, Balance, InState, Name, UnresolvedCall, contains, walk
+from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.messages import Message
 from productdsl.pricing.run import Run, quote
 from productdsl.syntax.allow_comments import unsilenced
@@ -188,27 +191,51 @@ class Review(NamedTuple):
     product: CheckedProduct | None = None
     run: Run | None = None
     """At the defaults."""
+    portfolio: CheckedPortfolio | None = None
 
 
 def review(source: Source) -> Review:
     """A basis file is only parsed: its names have a meaning only inside a product."""
     found: list[Diagnostic] = []
-    product = run = None
+    product = run = portfolio = None
     try:
         if source.name.endswith(".basis"):
             return Review(unsilenced(parse_statements(source).diagnostics))
-        product = check_product(source)
-        found += [*product.warnings, *unused_names(product), *unused_lives(product)]
-        run = quote(product, {})
-        found += [*run.warnings, *doubtful_contract(run), *_faults_of_other_bases(run)]
+        if is_portfolio(source):
+            portfolio = check_portfolio(source)
+            found += [*portfolio.warnings, *_faults_of_book(portfolio, source)]
+        else:
+            product = check_product(source)
+            found += [*product.warnings, *unused_names(product), *unused_lives(product)]
+            run = quote(product, {})
+            found += [*run.warnings, *doubtful_contract(run), *_faults_of_other_bases(run)]
     except ProductError as fault:
         found += fault.diagnostics
-    return Review(in_file_order(unsilenced(dict.fromkeys(found))), product, run)
+    return Review(in_file_order(unsilenced(dict.fromkeys(found))), product, run, portfolio)
+
+
+def _faults_of_book(portfolio: CheckedPortfolio, source: Source) -> tuple[Diagnostic, ...]:
+    """Those that `value` would meet before it read a row: in the date, and in compiling what is shown."""
+    from productdsl.portfolio.book import Book
+    from productdsl.portfolio.job import Order
+
+    try:
+        Book(portfolio, Order((), {}, {}), portfolio.needed_columns)
+    except ProductError as fault:
+        return fault.placed(Span(source, 0, 0))
+    return ()
+
+
+def _first_time(run: Run, basis: str) -> float:
+    """A curve has no value before it starts."""
+    start = curve_start(run.product.bases[basis].interest)
+    return max(0.0, float(run.values(start)[0])) if start else 0.0
 
 
 def _faults_of_other_bases(run: Run) -> list[Diagnostic]:
     product = run.product
-    queries = [f"under({basis}, reserve(0))" for basis in product.bases] + ["npv"] * bool(product.profit_test)
+    queries = [f"under({basis}, reserve({_first_time(run, basis)}))" for basis in product.bases]
+    queries += ["npv"] * bool(product.profit_test)
     faults: list[Diagnostic] = []
     for text in queries:
         try:

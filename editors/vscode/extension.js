@@ -6,7 +6,7 @@ let client;
 
 exports.activate = async (context) => {
   const command = vscode.workspace.getConfiguration("productdsl").get("command");
-  const fileEvents = vscode.workspace.createFileSystemWatcher("**/*.{basis,csv,tsv,txt,xls,xlsx,xml}");
+  const fileEvents = vscode.workspace.createFileSystemWatcher("**/*.{product,basis,csv,tsv,txt,xls,xlsx,xml}");
   context.subscriptions.push(fileEvents);
   const documentSelector = ["file", "untitled"].map((scheme) => ({ scheme, language: "product" }));
   client = new LanguageClient("productdsl", { command, args: ["lsp"] }, { documentSelector, synchronize: { fileEvents } });

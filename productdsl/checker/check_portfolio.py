@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar, cast
 from productdsl.checker.check_product import check_product
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.declarations import read_source, repeated
+from productdsl.checker.portfolio_tests import CheckedTest, Offered, checked_test
 from productdsl.checker.resolver import Typed
 from productdsl.checker.row_expressions import RowScope, Wanted, outside_names, values_named
 from productdsl.diagnostics import (
@@ -33,7 +34,7 @@ from productdsl.language.expressions import (
     rewrite,
     walk,
 )
-from productdsl.language.portfolio_statements import DURATION, VALUATION_DATE
+from productdsl.language.portfolio_statements import DURATION, VALUATION_DATE, on_basis
 from productdsl.messages import Message
 from productdsl.syntax.allow_comments import unsilenced
 from productdsl.syntax.parser import parse_statements
@@ -84,8 +85,29 @@ class CheckedPortfolio:
     groups: Mapping[str, Typed] = field(default_factory=dict)
     bases: tuple[str, ...] = ()
     """That are shown beside the valuation's own. Each repeats all of its headings."""
-    tests: tuple[p.PortfolioTest, ...] = ()
+    tests: tuple[CheckedTest, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def input_types(self) -> dict[str, Type]:
+        """Of all its products."""
+        return {name: kind for use in self.uses for name, kind in use.product.types.items()}
+
+    @property
+    def needed_columns(self) -> list[str]:
+        """Those that its policies must have. A product's input is not among them, since it has a default."""
+        written = [self.count, *self.skips, *(each.expression for each in self.groups.values())]
+        written += [each for use in self.uses for each in (use.condition, *use.made.values())]
+        nodes = [node for each in written if each for node in walk(each)]
+        names = {node.name for node in nodes if isinstance(node, Name)}
+        names |= {node.column for node in nodes if isinstance(node, p.IsBlank)}
+        return sorted(names.union(*(use.types.keys() - {*use.made, *use.product.types} for use in self.uses)))
+
+    @property
+    def read_columns(self) -> dict[str, Type]:
+        """With those that would give an input."""
+        given = {name: kind for use in self.uses for name, kind in use.types.items() if name not in use.made}
+        return {name: self.columns[name] for name in self.needed_columns} | given
 
 
 def dated(at: Date) -> s.Definition:
@@ -95,19 +117,20 @@ def dated(at: Date) -> s.Definition:
     return s.Definition(Name(p.VALUATION_DATE, span=span), date, span=span)
 
 
-def on_basis(heading: str, basis: str) -> str:
-    return f"{heading} ({basis})"
-
-
 def check_portfolio(
     source: Source, bases: Mapping[str, Path] | None = None, replacements: Sequence[p.PortfolioStatement] = ()
 ) -> CheckedPortfolio:
-    """`replacements` come from the caller: definitions and a count in place of the file's own, and more to show."""
+    """`replacements` come from the caller: definitions and a count in place of the file's own, and more to show.
+
+    Tests are of the file as it is written, so with replacements or other bases it has none.
+    """
     parsed = parse_statements(source)
     if parsed.broken:
         raise ProductError(*parsed.diagnostics)
     checker = _Checker(source, cast("Sequence[p.PortfolioStatement]", parsed.statements), replacements)
     portfolio = checker.portfolio(bases or {})
+    if not (replacements or bases):
+        portfolio = replace(portfolio, tests=checker.tests(portfolio))
     diagnostics = in_file_order(unsilenced(dict.fromkeys([*parsed.diagnostics, *checker.diagnostics])))
     if any(each.severity == "error" for each in diagnostics):
         raise ProductError(*diagnostics)
@@ -130,6 +153,7 @@ class _Checker:
             self._lets.setdefault(VALUATION_DATE, date)
         self._basis = self._valuation.basis if self._valuation else None
         self._beside = [each.name for each in self._all(s.Basis) if each.name and each.name != self._basis]
+        self._queries = self._shows()
 
     def _all(self, kind: type[Kind]) -> list[Kind]:
         return [each for each in self._statements if isinstance(each, kind)]
@@ -141,7 +165,7 @@ class _Checker:
         self.diagnostics.append(Diagnostic(Message(f"portfolio.file.{key}", **fields), span, help))
 
     def portfolio(self, swapped: Mapping[str, Path]) -> CheckedPortfolio:
-        whole, shows = Span(self._source, 0, 0), self._shows()
+        whole, shows = Span(self._source, 0, 0), self._queries
         if not self._all(p.Use):
             self._fault("no_use", whole)
         if not shows:
@@ -194,7 +218,6 @@ class _Checker:
             tuple(scope.checked(each.condition, "condition").expression for each in self._all(p.Skip)),
             {each.name: scope.checked(each, "unknown") for each in groups},
             tuple(each.name for each in self._beside),
-            tuple(self._all(p.PortfolioTest)),
         )
         if self._valuation and names_in(portfolio.date):
             self._fault("date_of_rows", self._valuation.span, column=min(names_in(portfolio.date)))
@@ -208,6 +231,19 @@ class _Checker:
         if len(uses) == len(self._all(p.Use)):
             self._check_lets(scope, uses)
         return portfolio
+
+    def tests(self, portfolio: CheckedPortfolio) -> tuple[CheckedTest, ...]:
+        offered = Offered(
+            self._queries,
+            self._basis.name if self._basis else "",
+            portfolio.date is not None,
+            self._lets,
+            portfolio.read_columns,
+            portfolio.input_types,
+            {name for use in portfolio.uses for name in use.made},
+            all(each.severity != "error" for each in self.diagnostics),
+        )
+        return tuple(checked_test(each, offered, self.diagnostics) for each in self._all(p.PortfolioTest))
 
     def _shows(self) -> dict[str, Expression]:
         """Each may use the headings of those before it."""

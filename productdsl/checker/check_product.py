@@ -6,6 +6,7 @@ from pathlib import Path
 
 from productdsl.checker import places
 from productdsl.checker.check_clauses import ClauseChecker, checked
+from productdsl.checker.check_tests import check_form, checked_expectations
 from productdsl.checker.checked_product import CheckedProduct, Clauses
 from productdsl.checker.declarations import (
     MAIN,
@@ -26,7 +27,6 @@ from productdsl.messages import Message
 from productdsl.rate_tables.find import find_table
 from productdsl.rate_tables.scale_file import find_scale
 from productdsl.syntax.allow_comments import unsilenced
-from productdsl.syntax.grammar import KEYWORDS
 from productdsl.syntax.parser import Parsed, parse_statements
 
 
@@ -217,35 +217,18 @@ class _Checker:
 
     def _test(self, test: s.Test) -> s.Test:
         resolver = self._resolver
-        self.diagnostics += repeated(test.settings)
-        if not test.expectations and KEYWORDS["EXPECT"] not in self._names.in_doubt:
-            resolver.fault(Message("product.test_expects_nothing"), test.span)
-        for each in test.expectations:
-            within, expected = each.tolerance and each.tolerance.span, each.relation.right.span
-            if (
-                isinstance(within, Span)
-                and within.text.endswith("%")
-                and expected
-                and "%" not in expected.text
-            ):
-                cause = Message("product.absolute_tolerance", within=within.text, expected=expected.text)
-                self.diagnostics.append(warning("absolute-tolerance", cause, within))
+        check_form(resolver, test)
         if test.solving:
             self._input_type(test.solving.name)
         settings = [
             replace(each, value=checked(resolver, each.value, self._input_type(each.name), places.FIXED))
             for each in test.settings
         ]
-        expectations = [
-            replace(
-                each,
-                relation=self._relation(each.relation),
-                tolerance=each.tolerance and checked(resolver, each.tolerance, "number", places.QUERY),
-            )
-            for each in test.expectations
-        ]
+        expectations = checked_expectations(
+            test, lambda each: checked(resolver, each, "number", places.QUERY)
+        )
         solving = test.solving and self._solve(test.solving)
-        return replace(test, settings=tuple(settings), solving=solving, expectations=tuple(expectations))
+        return replace(test, settings=tuple(settings), solving=solving, expectations=expectations)
 
     def _snapshot(self, snapshot: s.Snapshot) -> s.Snapshot:
         wanted = self._input_type(snapshot.name)

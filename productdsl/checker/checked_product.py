@@ -11,7 +11,7 @@ from productdsl.diagnostics import Diagnostic, ProductError, Source, Span
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.builtins import Fractional, Type
-from productdsl.language.expressions import Compound, Expression, walk
+from productdsl.language.expressions import Call, Compound, Expression, Name, walk
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,16 @@ class CheckedProduct:
         return tuple(
             node for expression in written for node in walk(expression) if isinstance(node, Compound)
         )
+
+    def is_date(self, node: Expression) -> bool:
+        """Of a checked expression, whose number would be a count of days."""
+        match node:
+            case Name(name):
+                return self.types.get(name) == "date"
+            case Call("if" | "min" | "max", (*_, last)):
+                return self.is_date(last)
+            case _:
+                return isinstance(node, Call) and node.function == "date"
 
     def resolve(
         self,

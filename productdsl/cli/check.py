@@ -1,4 +1,4 @@
-"""`productdsl check`: finds the errors in products, and what an actuary would question."""
+"""`productdsl check`: finds the errors in products and portfolios, and what an actuary would question."""
 
 import json
 from collections.abc import Iterable
@@ -11,11 +11,13 @@ from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import Diagnostic, ProductError, error
+from productdsl.language.portfolio_statements import SUFFIX
 from productdsl.lint import review
 from productdsl.messages import Message, counted, say
 from productdsl.pricing.load import product_files
 from productdsl.regression.key_figures import grid_of
 
+SOURCES = (".product", ".basis", SUFFIX)
 FORMAT = click.option(
     "--format", "form", type=click.Choice(["text", "json"]), default="text", help="How to print."
 )
@@ -34,8 +36,8 @@ def files_among(paths: Iterable[Path], suffixes: tuple[str, ...] = (".product",)
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
 @FORMAT
 def command(paths: tuple[Path, ...], strict: bool, form: str) -> None:
-    """Price each product at its defaults, and list its errors and warnings."""
-    found = {file: _diagnostics(file) for file in files_among(paths, (".product", ".basis"))}
+    """Price each product at its defaults, and list the errors and warnings of each file."""
+    found = {file: _diagnostics(file) for file in files_among(paths, SOURCES)}
     # A fault in a shared basis is one fault, however many products meet it.
     distinct = list({each.render(): each for diagnostics in found.values() for each in diagnostics}.values())
     errors = sum(each.severity == "error" for each in distinct)
@@ -63,7 +65,7 @@ def command(paths: tuple[Path, ...], strict: bool, form: str) -> None:
 def _diagnostics(file: Path) -> list[Diagnostic]:
     found: list[Diagnostic] = []
     try:
-        found, product, _ = review(read_source(file))
+        found, product, *_ = review(read_source(file))
         if product:
             grid_of(product)
     except ProductError as fault:

@@ -1,4 +1,4 @@
-"""`productdsl fmt`: gives product and basis files one layout."""
+"""`productdsl fmt`: gives product, basis and portfolio files one layout."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import click
 
 from productdsl import limits
 from productdsl.cli import BAD_INPUT, FAILED
-from productdsl.cli.check import files_among
+from productdsl.cli.check import SOURCES, files_among
 from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import PATHS
 from productdsl.diagnostics import ProductError, Source
@@ -20,11 +20,11 @@ from productdsl.syntax.formatter import formatted, saved_like
 @PATHS
 @click.option("--check", is_flag=True, help="Change nothing, and fail if some file would change.")
 def command(paths: tuple[Path, ...], check: bool) -> None:
-    """Lay out product and basis files, keeping their comments and their meaning."""
+    """Lay out product, basis and portfolio files, keeping their comments and their meaning."""
     changed: dict[Path, bytes] = {}
     kept = unreadable = 0
     mode = "check" if check else "write"
-    for file in files_among(paths, (".product", ".basis")):
+    for file in files_among(paths, SOURCES):
         try:
             if (content := _laid_out(file)) is None:
                 kept += 1

@@ -12,6 +12,7 @@ from productdsl.diagnostics import did_you_mean, error
 from productdsl.display.terminal import aligned
 from productdsl.files.whole_writes import WholeFiles, write_whole
 from productdsl.language import statements as s
+from productdsl.language.portfolio_statements import SUFFIX
 from productdsl.messages import Message, say
 from productdsl.pricing.load import load_product
 from productdsl.regression.runner import snapshot_path
@@ -88,6 +89,8 @@ def command(file: Path | None, name: str | None, listing: bool) -> None:
         click.echo("\n".join(aligned(((each, title_of(path)) for each, path in products.items()), "<")))
         return
     target = file or Path(Path(name or "").name)
+    if target.suffix.lower() == SUFFIX:
+        raise error(Message("commands.new.portfolio", target=target))
     if target.suffix != ".product":
         target = Path(f"{target}.product")
     if name:

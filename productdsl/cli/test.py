@@ -1,4 +1,4 @@
-"""`productdsl test`: runs the tests in product files, and compares or records their snapshots."""
+"""`productdsl test`: runs the tests in product and portfolio files, and compares or records products' snapshots."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,12 +6,14 @@ from pathlib import Path
 
 import click
 
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.cli import BAD_INPUT, FAILED
 from productdsl.cli.check import files_among
-from productdsl.cli.options import loaded
+from productdsl.cli.options import show_diagnostics
 from productdsl.cli.paths import OUTPUT, PATHS
 from productdsl.diagnostics import ProductError, error
 from productdsl.files.whole_writes import WholeFiles, check_closed
+from productdsl.language.portfolio_statements import SUFFIX
 from productdsl.messages import Message, say
 from productdsl.regression import runner
 from productdsl.regression.key_figures import TOLERANCE
@@ -31,10 +33,10 @@ from productdsl.regression.runner import Result
 )
 @click.option("--junit", type=OUTPUT, metavar="FILE", help="Also write the results as JUnit XML.")
 def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path | None) -> None:
-    """Run the tests in product files, or in all those under a folder, and check their snapshots."""
+    """Run the tests in product and portfolio files, or in all those under a folder, and check snapshots."""
     if not 0 <= tolerance < 1:
         raise error(Message("commands.test.tolerance"))
-    results: dict[Path, list[Result]] = {file: [] for file in files_among(paths)}
+    results: dict[Path, list[Result]] = {file: [] for file in files_among(paths, (".product", SUFFIX))}
     for file in results if update else ():
         check_closed(runner.snapshot_path(file))
     with WholeFiles() as outputs:
@@ -67,13 +69,16 @@ def command(paths: tuple[Path, ...], update: bool, tolerance: float, junit: Path
 
 def _results(file: Path, record_in: WholeFiles | None, tolerance: float) -> Iterator[Result]:
     try:
-        product = loaded(file)
+        subject = runner.load_subject(file)
     except ProductError as fault:
         yield Result("load", "error", str(fault))
         return
-    for test in product.tests:
-        yield runner.result_of_test(product, test)
+    show_diagnostics(subject.warnings)
+    for _, run in runner.runs_of(subject):
+        yield run()
+    if not isinstance(subject, CheckedProduct):
+        return
     if record_in:
-        yield runner.record_snapshot(product, file, record_in)
-    elif runner.has_snapshot(product, file):
-        yield runner.compare_snapshot(product, file, tolerance)
+        yield runner.record_snapshot(subject, file, record_in)
+    elif runner.has_snapshot(subject, file):
+        yield runner.compare_snapshot(subject, file, tolerance)

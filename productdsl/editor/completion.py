@@ -8,11 +8,14 @@ from lark import UnexpectedInput
 from lsprotocol.types import CompletionItem, Range, TextEdit
 from lsprotocol.types import CompletionItemKind as Shown
 
-from productdsl.editor.document import Document, defined_in, kind_after
+from productdsl.diagnostics import Source
+from productdsl.editor.document import Document, columns_in, defined_in, kind_after
+from productdsl.language import portfolio_statements as p
 from productdsl.language.builtins import BUILT_INS, FLOW_GROUPS, METHODS, VARIABLES, usage
 from productdsl.messages import say
 from productdsl.rate_tables.bundled import entries
-from productdsl.syntax.grammar import KEYWORDS, TOKENS, parser, spelled
+from productdsl.syntax.grammar import ALL_KEYWORDS, KEYWORDS, TOKENS, parser, spelled
+from productdsl.syntax.parser import statement_rule
 
 Choice = tuple[str, Shown, str | None]
 _BUILT_IN = {"flow": tuple(FLOW_GROUPS), "state": ("alive", "dead", "active")}
@@ -28,6 +31,9 @@ def completions(document: Document, offset: int) -> list[CompletionItem]:
         start = text.rindex('"') + 1
         is_table = re.search(r'\btable\(\s*"$', text[max(0, start - 80) : start])
         choices: list[Choice] = [(each.name, Shown.Value, each.source) for each in entries() if is_table]
+        if re.fullmatch(spelled(r'<USE>\s+"[^"]*'), line):
+            files = sorted(document.source.folder.glob("*.product"))
+            choices += [(each.name, Shown.File, None) for each in files]
     else:
         start = offset - len(re.split(r"\W", line.replace("half-", "half_"))[-1])
         choices = list(_words(document, text[:start]))
@@ -40,34 +46,38 @@ def completions(document: Document, offset: int) -> list[CompletionItem]:
 
 
 def _words(document: Document, before: str) -> Iterator[Choice]:
-    starts = [
-        each.start() for each in re.finditer(spelled(r"(?m)^(?:[^\s#]|[^\S\n]+<EXPECT>\b)"), before + "_")
-    ]
-    statement = before[starts[-1] :] if starts else ""
-    accepted = _accepted(statement)
+    statement = before[document.start_of_statement(len(before)) :]
+    accepted = _accepted(statement, document.source)
     if re.match(spelled(r"<TEST>\b|\s+<EXPECT>\b"), statement) and not before.rpartition("\n")[2].strip():
         yield KEYWORDS["EXPECT"], Shown.Keyword, None
     if "NAME" in accepted:
-        yield from _names(document, statement)
-    yield from ((word, Shown.Keyword, None) for token, word in KEYWORDS.items() if token in accepted)
+        yield from _names(document, statement, document.is_of_totals(len(before)))
+    yield from ((word, Shown.Keyword, None) for token, word in ALL_KEYWORDS.items() if token in accepted)
 
 
-def _accepted(statement: str) -> set[str]:
+def _accepted(statement: str, source: Source) -> set[str]:
     """The tokens that the parser would take next. After an error, all of them."""
-    reading: Any = parser().parse_interactive(statement, start="statement")
+    is_portfolio = p.is_portfolio(source)
+    reading: Any = parser(is_portfolio).parse_interactive(statement, start=statement_rule(source))
     try:
         reading.exhaust_lexer()
     except UnexpectedInput:
-        return {"NAME", *KEYWORDS}
+        return {"NAME", *(ALL_KEYWORDS if is_portfolio else KEYWORDS)}
     return set(reading.accepts())
 
 
-def _names(document: Document, statement: str) -> Iterator[Choice]:
+def _names(document: Document, statement: str, is_of_totals: bool) -> Iterator[Choice]:
     if method := re.search(spelled(r"\b(<FRACTIONAL|DECREMENTS>)\s+\Z"), statement):
         yield from ((choice, Shown.EnumMember, None) for choice in METHODS[TOKENS[method[1]].lower()])
         return
     wanted = kind_after(statement)
-    kinds = {wanted} if wanted else {"value", "life"}
+    kinds = {wanted} if wanted else {"show"} if is_of_totals else {"value", "life"}
+    if is_of_totals and not wanted:
+        yield from ((name, Shown.Constant, say(f"portfolio.hover.{name}")) for name in p.COUNTS)
+    elif p.is_portfolio(document.source) and not wanted:
+        kinds |= {"show"} if re.match(spelled(r"<SHOW>\b"), statement) else set()
+        yield p.BLANK, Shown.Function, say(f"portfolio.hover.{p.BLANK}")
+        yield from ((name, Shown.Field, None) for name in columns_in(document))
     if re.search(spelled(r"\b<ON>\s+\Z"), statement) and re.match(
         spelled("<PREMIUM|BENEFIT|EXPENSE|NOTIONAL>"), statement
     ):

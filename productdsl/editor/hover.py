@@ -6,8 +6,10 @@ from contextlib import suppress
 
 from productdsl.diagnostics import ProductError, Span
 from productdsl.editor.document import Defined, Document, meaning_of
+from productdsl.language import portfolio_statements as p
 from productdsl.language import statements as s
 from productdsl.language.builtins import BUILT_INS, VARIABLES, usage
+from productdsl.language.dates import Date
 from productdsl.messages import say
 from productdsl.notation import formula as f
 from productdsl.notation.derivation import Derivation
@@ -24,12 +26,28 @@ def hover_text(document: Document, offset: int) -> str | None:
     if meant and is_call and not _can_be_called(meant.statement):
         meant = None
     parts = list(_of_name(meant, run) if meant else _of_built_in(word, is_call))
+    if word and p.is_portfolio(document.source):
+        parts = list(_of_portfolio(document, word, is_call, meant)) or parts
     flows = [each for each in document.statements if isinstance(each, s.Flow)]
     flow = next((each for each in flows if each.span.start <= offset <= each.span.end), None)
     if run and (flow := meant.statement if meant and isinstance(meant.statement, s.Flow) else flow):
         with suppress(ProductError):
             parts.append(_block("\n".join(_of_flow(flow, run))))
     return "\n\n".join(parts) or None
+
+
+def _of_portfolio(document: Document, word: Span, is_call: bool, meant: Defined | None) -> Iterator[str]:
+    """A column comes with the input that it gives, if any."""
+    name, portfolio = word.text, document.review.portfolio
+    if meant and meant.statement.span.source is document.source:
+        return
+    is_of_totals = document.is_of_totals(word.start)
+    if name == p.BLANK if is_call else is_of_totals and name in p.COUNTS:
+        yield say(f"portfolio.hover.{name}")
+    elif portfolio and not (is_call or is_of_totals) and name in portfolio.needed_columns:
+        kind = portfolio.read_columns[name]
+        yield say(f"portfolio.hover.{'text' if kind == 'unknown' else kind}", name=name)
+        yield from _of_name(meant, None) if meant and name in portfolio.input_types else ()
 
 
 def _can_be_called(statement: s.Node) -> bool:
@@ -51,6 +69,9 @@ def _of_name(meant: Defined, run: Run | None) -> Iterator[str]:
         # A `let` may stand for a table, or for something that changes with time.
         with suppress(ProductError):
             yield f"`{meant.name.name}` = {run.number(meant.name.name):.10g} at the default inputs"
+        with suppress(ProductError):
+            date = Date.of(run.number(run.product.resolve(meant.name, "date")))
+            yield f"`{meant.name.name}` = {date} at the default inputs"
 
 
 def _of_built_in(word: Span | None, is_call: bool) -> Iterator[str]:

@@ -12,6 +12,7 @@ from productdsl.editor.completion import completions
 from productdsl.editor.document import Document, file_named, meaning_of
 from productdsl.editor.hover import hover_text
 from productdsl.language import statements as s
+from productdsl.language.portfolio_statements import Use
 from productdsl.syntax.formatter import formatted
 from productdsl.version import __version__
 
@@ -59,16 +60,17 @@ server = Server()
 
 
 def _diagnostic(document: Document, diagnostic: Diagnostic) -> lsp.Diagnostic:
-    """A fault in a basis file is shown on the line that names the file."""
+    """A fault in another file is shown on the line that names the file."""
     message, span = diagnostic.message, diagnostic.span
     if span is None or span.source.name != document.source.name:
-        other = Path(span.source.name) if span else None
         message = f"{span.place}: {message}" if span else message
-        bases = [each for each in document.statements if isinstance(each, s.Basis)]
-        naming = (
-            each.span for each in bases if each.file and document.source.folder / each.file.value == other
-        )
-        span = next(naming, Span(document.source, 0, 0))
+        # Its own come last, so that a basis leads to its product, and that to the portfolio's `use`.
+        naming = [each for each in document.statements if isinstance(each, s.Basis | Use)]
+        for each in sorted(naming, key=lambda each: each.span.source is document.source):
+            if span and each.file and each.span.source.folder / each.file.value == Path(span.source.name):
+                span = each.span
+        if span is None or span.source.name != document.source.name:
+            span = Span(document.source, 0, 0)
     return lsp.Diagnostic(
         document.range(span),
         f"{message}\n{diagnostic.help}" if diagnostic.help else message,

@@ -10,6 +10,13 @@ from productdsl.language.expressions import Expression, Name, Text
 SUFFIX = ".portfolio"
 VALUATION_DATE, DURATION = "valuation_date", "duration"
 """The names of the date, and of each policy's years since issue on that date."""
+BLANK = "blank"
+COUNTS = ("policies", "valued", "skipped")
+"""What a test may expect besides the shows."""
+
+
+def on_basis(heading: str, basis: str) -> str:
+    return f"{heading} ({basis})"
 
 
 def is_portfolio(source: Source) -> bool:

@@ -9,6 +9,7 @@ from productdsl.compiler.nodes import Refusal, SpellValue, Valued
 from productdsl.diagnostics import ProductError
 from productdsl.language import expressions as e
 from productdsl.language.builtins import Query, as_written
+from productdsl.language.dates import Date
 from productdsl.language.expressions import (
     Balance,
     Call,
@@ -145,7 +146,8 @@ class Amounts:
             return None
         if node.function in ("*", "/", "negative") and sum(1 for _ in walk(node)) <= LONGEST_PRODUCT:
             return None
-        return Number(quote.number(node))
+        value = quote.number(node)
+        return Words(Date.of(value)) if quote.run.product.is_date(node) else Number(value)
 
     def _call(self, node: Call) -> Formula:
         if node.function == "require":

@@ -65,11 +65,17 @@ def _finite(name: str, value: Any) -> float:
 
 def from_expressions(product: CheckedProduct, values: Iterable[tuple[str, Expression]]) -> dict[str, Setting]:
     """Checked expressions, each of which sees the values set before it and the defaults of the rest."""
+    return worked_out(values, product.types, default_values(product))
+
+
+def worked_out(
+    values: Iterable[tuple[str, Expression]], types: Mapping[str, Type], defaults: Mapping[str, Expression]
+) -> dict[str, Setting]:
     settings: dict[str, Setting] = {}
     for name, expression in values:
-        inputs = PolicyInputs(1, settings, default_values(product))
+        inputs = PolicyInputs(1, settings, defaults)
         with explained():
-            kind = product.types[name]
+            kind = types[name]
             value = inputs.value(expression) if kind == "text" else inputs.number(expression)
             settings[name] = as_setting(value, kind)
     return settings

@@ -2,6 +2,7 @@
 
 import operator
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -75,26 +76,31 @@ def run_of(product: CheckedProduct, test: s.Test) -> Run:
 
 
 def run_test(product: CheckedProduct, test: s.Test) -> Outcome:
+    return outcome_of(test, lambda: run_of(product, test).number)
+
+
+def outcome_of(test: s.Test, start: Callable[[], Callable[[Expression], float]]) -> Outcome:
+    """`start` does the valuation, and gives what answers the test's queries."""
     try:
-        run = run_of(product, test)
+        number = start()
     except ProductError as fault:
         return Outcome(test, (), fault.diagnostics)
     checks: list[Check] = []
     errors: list[Diagnostic] = []
     for expectation in test.expectations:
         try:
-            checks.append(_check(run, expectation))
+            checks.append(_check(number, expectation))
         except ProductError as fault:
             errors += fault.placed(expectation.span)
     return Outcome(test, tuple(checks), tuple(errors))
 
 
-def _check(run: Run, expectation: s.Expectation) -> Check:
+def _check(number: Callable[[Expression], float], expectation: s.Expectation) -> Check:
     relation = expectation.relation
-    actual, expected = run.number(relation.left), run.number(relation.right)
+    actual, expected = number(relation.left), number(relation.right)
     if expectation.tolerance is None:
         return Check(expectation, actual, expected, _default_tolerance(relation, expected))
-    tolerance = run.number(expectation.tolerance)
+    tolerance = number(expectation.tolerance)
     if tolerance < 0:
         raise error(Message("testing.negative_tolerance"), expectation.tolerance.span)
     return Check(expectation, actual, expected, tolerance)

@@ -81,12 +81,17 @@ def _with_statements(product: CheckedProduct, change: Callable[[Any], Any]) -> C
 def _with_expression(
     product: CheckedProduct, span: Span, new: Callable[[Any], Expression | None]
 ) -> CheckedProduct:
-    """The tests change too where they use a `let` that holds it."""
+    """The tests change too where they use a `let` that holds it.
+
+    A date that shares the `let` keeps its parts, since one that is no date would be noticed by any test.
+    """
+
+    def edited(node: Expression) -> Expression | None:
+        is_date = isinstance(node, Call) and node.function == "date"
+        return node if is_date else new(node) if node.span == span else None
 
     def change(statement: Any) -> Any:
-        return s.with_expressions(
-            statement, lambda each: rewrite(each, lambda node: new(node) if node.span == span else None)
-        )
+        return s.with_expressions(statement, lambda each: rewrite(each, edited))
 
     return replace(_with_statements(product, change), tests=change(product.tests))
 

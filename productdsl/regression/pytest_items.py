@@ -1,4 +1,4 @@
-"""A product file's tests and its snapshot, as pytest items."""
+"""A file's tests, and a product's snapshot, as pytest items."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -8,9 +8,16 @@ from typing import Any
 
 import pytest
 
+from productdsl.checker.checked_product import CheckedProduct
 from productdsl.diagnostics import ProductError
-from productdsl.pricing.load import load_product
-from productdsl.regression.runner import SNAPSHOT, Result, compare_snapshot, has_snapshot, result_of_test
+from productdsl.regression.runner import (
+    SNAPSHOT,
+    Result,
+    compare_snapshot,
+    has_snapshot,
+    load_subject,
+    runs_of,
+)
 
 
 class ProductItem(pytest.Item):
@@ -30,18 +37,16 @@ class ProductItem(pytest.Item):
 class ProductFile(pytest.File):
     def collect(self) -> Iterator[ProductItem]:
         try:
-            product = load_product(self.path)
+            subject = load_subject(self.path)
         except ProductError as fault:
             # An item, because an error in collection would stop every other file's tests.
             yield ProductItem.from_parent(
                 self, name="load", line=1, run=partial(Result, "load", "error", str(fault))
             )
             return
-        runs = [
-            (test.title, test.span.line, partial(result_of_test, product, test)) for test in product.tests
-        ]
-        if has_snapshot(product, self.path):
-            runs.append((SNAPSHOT, 1, partial(compare_snapshot, product, self.path)))
+        runs = [(test.title, test.span.line, run) for test, run in runs_of(subject)]
+        if isinstance(subject, CheckedProduct) and has_snapshot(subject, self.path):
+            runs.append((SNAPSHOT, 1, partial(compare_snapshot, subject, self.path)))
         seen: Counter[str] = Counter()
         for title, line, run in runs:
             seen[title] += 1

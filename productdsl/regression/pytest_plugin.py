@@ -1,7 +1,7 @@
-"""Lets pytest collect `.product` files.
+"""Lets pytest collect `.product` and `.portfolio` files.
 
 It loads in every project of the environment, so it imports little, and leaves alone the files of other programs that
-use the same suffix, such as Eclipse.
+use the same suffixes, such as Eclipse.
 """
 
 import re
@@ -15,10 +15,11 @@ import pytest
 from productdsl import limits
 from productdsl.files.folders import is_environment
 
+_SUFFIXES = (".product", ".portfolio")
 _MARKUP = re.compile(rb"\s*(<(?!<)|[{\[])")
 """XML, JSON or INI, but not an unfinished merge."""
 _STATEMENT = re.compile(
-    rb"(?m)^[ \t]*(product|input|let|life|basis|interest|premium|benefit|expense|solve|test)"
+    rb"(?m)^[ \t]*(product|input|let|life|basis|interest|premium|benefit|expense|solve|test|portfolio|valued|use|show)"
     rb"([ \t]+[^\s=:]|\s*$)"
 )
 
@@ -46,7 +47,7 @@ def _is_ours(file: Path, session: "pytest.Session") -> bool:
 
 
 def pytest_collect_file(file_path: Path, parent: "pytest.Collector") -> "pytest.Collector | None":
-    if file_path.suffix != ".product" or not _is_ours(file_path, parent.session):
+    if file_path.suffix not in _SUFFIXES or not _is_ours(file_path, parent.session):
         return None
     from productdsl.regression.pytest_items import ProductFile
 
@@ -57,5 +58,5 @@ def pytest_collect_file(file_path: Path, parent: "pytest.Collector") -> "pytest.
 if not hasattr(pytest, "version_tuple"):
 
     def pytest_collect_file(path: str) -> None:  # type: ignore[misc]
-        if Path(path).suffix == ".product" and _reads_as_ours(Path(path)):
+        if Path(path).suffix in _SUFFIXES and _reads_as_ours(Path(path)):
             warnings.warn(f"{path} was not tested: productdsl needs pytest 7 or later", stacklevel=1)

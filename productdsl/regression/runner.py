@@ -1,16 +1,21 @@
-"""Runs all that tests one product file, for the command line and for pytest."""
+"""Runs all that tests one product or portfolio file, for the command line and for pytest."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from productdsl.checker.check_portfolio import CheckedPortfolio, check_portfolio
+from productdsl.checker.check_product import check_product
 from productdsl.checker.checked_product import CheckedProduct
+from productdsl.checker.declarations import read_source
 from productdsl.diagnostics import Diagnostic, ProductError
 from productdsl.files.whole_writes import WholeFiles
 from productdsl.language import statements as s
+from productdsl.language.portfolio_statements import is_portfolio
 from productdsl.messages import say
-from productdsl.regression.expectations import run_test
+from productdsl.regression.expectations import Outcome, run_test
 from productdsl.regression.key_figures import TOLERANCE, cell_words
 
 SNAPSHOT = "snapshot"
@@ -27,8 +32,23 @@ def _rendered(diagnostics: Iterable[Diagnostic]) -> str:
     return "\n\n".join(each.render() for each in diagnostics)
 
 
-def result_of_test(product: CheckedProduct, test: s.Test) -> Result:
-    outcome = run_test(product, test)
+def load_subject(file: Path) -> CheckedProduct | CheckedPortfolio:
+    source = read_source(file)
+    return check_portfolio(source) if is_portfolio(source) else check_product(source)
+
+
+def runs_of(subject: CheckedProduct | CheckedPortfolio) -> list[tuple[s.Test, Callable[[], Result]]]:
+    """Each of its tests, with what runs it."""
+    if isinstance(subject, CheckedProduct):
+        return [(test, partial(_result, run_test, subject, test)) for test in subject.tests]
+    # pandas and Arrow are slow to import, and a product does not need them.
+    from productdsl.regression.portfolio_tests import run_portfolio_test
+
+    return [(test, partial(_result, run_portfolio_test, subject, test)) for test in subject.tests]
+
+
+def _result(run: Callable[..., Outcome], subject: CheckedProduct | CheckedPortfolio, test: s.Test) -> Result:
+    outcome = run(subject, test)
     return Result(test.title, "passed" if outcome.passed else "failed", _rendered(outcome.diagnostics))
 
 

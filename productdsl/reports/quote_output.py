@@ -53,7 +53,7 @@ class Summary:
     def _value(self, name: str) -> str:
         value = self._run.inputs[name]
         if isinstance(value, str):
-            return f'"{value}"'
+            return value if self._run.product.types[name] == "date" else f'"{value}"'
         return (
             TERMINAL.percent(value, 10) if is_percent(Name(name), self._quote) else TERMINAL.number(value, 10)
         )

@@ -1,4 +1,4 @@
-"""Gives a product or basis file its one layout. Only the space between words changes."""
+"""Gives a product, basis or portfolio file its one layout. Only the space between words changes."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from productdsl.files.text_encoding import marked_encoding, unmarked_encoding
 from productdsl.language import statements as s
 from productdsl.messages import Message
 from productdsl.syntax.allow_comments import unsilenced
-from productdsl.syntax.grammar import KEYWORDS, spelled
+from productdsl.syntax.grammar import ALL_KEYWORDS, spelled
 from productdsl.syntax.parser import parse_statements, tokens_of
 
 WIDTH = 88
@@ -18,8 +18,9 @@ INDENT = "  "
 
 # Where a long statement breaks, from the best place to the worst. Places outside brackets come first.
 _BREAK_BEFORE = (
-    {"WITH", "SOLVING", "SO", "HOLDING", "ON", "BETWEEN", "ROUNDED", "DISCOUNTED"},
+    {"WHERE", "WITH", "SOLVING", "SO", "HOLDING", "ON", "BETWEEN", "ROUNDED", "DISCOUNTED"},
     {"WHILE", "PAID", "WITHIN", "CONTINUOUSLY"},
+    {"SINCE"},
     {"ELSE"},
     {"THEN", "IF"},
     {","},
@@ -57,10 +58,11 @@ def words_of(tokens: Sequence[Token], main_break: int | None) -> list[Word]:
         is_call = token.text == "(" and before is not None and before.kind == "NAME"
         spaced = not (previous == "(" or after_sign or is_call or token.text in (")", ",", ":"))
         is_symbol = token.kind != "NAME" and not is_sign and token.text != ","
-        rank = _RANKS.get(token.kind if token.kind in KEYWORDS else token.text) if is_symbol else None
+        rank = _RANKS.get(token.kind if token.kind in ALL_KEYWORDS else token.text) if is_symbol else None
         rank = 0 if token.start == main_break else _RANKS[","] if previous == "," else rank
         # An indented `expect` would begin a statement of its own.
         breakable = rank is not None and not re.match(spelled(r"<EXPECT>\b"), token.text)
+        breakable = breakable and not (before and before.kind == "SKIP")
         text = token.text.replace(" ", "") if token.kind == "NUMBER" else token.text
         words.append(Word(text, spaced, (depth, rank or 0) if breakable else None))
         depth += (token.text == "(") - (token.text == ")")

@@ -29,6 +29,7 @@ def _keywords(grammar: str) -> dict[str, str]:
 
 KEYWORDS, PORTFOLIO_KEYWORDS = _keywords(_GRAMMAR), _keywords(_PORTFOLIO)
 """The spelling of each, by its token."""
+ALL_KEYWORDS = KEYWORDS | PORTFOLIO_KEYWORDS
 TOKENS = {word: token for token, word in KEYWORDS.items()}
 
 
@@ -36,7 +37,7 @@ def spelled(pattern: str) -> str:
     r"""A regular expression with its tokens spelled out: `<FROM|UNTIL>\s` matches `from ` and `until `."""
     return re.sub(
         r"(?<!\?P)<([A-Z_|]+)>",
-        lambda found: f"(?:{'|'.join(KEYWORDS[each] for each in found[1].split('|'))})",
+        lambda found: f"(?:{'|'.join(ALL_KEYWORDS[each] for each in found[1].split('|'))})",
         pattern,
     )
 

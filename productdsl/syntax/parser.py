@@ -369,7 +369,7 @@ def parse_statements(source: Source) -> Parsed:
     for piece in _pieces(source):
         is_expectation = piece.text.lstrip().startswith(KEYWORDS["EXPECT"])
         try:
-            statement = _parse(piece, _statement_rule(source))
+            statement = _parse(piece, statement_rule(source))
         except ProductError as fault:
             diagnostics += fault.diagnostics
             broken.append(piece)
@@ -444,7 +444,7 @@ def _pieces(source: Source) -> list[Span]:
 _OF_PORTFOLIO = "portfolio_statement"
 
 
-def _statement_rule(source: Source) -> str:
+def statement_rule(source: Source) -> str:
     return _OF_PORTFOLIO if p.is_portfolio(source) else "statement"
 
 
@@ -453,7 +453,7 @@ def _parse(piece: Span, rule: str) -> Any:
 
 
 def tokens_of(statement: Span) -> list[Token]:
-    return _read(statement, _statement_rule(statement.source))[1]
+    return _read(statement, statement_rule(statement.source))[1]
 
 
 def _is_age_of_a_life(token: Token, text: str, earlier: list[Token], rule: str) -> bool:

@@ -226,7 +226,8 @@ def doubtful_numbers(
         if isinstance(node, Number) and node.span and thousands.fullmatch(node.span.text):
             cause = Message("syntax.read_as_decimal", text=node.span.text, value=node.value)
             yield warning("number-format", cause, node.span, _POINT_HELP)
-        if isinstance(node, UnresolvedCall):
+        # The parts of a date are whole, so its commas can only part them.
+        if isinstance(node, UnresolvedCall) and (node.function, len(node.arguments)) != ("date", 3):
             first = next(_commas_between_digits(node), None)
             if first and (first.severity == "error" or calls is None or node.function in calls):
                 yield first

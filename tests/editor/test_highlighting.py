@@ -8,7 +8,7 @@ from pygments.token import Comment, Error, Keyword, Name, Number, String
 
 from productdsl.cli import COMMANDS
 from productdsl.language.builtins import BUILT_INS
-from productdsl.syntax.grammar import parser
+from productdsl.syntax.grammar import PORTFOLIO_KEYWORDS, parser
 
 ROOT = Path(__file__).parents[2]
 EXTENSION = ROOT / "editors" / "vscode"
@@ -66,3 +66,15 @@ def test_the_extension_and_the_hooks_name_what_exists():
     assert MANIFEST["contributes"]["grammars"][0]["scopeName"] == TEXTMATE["scopeName"]
     entries = re.findall(r"entry: productdsl (\w+)", (ROOT / ".pre-commit-hooks.yaml").read_text())
     assert set(entries) == {"fmt", "check", "test"} <= set(COMMANDS)
+
+
+def test_a_portfolios_words_are_keywords_only_in_their_places():
+    line = "portfolio\nvalued\ncount\nuse\nshow\nskip where a since b\ntotal by count"
+    tokens = [(kind, word) for kind, word in LEXER.get_tokens(line) if word.strip()]
+    keywords = {word for kind, word in tokens if kind == Keyword}
+    assert keywords == set(PORTFOLIO_KEYWORDS.values()) - set(WORDS)
+    assert tokens[-1] == (Name, "count")
+    rules = [each["match"] for each in TEXTMATE["patterns"] if each.get("name", "").startswith("keyword.c")]
+    assert {each.group() for rule in rules for each in re.finditer(rule, line, re.MULTILINE)} >= keywords
+    assert get_lexer_for_filename("a.portfolio").name == LEXER.name
+    assert ".portfolio" in MANIFEST["contributes"]["languages"][0]["extensions"]

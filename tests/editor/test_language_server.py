@@ -177,3 +177,66 @@ def test_the_exit_code_says_whether_it_was_shut_down(ending, code):
     command = [sys.executable, "-m", "productdsl", "lsp"]
     done = subprocess.run(command, input=sent, capture_output=True, timeout=PATIENCE)
     assert (done.returncode, done.stderr) == (code, b"")
+
+
+def test_hover_shows_a_date(editor):
+    assert "= 1980-03-15 at" in editor.hover(ENDOWMENT + "input bo‸rn = date(1980, 3, 15)\n")
+
+
+BOOK = """\
+valued at date(2025, 12, 31)
+let duration = years_between(issue_date, valuation_date)
+use "e.product" where plan == "E" with term = 10
+show provision = reserve(duration)
+
+test "a" with plan = "E", issue_date = date(2020, 1, 1)
+  expect provision > policies
+"""
+
+
+@pytest.fixture
+def in_portfolio(editor):
+    (editor.folder / "e.product").write_text(ENDOWMENT)
+    product, editor.file = editor.file, lsp.TextDocumentIdentifier((editor.folder / "a.portfolio").as_uri())
+    editor.version += 1
+    item = lsp.TextDocumentItem(editor.file.uri, "product", editor.version, BOOK)
+    editor.notify(editor.client.text_document_did_open, lsp.DidOpenTextDocumentParams(item))
+    assert editor.diagnostics() == []
+    yield editor
+    editor.file = product
+
+
+def marked(before):
+    assert before in BOOK
+    return BOOK.replace(before, before + "‸", 1)
+
+
+def test_a_portfolio(in_portfolio):
+    editor, product = in_portfolio, in_portfolio.folder / "e.product"
+    assert editor.definition(marked('use "e.')).uri == product.as_uri()
+    found = editor.definition(marked("with te"))
+    assert (found.uri, found.range) == (product.as_uri(), span(3, 6, 10))
+    assert editor.definition(marked("expect pro")).range == span(3, 5, 14)
+    assert editor.definition(marked("reserve(dur")).range == span(1, 4, 12)
+    assert "a column of dates" in editor.hover(marked("between(iss"))
+    assert "valued at" in editor.hover(marked(", valuation"))
+    assert "how many policies" in editor.hover(marked("> pol"))
+    assert "reserve(" in editor.hover(marked("= res"))
+    starts = editor.complete(BOOK + "‸")
+    assert {"use", "skip", "show", "expect"} <= starts and "premium" not in starts
+    assert {"where", "with", "while"} <= editor.complete(BOOK + 'use "e.product" ‸')
+    assert editor.complete(BOOK + 'use "‸') >= {"e.product"}
+    assert {"plan", "duration", "blank"} <= editor.complete(BOOK + "skip where ‸")
+    assert {"P", "term", "provision"} <= editor.complete(BOOK + "show x = ‸")
+    totals = editor.complete(BOOK + "  expect ‸")
+    assert {"provision", "skipped"} <= totals and "term" not in totals
+    assert editor.format(BOOK.replace(" == ", "=="))[0].new_text == BOOK
+
+
+def test_a_fault_in_a_products_basis_shows_on_its_use(in_portfolio):
+    (in_portfolio.folder / "f.product").write_text(ENDOWMENT.replace("interest 5%", 'basis "f.basis"'))
+    (in_portfolio.folder / "f.basis").write_text("interest trem\n")
+    in_portfolio.type(BOOK.replace("e.product", "f.product"))
+    [fault] = in_portfolio.diagnostics()
+    assert fault.range.start.line == 2
+    assert "f.basis:1:10" in fault.message

@@ -1,8 +1,8 @@
 """Runs the examples in the README and the manual, each page in a folder of its own.
 
-A `product` block must price and pass its tests. A block marked `file=NAME` is saved under that name. In a
-`console` block each `$` line is run, and the lines under it must appear in its output, with `...` for any
-text. A `python` block is run.
+A `product` block must price and pass its tests, and a `portfolio` block must pass its checks and its tests. A block
+marked `file=NAME` is saved under that name. In a `console` block each `$` line is run, and the lines under it must
+appear in its output, with `...` for any text. A `python` block is run.
 """
 
 import os
@@ -18,8 +18,10 @@ from productdsl.checker.check_product import check_product
 from productdsl.cli import COMMANDS, cli
 from productdsl.diagnostics import Source
 from productdsl.language.builtins import BUILT_INS, VARIABLES
+from productdsl.lint import review
 from productdsl.pricing.run import quote
 from productdsl.regression.expectations import run_test
+from productdsl.regression.runner import runs_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "products" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,6 +57,12 @@ def run_product(block, name):
     assert not [each.render() for test in product.tests for each in run_test(product, test).diagnostics]
 
 
+def run_portfolio(block, name):
+    found = review(Source(name, block))
+    assert not [each.render() for each in found.diagnostics]
+    assert not [result.details for _, run in runs_of(found.portfolio) if (result := run()).status != "passed"]
+
+
 @every_page
 @pytest.mark.slow
 def test_examples(page, tmp_path, monkeypatch):
@@ -68,6 +76,8 @@ def test_examples(page, tmp_path, monkeypatch):
             Path(name).write_text(block, encoding="utf-8")
         if kind == "product":
             run_product(block, name or page.name)
+        elif kind == "portfolio":
+            run_portfolio(block, name or f"{page.stem}.portfolio")
         elif kind == "console":
             run_console(block)
         elif kind == "python" and not name:

@@ -35,7 +35,7 @@ def test_a_test_whose_inputs_have_no_price_fails():
 
 
 def test_finding_no_test_is_not_a_pass():
-    assert "no `.product` file" in run("test", ".", exits=2).stderr
+    assert "no `.product` or `.portfolio` file" in run("test", ".", exits=2).stderr
     write("a.product", ENDOWMENT)
     assert "no tests were found" in run("test", ".", exits=2).stderr
     write("sub/b.product", ENDOWMENT + WORKED_EXAMPLE)

@@ -9,7 +9,9 @@ from productdsl.diagnostics import Source
 from productdsl.resources import data_folder
 from productdsl.syntax.formatter import formatted
 
-LIBRARY = sorted(file for file in data_folder("products").rglob("*") if file.suffix in (".product", ".basis"))
+LIBRARY = sorted(
+    file for file in data_folder("products").rglob("*") if file.suffix in (".product", ".basis", ".portfolio")
+)
 
 
 def laid_out(text):

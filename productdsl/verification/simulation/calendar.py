@@ -136,7 +136,11 @@ Discount = Callable[[Floats], Floats]
 
 def discounting(interest: Interest, formulas: Formulas, horizon: float) -> Discount:
     if interest.start and formulas.number(interest.start.amount):
-        raise error(Message("calculation.interest_from_issue"), interest.start.span)
+        raise error(
+            Message("calculation.interest_from_issue"),
+            interest.start.span,
+            Message("testing.verify.start_at_issue"),
+        )
     if interest.kind == "spot":
 
         def on_curve(times: Floats) -> Floats:

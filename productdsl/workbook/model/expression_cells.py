@@ -9,7 +9,7 @@ from typing import Any, assert_never, get_args
 
 import numpy as np
 
-from productdsl.compiler.contract import doubtful_parts
+from productdsl.compiler.contract import changes_with_time, doubtful_parts
 from productdsl.compiler.nodes import Refusal
 from productdsl.compiler.parse_laws import Parameter, stated
 from productdsl.engine.arithmetic import ROUNDING
@@ -23,7 +23,6 @@ from productdsl.language.expressions import (
     Text,
     Variable,
     unhandled,
-    walk,
 )
 from productdsl.workbook.model.input_cells import Literal, Parameters
 from productdsl.workbook.model.table_sheet import Tables
@@ -103,7 +102,7 @@ class Arithmetic:
                 return own
             match node:
                 case _ if self._is_dated(node):
-                    return node_of(float(self._settled(node)))
+                    return node_of(self._settled(node))
                 case Name() | Literal():
                     return self._parameters.cells[node]
                 case Number(value):
@@ -135,16 +134,18 @@ class Arithmetic:
                 return isinstance(node, Text)
 
     def _is_dated(self, node: Expression) -> bool:
-        if isinstance(node, Name):
-            return self._parameters.run.product.types.get(node.name) == "date"
-        return isinstance(node, Call) and node.function in get_args(DateFunction)
+        """Whether it reads dates. It is settled whole, so that no count of days gets into a formula."""
+        is_date = self._parameters.run.product.is_date
+        if isinstance(node, Call) and node.function in _COMPARISONS:
+            return is_date(node.arguments[0])
+        return is_date(node) or (isinstance(node, Call) and node.function in get_args(DateFunction))
 
     def _text(self, node: Expression) -> str:
         return str(self._settled(node))
 
     def _settled(self, node: Expression) -> Any:
         """Text chooses tables and columns, so it is settled when the workbook is written. So are dates."""
-        if any(isinstance(each, Variable) for each in walk(node)):
+        if changes_with_time(node):
             raise NotLive("unusual")
         return self._parameters.settled("text", node)
 
