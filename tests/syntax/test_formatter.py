@@ -60,7 +60,7 @@ def test_the_library_is_laid_out_whatever_its_spaces_and_breaks(file):
     def respaced(match):
         return match.group() if match.group() != " " else chance.choice([" ", "   ", "\t", "\n  "])
 
-    assert formatted(Source("a", re.sub(r'"[^"]*"| *#.*|(?<=\S) ', respaced, text))) == text
+    assert formatted(Source(file.name, re.sub(r'"[^"]*"| *#.*|(?<=\S) ', respaced, text))) == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
