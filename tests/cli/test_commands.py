@@ -25,7 +25,15 @@ def process(*arguments, **options):
 
 
 def test_the_public_api_is_small():
-    assert productdsl.__all__ == ["Product", "ProductError", "Quote", "load", "loads"]
+    assert productdsl.__all__ == [
+        "Portfolio",
+        "Product",
+        "ProductError",
+        "Quote",
+        "load",
+        "load_portfolio",
+        "loads",
+    ]
     public = {
         kind: sorted(name for name in vars(getattr(productdsl, kind)) if name[0] != "_")
         for kind in ("Product", "Quote")
