@@ -1,21 +1,22 @@
 """Works out what an amount reads beyond arithmetic: a balance, a table's rate, or the value of other flows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from productdsl.compiler.accounts import InLedger, Ledger
+from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.integrals import flows_behind
 from productdsl.compiler.nodes import T, Valued, depends_on
 from productdsl.diagnostics import Diagnostic
-from productdsl.engine.accounts import Balances, ticks_of
+from productdsl.engine.accounts import ticks_of
 from productdsl.engine.assumptions.build_mortality import mortality_of
 from productdsl.engine.batches.parts import Part, in_parts
 from productdsl.engine.evaluator import Evaluator
-from productdsl.engine.inputs import ROLLED_WITH, Inputs, Moment
+from productdsl.engine.inputs import Inputs, Moment
+from productdsl.engine.ledgers import Ledgers
 from productdsl.engine.numerics.arrays import (
     Floats,
     Mask,
@@ -29,8 +30,7 @@ from productdsl.engine.numerics.arrays import (
     spread,
 )
 from productdsl.engine.numerics.cores import cached
-from productdsl.engine.numerics.groups import distinct
-from productdsl.engine.numerics.policy_errors import Fault, Split, offending, where_valid
+from productdsl.engine.numerics.policy_errors import Split, offending, where_valid
 from productdsl.engine.numerics.quadrature import at_nodes
 from productdsl.language import rates as r
 from productdsl.language.expressions import Expression, walk
@@ -44,8 +44,8 @@ class PolicyInputs(Inputs):
     """Inputs from which any amount can be worked out."""
 
     @cached
-    def _balances(self) -> dict[tuple[Ledger, str | None], Balances]:
-        return {}
+    def ledgers(self) -> Ledgers:
+        return Ledgers(self)
 
     def figure(self, node: Expression, at: Place, active: Truths) -> Value:
         if not anywhere(active):
@@ -87,45 +87,6 @@ class PolicyInputs(Inputs):
                     periods = since / self.value(flow.period, False) if flow.period else since
                     for edge in (0, 1):
                         at.note_switch(periods - np.floor(at_nodes(periods)[0]) - edge)
-
-    def balances(self, node: InLedger, until: int) -> tuple[Balances, Whole | None]:
-        """With each policy's place in them, where they are those of other policies too."""
-        whole: PolicyInputs | None = self.kept.get(ROLLED_WITH)
-        if self.size > 1:
-            with suppress(KeyError, Split, Fault):
-                whole, places = self._among(whole, node.ledger)
-                return whole._rolled(node.ledger, until, node.account), places
-        return self._rolled(node.ledger, until), None
-
-    def _rolled(self, ledger: Ledger, until: int, only: str | None = None) -> Balances:
-        # It is read once, since another thread may put a shorter one in its place.
-        balances = self._balances.get((ledger, only))
-        if balances is None or balances.until < until:
-            balances = self._balances[ledger, only] = Balances(ledger, self, until, only=only)
-        return balances
-
-    def _among(self, whole: "PolicyInputs | None", ledger: Ledger) -> tuple["PolicyInputs", Whole]:
-        """A batch with one policy for each course that the balances take, and each of these policies' place in it."""
-        if ledger not in self._places:
-            group, count, columns = distinct([*map(self.column, sorted(ledger.names))], self.size)
-            own = self.like(count, dict(zip(sorted(ledger.names), columns, strict=True)))
-            if whole and ledger.names <= whole.columns.keys():
-                place_of = whole._place_of(ledger)
-                own, group = whole, np.array([place_of[key] for key in own._keys(ledger)])[group]
-            self._places[ledger] = own, group
-        return self._places[ledger]
-
-    @cached
-    def _places(self) -> dict[Ledger, tuple["PolicyInputs", Whole]]:
-        return {}
-
-    @cached
-    def _place_of(self) -> Callable[[Ledger], dict[tuple[Value, ...], int]]:
-        return cache(lambda ledger: {key: place for place, key in enumerate(self._keys(ledger))})
-
-    def _keys(self, ledger: Ledger) -> Iterator[tuple[Value, ...]]:
-        columns = np.broadcast_arrays([0], *map(self.column, sorted(ledger.names)))
-        return zip(*(each.tolist() for each in columns), strict=True)
 
     def _in_parts(
         self, node: Expression, at: Place, work: Callable[..., "Found"], *arguments: Value | Truths
@@ -196,7 +157,7 @@ class Found(NamedTuple):
 
 
 def _balance(node: InLedger, is_opened: bool, inputs: PolicyInputs, ticks: Whole, active: Truths) -> Found:
-    balances, places = inputs.balances(node, int(np.max(ticks)))
+    balances, places = inputs.ledgers.balances(node, int(np.max(ticks)))
     values = balances.at(node.account, ticks, is_opened, places)
     missing = ~np.isfinite(values) & active
 

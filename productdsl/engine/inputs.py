@@ -33,8 +33,6 @@ from productdsl.messages import Message
 _FIGURES = (OfContract, RateAt, Root, Binding, Sum)
 OPENED = ".opened"
 """Among a moment's variables: whether the movements in advance have been made."""
-ROLLED_WITH = ".rolled_with"
-"""Among what a batch keeps: a larger one, whose balances it can read."""
 
 
 class Inputs(Calculator):

@@ -96,7 +96,7 @@ class Summary:
             )
         for each in clauses.transitions[len(clauses.lives) :]:
             timing = (
-                say("summary.every", months=self._written(each.period.amount))
+                say("summary.every", count=round(self._run.number(each.period.amount)))
                 if each.period
                 else say("summary.continuously")
             )

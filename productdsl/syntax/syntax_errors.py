@@ -77,6 +77,7 @@ PORTUGUESE = {
     "ou": "or",
     "não": "not",
 }
+_UNITS = ("YEARS", "YEAR", "MONTHS", "MONTH", "DAYS", "DAY")
 _IN_YEARS = {"week": " * 7 / 365", "semana": " * 7 / 365"}
 _TIME = re.compile(
     spelled(r".*\b(?P<keyword><FROM|UNTIL|AT|FOR|WITHIN|EVERY>)\s+(?P<amount>\S.*?)\s*$"), re.DOTALL
@@ -119,6 +120,12 @@ def syntax_error(piece: Span, position: int | None, accepted: Collection[str]) -
         return _misplaced("==", Span(source, start, start + 2), Message("syntax.write", text="="))
     if word == "=" and "==" in words:
         return Diagnostic(Message("syntax.compare"), span)
+    if word in ("daily", "weekly") and "EVERY" in accepted:
+        return _misplaced(
+            word, span, Message("syntax.write", text=f"every {'1 day' if word == 'daily' else '7 days'}")
+        )
+    if TOKENS.get(word) in _UNITS and "YEARS" not in accepted and "THEN" in accepted:
+        return _misplaced(word, span, Message("syntax.times_in_years"))
     if period := _period_of_rate(piece, position):
         return period
     suggestion = did_you_mean(word, [each for each in words if each not in _OPERATORS])

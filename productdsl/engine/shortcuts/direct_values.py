@@ -249,7 +249,7 @@ def _blend(flow: FlowSums, stage: Stage, term: Term) -> _Blend | None:
     if not own:
         return _Blend(in_every_step(flow.probability(stage, term)))
     survival = survivals[own[0]]
-    if own[1:] or survival.column is None or not survival.goes_by_age_alone:
+    if own[1:] or survival.column is None or not survival.has_one_window:
         return None
     if np.ndim(survival.offset) == 0:
         survivals[own[0]] = survival.at_each_age(np.array([survival.offset]))

@@ -13,7 +13,7 @@ from productdsl.compiler.accounts import InLedger
 from productdsl.compiler.contract import Contract
 from productdsl.compiler.nodes import depends_on
 from productdsl.engine.batches.valuation import Valuation
-from productdsl.engine.inputs import ROLLED_WITH
+from productdsl.engine.ledgers import ROLLED_WITH, Ledgers
 from productdsl.engine.numerics.arrays import Floats, Gathered, Value, Whole, fetched, spread
 from productdsl.engine.numerics.cores import in_parallel
 from productdsl.engine.numerics.groups import distinct, partition, representatives
@@ -53,7 +53,7 @@ def with_shared_balances(
     found = np.full((len(requests), inputs.size), np.nan)
 
     def fill(rows: Whole) -> None:
-        kept = {ROLLED_WITH: inputs.take(first[group[rows].min() : group[rows].max() + 1])}
+        kept = {ROLLED_WITH: Ledgers(inputs.take(first[group[rows].min() : group[rows].max() + 1]))}
 
         def attempt(some: Whole | None) -> Floats:
             own = rows if some is None else rows[some]

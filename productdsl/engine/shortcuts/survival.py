@@ -49,11 +49,11 @@ class Survival:
 
     @property
     def is_shared(self) -> bool:
-        return self.rates.shape[1] == 1 and np.size(self.offset) == 1 and self.goes_by_age_alone
+        return self.rates.shape[1] == 1 and np.size(self.offset) == 1 and self.has_one_window
 
     @property
-    def goes_by_age_alone(self) -> bool:
-        """Whether policies with the same rates and birthday have the same survival."""
+    def has_one_window(self) -> bool:
+        """So that policies with the same rates and birthday have the same survival."""
         return np.size(self.decrement.start) == np.size(self.decrement.end) == 1
 
     def at_each_age(self, offsets: Whole) -> Self:
@@ -178,7 +178,7 @@ class Spared(Survival):
     closing: Floats
 
     @property
-    def goes_by_age_alone(self) -> bool:
+    def has_one_window(self) -> bool:
         return False
 
     def over(self, ticks: Numbers, has_jumped: bool = True, density: bool = False) -> ByYear:
