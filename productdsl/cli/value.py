@@ -16,10 +16,10 @@ from productdsl.cli.options import (
     show_diagnostics,
 )
 from productdsl.cli.paths import INPUT, OUTPUT, OUTPUT_OR_FOLDER
-from productdsl.diagnostics import error, warning
+from productdsl.diagnostics import Diagnostic, error, warning
 from productdsl.engine.numerics.cores import using_cores
 from productdsl.language.portfolio_statements import SUFFIX, VALUATION_DATE
-from productdsl.messages import Message, say
+from productdsl.messages import ENGLISH, Message, say
 from productdsl.pricing.settings import date_given, from_command_line, shared_settings
 
 if TYPE_CHECKING:
@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from productdsl.portfolio.totals import Totals
     from productdsl.portfolio.value_file import Rejecter
     from productdsl.portfolio.write_results import Outputs
+    from productdsl.valuation_report.report_file import ReportFile
 
-_WRITTEN = ("output", "totals", "cashflows", "rejected")
+_WRITTEN = ("output", "totals", "cashflows", "rejected", "report")
 
 
 @click.command("value")
@@ -47,6 +48,8 @@ _WRITTEN = ("output", "totals", "cashflows", "rejected")
     help="A .csv, .xlsx or .parquet file, or - for CSV here. A folder, if POLICIES is one.",
 )
 @click.option("--totals", type=OUTPUT, metavar="OUT", help="Write the totals, with a row for each group.")
+@click.option("--report", type=OUTPUT, metavar="OUT", help="Write a valuation report: .html, .pdf or .xlsx.")
+@click.option("--lang", "language", metavar="en|pt", help="The report's language. [default: en]")
 @CSV_STYLE
 @click.option("--at", metavar="DATE", help="Value a portfolio at this date, such as 2025-12-31.")
 @click.option("--count", metavar="HEADER", help="How many policies each row stands for.")
@@ -74,7 +77,8 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     from productdsl.portfolio.write_results import STANDARD_OUTPUT, Outputs, add_columns
 
     keep_freed_memory()
-    request, source = _opened(file, policies, options)
+    report = _report_file(options["report"], options["language"])
+    request, source, doubts = _opened(file, policies, options)
     book, progress, written = source.book, ProgressLine(), options["output"]
     to_folder = (
         policies.is_dir()
@@ -94,6 +98,8 @@ def command(file: Path, policies: Path, **options: Any) -> None:
             for name in ("totals", "cashflows")
             if options[name]
         }
+        if report:
+            report.open(outputs, request, book, policies)
         reject = _rejecter(
             options["skip_bad_rows"], options["rejected"], outputs, progress, policies.is_dir()
         )
@@ -112,8 +118,13 @@ def command(file: Path, policies: Path, **options: Any) -> None:
             add_columns(tables["totals"], totals.columns(book))
         if "cashflows" in tables:
             add_columns(tables["cashflows"], cashflow_columns(book, totals.cashflows))
+        warnings = _warnings(source, totals)
+        if report:
+            report.write(totals, pool.value, [*doubts, *warnings])
         notes = outputs.finish()
-    _warn(source, totals, notes)
+    for note in [*(f"{source.records.path}: {each}" for each in totals.notes), *notes]:
+        click.echo(say("commands.value.note", note=note), err=True)
+    show_diagnostics(warnings)
     paths = [path for name in _WRITTEN if (path := options[name])]
     files = [path for path in paths if path != STANDARD_OUTPUT]
     ending = (
@@ -127,12 +138,25 @@ def command(file: Path, policies: Path, **options: Any) -> None:
     click.echo("\n".join([*lines, *[""] * len(ending), *ending]), err=STANDARD_OUTPUT in paths)
 
 
-def _opened(file: Path, policies: Path, options: dict[str, Any]) -> tuple["Request", "PolicyFile"]:
+def _report_file(path: Path | None, language: str | None) -> "ReportFile | None":
+    if path is None:
+        if language is not None:
+            raise error(Message("commands.value.no_report"))
+        return None
+    from productdsl.valuation_report.report_file import ReportFile
+
+    return ReportFile(path, ENGLISH if language is None else language)
+
+
+def _opened(
+    file: Path, policies: Path, options: dict[str, Any]
+) -> tuple["Request", "PolicyFile", list[Diagnostic]]:
+    """With the warnings that were shown."""
     from productdsl.checker.checked_product import CheckedProduct
     from productdsl.portfolio.job import Order
     from productdsl.portfolio.request import Request, names_wanted, policy_file
 
-    if (options["period"] or options["start"]) and not options["cashflows"]:
+    if (options["period"] or (options["start"] and not options["report"])) and not options["cashflows"]:
         raise error(Message("commands.value.no_cashflows"))
     is_portfolio = file.suffix.lower() == SUFFIX
     for name in ("solve", "pooled", "start") if is_portfolio else ("at",):
@@ -142,6 +166,7 @@ def _opened(file: Path, policies: Path, options: dict[str, Any]) -> tuple["Reque
             )
     period = (options["period"] or "year") if options["cashflows"] else None
     order = Order(options["show"], {}, {}, options["solve"], options["pooled"], period, options["start"])
+    order = order._replace(surveyed=bool(options["report"]))
     bases = {name: path.as_posix() for name, path in basis_files(options["bases"]).items()}
     reading = reading_of(options)._replace(counted_by=options["count"])
     at = options["at"] and date_given(VALUATION_DATE, options["at"])
@@ -157,7 +182,7 @@ def _opened(file: Path, policies: Path, options: dict[str, Any]) -> tuple["Reque
     request = request._replace(order=order._replace(settings=settings))
     source, doubts = policy_file(records, subject, request.order, reading)
     show_diagnostics(doubts)
-    return request, source
+    return request, source, [*subject.warnings, *doubts]
 
 
 def _rejecter(
@@ -176,10 +201,8 @@ def _rejecter(
     return rejecter_to(outputs.open(path), in_parts) if path else print_rows if skip else None
 
 
-def _warn(source: "PolicyFile", totals: "Totals", notes: list[str]) -> None:
-    path = source.records.path
-    for note in [*(f"{path}: {each}" for each in totals.notes), *notes]:
-        click.echo(say("commands.value.note", note=note), err=True)
-    show_diagnostics(totals.all_warnings)
-    if not any(each.given for each in source.book.routes):
-        show_diagnostics([warning("no-columns", Message("commands.value.no_columns", path=path))])
+def _warnings(source: "PolicyFile", totals: "Totals") -> list[Diagnostic]:
+    if any(each.given for each in source.book.routes):
+        return totals.all_warnings
+    cause = Message("commands.value.no_columns", path=source.records.path)
+    return [*totals.all_warnings, warning("no-columns", cause)]

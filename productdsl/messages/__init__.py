@@ -8,7 +8,7 @@ A field takes Python's formats, as in `{years:g}`. A field that is a list takes 
 entry `KEY_help` is the advice that goes under the error `KEY`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from string import Formatter
@@ -36,12 +36,17 @@ class Message:
     def __init__(self, key: str, /, **fields: object) -> None:
         self.key, self.fields = key, {name: _plain(value) for name, value in fields.items()}
 
-    def words(self, language: str = ENGLISH) -> str:
+    def words(
+        self, language: str = ENGLISH, translated: Mapping[str, str] = {}, number: Callable[[str], str] = str
+    ) -> str:
+        """`translated` has other words for some keys, and `number` respells each number."""
         area, _, key = self.key.partition(".")
         entries = catalogue(area, language)
         if f"{key}.one" in entries:
             key += ".one" if self.fields["count"] == 1 else ".other"
-        return _Filler(language).vformat(entries[key], (), self.fields)
+        return _Filler(language, translated, number).vformat(
+            translated.get(self.key, entries[key]), (), self.fields
+        )
 
     @property
     def help(self) -> "Message | None":
@@ -86,16 +91,19 @@ def _plain(value: object) -> object:
 
 
 class _Filler(Formatter):
-    def __init__(self, language: str) -> None:
-        self._language = language
+    def __init__(self, language: str, translated: Mapping[str, str], number: Callable[[str], str]) -> None:
+        self._language, self._translated, self._number = language, translated, number
 
     def format_field(self, value: object, spec: str) -> str:
+        if isinstance(value, Message):
+            return value.words(self._language, self._translated, self._number)
         if not isinstance(value, tuple):
-            return value.words(self._language) if isinstance(value, Message) else format(value, spec)
+            return (
+                self._number(format(value, spec)) if isinstance(value, int | float) else format(value, spec)
+            )
         styles = catalogue("common", self._language)
-        item, between, last = (
-            styles[f"lists.{spec or 'commas'}.{part}"] for part in ("item", "between", "last")
-        )
+        keys = (f"lists.{spec or 'commas'}.{part}" for part in ("item", "between", "last"))
+        item, between, last = (self._translated.get("common." + key, styles[key]) for key in keys)
         items = [
             self.format_field(each, "") if isinstance(each, Message) else item.format(each) for each in value
         ]

@@ -118,7 +118,9 @@ class Book:
         """The `ignored` columns are only copied."""
         self.portfolio, self.order, self.headers, self.ignored = portfolio, order, headers, ignored
         with explained():
-            self.date = portfolio.date and Date.of(float(PolicyInputs(1, {}, {}).number(portfolio.date)))
+            self.date = (
+                Date.of(float(PolicyInputs(1, {}, {}).number(portfolio.date))) if portfolio.date else None
+            )
         self.routes = [self._route(each) for each in portfolio.uses]
         self.skips = [self._bound(each, may_be_blank=True) for each in portfolio.skips]
         self.count = portfolio.count and self._bound(portfolio.count)
@@ -187,7 +189,7 @@ class Book:
             name: made[name] if name in made else Cell(columns.headers[name], kind)
             for name, kind in columns.types.items()
         }
-        order = order._replace(settings=settings, columns=columns.types)
+        order = order._replace(settings=settings, columns=columns.types, date=self.date)
         for name in sorted(given.keys() & {*settings, order.sought(product)}):
             raise GivenTwice(name, columns.headers.get(name) if name not in made else None, name in settings)
         if order.period and use.questions:

@@ -19,8 +19,11 @@ from productdsl.engine.expected_cashflows import expected_cashflows
 from productdsl.engine.numerics.arrays import Column, Floats, Numbers, Value, Whole, spread
 from productdsl.engine.numerics.policy_errors import Fault
 from productdsl.language.builtins import Type
-from productdsl.language.expressions import ZERO, Expression, walk
+from productdsl.language.dates import Date
+from productdsl.language.expressions import ZERO, Expression, names_in, walk
+from productdsl.language.portfolio_statements import DURATION
 from productdsl.portfolio.pooled_equation import pooled_equation
+from productdsl.portfolio.survey import Survey, Surveyor
 from productdsl.pricing.errors import PolicyError, explained
 from productdsl.pricing.run import Run, compile_for, parse_query
 from productdsl.pricing.settings import Setting
@@ -100,6 +103,10 @@ class Order(NamedTuple):
     """Of the expected cashflows, if they are wanted."""
     start: str | None = None
     """A query for the time from which they run."""
+    surveyed: bool = False
+    """Whether a report is wanted."""
+    date: Date | None = None
+    """Of the valuation."""
 
     @property
     def texts(self) -> tuple[str, ...]:
@@ -123,6 +130,7 @@ class Valued(NamedTuple):
     causes: list[tuple[int, Diagnostic]]
     cashflows: Floats | None = None
     warnings: tuple[Diagnostic, ...] = ()
+    survey: Survey | None = None
 
 
 class Job:
@@ -144,6 +152,7 @@ class Job:
             *map(self.program.lower, (start, *questions.state))
         )
         """The policies at the time from which their cashflows run."""
+        self.surveyor = self._surveyor(questions) if order.surveyed else None
         self.equation = (
             pooled_equation(self.program, order.columns) if order.pooled else self.program.equation
         )
@@ -151,6 +160,16 @@ class Job:
         if order.pooled and self.equation:
             self.queries[CROSS_SUBSIDY] = balance(self.equation.left, self.equation.right)
             self._running = Program(product, None, {*given, self.equation.name})
+
+    def _surveyor(self, questions: Questions) -> Surveyor:
+        """A single product's cashflows run from issue by default. Its report goes by a `duration` in its queries."""
+        seen, is_dated = self.seen, questions.start is not None
+        if not is_dated and DURATION in names_in(*self.order.parsed) & {
+            *self.order.columns,
+            *self.product.types,
+        }:
+            seen, is_dated = seen.at(self.program.lower(self._checked((DURATION,))[DURATION])), True
+        return Surveyor(self.program, seen, is_dated, self.order.date, self.checked.values())
 
     def _checked(self, texts: tuple[str, ...]) -> dict[str, Expression]:
         checked = {}
@@ -194,12 +213,10 @@ class Job:
     def value(self, valid: ValidPolicies, most_causes: int | None, pooled: float | None = None) -> Valued:
         """`pooled` is the unknown's value, where the whole portfolio shares one."""
         answers = valid.through(lambda policies: self._answers(policies, pooled))
-        values, cashflows, warnings = answers or ([np.zeros(0)] * len(self.queries), None, ())
-        return Valued(valid.policies.size, valid.rows, values, valid.causes(most_causes), cashflows, warnings)
+        answers = answers or Valued(0, None, [np.zeros(0)] * len(self.queries), [])
+        return answers._replace(rows=valid.rows, causes=valid.causes(most_causes))
 
-    def _answers(
-        self, policies: Policies, pooled: float | None
-    ) -> tuple[list[Floats], Floats | None, tuple[Diagnostic, ...]]:
+    def _answers(self, policies: Policies, pooled: float | None) -> Valued:
         given = self.given(policies)
         if self.equation and pooled is not None:
             given[self.equation.name] = np.float64(pooled)
@@ -207,15 +224,17 @@ class Job:
         values: list[Floats] = []
         for query in self.queries.values():
             values.append(_own(run.evaluator.evaluate(query), policies.size, [*given.values(), *values]))
-        cashflows = None
+        cashflows = survey = None
+        counts = 1.0 if policies.counts is None else policies.counts
         if self.order.period:
-            counts = 1.0 if policies.counts is None else policies.counts
             cashflows = expected_cashflows(run.evaluator, self.seen, PERIODS[self.order.period], counts)
-        return (
-            values,
-            cashflows,
-            (*self._doubts, *unsilenced(value_warnings(self.program, run.evaluator.inputs))),
-        )
+        warnings = (*self._doubts, *unsilenced(value_warnings(self.program, run.evaluator.inputs)))
+        if self.surveyor:
+            is_known = cashflows is not None and self.surveyor.seen is self.seen
+            survey = self.surveyor(
+                run.evaluator, counts, cashflows if is_known else None, PERIODS[self.order.period or "year"]
+            )
+        return Valued(policies.size, None, values, [], cashflows, warnings, survey)
 
 
 def _own(value: Value, size: int, others: list[Column]) -> Floats:

@@ -14,6 +14,7 @@ from productdsl.language.portfolio_statements import Cell
 from productdsl.messages import Message
 from productdsl.portfolio.book import Book, Route
 from productdsl.portfolio.column_mapping import OWN_UNIT, UnknownTexts, unit_refusal
+from productdsl.portfolio.files_read import Named, files_read
 from productdsl.portfolio.job import Policies, Valued
 from productdsl.portfolio.rows import Column, Rows
 from productdsl.pricing.solve_unknown import as_setting
@@ -52,6 +53,10 @@ class Routed(NamedTuple):
     """Of the groups of the totals."""
     group: Whole | None
     """Each row's, if there are groups."""
+    rule: Whole | None = None
+    """For a report: how many of the `skip` rules each row passed."""
+    files: frozenset[Named] = frozenset()
+    """For a report: those that the book's own expressions look up."""
 
     def part(self, start: int, end: int) -> "Routed":
         skipped, bad = (each[(each >= start) & (each < end)] - start for each in (self.skipped, self.bad))
@@ -63,6 +68,8 @@ class Routed(NamedTuple):
             lambda row: self.cause(row + start),
             self.keys,
             None if self.group is None else self.group[start:end],
+            None if self.rule is None else self.rule[start:end],
+            self.files,
         )
 
     def causes(self, valued: list[Valued], most: int | None) -> list[tuple[int, Diagnostic]]:
@@ -92,10 +99,13 @@ class Routed(NamedTuple):
 def route(book: Book, rows: Rows, place: Callable[[int], str], texts: list[UnknownTexts] | None) -> Routed:
     """`place` names a row. `texts` are told of the text that each product is given."""
     skipped = np.array(False)
+    rule = np.zeros(rows.size, np.int64) if book.order.surveyed else None
     for condition in book.skips:
         # A later rule may need cells that a skipped row lacks.
         holds = rows.value(condition, ~(skipped | rows.bad))
         skipped = skipped | (holds & ~rows.bad)
+        if rule is not None:
+            rule += ~skipped
     takes = _one_use(book, rows, ~(skipped | rows.bad))
     columns = [
         {name: rows.given(node, own) for name, node in each.given.items()}
@@ -113,9 +123,23 @@ def route(book: Book, rows: Rows, place: Callable[[int], str], texts: list[Unkno
         _require_own_units(each, rows, own, place)
         if texts:
             _note_texts(each, rows, chosen, texts[at])
+    files = _files(book, rows, ~(skipped | bad)) if book.order.surveyed else frozenset()
     return Routed(
-        rows.size, shares, _where(skipped, rows.size), _where(bad, rows.size), rows.cause, keys, group
+        rows.size,
+        shares,
+        _where(skipped, rows.size),
+        _where(bad, rows.size),
+        rows.cause,
+        keys,
+        group,
+        rule,
+        files,
     )
+
+
+def _files(book: Book, rows: Rows, active: Truths) -> frozenset[Named]:
+    nodes = (node for each in book.expressions for node in walk(each))
+    return frozenset(files_read(nodes, lambda node: rows.given(node, False)[spread(active, rows.size)]))
 
 
 def _where(holds: Truths, size: int) -> Whole:

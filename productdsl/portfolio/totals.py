@@ -14,9 +14,11 @@ from productdsl.messages import Message
 from productdsl.portfolio.book import Book
 from productdsl.portfolio.cashflow_totals import Cashflows
 from productdsl.portfolio.column_mapping import UnknownTexts
+from productdsl.portfolio.files_read import Named
 from productdsl.portfolio.job import Valued
 from productdsl.portfolio.rejections import MOST_NAMED, Rejection
 from productdsl.portfolio.routing import Key, Routed
+from productdsl.portfolio.survey import Survey
 
 POLICIES = "policies"
 
@@ -49,6 +51,10 @@ class Totals:
         self.by_group: dict[tuple[int, Key], Floats] = {}
         """By route and key: the policies, and then the total of each query."""
         self.cashflows = [Cashflows() for _ in book.routes]
+        self.surveys = [Survey() for _ in book.routes]
+        self.skipped_by_rule = np.zeros(len(book.skips), np.int64)
+        self.files: set[Named] = set()
+        """These three are kept only for a report."""
         self.unknown_texts = [UnknownTexts(each.job.product, each.columns.sources) for each in book.routes]
         self.first_rejections: list[Rejection] = []
         self.warnings: dict[tuple[int | None, str | None], Diagnostic] = {}
@@ -71,7 +77,14 @@ class Totals:
     def add(self, routed: Routed, results: list[Valued], unread: int = 0, with_figures: bool = True) -> None:
         """`unread` counts the lines that were not even rows."""
         self.read, self.skipped = self.read + routed.size + unread, self.skipped + len(routed.skipped)
+        if routed.rule is not None:
+            self.skipped_by_rule += np.bincount(
+                routed.rule[routed.skipped], minlength=len(self.skipped_by_rule)
+            )
+            self.files |= routed.files
         for at, (share, valued) in enumerate(zip(routed.shares, results, strict=True)):
+            if valued.survey:
+                self.surveys[at].add(valued.survey)
             self.valued_by_route[at] += valued.size
             self.cashflows[at].add(valued.cashflows)
             self.warnings = {(at, each.code): each for each in reversed(valued.warnings)} | self.warnings
@@ -105,7 +118,10 @@ class Totals:
 
     def add_part(self, part: "Totals") -> None:
         self.read, self.skipped = self.read + part.read, self.skipped + part.skipped
+        self.skipped_by_rule += part.skipped_by_rule
+        self.files |= part.files
         for at, count in enumerate(part.valued_by_route):
+            self.surveys[at].add(part.surveys[at])
             self.valued_by_route[at] += count
             self.cashflows[at].add(part.cashflows[at].totals)
             self.unknown_texts[at].add_part(part.unknown_texts[at])

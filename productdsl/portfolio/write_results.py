@@ -151,9 +151,7 @@ class Outputs(ExitStack):
 
     def open(self, path: Path, exact_headers: Collection[str] = ()) -> Output:
         """`exact_headers` are the caller's own words, which need no guarding."""
-        if use := self._taken.get(os.path.realpath(path)):
-            raise error(Message(use, path=path), help=Message("portfolio.another_name"))
-        self._taken[os.path.realpath(path)] = "portfolio.output_twice"
+        self._claim(path)
         suffix, output = path.suffix.lower(), None
         if path == STANDARD_OUTPUT:
             self._piped = self._scratch() / "output.csv"
@@ -164,6 +162,16 @@ class Outputs(ExitStack):
             raise error(Message("portfolio.output_format", path=path))
         self._outputs[path] = output or self._binary(path, self._files.draft(path))
         return self._outputs[path]
+
+    def draft(self, path: Path) -> Path:
+        """Where to write a file that is no table."""
+        self._claim(path)
+        return self._files.draft(path)
+
+    def _claim(self, path: Path) -> None:
+        if use := self._taken.get(os.path.realpath(path)):
+            raise error(Message(use, path=path), help=Message("portfolio.another_name"))
+        self._taken[os.path.realpath(path)] = "portfolio.output_twice"
 
     def _binary(self, path: Path, temporary: Path) -> Output:
         if path.suffix.lower() == ".parquet":

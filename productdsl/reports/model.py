@@ -1,5 +1,6 @@
 """The one model of a report that every format is drawn from. Its words are already in the report's language."""
 
+import datetime
 from collections.abc import Iterable
 from typing import Any, Literal, Self, TypeAlias
 
@@ -24,8 +25,17 @@ class Code(Model):
     text: str
 
 
+class Figure(Model):
+    """A number or a date as it is written, with its value for a spreadsheet."""
+
+    text: str
+    value: float | datetime.date
+    decimals: int = 0
+    is_share: bool = False
+
+
 class Text(Model):
-    parts: tuple[str | Math | Code, ...]
+    parts: tuple[str | Math | Code | Figure, ...]
 
 
 class Paragraph(Model):
@@ -69,6 +79,8 @@ class Chart(Model):
     series: tuple[Series, ...]
     layout: Literal["plot", "logarithmic", "timeline"] = "plot"
     bar_width: float = 1.0
+    categories: tuple[str, ...] = ()
+    """What a spreadsheet calls the bars, if not by their places."""
 
 
 class Listing(Model):
@@ -102,6 +114,7 @@ class Section(Model):
 class Headline(Model):
     label: Text
     value: str
+    figure: Figure | None = None
 
 
 class Flow(Model):
@@ -150,7 +163,7 @@ class TestResult(Model):
         return self._causes
 
 
-class Report(Model):
+class Document(Model):
     language: str
     kind: str
     """What the document is called, above its title."""
@@ -158,6 +171,14 @@ class Report(Model):
     file: str
     version: str
     fingerprint: str
+    warnings: tuple[str, ...]
+    headlines: tuple[Headline, ...]
+    sections: tuple[Section, ...]
+
+
+class Report(Document):
+    """Of one quote."""
+
     inputs: dict[str, float | str]
     solved: dict[str, float]
     fractional: str
@@ -167,6 +188,3 @@ class Report(Model):
     """In the order of the contract's flows."""
     reserves: tuple[Reserve, ...]
     tests: tuple[TestResult, ...]
-    warnings: tuple[str, ...]
-    headlines: tuple[Headline, ...]
-    sections: tuple[Section, ...]

@@ -27,6 +27,11 @@ def digest(content: str | bytes) -> str:
     ).hexdigest()
 
 
+def file_digest(path: Path) -> str:
+    """Whatever its line ends."""
+    return digest(read_bytes(path, limits.TABLE_FILE_BYTES).replace(b"\r\n", b"\n"))
+
+
 def table_digest(table: RateTable) -> str:
     """Of the rates as they were read, whatever the layout of their file."""
     select = None if table.select is None else [table.select_first_age, table.select.tolist()]
@@ -69,14 +74,7 @@ def ingredients(run: Run) -> list[tuple[str, str, str]]:
             for each in (product.source, *product.basis_sources)
         ),
         *(("table", each.name, table_digest(each)) for each in tables_of(run)),
-        *(
-            (
-                "file",
-                Path(name).name,
-                digest(read_bytes(path, limits.TABLE_FILE_BYTES).replace(b"\r\n", b"\n")),
-            )
-            for path, name in looked_up.items()
-        ),
+        *(("file", Path(name).name, file_digest(path)) for path, name in looked_up.items()),
         ("settings", ", ".join(name for name, _ in given), digest(repr([given, run.program.unknown]))),
         ("version", f"productdsl {__version__}", digest(__version__)),
     ]

@@ -1,5 +1,6 @@
 """A report as the bytes of a file, in the format that the file's suffix names."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from productdsl.diagnostics import Source, error
@@ -10,7 +11,7 @@ from productdsl.reports.formats.html import Html
 from productdsl.reports.formats.latex import Latex
 from productdsl.reports.formats.markdown import Markdown
 from productdsl.reports.formats.pdf import Pdf
-from productdsl.reports.model import Report
+from productdsl.reports.model import Document, Report
 from productdsl.reports.templating import blamed_on, filled
 from productdsl.reports.translations import Catalogue
 
@@ -33,7 +34,13 @@ def own_template(name: str) -> Source:
 
 
 def report_bytes(run: Run, report: Report, suffix: str, template: Source | None = None) -> bytes:
+    return document_bytes(report, suffix, template, run.number)
+
+
+def document_bytes(
+    report: Document, suffix: str, template: Source | None = None, query: Callable[[str], float] | None = None
+) -> bytes:
     writer = WRITERS[suffix](Catalogue(report.language))
     with blamed_on(template):
-        written = filled(template or own_template(writer.template), report, writer, run.number)
+        written = filled(template or own_template(writer.template), report, writer, query)
     return writer.finish(written)

@@ -12,8 +12,8 @@ from productdsl.notation.formula import Formula, Letter
 from productdsl.pricing.run import Run
 from productdsl.reports.by_duration import Column, Figures, spaced
 from productdsl.reports.describe_clauses import Wording
-from productdsl.reports.model import Block, Code, Display, Math, Paragraph, Table, TestResult
-from productdsl.reports.translations import Catalogue, Piece, text
+from productdsl.reports.model import Block, Display, Math, Paragraph, Table, TestResult
+from productdsl.reports.translations import Catalogue, Piece, text, with_code
 
 TABLE_LETTERS, SHORTEST_COLUMN = 80, 9
 """Columns that would not fit across a page go into a further table."""
@@ -80,9 +80,7 @@ class SectionContext:
             if each.key in own:
                 return own[each.key]
             waiting += (field for field in each.fields.values() if isinstance(field, Message))
-        return text(
-            *(Code(text=part) if index % 2 else part for index, part in enumerate(str(message).split("`")))
-        )
+        return with_code(str(message))
 
     def by_time(self, figures: ByTime) -> Iterator[Block]:
         """Tables of figures, and the reason for each gap. A long one is abridged, and kept whole in the annex."""

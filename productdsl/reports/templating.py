@@ -23,7 +23,7 @@ from productdsl.diagnostics import ProductError, Source, Span, error
 from productdsl.display.numbers import NO_VALUE
 from productdsl.messages import Message, say
 from productdsl.reports.formats.base import Writer
-from productdsl.reports.model import Math, Model, Report
+from productdsl.reports.model import Document, Math, Model
 
 _HARMLESS = re.compile(r"[A-Za-z0-9., ]*|-?\d[\d.,]*(e[-+]\d+)?%?")
 """Words and numbers that are left bare, because Typst's escape would spoil them in code."""
@@ -172,7 +172,7 @@ class _Sandbox(FormatEnvironment):
         return operator.mul(left, right)
 
 
-def filled(template: Source, report: Report, writer: Writer, query: Callable[[str], float]) -> str:
+def filled(template: Source, report: Document, writer: Writer, query: Callable[[str], float] | None) -> str:
     style = writer.words.style
     sandbox = _Sandbox(
         writer, undefined=StrictUndefined, keep_trailing_newline=True, trim_blocks=True, lstrip_blocks=True
@@ -192,7 +192,7 @@ def filled(template: Source, report: Report, writer: Writer, query: Callable[[st
         "report": report,
         "sections": {each.key: each for each in report.sections},
         "words": writer.words.under("document"),
-        "query": lambda text: query(str(text)),
+        **({"query": lambda text: query(str(text))} if query else {}),
         "preamble": sandbox.markup(writer.preamble()),
     }
     pieces, size = [], 0

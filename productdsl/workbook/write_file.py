@@ -1,6 +1,5 @@
 """Writes a book as an .xlsx file, with a colour for each role and number formats that suit the figures."""
 
-import datetime
 import io
 import math
 import textwrap
@@ -11,6 +10,7 @@ import xlsxwriter
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from productdsl import limits
+from productdsl.reports.formats.sheets import CREATED
 from productdsl.workbook.summary_sheet import Line
 from productdsl.workbook.xlsx.book import Book
 from productdsl.workbook.xlsx.cells import FIRST_ROW, Cell, Column, Role, Sheet, filled, whole
@@ -67,8 +67,6 @@ LINE_HEIGHT = 13.5
 A4 = 9
 PORTRAIT_WIDTH, LANDSCAPE_WIDTH, PRINT_SCALE = 110, 220, 55
 """In characters, and the percentage at which the second fits a page."""
-CREATED = datetime.datetime(2000, 1, 1)
-"""A fixed date, so that the same quote gives the same bytes."""
 
 
 def _lines(text: object, width: float) -> int:

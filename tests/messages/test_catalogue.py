@@ -13,7 +13,7 @@ from productdsl.diagnostics import Diagnostic, Source, Span
 from productdsl.language.builtins import BUILT_INS
 from productdsl.messages import FOLDER, Message, catalogue, listed, say
 
-OF_REPORTS = ("report", "workbook")
+OF_REPORTS = ("report", "workbook", "valuation")
 AREAS = [path.stem for path in (FOLDER / "en").glob("*.toml") if path.stem not in OF_REPORTS]
 NODES = [
     node for path in FOLDER.parent.rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))

@@ -69,6 +69,27 @@ def both_ways(run, cluster, *options):
     assert results[0] == results[1]
 
 
+@pytest.mark.parametrize("source", ["p.csv", "parts"])
+def test_a_report_equals_the_local_one(run, cluster, portfolio, source):
+    Path("parts").mkdir()
+    # A total of exactly half a cent could be rounded either way.
+    portfolio["sum_assured"] = 1000
+    for start in (0, 59):
+        portfolio[start : start + 59].to_parquet(f"parts/{start}.parquet", index=False)
+    pages = []
+    for where in (["--scheduler", cluster.scheduler_address], []):
+        run(*VALUE[:2], source, *VALUE[3:], "--start", "1", "--skip-bad-rows", "--report", "r.html", *where)
+        pages.append(
+            [
+                each
+                for each in Path("r.html").read_text("utf-8").splitlines()
+                if "workers" not in each and each
+            ]
+        )
+    assert pages[0] == pages[1]
+    assert all(name in "".join(pages[0]) for name in ("<code>heavy<", "<code>rate.csv<", "Expected reserves"))
+
+
 def test_results_equal_the_local_ones(run, cluster, portfolio):
     both_ways(run, cluster)
     # With a level rate of mortality, the premium is one year's discounted claim.

@@ -1,7 +1,7 @@
 """The profit test: each year's cashflows on a realistic basis, less the growth of the reserves held."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 from productdsl import limits
@@ -9,18 +9,17 @@ from productdsl.compiler.algebra import add, balance, by_scale, choose, multiply
 from productdsl.compiler.contract import (
     Measure,
     MeasureKind,
-    compile_contract,
     spell_contract,
     switches,
     uses_reserve,
 )
 from productdsl.compiler.flows import Cashflow
 from productdsl.compiler.measures import Values
-from productdsl.compiler.nodes import ENTERED, RATE, YEARS, Binding, Profits, Root, Sum, T, Valued, parameter
+from productdsl.compiler.nodes import ENTERED, RATE, YEARS, Binding, Profits, Root, Sum
+from productdsl.compiler.queries.in_force import at_rate, expected
 from productdsl.compiler.queries.net_premiums import whole_year
-from productdsl.compiler.states import States
 from productdsl.language import statements as s
-from productdsl.language.expressions import ONE, ZERO, Expression, Number, TimeIn, call, walk
+from productdsl.language.expressions import ONE, ZERO, Expression, Number, call, walk
 from productdsl.messages import Message
 
 LOWEST_RETURN, HIGHEST_RETURN = Number(-0.9), Number(100.0)
@@ -72,15 +71,8 @@ class ProfitTest:
         if not any(flow.end is None and flow.statement in flows for flow in contract.flows):
             return self.horizon
         premiums = [each for each in contract.clauses.flows if each.kind == "premium" and each not in flows]
-        at_rate = self._at(RATE, [*flows, *premiums]).measure("horizon")
-        return choose(
-            call("<", self.horizon, self.last_year), call("max", self.horizon, at_rate), self.horizon
-        )
-
-    def _at(self, rate: Expression, flows: Iterable[s.Flow]) -> Values:
-        clauses = self.realistic.contract.clauses
-        interest = s.Interest(rate, "effective", span=clauses.interest.span)
-        return Values(compile_contract(replace(clauses, interest=interest, flows=tuple(flows))))
+        own = at_rate(self.realistic, RATE, [*flows, *premiums]).measure("horizon")
+        return choose(call("<", self.horizon, self.last_year), call("max", self.horizon, own), self.horizon)
 
     def _held(self, then: Values) -> Expression:
         # What falls due on the last day, such as a maturity, is a cost of the last year.
@@ -102,49 +94,11 @@ class ProfitTest:
 
         return balance(add(self._held(start), start.named("premiums", "year")), start.of(in_year, "year"))
 
-    def _expected(
-        self, value: Callable[[Values], Expression], time: Expression, origin: Values
-    ) -> Expression:
-        contract, span = self.realistic.contract, self.realistic.span
-        contract.check_no_claim_at_issue(span)
-        states = sorted(contract.paying)
-        clocks = {state: clock for state in states if (clock := contract.clock_in(state, span))}
-        weighted = [
-            self._by_cohort(value, time, origin, state, clock)
-            for state, clock in clocks.items()
-            if state == contract.model.of_lives(state)
-        ]
-        for state in (each for each in states if each not in clocks):
-            probability = replace(
-                origin.at(time).measure("probability", argument=origin.time), status=frozenset([state])
-            )
-            there = replace(self.realistic, time=time, state=state, knows_flags=True)
-            weighted.append(choose(call(">", probability, ZERO), multiply(probability, value(there)), ZERO))
-        return add(*weighted)
-
-    def _by_cohort(
-        self,
-        value: Callable[[Values], Expression],
-        time: Expression,
-        origin: Values,
-        state: int,
-        clock: States,
-    ) -> Expression:
-        """The same for a state in which the value rests on the date of entry: that of a payment of it."""
-        clauses, model = self.realistic.contract.clauses, self.realistic.contract.model
-        there = replace(self.realistic, time=time, state=state, supposed=True, entered=parameter(0))
-        entered, span = call("-", T, TimeIn(model.status_of(clock))), clauses.interest.span
-        when = s.Single(date=s.Time(time, "years", span=span), status=model.status_of([state]), span=span)
-        flow = s.Flow(
-            "benefit", None, Valued("epv", (entered,), basis="", body=value(there)), when, span=span
-        )
-        return replace(origin, contract=self._at(ZERO, [flow]).contract).outgo()
-
     def _of_year(self, year: Expression, origin: Values) -> Expression:
         issue, start = self.realistic.at_issue, call("max", subtract(year, ONE), ZERO)
         growth = issue.at(start).measure("discount", argument=year)
-        opening = multiply(self._expected(self._surplus, start, origin), growth)
-        later = balance(opening, self._expected(self._held, year, origin))
+        opening = multiply(expected(self._surplus, start, origin), growth)
+        later = balance(opening, expected(self._held, year, origin))
         return choose(call("==", year, ZERO), self._at_issue, later)
 
     @cached_property
@@ -220,4 +174,4 @@ class ProfitTest:
     def premiums(self) -> Expression:
         """Their value at the risk discount rate."""
         flows = (flow for flow in self.realistic.contract.clauses.flows if flow.kind == "premium")
-        return self._at(self.discount_rate, flows).named("premiums")
+        return at_rate(self.realistic, self.discount_rate, flows).named("premiums")

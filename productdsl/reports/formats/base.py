@@ -39,6 +39,8 @@ class Writer(ABC):
                 return self.inline(part)
             case m.Code():
                 return self.code(printable(part.text))
+            case m.Figure():
+                return self.escape(part.text)
             case m.Section():
                 return self.section(part, "\n\n".join(map(self.write, part.blocks)))
             case (

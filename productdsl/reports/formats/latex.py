@@ -59,7 +59,7 @@ class Latex(Writer):
             1.2 * width(layout(part.formula))
             if isinstance(part, m.Math)
             else 1.12 * len(part.text)
-            if isinstance(part, m.Code)
+            if isinstance(part, m.Code | m.Figure)
             else len(part)
             for part in text.parts
         )

@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from types import ModuleType
 
 from productdsl.diagnostics import error
 from productdsl.messages import Message
@@ -15,6 +16,16 @@ ROOM, CHART_WIDTH = 74, 620
 FONT = "New Computer Modern"
 SIDE_BY_SIDE = 10
 """A narrow table with more rows than this is set in two halves."""
+ONE_PAGE = 24
+"""The rows that are sure to fit on the page with the signatures."""
+
+
+def typst_compiler() -> ModuleType:
+    try:
+        import typst
+    except ImportError:
+        raise error(Message("commands.report.needs_typst")) from None
+    return typst
 
 
 class Pdf(Writer):
@@ -25,10 +36,7 @@ class Pdf(Writer):
         return (TEMPLATES / "preamble.typ").read_text("utf-8")
 
     def finish(self, written: str) -> bytes:
-        try:
-            import typst as compiler
-        except ImportError:
-            raise error(Message("commands.report.needs_typst")) from None
+        compiler = typst_compiler()
         # Typst's own fonts give the same pages everywhere, but have no Chinese or Arabic.
         needs_fonts = any(each.isalpha() and "֏" < each < "ﬀ" and not "Ḁ" <= each < "⅐" for each in written)
         with tempfile.TemporaryDirectory() as empty:
@@ -53,7 +61,8 @@ class Pdf(Writer):
 
     def section(self, section: m.Section, body: str) -> str:
         written = f"= #number[{section.number}]{self.write(section.title)}\n\n{body}\n\n#ending"
-        if section.key == "signing":
+        rows = sum(len(each.rows) for each in section.blocks if isinstance(each, m.Table))
+        if section.key == "signing" and rows <= ONE_PAGE:
             return f"#block(breakable: false, width: 100%, above: 2em)[\n{written}]"
         return "#pagebreak(weak: true)\n" * (section.number == "A") + written
 

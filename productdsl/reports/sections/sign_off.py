@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from productdsl.diagnostics import Source
 from productdsl.reports.model import Block, Code, Listing, Paragraph, Signatures
 from productdsl.reports.provenance import SHORT, fingerprint, ingredients
 from productdsl.reports.section_context import SectionContext, table
@@ -11,8 +12,11 @@ from productdsl.reports.translations import Piece
 
 def source(context: SectionContext) -> Iterator[Block]:
     product = context.run.product
-    for each in (product.source, *product.basis_sources):
-        yield Listing(caption=Path(each.name).name, lines=tuple(each.text.expandtabs(2).rstrip().split("\n")))
+    yield from map(listing, (product.source, *product.basis_sources))
+
+
+def listing(file: Source) -> Listing:
+    return Listing(caption=Path(file.name).name, lines=tuple(file.text.expandtabs(2).rstrip().split("\n")))
 
 
 def tests(context: SectionContext) -> Iterator[Block]:
