@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from productdsl.checker.check_portfolio import on_basis
 from productdsl.engine.numerics.arrays import Floats
 from productdsl.files.cell_values import brief, cell_text
 from productdsl.language.dates import Date
+from productdsl.language.portfolio_statements import on_basis
 from productdsl.portfolio.routing import Key
 from productdsl.reports.model import Block, Code
 from productdsl.reports.section_context import table
