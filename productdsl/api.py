@@ -99,10 +99,8 @@ class Product:
         from productdsl.portfolio.job import Order
         from productdsl.portfolio.value_frame import FrameValuation
 
-        reading, queries = (
-            _reading([self._checked], inputs),
-            (show,) if isinstance(show, str) else () if show is None else tuple(show),
-        )
+        reading = _reading([self._checked], inputs)
+        queries = (show,) if isinstance(show, str) else () if show is None else tuple(show)
         order = Order(queries, from_python(self._checked, inputs), {}, solve, pooled)
         return FrameValuation(self._checked, policies, order, reading, skip_bad_rows).values()
 

@@ -219,8 +219,10 @@ class _Checker:
             {each.name: scope.checked(each, "unknown") for each in groups},
             tuple(each.name for each in self._beside),
         )
-        if self._valuation and names_in(portfolio.date):
-            self._fault("date_of_rows", self._valuation.span, column=min(names_in(portfolio.date)))
+        if columns := names_in(portfolio.date):
+            self._fault(
+                "date_of_rows", self._lets[VALUATION_DATE].span, column=min(columns).removeprefix(p.HEADER)
+            )
         for each in groups:
             if (
                 each.name in (*shows, "policies")
@@ -321,7 +323,11 @@ class _Checker:
             return tuple(each for each in (status, years) if each)
 
         def in_state(node: Expression) -> Expression | None:
-            if not isinstance(node, Query) or not names_in(node) & {DURATION, *outside}:
+            if not isinstance(node, Query):
+                return None
+            # A time that is a constant is the same moment for all, and so is not the present.
+            time = next(iter(node.arguments[node.function == "epv" :]), None)
+            if time is None or not names_in(time):
                 return None
             takes = QUERIES[node.function].split()
             if node.function in _AS_AT_ISSUE:
@@ -332,15 +338,12 @@ class _Checker:
                 or len(node.arguments) != takes.index("status?")
             ):
                 return None
-            time = node.arguments[node.function == "epv"]
             return node.with_parts((*node.arguments, *state_at(time))[: len(takes)])
 
         queries = {heading: resolved(query) for heading, query in shows.items()}
         if status:
-            before, queries = (
-                queries,
-                {heading: rewrite(query, in_state) for heading, query in queries.items()},
-            )
+            before = queries
+            queries = {heading: rewrite(query, in_state) for heading, query in before.items()}
             if queries == before and any(
                 isinstance(node, Query) for each in before.values() for node in walk(each)
             ):

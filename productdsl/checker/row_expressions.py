@@ -43,14 +43,10 @@ def column_types(
                 kind = shown(*node.arguments[node.function == "if" :])
             elif isinstance(node, Applied):
                 kind = "date" if node.function == "date" else "number"
+            elif isinstance(node, Name):
+                kind = types.get(node.name, "unknown")
             else:
-                kind = (
-                    types.get(node.name, "unknown")
-                    if isinstance(node, Name)
-                    else "text"
-                    if isinstance(node, Text)
-                    else "number"
-                )
+                kind = "text" if isinstance(node, Text) else "number"
             if kind != "unknown":
                 return kind
         return "unknown"

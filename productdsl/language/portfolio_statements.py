@@ -7,6 +7,8 @@ from productdsl.language import statements as s
 from productdsl.language.builtins import Type
 from productdsl.language.expressions import Expression, Name, Text
 
+HEADER = "."
+"""Before a name that is a header, so that it is never taken for a `let`."""
 SUFFIX = ".portfolio"
 VALUATION_DATE, DURATION = "valuation_date", "duration"
 """The names of the date, and of each policy's years since issue on that date."""

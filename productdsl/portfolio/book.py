@@ -1,5 +1,6 @@
 """A product or a portfolio, tied to the columns of one list of policies: a job for each product, and what feeds it."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,8 +13,8 @@ from productdsl.engine.figures import PolicyInputs
 from productdsl.language import statements as s
 from productdsl.language.builtins import Type
 from productdsl.language.dates import Date
-from productdsl.language.expressions import ZERO, Expression, Name, rewrite, walk
-from productdsl.language.portfolio_statements import Cell, IsBlank
+from productdsl.language.expressions import ZERO, Expression, Name, names_in, rewrite, walk
+from productdsl.language.portfolio_statements import HEADER, Cell, IsBlank
 from productdsl.messages import Message
 from productdsl.portfolio.column_mapping import (
     Columns,
@@ -28,8 +29,7 @@ from productdsl.pricing.errors import explained
 from productdsl.pricing.settings import input_type
 from productdsl.syntax.parser import parse_expression
 
-_HEADER = "."
-"""Before a name that is a header, so that it is never taken for a `let`."""
+_SIGNS = re.compile(r"[-+*/^()]")
 
 
 @dataclass(frozen=True)
@@ -64,21 +64,22 @@ def headers_in(*expressions: Expression | None) -> set[str]:
 
 def column_expression(text: str, label: str, headers: Sequence[str]) -> Expression:
     """A header, however it is spelled, or else an expression over the columns."""
-    whole = Span(source := Source(label, text), 0, len(text))
-    expression: Expression = Name(_HEADER + text, span=whole)
-    if text not in headers:
-        try:
-            written = parse_expression(source)
-        except ProductError:
-            if find_header(headers, text) is None and any(sign in text for sign in "()*+"):
-                raise
-        else:
-            # `a - b` folds to `ab`, and is arithmetic all the same, unless it names what is no column.
-            names = [node.name for node in walk(written) if isinstance(node, Name)]
-            is_header = find_header(headers, text) and not all(find_header(headers, each) for each in names)
-            if not is_header and not (isinstance(written, Name) and find_header(headers, text)):
-                return written
-    return expression
+    source = Source(label, text)
+    as_header, header = Name(HEADER + text, span=Span(source, 0, len(text))), find_header(headers, text)
+    if header and _SIGNS.findall(header) == _SIGNS.findall(text):
+        return as_header
+    try:
+        written = parse_expression(source)
+    except ProductError:
+        if header is None and any(sign in text for sign in "()*+"):
+            raise
+        return as_header
+    # `a - b` folds to `ab`, and is arithmetic all the same, unless it names what is no column.
+    if header and (
+        isinstance(written, Name) or not all(find_header(headers, each) for each in names_in(written))
+    ):
+        return as_header
+    return written
 
 
 def of_one_product(
@@ -156,9 +157,9 @@ class Book:
 
     def _bound(self, expression: Expression, may_be_blank: bool = False) -> Expression:
         def header(name: str, span: Span | None) -> str:
-            if found := find_header(self.headers, name.removeprefix(_HEADER)):
+            if found := find_header(self.headers, name.removeprefix(HEADER)):
                 return found
-            raise missing_column(name.removeprefix(_HEADER), self.headers, span)
+            raise missing_column(name.removeprefix(HEADER), self.headers, span)
 
         def change(node: Expression) -> Expression | None:
             match node:

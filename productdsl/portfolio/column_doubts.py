@@ -29,7 +29,7 @@ ADULT = 18
 
 
 class Doubt(NamedTuple):
-    kind: Literal["input", "no_effect", "births", "product", "count"]
+    kind: Literal["input", "used_elsewhere", "no_effect", "births", "product", "count"]
     header: str
     message: Message
     name: str = ""
@@ -64,7 +64,26 @@ def doubts(book: Book, sample: Sample) -> list[Doubt]:
                     _as_name(header),
                 )
             )
+    if book.portfolio.source:
+        used = [each for each in free if each not in (*book.unused, *(doubt.header for doubt in found))]
+        found += [each for route in book.routes for each in _used_elsewhere(route, used, book)]
     return list(dict.fromkeys(found))
+
+
+def _used_elsewhere(route: Route, used: Sequence[str], book: Book) -> Iterator[Doubt]:
+    """A column that sorts the rows, or that gives an input to other products alone, and not to this one."""
+    for name, default in route.columns.defaults.items():
+        others = (node for each in book.routes for other, node in each.given.items() if other != name)
+        taken = headers_in(book.count, *others)
+        for header in (each for each in used if each not in taken and resembles(each, name)):
+            cause = Message(
+                "portfolio.column_used_elsewhere",
+                header=header,
+                name=name,
+                default=default,
+                line=route.span.line,
+            )
+            yield Doubt("used_elsewhere", header, cause, name, _as_name(header))
 
 
 def _as_name(header: str) -> str:

@@ -1,7 +1,7 @@
 """Reads a DataFrame's columns, with no copy of one that already holds numbers. A named index counts as columns."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from numbers import Number
 from typing import Any
@@ -14,7 +14,7 @@ from productdsl.diagnostics import error
 from productdsl.engine.numerics.arrays import Value, Whole
 from productdsl.files import cell_values
 from productdsl.files.cell_dates import DateOrder, why_no_date, why_no_number
-from productdsl.files.cell_values import cell_text
+from productdsl.files.cell_values import cell_text, fold
 from productdsl.language.builtins import Type
 from productdsl.messages import Message, say
 from productdsl.portfolio.read.arrow_columns import from_texts
@@ -30,12 +30,17 @@ class FrameCells:
         if isinstance(frame.columns, pd.MultiIndex):
             raise error(Message("portfolio.several_levels"))
         self.frame, self.size, self.own_headers = frame, len(frame), [str(header) for header in frame.columns]
-        names = enumerate(frame.index.names)
+        names, taken = enumerate(frame.index.names), set(map(fold, self.own_headers))
         self._levels = {
-            str(name): at for at, name in names if name is not None and str(name) not in self.own_headers
+            str(name): at for at, name in names if name is not None and fold(str(name)) not in taken
         }
         self.headers = [*self._levels, *self.own_headers]
         self._dates = DateColumns(dates, lambda: [self._written()], Message("portfolio.give_dates"))
+
+    def levels_named(self, names: Iterable[str]) -> list[str]:
+        """Of the index."""
+        folded = set(map(fold, names))
+        return [each for each in self._levels if fold(each) in folded]
 
     def series(self, header: str) -> "pd.Series[Any]":
         if header in self._levels:
@@ -55,7 +60,7 @@ class FrameCells:
         )
 
     def _written(self) -> Iterator[pa.Array]:
-        for _, series in self.frame.items():
+        for series in (*map(self.series, self._levels), *(each for _, each in self.frame.items())):
             if series.dtype.kind == "O":
                 yield from_texts(_texts(series).values.tolist())
 

@@ -123,6 +123,8 @@ def _diagnostic(doubt: Doubt, in_portfolio: bool) -> Diagnostic:
     kind, header, message, name, expression = doubt
     if kind == "count":
         use = f"`count {expression}`" if in_portfolio else _option("--count", header)
+    elif kind == "used_elsewhere":
+        use = f"`with {name} = {expression}`"
     elif in_portfolio:
         use = f"`let {name} = {expression or '…'}`"
     else:
@@ -130,6 +132,6 @@ def _diagnostic(doubt: Doubt, in_portfolio: bool) -> Diagnostic:
     advice = Message(f"portfolio.advice.{kind}", use=use, ignore=_option("--ignore", header))
     return (
         warning("unused-column", message, None, advice)
-        if kind in ("product", "count")
+        if kind in ("product", "count", "used_elsewhere")
         else Diagnostic(message, None, advice)
     )

@@ -42,6 +42,10 @@ class FrameValuation:
     ) -> None:
         self._cells = cells = FrameCells(frame, reading.dates)
         _check(order, reading)
+        # An index may be only a label, so it gives way to what the caller sets or solves for.
+        reading = reading._replace(
+            ignored=cells.levels_named([*order.settings, *filter(None, [order.solve])])
+        )
         self._book = book = book_of(subject, order, reading, cells.headers)
         for said in self._doubts():
             warnings.warn(said, stacklevel=_CALLER)
@@ -93,11 +97,9 @@ class FrameValuation:
                     else f'`columns={{"{name}": "{expression}"}}`'
                 )
                 raise error(message, help=Message("portfolio.advice.births_in_frame", use=use))
+        advice = {"count": "count_or_drop", "used_elsewhere": "give_by_with"}
         return [
-            say(
-                f"portfolio.{'count_or_drop' if each.kind == 'count' else 'rename_or_drop'}",
-                message=each.message,
-            )
+            say(f"portfolio.{advice.get(each.kind, 'rename_or_drop')}", message=each.message)
             for each in found
         ]
 

@@ -330,3 +330,89 @@ def test_semicolons_have_one_decimal_mark(run):
         "out.csv",
     )
     assert Path("out.csv").read_text("utf-8-sig").splitlines()[1] == "1;1200,5;600,25"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("capital-2020", 7000), ("CAPITAL - 2020", 7000), ("valor (reais)", 500), ("capital - reais", 7994)],
+)
+def test_a_header_that_reads_as_arithmetic_is_a_header(run, text, expected):
+    write("odd.csv", "id,Capital-2020,capital,Valor (reais),reais,capitalreais\n1,7000,8000,500,6,1\n")
+    options = ("--column", f"sum_assured={text}", "--show", "epv(maturity)", "-o", "out.csv")
+    run("value", "endowment.product", "odd.csv", *options, "--ignore", "capital")
+    assert pd.read_csv("out.csv")["epv(maturity)"].tolist() == [expected]
+
+
+def test_an_index_gives_way_to_a_column_and_to_the_caller():
+    product, index = productdsl.load("endowment.product"), pd.Index([3], name="term")
+    policies = pd.DataFrame({"sum_assured": [1200]}, index)
+    assert product.value(policies, term=5)["P"].tolist() == [1200 / 60]
+    assert product.value(policies.assign(Term=2))["P"].tolist() == [1200 / 24]
+    sums = pd.DataFrame({"P": [2]}, pd.Index([3], name="sum_assured"))
+    assert product.value(sums, solve="sum_assured")["sum_assured"].tolist() == [240]
+
+
+def test_an_index_shows_the_order_of_dates():
+    policies = pd.DataFrame(index=pd.Index(["13/01/2000", "02/01/2000"], name="day"))
+    columns = {"sum_assured": "days_between(date(2000, 1, 1), day)"}
+    values = productdsl.load("endowment.product").value(policies, "epv(maturity)", columns=columns)
+    assert values["epv(maturity)"].tolist() == [12, 1]
+
+
+def test_other_columns_that_disagree_settle_no_order_of_dates(run):
+    write("days.csv", "id,day,a,b,c\n1,01/02/2000,13/01/2000,01/13/2000,01/14/2000\n")
+    command = (
+        "value",
+        "endowment.product",
+        "days.csv",
+        "--show",
+        "epv(maturity)",
+        "-o",
+        "out.csv",
+        "--column",
+    )
+    days = "sum_assured=days_between(date(2000, 1, 1), {})"
+    assert "such as `13/01/2000` and `01/13/2000`" in run(*command, days.format("day"), exits=2).output
+    run(*command, days.format("day"), "--dates", "dmy")
+    assert pd.read_csv("out.csv")["epv(maturity)"].tolist() == [31]
+    run(*command, days.format("b"))
+    assert pd.read_csv("out.csv")["epv(maturity)"].tolist() == [12]
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        'use "term.product" where id == 1 with age = idade\nuse "term.product" where id == 2',
+        'skip where idade > 100\nuse "term.product"',
+    ],
+)
+def test_a_default_beside_a_column_that_is_used_elsewhere(run, rules):
+    write("book.portfolio", f"{rules}\nshow v = reserve(0)\n")
+    write("policies.csv", "id,idade\n1,30\n2,50\n")
+    said = "`idade` looks like the input `age`, which keeps its default, 40, in the `use` on line 2"
+    assert said in run(*VALUE).output
+    with pytest.warns(UserWarning, match=said):
+        productdsl.load_portfolio("book.portfolio").value(pd.read_csv("policies.csv"))
+    write("book.portfolio", f"{rules} with age = idade\nshow v = reserve(0)\n")
+    assert "looks like" not in run(*VALUE).output
+
+
+def test_a_present_state_holds_at_a_time_that_is_an_input():
+    write(
+        "income.product",
+        "input months = 0\nlife x aged 40 on 0.1\ninterest 0\n"
+        "benefit 1 yearly in arrears for 5 years while x is dead\n",
+    )
+    shows = "show a = reserve(duration)\nshow b = reserve(months / 12)\nshow c = reserve(4)\n"
+    write("book.portfolio", f'use "income.product" while x is dead\n{shows}')
+    values = productdsl.load_portfolio("book.portfolio").value(
+        pd.DataFrame({"duration": [2], "months": [24]})
+    )
+    assert values.loc[0, ["a", "b", "c"]].tolist() == pytest.approx([3, 3, 0.1])
+
+
+def test_a_valuation_date_reads_no_column(run):
+    said = "the valuation has one date, but this reads the column `issue_date`"
+    assert said in run(*VALUE, "--column", "valuation_date=issue_date", exits=2).output
+    edit("book.portfolio", "valued at date(2025, 12, 31)", "let valuation_date = issue_date")
+    assert said in run(*VALUE, exits=2).output

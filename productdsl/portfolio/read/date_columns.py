@@ -36,6 +36,8 @@ class DateColumns:
     ) -> None:
         """`columns` gives those of each stretch of the file, from its start."""
         self.order, self._is_given, self._columns, self._help = order, order is not None, columns, help
+        self._examples: dict[DateOrder, str] = {}
+        """Of each order that the file shows. With two, a column must show the order itself."""
         self._texts, self._readings = from_texts([]), np.zeros((0, len(ORDERS)))
         """Those that have been read so far. A century has few days, and most come again and again."""
 
@@ -55,11 +57,12 @@ class DateColumns:
         if not differ.any():
             return both[:, 0]
         self.order = self.order or self._shown_order()
-        if self.order is None:
-            row = int(differ.argmax())
-            raise error(
-                Message("files.date_order", place=place(row), text=texts[row].as_py()), help=self._help
+        if self.order is None or (len(self._examples) > 1 and not np.isnan(both[differ]).any()):
+            row, key = int(differ.argmax()), "disputed_date_order" if self.order else "date_order"
+            cause = Message(
+                f"files.{key}", place=place(row), text=texts[row].as_py(), examples=[*self._examples.values()]
             )
+            raise error(cause, help=self._help)
         days = both[:, ORDERS.index(self.order)]
         for row in np.flatnonzero(differ & np.isnan(days))[: 0 if self._is_given else 1].tolist():
             # Those that could be either may then be wrong.
@@ -95,10 +98,12 @@ class DateColumns:
             for texts in (written(each) for each in columns if as_text(each) is not None):
                 has_marks = any(map(characters(texts).__contains__, b"-/."))
                 for order, pattern in SHOWS_ORDER.items() if has_marks else ():
-                    shown[order] += int(
-                        as_mask(pc.match_substring_regex(pc.utf8_trim_whitespace(texts), pattern)).sum()
-                    )
-            if +shown:
+                    trimmed = pc.utf8_trim_whitespace(texts)
+                    rows = np.flatnonzero(as_mask(pc.match_substring_regex(trimmed, pattern)))
+                    if len(rows):
+                        self._examples.setdefault(order, trimmed[int(rows[0])].as_py())
+                        shown[order] += len(rows)
+            if shown:
                 return shown.most_common(1)[0][0]
         return None
 
