@@ -145,6 +145,8 @@ def _expand(amount: Expression, shaping: frozenset[str], guarded: bool) -> list[
     if not isinstance(amount, Call) or (depends_on(amount) <= shaping and not stands_apart):
         return whole
     first, *others = amount.arguments
+    if guarded and amount.function == "^" and depends_on(first):
+        return whole
     guards = amount.function == "by_year" or (amount.function == "if" and changes_with_time(first))
     parts = [
         _expand(first, shaping, guarded),
@@ -194,7 +196,7 @@ def _distribute(amount: Call, parts: list[list[Factored]]) -> list[Factored] | N
 
 
 def _is_growth(base: Expression) -> bool:
-    """Whether it is a fixed factor such as 1.03 or `1 + inflation`, whose every power has a value."""
+    """Whether it is a fixed factor such as 1.03 or `1 + inflation`."""
     match base:
         case Number(value):
             return 0.5 < value < 2

@@ -8,13 +8,14 @@ from typing import NamedTuple
 from productdsl.checker.check_portfolio import CheckedPortfolio, ProductUse
 from productdsl.checker.checked_product import CheckedProduct
 from productdsl.checker.row_expressions import RowScope, Wanted, outside_names
+from productdsl.compiler.contract import curve_start
 from productdsl.diagnostics import Diagnostic, ProductError, Source, Span, error
 from productdsl.engine.figures import PolicyInputs
 from productdsl.language import statements as s
 from productdsl.language.builtins import Type
 from productdsl.language.dates import Date
 from productdsl.language.expressions import ZERO, Expression, Name, names_in, rewrite, walk
-from productdsl.language.portfolio_statements import HEADER, Cell, IsBlank
+from productdsl.language.portfolio_statements import DURATION, HEADER, Cell, IsBlank
 from productdsl.messages import Message
 from productdsl.portfolio.column_mapping import (
     Columns,
@@ -193,6 +194,8 @@ class Book:
         order = order._replace(settings=settings, columns=columns.types, date=self.date)
         for name in sorted(given.keys() & {*settings, order.sought(product)}):
             raise GivenTwice(name, columns.headers.get(name) if name not in made else None, name in settings)
+        if use.questions and DURATION in columns.defaults:
+            _refuse_fixed_duration(use, columns.defaults[DURATION], bool(order.period))
         if order.period and use.questions:
             if use.questions.start is None:
                 raise error(Message("portfolio.no_duration"), use.span)
@@ -205,6 +208,15 @@ class Book:
         return Route(
             Job(product, order, use.questions), columns, given, condition, units, use.span or product.span
         )
+
+
+def _refuse_fixed_duration(use: ProductUse, default: str, has_cashflows: bool) -> None:
+    """Where the valuation date's place in each policy would come from a default that is the same for all."""
+    product = use.product
+    starts = (curve_start(each.interest) for each in (product.clauses, *product.bases.values()))
+    is_needed = has_cashflows or DURATION in names_in(*filter(None, starts))
+    if is_needed and not names_in(product.inputs[DURATION].value):
+        raise error(Message("portfolio.default_duration", default=default), use.span)
 
 
 class GivenTwice(ProductError):

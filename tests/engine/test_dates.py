@@ -146,3 +146,11 @@ def test_policies_on_curves_of_their_own_share_a_table(rate, size):
         amounts = np.where(times < 4, 1.02 ** (times - now / 12), 1)
         worths = [DISCOUNTS[rate](each - now / 12) * survival(rates(), 40, each) for each in times]
         assert value == close(amounts @ worths / survival(rates(), 40, times[0]))
+
+
+def test_a_growth_needs_no_value_in_a_branch_that_is_not_taken():
+    product = productdsl.loads(
+        "input n = 0\ninput k = 1\ninterest 0\n"
+        "benefit (if t > 9 then (1 + 1 / n) ^ (t - k) else 1) yearly in advance for 3 years certain\n"
+    )
+    assert product.value(pd.DataFrame({"k": [1, 2]}))["reserve(0)"].tolist() == [3, 3]

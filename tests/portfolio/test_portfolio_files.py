@@ -416,3 +416,13 @@ def test_a_valuation_date_reads_no_column(run):
     assert said in run(*VALUE, "--column", "valuation_date=issue_date", exits=2).output
     edit("book.portfolio", "valued at date(2025, 12, 31)", "let valuation_date = issue_date")
     assert said in run(*VALUE, exits=2).output
+
+
+@pytest.mark.parametrize(("more", "options"), [('basis m "m.basis"', ()), ("", ("--cashflows", "flows.csv"))])
+def test_no_curve_or_cashflow_starts_at_a_default_duration(run, more, options):
+    write("term.product", "input duration = 0\n" + TERM)
+    write("m.basis", "interest spot by_year(6%, 5%) from duration years\n")
+    write("book.portfolio", f'use "term.product"\nshow v = reserve(elapsed)\n{more}\n')
+    write("policies.csv", "id,age,elapsed\n1,30,7\n")
+    assert "would keep its default, 0" in run(*VALUE, *options, exits=2).output
+    run(*VALUE, *options, "--column", "duration=elapsed")
