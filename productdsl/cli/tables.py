@@ -18,8 +18,9 @@ from productdsl.files.csv_dialect import STYLES, with_mark
 from productdsl.messages import Message, headings, say
 from productdsl.rate_tables import bundled
 from productdsl.rate_tables.commutation_columns import RADIX, commutation_columns, survivors
-from productdsl.rate_tables.find import find_table, soa_table
+from productdsl.rate_tables.find import soa_table
 from productdsl.rate_tables.rate_table import ImprovementScale, RateTable
+from productdsl.rate_tables.scale_file import find_scale
 
 
 @click.group("tables", invoke_without_command=True)
@@ -54,7 +55,9 @@ def show(
     """
     hints = (*hints, column) if column is not None else hints
     soa = re.fullmatch(r"soa ?\( ?([0-9]{1,12}) ?\)", name, re.IGNORECASE)
-    table = soa_table(int(soa[1]), hints) if soa else find_table(one_path(name), Path(), hints)
+    table = (
+        soa_table(int(soa[1]), hints) if soa else find_scale(one_path(name), Path(), hints, is_meant=False)
+    )
     interest = None if rate is None else _interest(rate)
     if not isinstance(table, ImprovementScale):
         columns = {"qx": table.rates, "lx": survivors(table)}

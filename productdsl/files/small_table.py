@@ -84,7 +84,9 @@ class Grid:
     start: int = 0
     """The rows before this one can only be headings."""
     titles: tuple[str, ...] = ()
-    """The sheet's words outside this part."""
+    """The words just above and beneath this part."""
+    other_words: tuple[str, ...] = ()
+    """The rest of the sheet's words, which may be about other figures."""
     how: tuple[str, ...] = ()
     """How this part was chosen, in sentences."""
 

@@ -12,7 +12,7 @@ from productdsl.engine.numerics.arrays import Numbers, Truths, anywhere, item
 from productdsl.language import rates as r
 from productdsl.language import statements as s
 from productdsl.language.builtins import LOOK_UPS, query
-from productdsl.language.expressions import Call, Expression, Name, Number, Text, names_in, walk
+from productdsl.language.expressions import Call, Expression, Name, Number, Text, calls_any, names_in, walk
 from productdsl.language.laws import GROWTH
 from productdsl.messages import Message
 
@@ -62,7 +62,8 @@ def _slips(product: CheckedProduct, at: Moment) -> Iterator[Diagnostic]:
         if (high := _first(values, values >= size)) is not None:
             code = "high-interest" if kind == "interest" else "missing-percent"
             message = Message(f"calculation.no_percent.{kind}", value=high, percent=high * 100)
-            yield warning(code, message, rate.span, Message("calculation.write_percent", value=high))
+            mend = "calculation.hint_percent" if calls_any(rate, *LOOK_UPS) else "calculation.write_percent"
+            yield warning(code, message, rate.span, Message(mend, value=high))
 
 
 def _years_for_ages(program: Program, inputs: Inputs) -> Iterator[Diagnostic]:

@@ -11,18 +11,24 @@ from productdsl.rate_tables.find import find_table
 from productdsl.rate_tables.rate_table import Lookup, RateTable
 
 
-def find_scale(name: str, folder: Path, hints: tuple[str, ...] = ()) -> RateTable:
-    """Only a file that is no table of rates, and has one of those two marks, is read as plain figures."""
+def find_scale(name: str, folder: Path, hints: tuple[str, ...] = (), is_meant: bool = True) -> RateTable:
+    """Only a file that is no table of rates, and has one of those two marks, is read as plain figures.
+
+    Unless a scale `is_meant`, it must have a negative rate, and no heading such as `qx` that makes that a slip.
+    """
     try:
         return find_table(name, folder, hints)
     except ProductError:
         from productdsl.rate_tables.readers.lookup_file import read_lookup
         from productdsl.rate_tables.readers.scales import checked_scale
+        from productdsl.rate_tables.readers.sheet_structure import kind_of
 
         file = None
         with suppress(ProductError):
             file = read_lookup(name, folder, tuple(hint for hint in hints if hint.lower() != "keep zeros"))
         if file is None or not (years := _years(file)):
+            raise
+        if not is_meant and (not (file.values < 0).any() or any(map(kind_of, file.columns))):
             raise
     figures = {
         (age, year): rate

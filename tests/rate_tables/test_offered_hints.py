@@ -28,6 +28,7 @@ TABLES = {
     "long, ages unnamed": (LONG.replace("AGE_ATTAINED", "K"), A, B),
     "long, sexes as codes": (LONG.replace("F,", "2,").replace("M,", "1,"), A, B),
     "long with a year": ("year,Idade do segurado,q|2020,60,0.01|2020,61,0.02|2020,62,0.5", OPEN),
+    "row numbers and no header": ("1,60,0.01|2,61,0.02|3,62,0.5", OPEN),
     "row numbers and unnamed ages": (",k,rate|1,60,0.01|2,61,0.02|3,62,0.5", OPEN),
     "across": (ACROSS, A, B),
     "across under a title": ("Tables of 2020||" + ACROSS.replace("TABLE", "") + "|Source: ours", A, B),
@@ -206,6 +207,8 @@ def test_hints_lead_to_all_that_the_sheet_holds_and_nothing_else(read, reader, c
         (ACROSS, ["B1:D2"], OPEN),
         (ACROSS, ["B1:E3", "BETA"], B),
         (ACROSS, ["B3:E3", "from age 60"], B),
+        (ACROSS, ["B2:E3", "from age 60", "BETA"], B),
+        ("Rates per mille||age,qx|60,10|61,20|62,500", ["A4:B6"], OPEN),
         (LONG, ["A1:C9", "GENDER=F"], B),
         ("Our table,1.5|anniversary,deaths per 1000|60,10|61,20|62,500", ["A2:B5", "as qx"], OPEN),
         ("age,px|60,0.99|61,0.98|62,0.5", ["A2:B4"], OPEN),
@@ -228,6 +231,17 @@ def test_hints_as_given(read, sheet, hints, right):
         (SEXES.replace("Males,,,Females,", ",Males,,,Females"), ["Males mx"], "names nothing"),
         (SCALE.replace("<= 60", "young"), ["2025", "ages in column 1"], "`young` is not a whole age"),
         (SIDE, ["B4:B7"], '"from age 60"'),
+        (ACROSS, ["B2:E3"], '"from age 60"'),
+        ("qx,age|0.1,60|0.2,61|0.3,62", ["A2:A4"], '"from age 60"'),
+        ("age,qx|60,0.1|65,0.2|70,0.3", ["B2:B4", "from age 60"], "leaves out the ages"),
+        ("age,qx|62,0.3|61,0.2|60,0.1", ["B2:B4"], "leaves out the ages"),
+        ("age,qx|60,0.1|61,0.2|62+,1", ["B2:B4", "from age 60"], "leaves out the ages"),
+        ("age,qx,,age,qx|60,0.1,,20,0.3|61,0.2,,21,0.4", ["B2:E3", "column 1"], "leaves out the ages"),
+        ("age,1,2,3|60,0.1,0.2,0.3|61,0.2,0.3,0.4|62,0.3,0.4,0.5", ["B1:D4"], "leaves out the ages"),
+        ("age,qx|60,0.1,,rates per mille|61,0.2", ["A1:B3"], '"per mille"'),
+        ("age,qx per mille|60,2|61,3||Women|60,0.8|61,0.9", ["A6:B7"], '"per mille"'),
+        ("Deaths per mille|age,qx|60,2|61,3||Lapses|age,rate|60,5|61,8", ["A7:B9"], '"percent"'),
+        ("age,lapses|60,10|61,8|62,5", [], '"as qx"'),
         (SIDE, ["K1:L9"], "nothing in K1:L9; its cells end at G7"),
         (SIDE, ["A3:B7", "A3:B6"], "cannot be given together"),
         ("Rates in percent||age,qx|60,0.1|61,0.2", ["A4:B5"], '"percent"'),
@@ -252,7 +266,7 @@ def test_a_refusal_shows_the_sheet_and_the_likeliest_range(read):
     assert (
         '`"A3:B7"`' in lines[1] and ["A", "B", "D", "E", "F", "G"] in lines and ["4", "60", "0.01"] in lines
     )
-    for hints in (["A3:B7", "my rates"], ["'My rates'!A3:B7"]):
+    for hints in (["A3:B7", "my rates"], ["'My rates'!A3:B7"], ["='My rates'!$A$3:$B$7"]):
         assert read(SIDE, *hints, name="t.xlsx") == A
 
 
@@ -265,6 +279,54 @@ def test_look_ups_by_name_and_by_range(read):
         read(CURVES.replace("Taxa", "Taxa (%)"), "A12:B13", reader=figures)
     with pytest.raises(ProductError, match="another header"):
         read(CURVES.replace("Taxa", "IPCA"), "IPCA", reader=figures)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "hints", "right"),
+    [
+        ("sex,term,rate|M,1,5|M,2,6|F,1,7|F,2,8", ["B4:C5"], [(1, 7), (2, 8)]),
+        ("class,from,rate|Low,0,5|High,1000,6", ["B2:C3"], [(0, 5), (1000, 6)]),
+        (",1,2,5|rate,3,4,6", ["B1:D2"], [(1, 3), (2, 4), (5, 6)]),
+        ("term,rate,,band,discount|1,3,,100,0.1|2,4,,200,0.2|5,6,,,", ["discount"], [(100, 0.1), (200, 0.2)]),
+        ("term,rate,term,real|1,3,0.5,1|2,4,1.5,2", ["real"], "table of its own"),
+        ("1,5,10|0.1,0.2,0.3", [], '"keys across"'),
+        ("1,5,10|3,4,6", ["A1:C2"], '"keys across"'),
+        ("term,1,2,5,unit|spot,3,4,6,%", ["A1:D2"], '"percent"'),
+        ("Rates in %,term,rate|,1,3|,2,4", ["B2:C3"], '"percent"'),
+    ],
+)
+def test_a_look_up_keeps_its_own_keys_and_unit(read, sheet, hints, right):
+    if isinstance(right, str):
+        with pytest.raises(ProductError, match=right):
+            read(sheet, *hints, reader=figures)
+    else:
+        assert read(sheet, *hints, reader=figures) == right
+
+
+def test_interest_in_percent_is_mended_by_a_hint(tmp_path):
+    (tmp_path / "t.csv").write_text("term,rate\n1,4\n2,5\n")
+    outputs = []
+    for hint in ("", ', "percent"'):
+        product = f'interest interpolate("t.csv", 1{hint})\nbenefit 104 at 1 years certain\n'
+        (tmp_path / "p.product").write_text(product)
+        outputs.append(CliRunner().invoke(cli, ["price", str(tmp_path / "p.product")]).output)
+    assert 'add the hint `"percent"`' in outputs[0] and "write `4%`" not in outputs[0]
+    assert "warning" not in outputs[1] and re.search(r"benefit +100\b", outputs[1])
+
+
+@pytest.mark.parametrize(
+    ("sheet", "shown"),
+    [
+        ("age,fall|60,0.01|61,-0.002", "61,-0.002"),
+        ("age,2021,2022+|60,0.01,0.02|61,-0.002,0", "61,-0.002,0"),
+        ("age,qx|60,0.01|61,-0.002", "a rate lies from 0 to 1"),
+        ("age,2021,2022|60,0.01,0.02|61,0.02,0.03", "more than one column"),
+    ],
+)
+def test_show_takes_a_scale_but_not_a_faulty_table_for_one(tmp_path, sheet, shown):
+    (tmp_path / "t.csv").write_text(sheet.replace("|", "\n"))
+    result = CliRunner().invoke(cli, ["tables", "show", str(tmp_path / "t.csv"), "--format", "csv"])
+    assert shown in result.output
 
 
 def test_three_keys_written_once(read):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -64,6 +64,17 @@ def age_step(cells: Iterable[object]) -> int | None:
         return None
     step, count = steps.most_common(1)[0]
     return step if 2 * count >= steps.total() else None
+
+
+def first_ages(lines: Iterable[Sequence[object]]) -> list[Label | None]:
+    """The first of these rows or columns that holds ages in order, either way; empty if none does."""
+    for cells in lines:
+        if age_step(cells):
+            labels = [age_label(cell) for cell in cells]
+            ages = [label.age for label in labels if label]
+            if ages in (sorted(set(ages)), sorted(set(ages), reverse=True)):
+                return labels
+    return []
 
 
 def is_age(heading: str) -> bool:

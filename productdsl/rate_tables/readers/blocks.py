@@ -31,10 +31,12 @@ def find_blocks(sheet: Grid, by_age: bool) -> list[Block]:
         blocks += _blocks(sheet.turned(), by_age)
     blocks.sort(key=lambda block: (not block.has_age_heading, -block.length))
     del blocks[_MOST_BLOCKS:]
-    return [one for at, one in enumerate(blocks) if not any(_holds(other, one) for other in blocks[:at])]
+    return [
+        one for at, one in enumerate(blocks) if not any(_covers_start(other, one) for other in blocks[:at])
+    ]
 
 
-def _holds(one: Block, other: Block) -> bool:
+def _covers_start(one: Block, other: Block) -> bool:
     """Its first cell, as when the same table is seen both down and across."""
     return all(b.start in a for a, b in zip(one.cells, other.cells, strict=True))
 

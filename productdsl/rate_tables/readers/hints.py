@@ -49,7 +49,7 @@ class Hints:
             # As Excel writes a range with its sheet: `'Male lives'!B7:C118`.
             sheet, _, cells = hint.rpartition("!")
             if sheet and re.fullmatch(RANGE, cells, re.IGNORECASE):
-                self.left[at : at + 1] = re.sub("^'(.*)'$", r"\1", sheet).replace("''", "'"), cells
+                self.left[at : at + 1] = re.sub("^=?'(.*)'$|^=", r"\1", sheet).replace("''", "'"), cells
 
     @property
     def has_range(self) -> bool:
@@ -98,9 +98,7 @@ def hinted_scale(hints: Hints) -> int | None:
     match = hints.take(r"as written|percent|per mille|per (10{1,9})")
     if match is None:
         return None
-    return (
-        int(match[1]) if match[1] else next(key for key, word in _WORDS.items() if word == match[0].lower())
-    )
+    return int(match[1]) if match[1] else {word: size for size, word in _WORDS.items()}[match[0].lower()]
 
 
 def scale_hint(scale: int) -> str:

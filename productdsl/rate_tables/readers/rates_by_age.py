@@ -18,7 +18,14 @@ from productdsl.messages import Message, say
 from productdsl.rate_tables.rate_table import RateTable
 from productdsl.rate_tables.readers.hints import Doubt, Hints, divided, has_unit, hinted_scale, scale_hint
 from productdsl.rate_tables.readers.rate_checks import check_gaps, out_of_range, select_rates, yearly_rates
-from productdsl.rate_tables.readers.row_ages import Ages, age_columns, read_ages, step_of
+from productdsl.rate_tables.readers.row_ages import (
+    Ages,
+    age_columns,
+    ages_beside,
+    ages_left_out,
+    read_ages,
+    step_of,
+)
 from productdsl.rate_tables.readers.sheet_structure import Figures, kind_of, rates_in_percent, shorter_period
 
 
@@ -96,7 +103,8 @@ class Column:
             return "lx"
         if falls and figures[0] > 0.5 * (scale or 1) and (steadily or figures[0] <= (scale or 1)):
             cause = Message("tables.may_be_survival", name=self.name)
-            could_be_deaths = figures[0] < 0.9 * (scale or 1)
+            # With no scale given, 10, 8, 5 may be lapses in percent.
+            could_be_deaths = figures[0] < 0.9 * (scale or (100 if figures[0] > 1 else 1))
             raise Doubt(self.fault(first, cause), ["as lx", "as px", *["as qx"] * could_be_deaths])
         return "qx"
 
@@ -120,6 +128,9 @@ class Column:
             # Excel keeps 0.002 in a cell that shows 0.2%, under a heading that says %.
             cause = Message("tables.scale_unlikely", scale=scale_hint(scale), name=self.name)
             raise Doubt(self.fault(min(self.values), cause), (scale_hint(scale), "as written"))
+        if not _scale(self.name) and scale not in map(stated_scale, self.figures.titles):
+            cause = Message("tables.scale_elsewhere", name=self.name)
+            raise Doubt(self.fault(min(self.values), cause), ("per mille", "percent"))
         return scale
 
     def _from_survivors(self) -> dict[int, float]:
@@ -159,6 +170,8 @@ def grid_table(figures: Figures, file: str) -> RateTable:
         read_ages(figures, keys[0] if keys else None, [])
         raise _several_columns(figures, choices)
     key = max((key for key in keys if key < index), default=keys[0] if keys else None)
+    if key is not None and key > index and ages_beside(figures, [-1]):
+        raise ages_left_out(figures, index)
     ages = _up_to_hinted_age(read_ages(figures, key, [index]), hints)
     heading = figures.names[index]
     figures.notes.append(

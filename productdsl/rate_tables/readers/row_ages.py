@@ -1,6 +1,7 @@
 """Finds the age of each row of a table: from a column of ages, or by counting from a hint."""
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from productdsl.rate_tables.readers.age_labels import (
     age_step,
     counts_something_else,
     counts_time,
+    first_ages,
     is_age,
     is_key,
     speaks_of_age,
@@ -63,7 +65,9 @@ def age_columns(figures: Figures) -> list[int]:
         return []
     first = counting[0]
     if not layout.header:
-        return [first]
+        # Row numbers may stand before the ages.
+        starts = [figures.text(figures.rows[0], column) for column in counting[:2]]
+        return [] if first + 1 in counting and starts[0] in ("0", "1") and len(set(starts)) > 1 else [first]
     # Other headings than `age` need a range or labels like `<= 20` to tell ages from row numbers.
     has_labels = not all(is_number(figures.text(row, first)) for row in figures.rows)
     is_meant = bool(grid.how) or (has_labels and not layout.headings[first])
@@ -142,24 +146,30 @@ def _counted_ages(figures: Figures, beside: list[int]) -> Ages:
     ]
     if not beside and len(figures.columns) == 1:
         others = [column for column in others if column not in figures.columns]
-    could_be = [
+    possible_ages = [
         column
         for column in others
         if _has_bands(figures, column)
         or step_of(figures, column)
         or (speaks_of_age(figures.names[column]) and is_key(figures.text(rows[0], column)))
     ]
+    outside = ages_beside(figures, (*range(-1, -limits.COLUMNS, -1), *range(grid.width + 1)))
+    likely = outside[0].age if outside and outside[0] else 0
+    if any(
+        not label or label.age != age or label.group == "oldest" for age, label in enumerate(outside, likely)
+    ):
+        raise ages_left_out(figures)
     if not figures.layout.header and _starts_with_headings(figures):
         fault = grid.error(rows[0], figures.columns[0], Message("tables.headings_as_rates"))
-        are_not_ages = grid.is_turned or could_be or counts_time(figures.text(rows[0], 0))
+        are_not_ages = grid.is_turned or possible_ages or counts_time(figures.text(rows[0], 0))
         raise Doubt(fault, [] if are_not_ages else ["ages across"])
     hinted = figures.hints.take(r"from age (\d{1,3})")
     if hinted is None:
-        raise _no_ages(figures, could_be)
+        raise _no_ages(figures, possible_ages, likely)
     first = int(hinted[1])
     if first + len(rows) - 1 > limits.TABLE_AGE:
         raise error(Message("tables.too_many_rows", count=len(rows), file=grid.name, limit=limits.TABLE_AGE))
-    for column in could_be:
+    for column in possible_ages:
         labels = [age_label(figures.text(row, column)) for row in rows]
         is_stacked = step_of(figures, column) == 1 and 2 * len(set(labels)) <= len(labels) + 1 and labels[2:]
         is_named = speaks_of_age(figures.names[column]) and step_of(figures, column)
@@ -186,7 +196,8 @@ def _starts_with_headings(figures: Figures) -> bool:
     """Whole numbers that rise, above fractions."""
     top, *others = ([figures.text(row, column) for column in figures.columns] for row in figures.rows)
     numbers = [int(text) for text in top if text.isascii() and text[:9].isdigit() and not text[9:]]
-    has_fractions = any(is_number(text) and not text.isdigit() for row in others for text in row)
+    beneath = (text for row in others for above, text in zip(top, row, strict=True) if above.isdigit())
+    has_fractions = any(is_number(text) and not text.isdigit() for text in beneath)
     return has_fractions and len(numbers) > max(1, len(top) - 2) and all(a < b for a, b in pairwise(numbers))
 
 
@@ -196,13 +207,13 @@ def _has_bands(figures: Figures, column: int) -> bool:
     return 2 * bands > len(figures.rows)
 
 
-def _no_ages(figures: Figures, could_be: list[int]) -> Doubt:
+def _no_ages(figures: Figures, possible_ages: list[int], first_age: int) -> Doubt:
     """Counting is offered only where nothing in the sheet could be the ages."""
     fault = error(Message("tables.no_age_column", file=figures.grid.name))
-    named = [column for column in could_be if speaks_of_age(figures.names[column])]
+    named = [column for column in possible_ages if speaks_of_age(figures.names[column])]
     if _headings_are_ages(figures) and not named:
         return Doubt(fault, ["ages across"])
-    others = [column for column in could_be if not counts_something_else(figures.names[column])]
+    others = [column for column in possible_ages if not counts_something_else(figures.names[column])]
     # Row numbers start from 1, and would make every rate a year older.
     yearly = [column for column in others if step_of(figures, column) == 1]
     from_other_age = [column for column in yearly if figures.text(figures.rows[0], column) != "1"]
@@ -211,17 +222,20 @@ def _no_ages(figures: Figures, could_be: list[int]) -> Doubt:
     words = (column for column in range(len(figures.names)) if column not in figures.columns)
     if groups := figures.groups(words):
         return Doubt(fault, groups)
-    return Doubt(fault, [f"from age {_age_beside(figures)}"], "tables.add_first_age")
+    return Doubt(fault, [f"from age {first_age}"], "tables.add_first_age")
 
 
-def _age_beside(figures: Figures) -> int:
-    """The first age, where a range has left the ages out; otherwise 0."""
-    grid = figures.grid
+def ages_beside(figures: Figures, offsets: Iterable[int]) -> list[Label | None]:
+    """Those that a range has left out, in the first column at such an offset from it that holds any."""
+    grid, sheet = figures.grid, figures.grid.whole
     places = [grid.place(row, 0) for row in figures.rows]
-    for back in range(1, places[0][not grid.is_turned] + 1):
-        cells = [
-            grid.whole.cell(*((row - back, at) if grid.is_turned else (row, at - back))) for row, at in places
-        ]
-        if age_step(cells) == 1 and (label := age_label(cells[0])):
-            return label.age
-    return 0
+    own, size = (places[0][0], len(sheet.rows)) if grid.is_turned else (places[0][1], sheet.width)
+    return first_ages(
+        [sheet.cell(own + by, at) if grid.is_turned else sheet.cell(row, own + by) for row, at in places]
+        for by in offsets
+        if grid.how and 0 <= own + by < size and not 0 <= by < grid.width
+    )
+
+
+def ages_left_out(figures: Figures, column: int = 0) -> ProductError:
+    return figures.grid.error(figures.rows[0], column, Message("tables.range.ages_left_out"))

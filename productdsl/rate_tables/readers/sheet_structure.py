@@ -81,6 +81,10 @@ class Layout:
     body: list[int]
     asides: list[int]
     """Titles, footnotes and repeated headers."""
+    columns: list[int]
+    """Those with a figure in them."""
+    mark: cell_values.Mark | None
+    """The decimal mark that most cells show. A cell that shows the other is an error once it is read."""
 
 
 def find_layout(grid: Grid) -> Layout:
@@ -95,7 +99,13 @@ def find_layout(grid: Grid) -> Layout:
     headings = [_heading(grid, header, column) for column in range(width)]
     names = [name or unnamed(column) for column, name in enumerate(_names(grid, header, width))]
     _check_widths(grid, header, body)
-    return Layout(headings, names, header, body, sorted(set(range(len(grid.rows))) - {*header, *body}))
+    asides = sorted(set(range(len(grid.rows))) - {*header, *body})
+    columns = [column for column in range(width) if any(is_figure(grid.cell(row, column)) for row in body)]
+    cells = (cell for row in body[:: 1 + len(body) * width // 50_000] for cell in grid.rows[row])
+    marks = Counter(filter(None, (cell_values.shown_mark(cell) for cell in cells if isinstance(cell, str))))
+    return Layout(
+        headings, names, header, body, asides, columns, max(marks, key=marks.__getitem__, default=None)
+    )
 
 
 def _key_column(rows: Rows) -> int:
@@ -183,7 +193,8 @@ def _header(grid: Grid, start: int) -> range:
     used = {at for row in grid.rows[start : start + 20] for at, cell in enumerate(row) if is_figure(cell)}
     top = start
     while top > max(0, start - HEADER_ROWS) and (
-        filled(grid.rows[top - 1]) >= min(2, len(used)) or _is_part(grid.rows[top - 1], top == start)
+        # A lone cell is a title, unless it heads a later column, as in `,qx`.
+        filled(grid.rows[top - 1]) >= min(2, len(used)) or (top == start and grid.rows[top - 1][0] == "")
     ):
         top -= 1
     options = [range(first, start) for first in reversed(range(top, start))]
@@ -195,11 +206,6 @@ def _header(grid: Grid, start: int) -> range:
         if len(set(named)) == len(named):
             return rows
     return options[0] if options else range(start, start)
-
-
-def _is_part(row: Sequence[object], lowest: bool) -> bool:
-    """A lone cell is a title, unless it heads a later column, as in `,qx`."""
-    return lowest and row[0] == ""
 
 
 def _body(grid: Grid, start: int, key: int, header: range) -> list[int]:
@@ -295,28 +301,33 @@ def _repeats_are_blank(rows: list[list[str]], column: int) -> bool:
 
 
 class Figures:
-    def __init__(self, grid: Grid, hints: Hints, layout: Layout | None = None) -> None:
+    def __init__(self, grid: Grid, hints: Hints, layout: Layout) -> None:
         self.grid = self._written = grid
         self._filled: set[int] = set()
         self.hints = hints
-        self.layout = layout or find_layout(grid)
+        self.layout = layout
         self.rows = self.layout.body
         self.notes = [grid.description, *grid.how, *skipped_note(grid, self.layout)]
         self.names = self.layout.names
-        self.columns = [
-            column
-            for column in range(len(self.names))
-            if any(is_figure(grid.cell(row, column)) for row in self.rows)
-        ]
+        self.columns = layout.columns
         """Those with a number in them, less any that a hint has used to pick rows."""
         self._settled: set[int] = set()
         """The columns whose decimal mark needs no more checking."""
-        self.mark = self._decimal_mark()
+        self.mark = layout.mark
+        if hinted := hints.take("decimal (comma|point)"):
+            self.mark = "comma" if hinted[1].lower() == "comma" else "point"
+            self._settled.update(self.columns)
+        if self.mark == "comma":
+            self.notes.append(say("tables.notes.decimal_commas"))
         self._filter_rows()
 
     @cached_property
     def asides(self) -> list[str]:
-        """The titles and footnotes, which may state the figures' unit."""
+        return [*self.titles, *self.grid.other_words[:200]]
+
+    @cached_property
+    def titles(self) -> list[str]:
+        """With the footnotes. They may state the figures' unit."""
         own = [" ".join(map(cell_text, self.grid.rows[row])) for row in self.layout.asides[:200]]
         return [*own, *self.grid.titles[:200]]
 
@@ -469,7 +480,11 @@ class Figures:
                 return False
             return math.isclose(self.number(row, column) or 0.0, number)
 
-        return [row for row, text in texts.items() if text == value.casefold() or is_equal(row)]
+        first_rows = {text: row for row, text in reversed(texts.items())}
+        wanted = {
+            text for text, row in reversed(first_rows.items()) if text == value.casefold() or is_equal(row)
+        }
+        return [row for row, text in texts.items() if text in wanted]
 
     def _no_such_rows(self, hint: str, column: int) -> ProductError:
         values = list(dict.fromkeys(self.text(row, column) for row in self.rows))
@@ -481,21 +496,3 @@ class Figures:
             values=values[:60],
         )
         return error(cause)
-
-    def _decimal_mark(self) -> cell_values.Mark | None:
-        """The mark that most cells show. A cell that shows the other is an error once it is read."""
-        hinted = self.hints.take("decimal (comma|point)")
-        mark: cell_values.Mark | None
-        if hinted:
-            mark = "comma" if hinted[1].lower() == "comma" else "point"
-            self._settled.update(self.columns)
-        else:
-            step = 1 + len(self.rows) * len(self.names) // 50_000
-            cells = (cell for row in self.rows[::step] for cell in self.grid.rows[row])
-            shown = Counter(
-                filter(None, (cell_values.shown_mark(cell) for cell in cells if isinstance(cell, str)))
-            )
-            mark = shown.most_common(1)[0][0] if shown else None
-        if mark == "comma":
-            self.notes.append(say("tables.notes.decimal_commas"))
-        return mark

@@ -14,22 +14,18 @@ def read_table(data: bytes, name: str, file: str, given: tuple[str, ...]) -> Rat
     if text.lstrip().startswith("<") and text.lstrip()[1:2] not in tuple("= 0123456789"):
         from productdsl.rate_tables.readers.soa import published_table, read_xtbml
 
-        table = published_table(read_xtbml(text, name), file, hints)
-        hints.finish()
-        return table
-    return _from_cells(data, file, hints)
+        published = read_xtbml(text, name)
+    else:
+        from productdsl.rate_tables.readers.rates_by_age import grid_table
+        from productdsl.rate_tables.readers.sheet_structure import hinted_sheet
+        from productdsl.rate_tables.readers.tried_hints import Reading
 
-
-def _from_cells(data: bytes, file: str, hints: Hints) -> RateTable:
-    from productdsl.rate_tables.readers.rates_by_age import grid_table
-    from productdsl.rate_tables.readers.sheet_structure import hinted_sheet
-    from productdsl.rate_tables.readers.tried_hints import Reading
-
-    grid = hinted_sheet(data, hints)
-    if any(row[0] == "Row\\Column" for row in grid.rows) and not hints.has_range:
+        sheet = hinted_sheet(data, hints)
+        if hints.has_range or not any(row[0] == "Row\\Column" for row in sheet.rows):
+            return Reading(sheet, lambda figures: grid_table(figures, file), by_age=True).read(hints.left)
         from productdsl.rate_tables.readers.soa import published_table, read_soa_csv
 
-        table = published_table(read_soa_csv(grid), file, hints)
-        hints.finish()
-        return table
-    return Reading(grid, lambda figures: grid_table(figures, file), by_age=True).read(hints.left)
+        published = read_soa_csv(sheet)
+    table = published_table(published, file, hints)
+    hints.finish()
+    return table

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from productdsl.diagnostics import Diagnostic, ProductError, error
@@ -12,7 +11,7 @@ from productdsl.files.small_table import Grid
 from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import Lookup, RateTable
 from productdsl.rate_tables.readers.blocks import Block, find_blocks, top_of_sheet
-from productdsl.rate_tables.readers.cell_range import chosen_cells
+from productdsl.rate_tables.readers.cell_range import CellRange, chosen_cells, hinted_range
 from productdsl.rate_tables.readers.hints import MOST_CHOICES, Doubt, Hints, add
 from productdsl.rate_tables.readers.sheet_structure import Figures, Layout, find_layout
 
@@ -22,9 +21,10 @@ _COUNTING = "from age"
 _MOST_STEPS = 5
 _CELLS_TRIED = 2_000_000
 """About a few seconds of reading."""
-_OF_LAYOUT = re.compile(
+_LAYOUT_FAULTS = re.compile(
     r"tables\.(no_numbers|second_header|not_an_age|no_age|no_age_column|no_rate_column|no_rates|headings_as_rates|hint_unknown"
-    r"|several_columns|range\.empty|look_up\.(too_few_columns|no_key|key_not_a_number|row_numbers|words_first))"
+    r"|several_columns|range\.(empty|ages_left_out)"
+    r"|look_up\.(other_keys|too_few_columns|no_key|key_not_a_number|row_numbers|words_first))"
 )
 """The refusals that a look at the sheet may explain."""
 
@@ -35,12 +35,14 @@ class Reading(Generic[Result]):
     reader: Callable[[Figures], Result]
     by_age: bool
     cells_tried: int = 0
+    _parts: dict[tuple[CellRange | None, bool | None], tuple[Grid, Layout]] = field(default_factory=dict)
+    """By range and direction, since most hints that are tried change neither."""
 
     def read(self, given: list[str]) -> Result:
         outcome = self._attempt(given)
         if not isinstance(outcome, ProductError):
             return outcome
-        if _key(outcome) == "tables.no_such_rows":
+        if _message_key(outcome) == "tables.no_such_rows":
             raise outcome
         blocks = [] if Hints(given, "").has_range else find_blocks(self.sheet, self.by_age)
         if named := self._named_block(given, blocks, outcome):
@@ -48,12 +50,13 @@ class Reading(Generic[Result]):
         raise self._refusal(outcome, given, blocks)
 
     def _figures(self, hints: Hints) -> Figures:
-        grid = chosen_cells(self.sheet, hints, self.by_age)
-        return Figures(grid, hints, self._layout if grid is self.sheet else None)
-
-    @cached_property
-    def _layout(self) -> Layout:
-        return find_layout(self.sheet)
+        cells, way = hinted_range(hints), hints.take("(?:ages|keys) (across|down)")
+        choice = (cells, way[1].lower() == "across" if way else None)
+        if choice not in self._parts:
+            grid = chosen_cells(self.sheet, *choice, self.by_age)
+            self._parts[choice] = grid, find_layout(grid)
+        grid, layout = self._parts[choice]
+        return Figures(grid, hints, layout)
 
     def _attempt(self, given: list[str]) -> Result | ProductError:
         self.cells_tried += len(self.sheet.rows) * self.sheet.width
@@ -89,7 +92,7 @@ class Reading(Generic[Result]):
             return False
         return len(table.rates) < sum(any(map(is_number, row)) for row in self.sheet.rows) - 1
 
-    def _is_whole(self, block: Block, given: list[str]) -> bool:
+    def _reads_soundly(self, block: Block, given: list[str]) -> bool:
         if self.cells_tried > 2 * _CELLS_TRIED:
             return False
         outcome = self._followed([*given, str(block.cells)], may_count=False)
@@ -101,15 +104,15 @@ class Reading(Generic[Result]):
         """The one block of several that has the column asked for."""
         names = [name for name in Hints(given, "").names() if not re.fullmatch(r"column\d+", fold(name))]
         if not names or (
-            len(blocks) < 2 and _key(fault) not in ("tables.hint_unknown", "tables.second_header")
+            len(blocks) < 2 and _message_key(fault) not in ("tables.hint_unknown", "tables.second_header")
         ):
             return None
-        holding = [block for block in blocks if self._holds(block, names)]
+        holding = [block for block in blocks if self._has_column(block, names)]
         if len(holding) != 1 or (self.by_age and not holding[0].has_age_heading):
             return None
-        return holding[0] if self._is_whole(holding[0], given) else None
+        return holding[0] if self._reads_soundly(holding[0], given) else None
 
-    def _holds(self, block: Block, names: list[str]) -> bool:
+    def _has_column(self, block: Block, names: list[str]) -> bool:
         hints = Hints([str(block.cells)], self.sheet.name)
         try:
             figures = self._figures(hints)
@@ -123,14 +126,14 @@ class Reading(Generic[Result]):
         help = first.advice or first.cause.help
         # Counting the rows is a last resort, for a sheet with no ages anywhere.
         likely = [] if fitting and not fitting[0].startswith(_COUNTING) else _likely(blocks, self.by_age)
-        ranges = [block for block in likely if self._is_whole(block, given)]
+        ranges = [block for block in likely if self._reads_soundly(block, given)]
         if ranges:
             ranges.sort(key=lambda block: block.cells.rows[0])
             choices = [
                 Message("tables.range.choice", cells=str(one.cells), caption=one.caption) for one in ranges
             ]
             help = Message("tables.range.likeliest", count=len(choices), choices=choices)
-        elif not _OF_LAYOUT.fullmatch(_key(fault)):
+        elif not _LAYOUT_FAULTS.fullmatch(_message_key(fault)):
             return ProductError(first)
         elif not fitting and not Hints(given, "").has_range:
             help = Message("tables.range.or_give", help=help) if help else Message("tables.range.give")
@@ -154,9 +157,9 @@ class Reading(Generic[Result]):
             return first._replace(advice=help), fitting
         for choice, end in dead.items():
             later = end.diagnostics[0]
-            if _OF_LAYOUT.fullmatch(_key(doubt)):
+            if _LAYOUT_FAULTS.fullmatch(_message_key(doubt)):
                 return later, []
-            if _key(end) != _key(doubt):
+            if _message_key(end) != _message_key(doubt):
                 cause = (
                     Message("common.at", place=later.span.place, cause=later.cause)
                     if later.span
@@ -173,7 +176,7 @@ def _likely(blocks: list[Block], by_age: bool) -> list[Block]:
     return [block for block in blocks if 2 * block.length >= max(each.length for each in blocks)][:8]
 
 
-def _key(fault: ProductError) -> str:
+def _message_key(fault: ProductError) -> str:
     cause = fault.diagnostics[0].cause
     inner = cause.fields.get("cause")
     return inner.key if isinstance(inner, Message) else cause.key
