@@ -55,6 +55,9 @@ class Hints:
     def has_range(self) -> bool:
         return any(re.fullmatch(RANGE, hint, re.IGNORECASE) for hint in self.left)
 
+    def has(self, start: str) -> bool:
+        return any(hint.lower().startswith(start) for hint in self.left)
+
     def take(self, pattern: str) -> re.Match[str] | None:
         matches = [match for hint in self.left if (match := re.fullmatch(pattern, hint, re.IGNORECASE))]
         if len(matches) > 1:

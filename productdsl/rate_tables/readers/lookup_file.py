@@ -13,7 +13,6 @@ from productdsl.language.builtins import KEYS_IN, ONE_ROW
 from productdsl.messages import Message
 from productdsl.rate_tables.rate_table import Lookup, table_file
 from productdsl.rate_tables.readers.age_labels import age_label
-from productdsl.rate_tables.readers.cell_range import rises
 from productdsl.rate_tables.readers.hints import Doubt, Hints, divided, has_unit, hinted_scale, scale_hint
 from productdsl.rate_tables.readers.sheet_structure import Figures, hinted_sheet
 from productdsl.rate_tables.readers.tried_hints import Reading
@@ -32,15 +31,15 @@ def _lookup(data: bytes, path: Path, given: tuple[str, ...]) -> Lookup:
 
 def _grid_lookup(figures: Figures, file: str) -> Lookup:
     hints, name = figures.hints, figures.grid.name
-    has_named_key = any(hint.lower().startswith(KEYS_IN) for hint in hints.left)
+    has_named_key = hints.has(KEYS_IN)
     key = None if hints.take(ONE_ROW) else _key_column(figures)
     others = [column for column in figures.columns if column != key]
     if not others:
         raise error(Message("tables.look_up.too_few_columns", name=name))
     hinted = figures.hinted_column(others)
     columns = others if hinted is None else [hinted]
-    if key is not None and hinted is not None and not has_named_key:
-        _check_one_table(figures, key, hinted)
+    if key is not None and hinted and not has_named_key and (other := figures.nearer_keys(key, hinted)):
+        raise figures.other_table(hinted, other)
     rows = _only_row(figures) if key is None else _keyed_rows(figures, key)
     scale = hinted_scale(hints)
     by_column = [_values(figures, column, list(rows.values()), scale) for column in columns]
@@ -63,20 +62,6 @@ def _key_column(figures: Figures) -> int | None:
     if len(figures.columns) > 1:
         _check_labels(figures, figures.columns[0])
     return next(iter(figures.columns), None)
-
-
-def _check_one_table(figures: Figures, key: int, column: int) -> None:
-    """A table beside the first has keys of its own: under the same heading, or whole and after an empty column."""
-    keys, headings = [figures.text(row, key) for row in figures.rows], figures.layout.headings
-    for other in range(key + 1, column):
-        texts = [figures.text(row, other) for row in figures.rows]
-        own = list(filter(None, texts))
-        is_apart = not figures.count(other - 1) and own[1:] and all(map(str.isdigit, own)) and rises(own)
-        if texts != keys and (is_apart or headings[other][-1:] == headings[key][-1:] != ()):
-            cause = Message(
-                "tables.look_up.other_keys", name=figures.names[column], keys=figures.names[other]
-            )
-            raise figures.grid.error(figures.rows[0], other, cause)
 
 
 def _are_ages(figures: Figures, column: int) -> bool:

@@ -157,6 +157,7 @@ def _scale(heading: str) -> int | None:
 
 def grid_table(figures: Figures, file: str) -> RateTable:
     grid, hints = figures.grid, figures.hints
+    has_named_ages = hints.has("ages in ")
     keys = age_columns(figures)
     choices = [column for column in figures.columns if column not in keys and not _is_index(figures, column)]
     if not choices:
@@ -172,6 +173,9 @@ def grid_table(figures: Figures, file: str) -> RateTable:
     key = max((key for key in keys if key < index), default=keys[0] if keys else None)
     if key is not None and key > index and ages_beside(figures, [-1]):
         raise ages_left_out(figures, index)
+    other = None if key is None or has_named_ages else figures.nearer_keys(key, index)
+    if other is not None and step_of(figures, other) == 1:
+        raise Doubt(figures.other_table(index, other), [f"ages in {figures.hint_for(other)}"])
     ages = _up_to_hinted_age(read_ages(figures, key, [index]), hints)
     heading = figures.names[index]
     figures.notes.append(

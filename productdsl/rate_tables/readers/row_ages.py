@@ -72,7 +72,7 @@ def age_columns(figures: Figures) -> list[int]:
     has_labels = not all(is_number(figures.text(row, first)) for row in figures.rows)
     is_meant = bool(grid.how) or (has_labels and not layout.headings[first])
     has_rival = counting[1:] or _headings_are_ages(figures) or counts_something_else(figures.names[first])
-    is_counted = any(hint.lower().startswith("from age") for hint in figures.hints.left) and not has_labels
+    is_counted = figures.hints.has("from age") and not has_labels
     return [first] if is_meant and not has_rival and not is_counted else []
 
 

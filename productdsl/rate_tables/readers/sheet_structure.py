@@ -418,6 +418,29 @@ class Figures:
             return column
         return None
 
+    def nearer_keys(self, key: int, column: int) -> int | None:
+        """Those of a second table, before `column`: under the same heading, or whole and rising after a gap."""
+        keys, headings = [self.text(row, key) for row in self.rows], self.layout.headings
+        for other in reversed(range(key + 1, column)):
+            is_twin = headings[other][-1:] == headings[key][-1:] != ()
+            if is_twin or self._follows_gap(other):
+                texts = [self.text(row, other) for row in self.rows]
+                own = [int(text) if re.fullmatch("[0-9]{1,15}", text) else -1 for text in texts if text]
+                if is_twin or (own[1:] and all(0 <= a < b for a, b in pairwise(own))):
+                    return None if texts == keys else other
+        return None
+
+    def _follows_gap(self, column: int) -> bool:
+        if self.grid.is_turned:
+            before, own = (self.grid.whole.lines[self.grid.place(0, at)[0]] for at in (column - 1, column))
+            if own > before + 1:
+                return True
+        return not any(self.text(row, column - 1) for row in self.rows)
+
+    def other_table(self, column: int, keys: int) -> ProductError:
+        cause = Message("tables.look_up.other_keys", name=self.names[column], keys=self.names[keys])
+        return self.grid.error(self.rows[0], keys, cause)
+
     def repeated(self, keys: Sequence[tuple[float, int]], column: int, refusal: str) -> None:
         """Refuses a key that comes twice, and offers the hints that would tell stacked tables apart."""
         seen: dict[float, int] = {}
