@@ -2,13 +2,16 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from productdsl.diagnostics import ProductError
+from productdsl.files import worker_files
+from productdsl.rate_tables import bundled
 from productdsl.rate_tables.find import find_table
-from productdsl.rate_tables.rate_table import Lookup, RateTable
+from productdsl.rate_tables.rate_table import Lookup, RateTable, table_file
 
 
 def find_scale(name: str, folder: Path, hints: tuple[str, ...] = (), is_meant: bool = True) -> RateTable:
@@ -16,6 +19,15 @@ def find_scale(name: str, folder: Path, hints: tuple[str, ...] = (), is_meant: b
 
     Unless a scale `is_meant`, it must have a negative rate, and no heading such as `qx` that makes that a slip.
     """
+    is_file = bundled.find_entry(name) is None and worker_files.exists(folder / name)
+    return _scale(name, folder, hints, is_meant, table_file(name, folder)[0] if is_file else None)
+
+
+@lru_cache(maxsize=32)
+def _scale(
+    name: str, folder: Path, hints: tuple[str, ...], is_meant: bool, _content: bytes | None
+) -> RateTable:
+    """Cached under the file's content, since its refusal as a table of rates is slow to work out."""
     try:
         return find_table(name, folder, hints)
     except ProductError:
