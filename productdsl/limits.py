@@ -41,7 +41,7 @@ SIMULATED_MOVES = 400
 
 # Portfolios and rate tables. docs/portfolios.md explains them.
 GROUPS = 100_000
-RUN_OFF_ROWS_WITH_CLOCKS = 25
+RUN_OFF_ROWS_WITH_CLOCKS = 3
 GRID_CELLS = 1_000_000
 SHEET_ROWS = 1_048_576
 SHEET_COLUMNS = 16_384

@@ -25,11 +25,14 @@ _COUNT = re.compile(
     r"|(n|no|nr|num|number|qt|qtd|qtde|quantidade)(of|de)?(policies|pols|lives|members|vidas|apolices|segurados|participantes)"
     r"|qtd|qtde|quantidade|quantity"
 )
+_PREMIUM = words_in("premium contribution contribuicao mensalidade")
+_MONEY = re.compile(r"(R?[$€£] ?)?[1-9]([., ]?\d){2,}")
+_IN_YEARS = ((12, words_in("months month meses mes")), (365.25, words_in("days dias")))
 ADULT = 18
 
 
 class Doubt(NamedTuple):
-    kind: Literal["input", "used_elsewhere", "no_effect", "births", "product", "count"]
+    kind: Literal["input", "used_elsewhere", "no_effect", "births", "product", "count", "amount", "time"]
     header: str
     message: Message
     name: str = ""
@@ -64,10 +67,43 @@ def doubts(book: Book, sample: Sample) -> list[Doubt]:
                     _as_name(header),
                 )
             )
+    spare = [each for each in free if each in book.unused and each not in [doubt.header for doubt in found]]
+    found += [each for route in book.routes for each in _amounts(route, spare, sample)]
     if book.portfolio.source:
         used = [each for each in free if each not in (*book.unused, *(doubt.header for doubt in found))]
         found += [each for route in book.routes for each in _used_elsewhere(route, used, book)]
     return list(dict.fromkeys(found))
+
+
+def _amounts(route: Route, spare: Sequence[str], sample: Sample) -> Iterator[Doubt]:
+    """No list of headers has every word for a sum assured, so a column is judged by holding figures of money."""
+    product, defaults = route.job.product, route.columns.defaults
+    amounts = (flow.amount for flow in product.clauses.flows if flow.kind == "benefit")
+    names = _behind(product, names_in(*amounts), defaults)
+    names = frozenset(name for name in names if product.types.get(name) == "number")
+    money = [each for each in spare if not is_identifier(each) and _are_money(sample(each))]
+    premiums = [each for each in money if words_in(each) & _PREMIUM]
+    if (headers := [each for each in money if each not in premiums]) and names and names <= defaults.keys():
+        name = next(each for each in product.inputs if each in names)
+        cause = Message(
+            "portfolio.benefits_at_defaults", header=headers[0], name=name, default=defaults[name]
+        )
+        yield Doubt("amount", headers[0], cause, name)
+    unknown, job = route.job.program.unknown, route.job
+    is_premium = any(
+        flow.kind == "premium" and unknown in names_in(flow.amount) for flow in product.clauses.flows
+    )
+    # Whoever asks for the premium knows that it is solved for.
+    if premiums and unknown and is_premium and unknown not in names_in(*job.checked.values()):
+        cause = Message("portfolio.premium_solved", header=premiums[0], name=unknown)
+        yield Doubt("amount", premiums[0], cause, unknown)
+
+
+def _are_money(cells: Sequence[str]) -> bool:
+    """Most are figures of three digits or more, and they are not years."""
+    filled = [each for each in cells if each]
+    figures = [each for each in filled if _MONEY.fullmatch(each) and not looks_like_date(each)]
+    return 2 * len(figures) > len(filled) and not all(re.fullmatch(r"(19|20)\d\d", each) for each in figures)
 
 
 def _used_elsewhere(route: Route, used: Sequence[str], book: Book) -> Iterator[Doubt]:
@@ -95,6 +131,9 @@ def _like(product: CheckedProduct, header: str, defaults: Mapping[str, str]) -> 
     for name, default in defaults.items():
         if resembles(header, name) and is_identifier(name) >= is_identifier(header):
             cause = Message("portfolio.column_like_input", header=header, name=name, default=default)
+            for per_year, words in _IN_YEARS:
+                if words & words_in(header) and not words & words_in(name):
+                    return Doubt("time", header, cause, name, f"{_as_name(header)} / {per_year}")
             return Doubt("input", header, cause, name, _as_name(header))
     for name in product.resolver.lets:
         if fold(header) == fold(name):

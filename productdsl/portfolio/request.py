@@ -123,15 +123,15 @@ def _diagnostic(doubt: Doubt, in_portfolio: bool) -> Diagnostic:
     kind, header, message, name, expression = doubt
     if kind == "count":
         use = f"`count {expression}`" if in_portfolio else _option("--count", header)
-    elif kind == "used_elsewhere":
-        use = f"`with {name} = {expression}`"
+    elif kind in ("used_elsewhere", "amount") and in_portfolio:
+        use = f"`with {name} = {expression or '…'}`"
     elif in_portfolio:
         use = f"`let {name} = {expression or '…'}`"
     else:
         use = _option("--column", f"{name}={header if kind == 'input' else expression or '…'}")
-    advice = Message(f"portfolio.advice.{kind}", use=use, ignore=_option("--ignore", header))
+    advice = Message(f"portfolio.advice.{kind}", use=use, name=name, ignore=_option("--ignore", header))
     return (
         warning("unused-column", message, None, advice)
-        if kind in ("product", "count", "used_elsewhere")
+        if kind in ("product", "count", "used_elsewhere", "amount")
         else Diagnostic(message, None, advice)
     )

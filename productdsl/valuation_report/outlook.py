@@ -183,15 +183,16 @@ def cashflows(run: Valuation) -> Iterator[Block]:
 
 
 def reserves(run: Valuation) -> Iterator[Block]:
-    if gaps := _gaps(run, "reserves"):
-        yield from gaps
+    yield from (gaps := _gaps(run, "reserves"))
+    shown = [each for each in run.shares if each.surveyor.is_dated and "reserves" not in each.survey.refusals]
+    if not shown:
         return
-    words, apart = run.words, run.shares if 1 < len(run.shares) <= MOST_PRODUCTS else []
+    words, apart = run.words, shown if 1 < len(shown) <= MOST_PRODUCTS else []
     columns = [
         *(each.survey.figures["reserves"] for each in apart),
-        whole := _together(run.shares, "reserves"),
+        whole := _together(shown, "reserves"),
     ]
-    names = [*(each.label for each in apart), words("totals.total")]
+    names = [*(each.label for each in apart), words("run_off.the_others" if gaps else "totals.total")]
     figures = [[float(each[year][0]) for each in columns] for year in whole]
     lines = list(zip(whole, figures[: max(_counting(figures), 1) + 1], strict=False))
     yield run.say("run_off.reserves", query=Code(text="reserve(duration)"))

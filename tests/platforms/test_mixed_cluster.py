@@ -14,6 +14,7 @@ from productdsl.messages import Message
 from productdsl.portfolio import cluster
 from productdsl.portfolio.job import Order, Policies
 from productdsl.portfolio.pooling import Pool, value_batch
+from productdsl.portfolio.request import Reading, Request
 from productdsl.version import __version__
 
 PRODUCT = r"""
@@ -42,15 +43,16 @@ def valued(product, disk, flavour, **columns):
     """Answers the worker's requests from `disk`, as the client does from its own."""
     disk = {flavour(name).as_posix(): text.encode() for name, text in disk.items()}
     files = {name: data for name, data in disk.items() if name.endswith((".product", ".basis"))}
-    order = Order(("P",), {}, {"rates": "text", "rate": "number"})
+    request = Request(product, {}, Order(("P",), {}, {}), Reading())
     columns = {"rates": np.array(columns["rates"], object), "rate": np.array(columns["rate"])}
-    parcel = cluster._Parcel(__version__, product, product, {}, order, files, flavour is PureWindowsPath)
-
-    def task(job, policies):
-        return value_batch(job, policies, Pool(), None)
+    parcel = cluster._Parcel(__version__, product, request, list(columns), files, flavour is PureWindowsPath)
 
     policies = Policies(len(columns["rate"]), columns)
-    while isinstance(result := sent(cluster._work(sent(parcel), task, policies)), NotShipped):
+
+    def work(book):
+        return value_batch(book.jobs[0], policies, Pool(), None)
+
+    while isinstance(result := sent(cluster._work(sent(parcel), work)), NotShipped):
         (name,) = result.args
         files[name] = disk.get(name) or error(Message("files.missing", path=flavour(name)))
     return result

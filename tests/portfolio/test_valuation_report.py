@@ -209,9 +209,21 @@ def test_without_interest_the_reserve_is_the_outgo_to_come_in_any_state(run, boo
 def test_many_rows_with_a_clock_get_no_run_off(run, book):
     series = "benefit 1 on sickness of x within 8 years paid monthly in arrears for 3 years while x is sick"
     write("s.product", SICKNESS.format(recovery="30%") + series)
-    write("p.csv", "duration\n" + "1\n" * 26)
+    write("p.csv", "duration\n" + "1\n" * 4)
     run("value", "s.product", "p.csv", "--show", "reserve(duration)", "--report", "r.xlsx")
-    assert "at most 25 rows" in sheet("Reserves")[1][0] and figures("Cashflows")
+    assert "at most 3 rows" in sheet("Reserves")[1][0] and figures("Cashflows")
+
+
+def test_the_other_products_keep_their_run_off(run, book):
+    series = "benefit 1 on sickness of x within 8 years paid monthly in arrears for 3 years while x is sick"
+    write("s.product", SICKNESS.format(recovery="30%") + series)
+    write("c.product", "interest 0\nbenefit 100 at 3.5 years certain")
+    uses = 'use "s.product" where plan == "S"\nuse "c.product" where plan == "C"\n'
+    write("b.portfolio", uses + "show v = reserve(duration)\n")
+    write("p.csv", "plan,duration\n" + "S,1\n" * 4 + "C,1\n")
+    run(*VALUE, "--report", "r.xlsx")
+    assert "Total of the other products" in str(sheet("Reserves"))
+    assert figures("Reserves") == [[0, 100], [1, 100], [2, 100], [3, 0]]
 
 
 def test_new_business_is_discounted_until_it_is_issued(run, book):
