@@ -1,5 +1,7 @@
 """Columns that hold what a valuation needs, under headers that no input resembles or in another unit."""
 
+from pathlib import Path
+
 import pytest
 from portfolio.policy_samples import write
 
@@ -43,5 +45,4 @@ def test_the_hint_for_months_gives_years(value):
     policies = "cover,Term (months)\n5000,60\n"
     assert '`--column "term=Term_months / 12"`' in value(policies, exits=1).stderr
     value(policies, "--column", "term=Term_months / 12", show="P")
-    with open("out.csv") as results:
-        assert float(results.read().split(",")[-1]) == 1000
+    assert float(Path("out.csv").read_text().split(",")[-1]) == 1000

@@ -75,6 +75,13 @@ def characters(array: pa.Array) -> bytes:
     return b"" if data is None else bytes(memoryview(data)[ends[0] : ends[-1]])
 
 
+def trimmed(texts: pa.Array) -> pa.Array:
+    """With no white space round its cells. Most columns have none, which is quicker to see than to trim."""
+    signs = np.frombuffer(characters(texts), np.int8)
+    # As signed bytes, those of all other white space are negative.
+    return pc.utf8_trim_whitespace(texts) if signs.min(initial=127) <= ord(" ") else texts
+
+
 def as_text(column: pa.Array) -> pa.Array | None:
     """A column of any string type as plain strings; None if it holds something else."""
     column = decoded(column)

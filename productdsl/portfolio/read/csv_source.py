@@ -17,7 +17,7 @@ from productdsl.files.cell_values import row_text
 from productdsl.files.small_table import header_row, no_header
 from productdsl.files.text_encoding import text_blocks
 from productdsl.messages import Message, say
-from productdsl.portfolio.read.arrow_columns import from_mask, from_texts
+from productdsl.portfolio.read.arrow_columns import from_mask, from_texts, trimmed
 from productdsl.portfolio.read.record_batch import (
     Batch,
     Lines,
@@ -107,7 +107,7 @@ class _TextFile:
             return None
         if table.num_rows != count + 1:
             return None
-        columns = [pc.utf8_trim_whitespace(column.combine_chunks()[:count]) for column in table.columns]
+        columns = [trimmed(column.combine_chunks()[:count]) for column in table.columns]
         padding = columns[len(self.headers) :]
         if any(pc.max(pc.binary_length(column)).as_py() for column in padding):
             return None

@@ -21,6 +21,7 @@ from productdsl.portfolio.read.arrow_columns import (
     decoded,
     from_mask,
     from_texts,
+    trimmed,
     written,
 )
 
@@ -49,7 +50,7 @@ class DateColumns:
             return np.where(
                 (days >= readings("1000-01-01").dmy) & (days <= readings("9999-12-31").dmy), days, np.nan
             )
-        texts = pc.utf8_trim_whitespace(written(column))
+        texts = trimmed(written(column))
         both = self._read(
             pc.replace_substring_regex(texts, TIME_OF_DAY, "") if b":" in characters(texts) else texts
         )
@@ -98,10 +99,10 @@ class DateColumns:
             for texts in (written(each) for each in columns if as_text(each) is not None):
                 has_marks = any(map(characters(texts).__contains__, b"-/."))
                 for order, pattern in SHOWS_ORDER.items() if has_marks else ():
-                    trimmed = pc.utf8_trim_whitespace(texts)
-                    rows = np.flatnonzero(as_mask(pc.match_substring_regex(trimmed, pattern)))
+                    cells = trimmed(texts)
+                    rows = np.flatnonzero(as_mask(pc.match_substring_regex(cells, pattern)))
                     if len(rows):
-                        self._examples.setdefault(order, trimmed[int(rows[0])].as_py())
+                        self._examples.setdefault(order, cells[int(rows[0])].as_py())
                         shown[order] += len(rows)
             if shown:
                 return shown.most_common(1)[0][0]

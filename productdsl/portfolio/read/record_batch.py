@@ -22,7 +22,7 @@ from productdsl.files.cell_values import (
     unnamed,
 )
 from productdsl.messages import Message, say
-from productdsl.portfolio.read.arrow_columns import as_mask, from_mask
+from productdsl.portfolio.read.arrow_columns import as_mask, characters, from_mask
 
 BATCH_ROWS = 1 << 16
 Lines = NDArray[np.int64]
@@ -257,7 +257,13 @@ class RowFilter:
         starts = f"{_LABEL}|^{header}{end}" if header else _LABEL
         if pattern.is_prophet:
             starts += f"|^(?:{'|'.join(_PROPHET_HEADERS + _PROPHET_NOTES)})$"
-        suspect = as_mask(pc.match_substring_regex(columns[0], starts))
+        # Most files start with a column of numbers, in which no label need be sought.
+        has_words = characters(columns[0]).translate(None, b"0123456789") or pattern.header[0].isdigit()
+        suspect = (
+            as_mask(pc.match_substring_regex(columns[0], starts))
+            if has_words
+            else np.zeros(len(columns[0]), np.bool_)
+        )
         sparse = reduce(np.logical_or, (_is_blank(columns[column]) for column in pattern.usual))
         if not sparse.any():
             return sparse, suspect

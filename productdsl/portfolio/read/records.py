@@ -37,6 +37,7 @@ from productdsl.portfolio.read.arrow_columns import (
     has_marks,
     mark_evidence,
     parse_column,
+    trimmed,
     written,
 )
 from productdsl.portfolio.read.date_columns import DateColumns
@@ -285,7 +286,7 @@ def _written_cells(batch: Batch, index: int) -> pa.Array | None:
     texts = as_text(batch.columns[index])
     if texts is not None and index in batch.stored_numbers:
         return pc.if_else(batch.stored_numbers[index].is_null(), texts, pa.nulls(len(texts), pa.string()))
-    return None if texts is None else pc.utf8_trim_whitespace(texts)
+    return None if texts is None else trimmed(texts)
 
 
 def _stored_values(column: pa.Array) -> NDArray[np.float64]:
