@@ -42,7 +42,7 @@ class Model(NamedTuple):
     def theirs(self) -> Callable[[], Any]:
         import modelx
 
-        model = modelx.read_model(self.folder)
+        model = modelx.read_model(self.folder, name=self.points)
         projection = model.Projection
         projection.model_point_table = getattr(projection, self.points)
         kinds = ["DEATH", "LAPSE", "MATURITY"] if "Cash" in self.name else []

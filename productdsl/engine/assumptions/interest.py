@@ -101,7 +101,12 @@ class Interest:
             return np.exp(self.flat_force * (start - end))
         is_shared = all(np.shape(each)[-1:] in ((), (1,)) for each in (start, end))
         few, own = self._alike if is_shared else (self, np.asarray)
-        exponent = few.log_discount(end, False) - few.log_discount(start, False)
+        first, last = np.asarray(start), np.asarray(end)
+        if last.ndim == 2 and first.shape == last.shape and np.array_equal(first[1:], last[:-1]):
+            # Each step starts where the last one ended.
+            exponent = np.diff(few.log_discount(np.concatenate([first[:1], last]), False), axis=0)
+        else:
+            exponent = few.log_discount(end, False) - few.log_discount(start, False)
         if np.isfinite(exponent).all():
             return own(np.exp(exponent))
         exponent = self.log_discount(end, active) - self.log_discount(start, active)

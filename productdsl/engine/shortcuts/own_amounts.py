@@ -146,8 +146,9 @@ class _Sums:
             is_opened = payment.stage == "start" or dates.opens_period
             variables = {"t": payment.time, "year": year, OPENED: is_opened}
             amounts.append(Stepwise(profile, inputs, variables, is_due, _is_read_now, balance))
+            times = payment.time[:, 0].tolist()
             due += [
-                (round(payment.time[step, 0] * YEAR), is_opened, step, place)
+                (round(times[step] * YEAR), is_opened, step, place)
                 for step in np.flatnonzero(is_due).tolist()
             ]
         totals = {
@@ -155,12 +156,13 @@ class _Sums:
             for place, each in enumerate(requests)
             if any(payment.summand == each.measure.summand for payment, _ in self._payments)
         }
+        latest = max((int(np.max(knot)) for _, knot, _ in totals.values()), default=0)
         for ticks, is_opened, step, place in sorted(due):
             moment, (payment, worth) = (ticks, is_opened), self._payments[place]
             value = own(worth[step]) * amounts[place].at(step)
             for summand, knot, total in totals.values():
                 if summand == payment.summand:
-                    total += value if np.ndim(knot) == 0 and knot <= step else value * (knot <= step)
+                    total += value if latest <= step else value * (knot <= step)
         return [
             (place, _since(total, self._reached[knot, point])) for place, (_, knot, total) in totals.items()
         ]

@@ -157,8 +157,7 @@ class Discounted:
                     value = self._gathered(amount[step])
                     line[summand] += value if factor is None else value * factor[step]
             for place, rows in enumerate(asking):
-                for summand, own in enumerate(line):
-                    values[summand, 0, place][rows[step]] = own[rows[step]]
+                values[:, 0, place][:, rows[step]] = line[:, rows[step]]
         return values
 
     def at_issue(self) -> Floats:
