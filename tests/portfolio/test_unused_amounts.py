@@ -43,6 +43,6 @@ def test_a_charged_premium_is_named_unless_the_premium_is_asked_for(value):
 
 def test_the_hint_for_months_gives_years(value):
     policies = "cover,Term (months)\n5000,60\n"
-    assert '`--column "term=Term_months / 12"`' in value(policies, exits=1).stderr
+    assert '`--column "term=Term_months / 12"`' in value(policies, exits=2).stderr
     value(policies, "--column", "term=Term_months / 12", show="P")
     assert float(Path("out.csv").read_text().split(",")[-1]) == 1000
